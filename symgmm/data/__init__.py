@@ -1,0 +1,1 @@
+"""Files and frames to columns; lags and the estimation sample."""

@@ -1,0 +1,1 @@
+"""How any result is shown: tables in five formats, charts and progress."""

@@ -1,0 +1,1 @@
+"""Criteria, covariances and solvers: an evaluator to an estimate."""

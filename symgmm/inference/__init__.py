@@ -1,0 +1,1 @@
+"""Tests, confidence sets and approximate validity, from an estimate."""

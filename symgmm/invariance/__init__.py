@@ -1,0 +1,1 @@
+"""Audits: refits under a transform, to show which statistics move."""

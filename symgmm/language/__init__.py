@@ -1,0 +1,1 @@
+"""Model text to a checked model, with a source span for every message."""

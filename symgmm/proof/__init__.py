@@ -1,0 +1,1 @@
+"""Symbolic claims about hypotheses and transforms. Needs no data."""

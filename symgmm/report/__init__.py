@@ -1,0 +1,1 @@
+"""The model in mathematics and code, and the one-file HTML report."""
