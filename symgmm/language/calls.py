@@ -1,0 +1,166 @@
+"""Resolve a call: a `let` function, a mathematical function, or one that acts on whole vectors or on rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial, reduce
+
+from symgmm.algebra.functions import FUNCTIONS
+from symgmm.algebra.symbolic import differentiate
+from symgmm.algebra.terms import Term, call, lagged, total
+from symgmm.errors import ModelError, Span, counted, suggestion
+from symgmm.language import limits
+from symgmm.language.expressions import Resolver, Scope
+from symgmm.language.syntax import Node
+from symgmm.language.values import Definition, Element, Value, Vector, terms_of, text_of
+
+# Without data a factor has these levels, which stand for any.
+PROVISIONAL_LEVELS = ("?0", "?1", "?2")
+_OTHER_SPELLINGS = {"ln": "log", "pnorm": "normcdf", "dnorm": "normpdf", "ifelse": "if", "cond": "if", "c": "factor"}
+
+
+def resolver_for(scope: Scope, local: Mapping[str, Value] | None = None) -> Resolver:
+    return Resolver(scope, resolve_call, local or {})
+
+
+def arguments(node: Node, least: int, most: int | None = None) -> tuple[Node, ...]:
+    """A call's arguments, which must number from `least` to `most`."""
+    found = node.parts[2:-1]
+    if not least <= len(found) <= (most or least):
+        wanted = counted(least, "argument") if most is None else f"{least} to {most} arguments"
+        raise ModelError(f"`{node.parts[0].text}` takes {wanted}, not {len(found)}", node.span)
+    return found
+
+
+def resolve_call(resolver: Resolver, node: Node) -> Value:
+    name = node.parts[0].text
+    definition = resolver.lookup(name)
+    if isinstance(definition, Definition):
+        given = [resolver.value(part, text_allowed=True) for part in arguments(node, len(definition.arguments))]
+        local = dict(zip(definition.arguments, given, strict=True))
+        return Resolver(resolver.scope, resolve_call, local, definition.visible, resolver.depth).value(definition.body)
+    if name in _STRUCTURAL:
+        return _STRUCTURAL[name](resolver, node)
+    arity = FUNCTIONS[name].arity if name in FUNCTIONS else None
+    if arity is None:
+        known = [*_STRUCTURAL, *(key for key, entry in FUNCTIONS.items() if entry.arity)]
+        known += [key for key, (_, value) in resolver.scope.names.items() if isinstance(value, Definition)]
+        advice = suggestion(_OTHER_SPELLINGS.get(name.lower(), name), known)
+        if definition is not None:
+            advice = f"; to multiply, write {name} * (...)"
+        raise ModelError(f"no function `{name}`{advice}", node.parts[0].span)
+    return _apply(resolver, node, arguments(node, arity), partial(call, name))
+
+
+def check_symbolic_size(terms: Iterable[Term], span: Span | None) -> None:
+    """Sympy treats an expression as a tree, so refuse one that is huge or deep when written out."""
+    sizes: dict[Term, tuple[int, int]] = {}
+
+    def measure(term: Term) -> tuple[int, int]:
+        if term not in sizes:
+            below = [measure(arg) for arg in term.args] if term.has_param else []
+            sizes[term] = 1 + sum(size for size, _ in below), 1 + max((depth for _, depth in below), default=0)
+        return sizes[term]
+
+    for size, depth in map(measure, terms):
+        if size > limits.SYMBOLIC_SIZE or depth > limits.SYMBOLIC_DEPTH:
+            raise ModelError(
+                f"the part that is nonlinear in the parameters is too large to differentiate: the limits are "
+                f"{limits.SYMBOLIC_SIZE:,} operations, nested {limits.SYMBOLIC_DEPTH} deep",
+                span,
+            )
+
+
+def _apply(resolver: Resolver, node: Node, parts: Iterable[Node], build: Callable[..., Term], tail: str = "") -> Value:
+    operands = [(part, resolver.value(part)) for part in parts]
+    pattern = f"{node.parts[0].text}({','.join(['{}'] * len(operands))}{tail})"
+    return resolver.elementwise(node, operands, build, pattern)
+
+
+def _extreme(resolver: Resolver, node: Node) -> Value:
+    def build(*terms: Term) -> Term:
+        return reduce(partial(call, node.parts[0].text), terms)
+
+    parts = arguments(node, 1, 100)
+    if len(parts) > 1:
+        return _apply(resolver, node, parts, build)
+    vector = resolver.value(parts[0])
+    if not isinstance(vector, Vector) or not vector.terms:
+        raise ModelError(f"`{node.parts[0].text}` works within a row, on a vector or on several values", node.span)
+    return resolver.checked(build(*vector.terms), node)
+
+
+def _sum(resolver: Resolver, node: Node) -> Value:
+    vector = resolver.value(arguments(node, 1)[0])
+    return resolver.checked(total(terms_of(vector)), node)
+
+
+def _kron(resolver: Resolver, node: Node) -> Value:
+    left, right = map(resolver.vector, arguments(node, 2))
+    resolver.count(len(left) * len(right), node)
+    left_known, right_known = (not any(term.has_param for term in side.terms) for side in (left, right))
+    elements = []
+    for a in left.elements:
+        for b in right.elements:
+            factors = None if left_known == right_known else (a.term, b.term) if right_known else (b.term, a.term)
+            term = resolver.checked(a.term * b.term, node)
+            elements.append(Element(term, f"{a.label}*{b.label}", f"{a.spelled}*{b.spelled}", factors))
+    return Vector(tuple(elements), left.provisional or right.provisional)
+
+
+def _dummies(skipped: int, resolver: Resolver, node: Node) -> Value:
+    (part,) = arguments(node, 1)
+    term, known = resolver.scalar(part, "a factor"), resolver.scope.facts.levels
+    if term.has_param or not term.has_data:
+        raise ModelError(f"`{node.parts[0].text}` takes a column, or an expression of columns alone", part.span)
+    resolver.scope.factors[term] = None
+    provisional = known is None or term not in known
+    levels = PROVISIONAL_LEVELS if known is None or provisional else known[term]
+    resolver.count(len(levels), node)
+    labels = {level: f"{text_of(part)}={level}" for level in levels[skipped:]}
+    elements = (Element(Term("dummy", (term,), level), label, label) for level, label in labels.items())
+    return Vector(tuple(elements), provisional)
+
+
+def _shift(direction: int, differenced: bool, resolver: Resolver, node: Node) -> Value:
+    part, *rest = arguments(node, 1, 2)
+    periods = 1
+    if rest:
+        count = resolver.scalar(rest[0], "a lag")
+        if count.op != "number" or count.value.denominator != 1 or abs(count.value) > limits.LAG:
+            raise ModelError(f"the number of periods must be a whole number up to {limits.LAG:,}", rest[0].span)
+        periods = int(count.value)
+
+    def build(term: Term) -> Term:
+        earlier = lagged(term, direction * periods)
+        resolver.count(min(term.depth + len(term.args), limits.VECTOR_LENGTH), node)
+        return term - earlier if differenced else earlier
+
+    return _apply(resolver, node, [part], build, f",{periods}" if rest else "")
+
+
+def _derivative(resolver: Resolver, node: Node) -> Value:
+    part, variable = arguments(node, 2)
+    value, wanted = resolver.value(part), resolver.value(variable)
+    if any(term.op != "param" for term in terms_of(wanted)):
+        raise ModelError("`derivative` is taken in a parameter, or in a vector of them", variable.span)
+    check_symbolic_size(terms_of(value), node.span)
+    if isinstance(wanted, Term):
+        return _apply(resolver, node, [part], lambda term: differentiate(term, [wanted])[0], f",{wanted.value}")
+    slopes = differentiate(resolver.scalar(part, "an expression differentiated in a vector"), wanted.terms)
+    elements = (element._replace(term=slope) for element, slope in zip(wanted.elements, slopes, strict=True))
+    return Vector(tuple(elements), wanted.provisional)
+
+
+_STRUCTURAL: dict[str, Callable[[Resolver, Node], Value]] = {
+    "min": _extreme,
+    "max": _extreme,
+    "sum": _sum,
+    "kron": _kron,
+    "factor": partial(_dummies, 1),
+    "levels": partial(_dummies, 0),
+    "lag": partial(_shift, 1, False),
+    "lead": partial(_shift, -1, False),
+    "diff": partial(_shift, 1, True),
+    "derivative": _derivative,
+}

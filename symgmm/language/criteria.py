@@ -1,0 +1,207 @@
+"""Resolve the statements that say what is estimated."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import sympy as sp
+
+from symgmm.algebra.functions import FUNCTIONS
+from symgmm.algebra.symbolic import differentiate
+from symgmm.algebra.terms import ONE, PI, Term, as_term, leaves, total
+from symgmm.errors import ModelError, Span, counted, listing, suggestion
+from symgmm.language.calls import arguments, check_symbolic_size, resolver_for
+from symgmm.language.declarations import spread
+from symgmm.language.expressions import Resolver
+from symgmm.language.families import FAMILIES, MEAN, RESPONSE, Family
+from symgmm.language.laws import LAWS, Support
+from symgmm.language.model import Condition, Criterion, FamilyChoice, Kind, MomentStatement, Requirement, Response
+from symgmm.language.syntax import Node
+
+_KINDS: dict[str, Kind] = {"moment": "moment", "loglik": "loglik", "law": "loglik", "minimize": "minimize"}
+
+
+def family_of(choice: FamilyChoice) -> Family:
+    if choice.custom is None:
+        return FAMILIES[choice.name]
+    a, c = choice.custom
+    return Family(a + c * RESPONSE, c, 1 / differentiate(c, [MEAN])[0], proper=False)
+
+
+@dataclass
+class CriterionBuilder:
+    """Collects a file's criterion statements, each by the method of its name."""
+
+    resolver: Resolver
+    warnings: list[str]
+    first: tuple[Kind, Span] | None = None
+    moments: list[MomentStatement] = field(default_factory=list)
+    objectives: list[Term] = field(default_factory=list)
+    information: list[tuple[Term, Term, Term]] | None = field(default_factory=list)
+    responses: list[tuple[Response, Span]] = field(default_factory=list)
+    variances: list[tuple[Term, Span]] = field(default_factory=list)
+    chosen: tuple[FamilyChoice, Span] | None = None
+    requirements: list[Requirement] = field(default_factory=list)
+
+    STATEMENTS = ("moment", "loglik", "law", "minimize", "mean", "family", "custom", "variance")
+
+    def add(self, node: Node) -> None:
+        kind = _KINDS.get(node.kind, "mean")
+        self.first = self.first or (kind, node.span)
+        if kind != self.first[0]:
+            keyword = node.parts[0]
+            raise ModelError(
+                f"`{keyword.text}` cannot join `{self.first[0]}`: a model has one kind of criterion", keyword.span
+            )
+        getattr(self, f"_{node.kind}")(node, *node.parts[1:])
+
+    def finish(self) -> Criterion | None:
+        if self.first is None:
+            return None
+        kind, span = self.first
+        if kind == "mean":
+            return self._finish_means(span)
+        return Criterion(
+            kind,
+            span,
+            _labelled_apart(self.moments),
+            total(self.objectives) if self.objectives else None,
+            tuple(self.information) if self.information else None,
+            tuple(response for response, _ in self.responses),
+            requirements=tuple(self.requirements),
+        )
+
+    def _moment(self, node: Node, expression: Node) -> None:
+        vector = self.resolver.vector(expression)
+        conditions = tuple(
+            Condition(label, *(element.factors or (element.term, ONE)))
+            for label, element in zip(vector.labels(), vector.elements, strict=True)
+        )
+        self.moments.append(MomentStatement(conditions, vector.instrumented, node.span))
+
+    def _loglik(self, node: Node, expression: Node) -> None:
+        self.objectives.append(self.resolver.scalar(expression, f"one row's `{node.parts[0].text}`"))
+        if self.objectives[-1].has_param:
+            self.information = None
+
+    _minimize = _loglik
+
+    def _law(self, node: Node, left: Node, named: Node) -> None:
+        name = named.parts[0]
+        if name.text not in LAWS:
+            advice = suggestion(name.text, LAWS) or f"; the laws are {listing(list(LAWS), 10)}"
+            raise ModelError(f"no law `{name.text}`{advice}", name.span)
+        law, observed = LAWS[name.text], self.resolver.vector(left)
+        given = [spread(self.resolver, part, observed, "an argument") for part in arguments(named, len(law.arguments))]
+        for label, y, *values in zip(observed.labels(), observed.terms, *given, strict=True):
+            self.objectives.append(law.log_density(y, *values))
+            self.responses.append((Response(label, y, law.mean(*values)), left.span))
+            self._require(law.support, f"`{label}` must be {{}} under `{name.text}`", left.span, y, *values)
+            if y.has_param:
+                self.information = None
+                message = f"`{label}` depends on parameters, so its log-Jacobian must stand in a `loglik` of its own"
+                self.warnings.append(f"{left.span.place}: {message}")
+            elif self.information is not None:
+                self.information += [(as_term(c), f, g) for c, f, g in law.information(*values)]
+
+    def _require(self, support: Support | None, message: str, span: Span, *values: Term) -> None:
+        if support is not None and not (holds := support.holds(*values)).has_param:
+            self.requirements.append(Requirement(holds, message.replace("{}", support.phrase), span))
+
+    def _mean(self, node: Node, left: Node, right: Node) -> None:
+        observed = self.resolver.vector(left)
+        if any(term.has_param or not term.has_data for term in observed.terms):
+            raise ModelError("the left side of `mean` must be data, with no parameter", left.span)
+        like = observed if len(observed) > 1 else ONE
+        means = spread(self.resolver, right, like, "the mean of one response")
+        for label, y, mean in zip(observed.labels(), observed.terms, means, strict=False):
+            self.responses.append((Response(label, y, mean), left.span))
+
+    def _variance(self, node: Node, expression: Node) -> None:
+        self.variances += [(term, node.span) for term in self.resolver.vector(expression).terms]
+
+    def _family(self, node: Node, named: Node) -> None:
+        name = named if named.kind == "name" else named.parts[0]
+        if name.text == "custom":
+            raise ModelError("write a custom family as `family custom(m): A, C`", name.span)
+        if name.text not in FAMILIES:
+            advice = suggestion(name.text, FAMILIES) or f"; the families are {listing(list(FAMILIES), 10)}"
+            raise ModelError(f"no family `{name.text}`{advice}", name.span)
+        shape = None
+        if named.kind == "call":
+            for part in arguments(named, int(FAMILIES[name.text].argument is not None)):
+                shape = self.resolver.scalar(part, "a family's argument")
+                if shape.has_param:
+                    raise ModelError("a family's argument cannot hold a parameter; use `variance` or `loglik`", part.span)
+        self._choose(FamilyChoice(name.text, shape), node)
+
+    def _custom(self, node: Node, named: Node, a: Node, c: Node) -> None:
+        variables = named.parts[2:-1]
+        if named.parts[0].text != "custom" or [part.kind for part in variables] != ["name"]:
+            raise ModelError("write a custom family as `family custom(m): A, C`", named.span)
+        inner = resolver_for(self.resolver.scope, {variables[0].text: MEAN})
+        pair = inner.scalar(a, "A"), inner.scalar(c, "C")
+        if leaves(pair, "param"):
+            raise ModelError("a custom family cannot hold a parameter", node.span)
+        check_symbolic_size(pair, node.span)
+        _check_exponential_family(*pair, variables[0].text, node.span)
+        self._choose(FamilyChoice("custom", None, pair), node)
+
+    def _choose(self, choice: FamilyChoice, node: Node) -> None:
+        if self.chosen is not None:
+            raise ModelError("a model has one `family`", node.span)
+        self.chosen = choice, node.span
+
+    def _finish_means(self, span: Span) -> Criterion:
+        if not self.responses:
+            raise ModelError("`family` and `variance` go with a `mean` statement, and there is none", span)
+        choice, chosen_at = self.chosen or (FamilyChoice(), span)
+        family, count = family_of(choice), len(self.responses)
+        estimated = bool(self.variances and family.shape_for)
+        if family.argument and (choice.shape is None) != estimated:
+            message = f"takes no {family.argument} beside `variance`" if estimated else f"needs its {family.argument}"
+            raise ModelError(f"family `{choice.name}` {message}", chosen_at)
+        if len(self.variances) not in (0, 1, count):
+            message = f"{counted(len(self.variances), 'variance')} for {counted(count, 'response')}; give one for each"
+            raise ModelError(message, self.variances[-1][1])
+        variances = [term for term, _ in self.variances] * count or [None] * count
+        responses = []
+        for (response, at), variance in zip(self.responses, variances, strict=False):
+            responses.append(replace(response, variance=variance))
+            message = f"`{response.label}` must be {{}} in family `{choice.name}`"
+            self._require(family.support, message, at, response.observed, choice.shape or ONE)
+        return Criterion("mean", span, responses=tuple(responses), family=choice, requirements=tuple(self.requirements))
+
+
+def _labelled_apart(statements: list[MomentStatement]) -> tuple[MomentStatement, ...]:
+    """Where statements share a label, it is led by the statement's number: `2:govt`."""
+    uses = Counter(condition.label for statement in statements for condition in statement.conditions)
+    return tuple(
+        replace(
+            statement,
+            conditions=tuple(c if uses[c.label] == 1 else replace(c, label=f"{k}:{c.label}") for c in statement.conditions),
+        )
+        for k, statement in enumerate(statements, 1)
+    )
+
+
+def _check_exponential_family(a: Term, c: Term, name: str, span: Span) -> None:
+    """A' + C'm = 0 makes m the mean (Dufour, Trognon and Tuvaandorj 2015, 5.9)."""
+    m = sp.Symbol(name, positive=True)
+    symbols: dict[Term, Any] = {MEAN: m, PI: sp.pi}
+
+    def plain(term: Term) -> Any:
+        if term.op == "number":
+            return sp.Rational(term.value.numerator, term.value.denominator)
+        if term in symbols or (term.has_data and not term.has_param):
+            return symbols.setdefault(term, sp.Dummy(positive=True))
+        return FUNCTIONS[term.op].meaning(*map(plain, term.args))
+
+    slope = plain(c).diff(m)
+    remainder = sp.simplify(plain(a).diff(m) + slope * m)
+    if remainder != 0:
+        raise ModelError(f"this is no linear exponential family: A' + C'{name} must be 0, and is {remainder}", span)
+    if slope.is_nonpositive:
+        raise ModelError(f"C must rise with {name}, or the pseudo-likelihood has no maximum", span)

@@ -1,0 +1,87 @@
+"""Resolve what several statements share: parameter declarations, equations and functions of the parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from symgmm.algebra.symbolic import constant_value
+from symgmm.algebra.terms import Term, leaves
+from symgmm.errors import ModelError, Span, suggestion
+from symgmm.language.expressions import Resolver
+from symgmm.language.model import Hypothesis, Parameter
+from symgmm.language.syntax import Node
+from symgmm.language.values import Element, Value, Vector, squeeze, terms_of
+
+
+def declare(resolver: Resolver, node: Node, op: str = "param") -> tuple[Value, list[Parameter]]:
+    """`name[shape] = start in (low, high)`: the value of the name, and one parameter an element."""
+    name, shape, start, domain = node.parts
+    names = [name.text]
+    value: Value = Term(op, (), name.text)
+    if shape is not None:
+        like = resolver.vector(shape)
+        names = [f"{name.text}[{label}]" for label in like.labels()]
+        elements = (Element(Term(op, (), full), label, full) for full, label in zip(names, like.labels(), strict=True))
+        value = Vector(tuple(elements), like.provisional)
+    low, high = (_end(resolver, domain.parts[1], "-inf"), _end(resolver, domain.parts[2], "inf")) if domain else (None,) * 2
+    bounds = Parameter(name.text, node.span, None, low, high).bounds
+    if bounds[0] >= bounds[1]:
+        raise ModelError("this domain is empty: the lower end must be below the upper", domain.span)
+    starts: list[float | None] = [None] * len(names)
+    if start is not None:
+        starts = [float(constant_value(term)) for term in spread(resolver, start, value, "a start", constant=True)]
+        if not all(bounds[0] < at < bounds[1] for at in starts if at is not None):
+            raise ModelError("this value is outside the domain, which excludes its ends", start.span)
+    return value, [Parameter(full, name.span, at, low, high) for full, at in zip(names, starts, strict=True)]
+
+
+def spread(resolver: Resolver, node: Node, like: Value, role: str, constant: bool = False) -> list[Term]:
+    """One term for each element of `like`: a scalar is repeated."""
+    value = resolver.value(node) if isinstance(like, Vector) else resolver.scalar(node, role)
+    terms, count = terms_of(value), len(terms_of(like))
+    if constant and not all(term.is_constant for term in terms):
+        raise ModelError(f"{role} must be a number", node.span)
+    if isinstance(value, Vector) and isinstance(like, Vector):
+        resolver.common_length([like, value], node)
+    return (terms + terms[-1:] * count)[:count]
+
+
+def _end(resolver: Resolver, node: Node, infinite: str) -> Term | None:
+    written = squeeze(node.span.text).lstrip("+").lower()
+    if written == infinite:
+        return None
+    if written in ("inf", "-inf"):
+        raise ModelError("this domain is empty: the lower end must be below the upper", node.span)
+    return spread(resolver, node, Term("pi"), "the end of a domain", constant=True)[0]
+
+
+def of_parameters(resolver: Resolver, node: Node, role: str) -> Value:
+    """An expression that may use parameters but no data."""
+    value = resolver.value(node)
+    for leaf in leaves(terms_of(value), "column"):
+        name = leaf.value[0]
+        inside = _find_name(node, name) or node.span
+        advice = suggestion(name, resolver.scope.names)
+        raise ModelError(f"{role} may use only parameters, and `{name}` is not one{advice}", inside)
+    return value
+
+
+def _find_name(node: Node, name: str) -> Span | None:
+    if node.kind == "name" and node.text == name:
+        return node.span
+    return next(filter(None, (_find_name(part, name) for part in node.parts if part)), None)
+
+
+def hypothesis(resolver: Resolver, name: str, equations: Sequence[Node]) -> Hypothesis:
+    sides: list[tuple[Term, Term]] = []
+    for equation in equations:
+        values = [of_parameters(resolver, part, "a hypothesis") for part in equation.parts]
+        vectors = [value for value in values if isinstance(value, Vector)]
+        count = resolver.common_length(vectors, equation) if vectors else 1
+        columns = [(terms_of(value) + terms_of(value)[-1:] * count)[:count] for value in values]
+        sides += [pair for left, right in pairwise(columns) for pair in zip(left, right, strict=True)]
+    span = Span(equations[0].span.source, equations[0].span.start, equations[-1].span.end)
+    if not any(left.has_param or right.has_param for left, right in sides):
+        raise ModelError("this hypothesis restricts no parameter", span)
+    return Hypothesis(name, tuple(sides), span)

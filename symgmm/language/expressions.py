@@ -1,0 +1,290 @@
+"""Resolve an expression: names to their values, and vectors element by element."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from symgmm.algebra.symbolic import constant_value
+from symgmm.algebra.terms import ONE, PI, Term, call, column, number, product, total
+from symgmm.errors import ModelError, Span, listing, suggestion
+from symgmm.language import limits
+from symgmm.language.syntax import Node
+from symgmm.language.values import Definition, Element, Value, Vector, squeeze, text_of
+
+_LABEL_WIDTH = 60
+_EXACT_BITS = 4 * limits.NUMBER_DIGITS
+
+
+@dataclass(frozen=True)
+class DataFacts:
+    """What only the data can tell: each factor's levels, and whether a column is called `pi`."""
+
+    levels: Mapping[Term, Sequence[str]] | None = None
+    has_pi: bool = False
+
+
+@dataclass
+class Scope:
+    """The names of a file in the order of their definition, and what resolving has seen of them."""
+
+    facts: DataFacts
+    names: dict[str, tuple[int, Value | Definition]] = field(default_factory=dict)
+    spans: dict[Term, Span] = field(default_factory=dict)
+    used: set[str] = field(default_factory=set)
+    factors: dict[Term, None] = field(default_factory=dict)
+    work: int = 0
+
+    def define(self, name: str, value: Value | Definition) -> None:
+        self.names[name] = (len(self.names), value)
+
+
+CallRule = Callable[["Resolver", Node], Value]
+
+
+@dataclass
+class Resolver:
+    """Resolves expressions in a scope. `local` names hide the scope's, of which the first `visible` count."""
+
+    scope: Scope
+    resolve_call: CallRule
+    local: Mapping[str, Value] = field(default_factory=dict)
+    visible: float = math.inf
+    depth: int = 0
+
+    def value(self, node: Node, text_allowed: bool = False) -> Value:
+        self.depth += 1
+        if self.depth > limits.DEPTH + limits.NESTING:
+            raise ModelError(limits.TOO_DEEP, node.span)
+        value: Value = self.resolve_call(self, node) if node.kind == "call" else getattr(self, f"_{node.kind}")(node)
+        self.depth -= 1
+        self.count(len(value) if isinstance(value, Vector) else 1, node)
+        if isinstance(value, Term) and value.op == "text" and not text_allowed:
+            raise ModelError("text can only be compared with a column, by `==` or `!=`", node.span)
+        return value
+
+    def scalar(self, node: Node, role: str) -> Term:
+        value = self.value(node)
+        if isinstance(value, Vector):
+            if len(value) != 1 or value.provisional:
+                raise ModelError(f"{role} must be a scalar, and this is a vector; use `sum` or X'b", node.span)
+            return value.terms[0]
+        return value
+
+    def vector(self, node: Node) -> Vector:
+        """The value as a vector: a scalar has one element."""
+        value = self.value(node)
+        if isinstance(value, Vector):
+            return value
+        label = "const" if value is ONE and node.kind == "number" else text_of(node)
+        return Vector((Element(value, label, label),))
+
+    def lookup(self, name: str) -> Value | Definition | None:
+        if name in self.local:
+            return self.local[name]
+        order, value = self.scope.names.get(name, (0, None))
+        if value is None or order >= self.visible:
+            return None
+        self.scope.used.add(name)
+        return value
+
+    def count(self, length: int, node: Node) -> None:
+        self.scope.work += length
+        if length > limits.VECTOR_LENGTH:
+            raise ModelError(f"this vector has {length:,} elements; the limit is {limits.VECTOR_LENGTH:,}", node.span)
+        if self.scope.work > limits.WORK:
+            raise ModelError(f"the model expands to more than {limits.WORK:,} operations", node.span)
+
+    def checked(self, term: Term, node: Node) -> Term:
+        """Note where a term was written, and settle it now if it is a constant."""
+        if term.depth > limits.DEPTH:
+            raise ModelError(limits.TOO_DEEP, node.span)
+        if term.is_constant and term.args:
+            value = constant_value(term)
+            if not math.isfinite(value):
+                raise ModelError("this constant is undefined, or too large for a float64", node.span)
+            return _folded(term)
+        self.scope.spans.setdefault(term, node.span)
+        return term
+
+    def elementwise(
+        self, node: Node, operands: Sequence[tuple[Node, Value]], build: Callable[..., Term], pattern: str
+    ) -> Value:
+        """Apply `build` to each element, with scalars broadcast. `pattern` spells an element of the result."""
+        vectors = [value for _, value in operands if isinstance(value, Vector)]
+        if not vectors:
+            return self.checked(build(*(value for _, value in operands)), node)
+        length = self.common_length(vectors, node)
+        self.scope.work += length * (len(operands) // 4)
+        self.count(0, node)
+        columns = [
+            [value.elements[min(k, len(value) - 1)] for k in range(length)]
+            if isinstance(value, Vector)
+            else [Element(value, "", text_of(part)[:_LABEL_WIDTH])] * length
+            for part, value in operands
+        ]
+        elements = []
+        for row in zip(*columns, strict=True):
+            spelled = pattern.format(*(element.spelled for element in row))[-4 * _LABEL_WIDTH :]
+            labels = {element.label for element in row if element.label}
+            label = labels.pop() if len(labels) == 1 and node.kind != "call" else spelled
+            elements.append(Element(self.checked(build(*(element.term for element in row)), node), label, spelled))
+        return Vector(tuple(elements), any(vector.provisional for vector in vectors))
+
+    def common_length(self, vectors: Sequence[Vector], node: Node) -> int:
+        lengths = list(dict.fromkeys(len(vector) for vector in vectors if not vector.provisional))
+        if len(lengths) > 1:
+            raise ModelError(f"these vectors have different lengths, {listing(lengths, quote='')}", node.span)
+        return lengths[0] if lengths else max(map(len, vectors))
+
+    def _operands(self, nodes: Sequence[Node]) -> list[tuple[Node, Value]]:
+        return [(node, self.value(node)) for node in nodes]
+
+    def _group(self, node: Node) -> Value:
+        return self.value(node.parts[1])
+
+    def _string(self, node: Node) -> Value:
+        return Term("text", (), node.text)
+
+    def _number(self, node: Node) -> Value:
+        digits, _, exponent = node.text.lower().partition("e")
+        if len(digits) > limits.NUMBER_DIGITS or len(exponent) > 9 or abs(int(exponent or 0)) > limits.NUMBER_DIGITS:
+            raise ModelError(f"a number may have at most {limits.NUMBER_DIGITS:,} digits, written out", node.span)
+        if math.isinf(float(node.text)):
+            raise ModelError("this constant is undefined, or too large for a float64", node.span)
+        return number(Fraction(node.text))
+
+    def _name(self, node: Node) -> Value:
+        value = self.lookup(node.text)
+        if isinstance(value, Definition):
+            raise ModelError(f"`{node.text}` is a function; call it as {node.text}(...)", node.span)
+        if value is not None:
+            return value
+        if node.span.text == "pi" and not self.scope.facts.has_pi:
+            self.scope.spans.setdefault(PI, node.span)
+            return PI
+        return self.checked(column(node.text), node)
+
+    def _select(self, node: Node) -> Value:
+        name, raw = node.parts
+        vector, wanted = self.lookup(name.text), squeeze(raw.text[1:-1])
+        if not isinstance(vector, Vector):
+            known = [key for key, (_, value) in self.scope.names.items() if isinstance(value, Vector)]
+            raise ModelError(f"`{name.text}` is not a vector{suggestion(name.text, known)}", name.span)
+        labels = vector.labels()
+        self.count(len(labels) // 50, node)
+        for label, term in zip(labels, vector.terms, strict=True):
+            if squeeze(label) == wanted or (label, wanted) == ("const", "1"):
+                return term
+        if vector.provisional and "=" in wanted:
+            stem = wanted.partition("=")[0] + "="
+            for label, term in zip(labels, vector.terms, strict=True):
+                if squeeze(label).startswith(stem):
+                    return Term("param", (), f"{name.text}[{wanted}]") if term.op == "param" else term
+        advice = suggestion(wanted, labels) or f"; its labels are {listing(labels)}"
+        raise ModelError(f"`{name.text}` has no element `{wanted}`{advice}", raw.span)
+
+    def _vector(self, node: Node) -> Value:
+        elements: list[Element] = []
+        provisional = False
+        for part in node.parts[1:-1]:
+            inner = self.vector(part.parts[1] if part.kind == "labelled" else part)
+            provisional |= inner.provisional
+            for element in inner.elements:
+                if part.kind == "labelled":
+                    label = part.parts[0].text + (f":{element.label}" if len(inner) > 1 else "")
+                    element = element._replace(label=label, spelled=label)
+                elements.append(element)
+            if len(elements) > limits.VECTOR_LENGTH:
+                self.count(len(elements), node)
+        return Vector(tuple(elements), provisional)
+
+    def _dot(self, node: Node) -> Value:
+        left, right = (self.vector(part) for part in node.parts)
+        self.common_length([left, right], node)
+        return self.checked(total(map(product, zip(left.terms, right.terms, strict=False))), node)
+
+    def _raise_to(self, node: Node) -> Value:
+        return self.elementwise(node, self._operands(node.parts), Term.__pow__, "{}^{}")
+
+    def _prefix(self, node: Node) -> Value:
+        sign, operand = node.parts[0].text, self._operands(node.parts[1:])
+        if sign == "not":
+            return self.elementwise(node, operand, lambda term: call("not", term), "not({})")
+        if sign == "+":
+            return operand[0][1]
+        return _keep_factors(self.elementwise(node, operand, Term.__neg__, "-{}"), operand[0][1], Term.__neg__)
+
+    def _add(self, node: Node) -> Value:
+        signs = ["+", *(part.text for part in node.parts[1::2])]
+
+        def build(*terms: Term) -> Term:
+            return total(term if sign == "+" else -term for sign, term in zip(signs, terms, strict=True))
+
+        return self.elementwise(node, self._operands(node.parts[::2]), build, "(" + "{}".join(["", *signs[1:], ""]) + ")")
+
+    def _multiply(self, node: Node) -> Value:
+        left_node, left = node.parts[0], self.value(node.parts[0])
+        for sign, right_node in zip(node.parts[1::2], node.parts[2::2], strict=True):
+            right, build = self.value(right_node), Term.__mul__ if sign.text == "*" else Term.__truediv__
+            both = Node(node.kind, (), Span(node.span.source, node.span.start, right_node.span.end))
+            result = self.elementwise(both, [(left_node, left), (right_node, right)], build, f"{{}}{sign.text}{{}}")
+            if isinstance(right, Term):
+                result = _keep_factors(result, left, lambda term, r=right, b=build: b(term, r), right)  # type: ignore[misc]
+            elif isinstance(left, Term) and sign.text == "*":
+                result = _keep_factors(result, right, left.__mul__, left)
+            left_node, left = both, result
+            self.count(len(left) if isinstance(left, Vector) else 0, node)
+        return left
+
+    def _compare(self, node: Node) -> Value:
+        left, sign, right = node.parts
+        equality = sign.text in ("==", "!=")
+        operands = [(part, self.value(part, text_allowed=equality)) for part in (left, right)]
+
+        def build(first: Term, second: Term) -> Term:
+            if "text" in (first.op, second.op) and "column" not in (first.op, second.op):
+                raise ModelError("text can only be compared with a column, by `==` or `!=`", node.span)
+            return call(sign.text, first, second)
+
+        return self.elementwise(node, operands, build, f"{{}}{sign.text}{{}}")
+
+    def _both(self, node: Node) -> Value:
+        word, value = node.parts[1].text, self.value(node.parts[0])
+        for part in node.parts[2::2]:
+            operands = [(node.parts[0], value), (part, self.value(part))]
+            value = self.elementwise(node, operands, lambda a, b: call(word, a, b), f"({{}}){word}({{}})")
+        return value
+
+    _either = _both
+
+
+def _keep_factors(result: Value, vector: Value, scale: Callable[[Term], Term], scalar: Term = ONE) -> Value:
+    """Record that a product is a residual times instruments, which decides the first-step weight."""
+    if not (isinstance(result, Vector) and isinstance(vector, Vector)):
+        return result
+    if scalar.has_param and not any(term.has_param for term in vector.terms):
+        residual = scale(ONE)
+        pairs: list[tuple[Term, Term] | None] = [(residual, term) for term in vector.terms]
+        instrumented = True
+    else:
+        pairs = [element.factors and (scale(element.factors[0]), element.factors[1]) for element in vector.elements]
+        instrumented = vector.instrumented
+    elements = tuple(Element(*element[:3], pair) for element, pair in zip(result.elements, pairs, strict=True))
+    return Vector(elements, result.provisional, instrumented)
+
+
+def _folded(term: Term) -> Term:
+    """Exact arithmetic on numbers, while they stay short."""
+    if any(arg.op != "number" for arg in term.args):
+        return term
+    values = [arg.value for arg in term.args]
+    bits = sum(value.numerator.bit_length() + value.denominator.bit_length() for value in values)
+    if bits > _EXACT_BITS:
+        return term
+    if term.op == "pow" and values[1].denominator == 1 and abs(values[1]) * bits <= _EXACT_BITS:
+        return number(values[0] ** values[1])
+    exact = {"add": sum, "mul": math.prod, "div": lambda pair: pair[0] / pair[1]}
+    return number(exact[term.op](values)) if term.op in exact else term  # type: ignore[operator]

@@ -1,0 +1,20 @@
+"""How large a model may be. Each limit is far above real use, and keeps a refusal quick."""
+
+import sys
+
+MODEL_CHARACTERS = 200_000
+NESTING = 200
+DEPTH = 400
+VECTOR_LENGTH = 10_000
+# Elements computed in all, which bounds functions that call each other exponentially often.
+WORK = 300_000
+NUMBER_DIGITS = 1_000
+LAG = 100_000
+# Nodes in an expression that goes to sympy, written out in full.
+SYMBOLIC_SIZE = 5_000
+SYMBOLIC_DEPTH = 60
+
+TOO_DEEP = f"the expression is nested more than {DEPTH} operations deep"
+
+# The passes recurse over expressions, a few frames to a level.
+sys.setrecursionlimit(max(sys.getrecursionlimit(), 12 * DEPTH))

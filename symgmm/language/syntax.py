@@ -1,0 +1,156 @@
+"""Text to a syntax tree, with a source span on every node."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import lark
+
+from symgmm.errors import ModelError, Source, Span, listing, suggestion
+from symgmm.language import limits
+from symgmm.shipped import shipped
+
+KEYWORDS = (
+    *("data", "sample", "time", "panel", "weights", "let", "param", "moment", "loglik", "minimize", "mean", "family"),
+    *("variance", "hypothesis", "derive", "options", "equivalent", "transform", "reparam", "simulate"),
+)
+
+_PASTED = {"’‘′ʼ´": "'", "“”„″": '"', "−–—‐‑": "-", "×·⋅∗": "*", "÷∕": "/", "∼˜": "~", "ˆ": "^"}
+_PLAIN = str.maketrans(
+    {mark: plain for marks, plain in _PASTED.items() for mark in marks}
+    | dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u200a\u200b\u202f\u3000\ufeff\f\v", " ")
+)
+_WIDENED = {"≤": "<=", "≥": ">=", "≠": "!=", "→": "->", "∞": "inf", "²": "^2", "³": "^3"}
+_VERBATIM = r"`[^`\n]*`|[\"“”„″][^\"“”„″\n]*[\"“”„″]"
+_LANDMARK = re.compile(rf"{_VERBATIM}|#[^\n]*|[()\[\]\n]|[^\x00-\x7f]|[\f\v]")
+_TO_WIDEN = re.compile(rf"{_VERBATIM}|#[^\n]*|[{''.join(_WIDENED)}]")
+_DESCRIBED = {"NAME": "a name", "STRING": "text in double quotes", "_NL": "the end of the line", "IN": "`in`"}
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    """A rule of the grammar, or a token (then `parts` is empty). An optional part that is absent is None."""
+
+    kind: str
+    parts: tuple[Any, ...]
+    span: Span
+    text: str = ""
+
+
+def source_of(text: str, name: str) -> Source:
+    """Text with one kind of line ending, and signs such as ≤ spelled out."""
+    if len(text) > limits.MODEL_CHARACTERS:
+        raise ModelError(f"{name} is too long: the limit is {limits.MODEL_CHARACTERS:,} characters")
+    text = re.sub("\r\n?|[\u2028\u2029\x85]", "\n", unicodedata.normalize("NFC", text))
+    return Source(name, _TO_WIDEN.sub(lambda found: _WIDENED.get(found[0], found[0]), text))
+
+
+def parse(source: Source, start: str = "file") -> tuple[Node, ...]:
+    """The statements of a file, or the parts of an `equations_text` or `expression_text`."""
+    try:
+        tree = _parser().parse(_plain_text(source) + "\n", start=start)
+    except lark.UnexpectedInput as error:
+        raise _syntax_error(source, error) from None
+    return tuple(_node(child, source, 0) for child in tree.children)
+
+
+@cache
+def _parser() -> lark.Lark:
+    grammar = (shipped("grammar") / "model.lark").read_text(encoding="utf-8")
+    return lark.Lark(grammar, parser="lalr", start=["file", "equations_text", "expression_text"])
+
+
+def _plain_text(source: Source) -> str:
+    """Blank comments, join bracketed lines and undo typography, with every character left in its place."""
+    opened: list[Span] = []
+
+    def replace(found: re.Match[str]) -> str:
+        mark = found[0]
+        if mark in "([":
+            opened.append(Span(source, *found.span()))
+            if len(opened) > limits.NESTING:
+                raise ModelError(f"brackets are nested more than {limits.NESTING} deep; name parts with `let`", opened[-1])
+        elif mark in ")]":
+            if not opened:
+                raise ModelError(f"this `{mark}` closes nothing", Span(source, *found.span()))
+            if opened[-1].text + mark not in ("()", "[]"):
+                raise ModelError(f"this `{opened[-1].text}` is closed by `{mark}`", opened[-1])
+            opened.pop()
+        elif mark[0] == "#" or (mark == "\n" and opened):
+            return " " * len(mark)
+        elif len(mark) > 1:
+            return mark if mark[0] == "`" else f'"{mark[1:-1]}"'
+        return mark.translate(_PLAIN)
+
+    text = _LANDMARK.sub(replace, source.text)
+    if opened:
+        raise ModelError(f"this `{opened[-1].text}` is never closed", opened[-1])
+    return text
+
+
+def _node(tree: Any, source: Source, depth: int) -> Any:
+    if tree is None:
+        return None
+    if isinstance(tree, lark.Token):
+        return Node(tree.type, (), Span(source, tree.start_pos or 0, tree.end_pos or 0), tree.value)
+    if tree.data in ("name", "number", "string"):
+        token = tree.children[0]
+        text = token.value[1:-1] if token.type in ("QUOTED", "STRING") else token.value
+        return Node(str(tree.data), (), Span(source, token.start_pos, token.end_pos), text)
+    if depth > limits.DEPTH:
+        first = next(iter(leaf for leaf in _leftmost(tree) if isinstance(leaf, lark.Token)))
+        raise ModelError(limits.TOO_DEEP, _node(first, source, 0).span)
+    parts = tuple([_node(child, source, depth + (tree.data != "group")) for child in tree.children])
+    present = [part for part in parts if part is not None]
+    span = Span(source, present[0].span.start, present[-1].span.end) if present else Span(source, 0, 0)
+    return Node(str(tree.data), parts, span)
+
+
+def _leftmost(tree: Any) -> Any:
+    while isinstance(tree, lark.Tree):
+        tree = tree.children[0]
+        yield tree
+
+
+def _syntax_error(source: Source, error: Any) -> ModelError:
+    start = min(error.pos_in_stream or 0, len(source.text))
+    token = getattr(error, "token", None)
+    if token is not None and token.type == "$END":
+        start = len(source.text.rstrip())
+    word = re.compile(r"\w+|[=!<>]=|&&|\|\||.?").match(source.text, start)[0]  # type: ignore[index]
+    span = Span(source, start, start + len(word))
+    accepted = error.interactive_parser.accepts() if error.interactive_parser else set()
+    if "MOMENT" in accepted:
+        known = suggestion(word, KEYWORDS) if word.isidentifier() else "; to go on from the line above, use brackets"
+        return ModelError(f"a statement cannot start with `{word}`{known}", span)
+    found = f"unexpected `{word}`" if word.strip() else "the line ends too early"
+    return ModelError(f"{found}; {_advice(word, accepted)}", span)
+
+
+def _advice(word: str, accepted: set[str]) -> str:
+    after_operand = "PLUS" in accepted and "NUMBER" not in accepted
+    fixes = {
+        "&": "write `and`", "&&": "write `and`", "|": "write `or`", "||": "write `or`", "!": "write `not`",
+        "@": "the inner product is written X'b", ";": "write one statement a line", '"': "the text is never closed",
+        "`": "the quoted name is empty or never closed", ".": "put a column name that has a dot in backticks",
+    }  # fmt: skip
+    if word in fixes:
+        return fixes[word]
+    if after_operand and word == "=":
+        return "to compare, write `==`"
+    if after_operand and word == "'":
+        return "inner products do not chain, so add brackets"
+    if after_operand and word in ("<", "<=", ">", ">=", "==", "!="):
+        return "comparisons do not chain, so join them with `and`"
+    if after_operand and (word[:1].isalnum() or word in ("(", "[")):
+        return "an operator or a comma is missing before it, such as `*`"
+    if "NUMBER" in accepted:
+        return "expected an expression" + (", with text in double quotes" if word == "'" else "")
+    shown = {t.name: f"`{t.pattern.value}`" for t in _parser().terminals if t.pattern.type == "str"} | _DESCRIBED
+    operators = {"PLUS", "MINUS", "TIMES", "DIVIDE", "QUOTE", "OPEN"} if after_operand else set()
+    wanted = sorted({shown[name] for name in accepted - operators if name in shown})
+    return "expected " + listing(wanted, quote="").replace(" and ", " or ")
