@@ -127,7 +127,11 @@ power_log: Any = _opaque(
     "power_log",
     special.power_log,
     lambda x, b, n: x**b * sp.log(x) ** n,
-    lambda x, b, n: (b * power_log(x, b - 1, n) + (n * power_log(x, b - 1, n - 1) if n else 0), power_log(x, b, n + 1), 0),
+    lambda x, b, n: (
+        b * power_log(x, b - 1, n) + (n * power_log(x, b - 1, n - 1) if n else 0),
+        power_log(x, b, n + 1),
+        0,
+    ),
 )
 boxcox_slope: Any = _opaque(
     "boxcox_slope",
@@ -149,7 +153,9 @@ log_rising: Any = _opaque(
     lambda k, y, n: _derivative_at(lambda free: sp.loggamma(free + y) - sp.loggamma(free) - y * sp.log(free), k, n),
     lambda k, y, n: (log_rising(k, y, n + 1), polygamma(k + y, n) - _derivative_at(sp.log, k, n), 0),
 )
-_opaque("negbin_size_information", special.negbin_size_information, sp.Function("negbin_size_information"), lambda *_: ())
+_opaque(
+    "negbin_size_information", special.negbin_size_information, sp.Function("negbin_size_information"), lambda *_: ()
+)
 
 _plain("add", lambda *args: reduce(operator.add, args), sp.Add)
 _plain("mul", lambda *args: reduce(operator.mul, args), sp.Mul)

@@ -134,7 +134,9 @@ class CriterionBuilder:
             for part in arguments(named, int(FAMILIES[name.text].argument is not None)):
                 shape = self.resolver.scalar(part, "a family's argument")
                 if shape.has_param:
-                    raise ModelError("a family's argument cannot hold a parameter; use `variance` or `loglik`", part.span)
+                    raise ModelError(
+                        "a family's argument cannot hold a parameter; use `variance` or `loglik`", part.span
+                    )
         self._choose(FamilyChoice(name.text, shape), node)
 
     def _custom(self, node: Node, named: Node, a: Node, c: Node) -> None:
@@ -181,7 +183,9 @@ def _labelled_apart(statements: list[MomentStatement]) -> tuple[MomentStatement,
     return tuple(
         replace(
             statement,
-            conditions=tuple(c if uses[c.label] == 1 else replace(c, label=f"{k}:{c.label}") for c in statement.conditions),
+            conditions=tuple(
+                c if uses[c.label] == 1 else replace(c, label=f"{k}:{c.label}") for c in statement.conditions
+            ),
         )
         for k, statement in enumerate(statements, 1)
     )

@@ -24,7 +24,9 @@ def declare(resolver: Resolver, node: Node, op: str = "param") -> tuple[Value, l
         names = [f"{name.text}[{label}]" for label in like.labels()]
         elements = (Element(Term(op, (), full), label, full) for full, label in zip(names, like.labels(), strict=True))
         value = Vector(tuple(elements), like.provisional)
-    low, high = (_end(resolver, domain.parts[1], "-inf"), _end(resolver, domain.parts[2], "inf")) if domain else (None,) * 2
+    low, high = (
+        (_end(resolver, domain.parts[1], "-inf"), _end(resolver, domain.parts[2], "inf")) if domain else (None,) * 2
+    )
     bounds = Parameter(name.text, node.span, None, low, high).bounds
     if bounds[0] >= bounds[1]:
         raise ModelError("this domain is empty: the lower end must be below the upper", domain.span)

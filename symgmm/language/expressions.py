@@ -223,7 +223,9 @@ class Resolver:
         def build(*terms: Term) -> Term:
             return total(term if sign == "+" else -term for sign, term in zip(signs, terms, strict=True))
 
-        return self.elementwise(node, self._operands(node.parts[::2]), build, "(" + "{}".join(["", *signs[1:], ""]) + ")")
+        return self.elementwise(
+            node, self._operands(node.parts[::2]), build, "(" + "{}".join(["", *signs[1:], ""]) + ")"
+        )
 
     def _multiply(self, node: Node) -> Value:
         left_node, left = node.parts[0], self.value(node.parts[0])

@@ -186,7 +186,9 @@ class _File:
 
     def sample(self, node: Node, expression: Node) -> None:
         term = self._of_data(expression, "the sample")
-        self.condition = term if self.condition is None else self.resolver.checked(call("and", self.condition, term), node)
+        self.condition = (
+            term if self.condition is None else self.resolver.checked(call("and", self.condition, term), node)
+        )
 
     def time(self, node: Node, name: Node) -> None:
         self._once("time", self._column(name), node)

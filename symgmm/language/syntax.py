@@ -28,7 +28,9 @@ _WIDENED = {"≤": "<=", "≥": ">=", "≠": "!=", "→": "->", "∞": "inf", "�
 _VERBATIM = r"`[^`\n]*`|[\"“”„″][^\"“”„″\n]*[\"“”„″]"
 _LANDMARK = re.compile(rf"{_VERBATIM}|#[^\n]*|[()\[\]\n]|[^\x00-\x7f]|[\f\v]")
 _TO_WIDEN = re.compile(rf"{_VERBATIM}|#[^\n]*|[{''.join(_WIDENED)}]")
-_DESCRIBED = {"NAME": "a name", "STRING": "text in double quotes", "_NL": "the end of the line", "IN": "`in`"}
+_BLOCK = re.compile(rf"{_VERBATIM}|(?P<gap>\s*+)(?P<entries>\{{(?:{_VERBATIM}|[^}}])*+)|\s+")
+_DESCRIBED = {"NAME": "a name", "STRING": "text in double quotes", "IN": "`in`"}
+_DESCRIBED |= dict.fromkeys(("_NL", "_END"), "the end of the line")
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,7 +75,9 @@ def _plain_text(source: Source) -> str:
         if mark in "([":
             opened.append(Span(source, *found.span()))
             if len(opened) > limits.NESTING:
-                raise ModelError(f"brackets are nested more than {limits.NESTING} deep; name parts with `let`", opened[-1])
+                raise ModelError(
+                    f"brackets are nested more than {limits.NESTING} deep; name parts with `let`", opened[-1]
+                )
         elif mark in ")]":
             if not opened:
                 raise ModelError(f"this `{mark}` closes nothing", Span(source, *found.span()))
@@ -89,7 +93,14 @@ def _plain_text(source: Source) -> str:
     text = _LANDMARK.sub(replace, source.text)
     if opened:
         raise ModelError(f"this `{opened[-1].text}` is never closed", opened[-1])
-    return text
+    return _BLOCK.sub(_mark_entries, text)
+
+
+def _mark_entries(found: re.Match[str]) -> str:
+    """Inside `{ }` a line ends with its own token, so that the lexer expects no keyword after it."""
+    if found["entries"] is None:
+        return found[0]
+    return " " * len(found["gap"]) + found["entries"].replace("\n", "\r")
 
 
 def _node(tree: Any, source: Source, depth: int) -> Any:

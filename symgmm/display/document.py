@@ -1,0 +1,91 @@
+"""What a result shows, apart from any format. Every string is plain text, which each renderer escapes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+
+@dataclass(frozen=True)
+class Number:
+    """`style` sets the digits. `pattern` wraps them, as in "({})" for a standard error."""
+
+    value: float
+    style: Literal["estimate", "statistic", "pvalue", "percent"] = "estimate"
+    pattern: str = "{}"
+
+
+# A bare float is an estimate. None and NaN show as no value.
+Cell: TypeAlias = str | int | float | Number | None
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    level: int = 1
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Labelled values, one a line."""
+
+    pairs: Sequence[tuple[str, Cell]]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table whose first column labels the rows. A rule is drawn above each row whose index is in `breaks`."""
+
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    breaks: Sequence[int] = ()
+
+
+@dataclass(frozen=True)
+class Formula:
+    """One formula in three notations. `latex` and `mathml` come from our printers, which escape users' names."""
+
+    text: str
+    latex: str
+    mathml: str = ""
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class Series:
+    """`labels` annotates points by index. An `area` is a closed outline, filled."""
+
+    name: str
+    x: Sequence[float]
+    y: Sequence[float]
+    kind: Literal["line", "points", "area"] = "line"
+    labels: Sequence[tuple[int, str]] = ()
+
+
+@dataclass(frozen=True)
+class Chart:
+    """`levels` and `marks` are labelled horizontal and vertical lines; `bands` are shaded ranges of x."""
+
+    title: str
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    levels: Sequence[tuple[float, str]] = ()
+    marks: Sequence[tuple[float, str]] = ()
+    bands: Sequence[tuple[float, float]] = ()
+    log_x: bool = False
+    log_y: bool = False
+
+
+Block: TypeAlias = Heading | Paragraph | Facts | Grid | Formula | Code
+Document: TypeAlias = Sequence[Block]
