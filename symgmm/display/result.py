@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -9,7 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from symgmm.display.document import Chart, Document
+from symgmm.display import charts
+from symgmm.display.document import Chart, Document, Paragraph
+from symgmm.display.files import FilePath, write_whole
+from symgmm.display.formats import render
+from symgmm.errors import SymgmmError
 
 SCHEMA = 1
 
@@ -35,8 +40,48 @@ class Result(ABC):
         """The command's JSON: plain values only, with None for what is not finite."""
         return _strict({"schema": SCHEMA, **self._content(), "options": self.options, "warnings": self.warnings})
 
-    def __str__(self) -> str:
-        return "\n".join(map(str, self._document()))
+    def to_json(self, path: FilePath | None = None) -> str:
+        """`to_dict()` as strict JSON. Like each export, it returns the text, and writes it to `path` if given."""
+        return _saved(json.dumps(self.to_dict(), indent=2, allow_nan=False), path)
+
+    def to_latex(self, path: FilePath | None = None) -> str:
+        """LaTeX to input into a document that loads booktabs and amsmath."""
+        return _saved(self._rendered("latex"), path)
+
+    def to_markdown(self, path: FilePath | None = None) -> str:
+        """Markdown with pipe tables."""
+        return _saved(self._rendered("markdown"), path)
+
+    def to_html(self, path: FilePath | None = None) -> str:
+        """An HTML fragment, in ASCII so that it reads the same under any declared encoding."""
+        return _saved(self._rendered("html").encode("ascii", "xmlcharrefreplace").decode(), path)
+
+    def to_csv(self, path: FilePath | None = None) -> str:
+        """The tables at full precision, with an empty row between them."""
+        return _saved(self._rendered("csv"), path)
+
+    def plot(self, path: FilePath | None = None) -> Any:
+        """The matplotlib Figure of this result, saved to `path` if given."""
+        drawn = self._charts()
+        if not drawn:
+            raise SymgmmError("this result has nothing to plot")
+        return charts.plot(drawn, path)
+
+    def __repr__(self) -> str:
+        return self._rendered("text")
+
+    def _repr_html_(self) -> str:
+        # These classes keep a notebook's MathJax from reading `$` in a name as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">\n{self.to_html()}\n</div>'
+
+    def _rendered(self, format: str) -> str:
+        return render([*self._document(), *(Paragraph(f"Warning: {text}") for text in self.warnings)], format)
+
+
+def _saved(text: str, path: FilePath | None) -> str:
+    if path is not None:
+        write_whole(path, text + "\n")
+    return text
 
 
 def _strict(value: Any) -> Any:

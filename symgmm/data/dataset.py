@@ -1,0 +1,99 @@
+"""What estimation asks of data, wherever they live: sums over blocks of rows, taken in a fixed order."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, NamedTuple, TypeVar
+
+from symgmm.algebra.terms import Term
+from symgmm.arrays import Floats, Integers
+from symgmm.data.matrix import Columns
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Terms of the data that are wanted as one matrix, multiplied from the left by `mixing` if there is one."""
+
+    terms: tuple[Term, ...]
+    mixing: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """What each block must hold: these matrices, and these terms one by one."""
+
+    spaces: tuple[Space, ...]
+    loose: tuple[Term, ...] = ()
+
+
+class Grouping(NamedTuple):
+    """A way to cluster the rows, and its sign in the multiway sum of Cameron, Gelbach and Miller (2011)."""
+
+    sign: int
+    size: int
+
+
+@dataclass(frozen=True)
+class Block:
+    """The rows `start` to `start + size` of the sample.
+
+    `weights` have mean 1 over the sample. `groups` has each row's cluster, for each grouping. `clock` rises by 1 a
+    period and leaps from one panel unit to the next; it is None where rows simply follow each other.
+    """
+
+    start: int
+    size: int
+    spaces: Sequence[Columns]
+    loose: Sequence[Floats]
+    weights: Floats | None
+    groups: Sequence[Integers]
+    clock: Integers | None
+
+
+class Rows(ABC):
+    """A dataset bound to a layout. `kept` holds the blocks where they are few enough to stay in memory."""
+
+    kept: Sequence[Block] | None = None
+
+    @abstractmethod
+    def sum(self, function: Callable[[Block], T]) -> T:
+        """The function's values on the blocks, added in row order by `add_up`."""
+
+
+class Dataset(ABC):
+    """An estimation sample.
+
+    `dropped` counts rows by the reason. `span` is the longest time between two rows of one unit. The first groupings
+    are those of the cluster columns, in their order, and the rest are their intersections.
+    """
+
+    nobs: int
+    dropped: Mapping[str, int]
+    warnings: Sequence[str]
+    groupings: Sequence[Grouping]
+    span: int
+
+    @abstractmethod
+    def bind(self, layout: Layout) -> Rows: ...
+
+    @abstractmethod
+    def pilot(self) -> Dataset:
+        """A fixed subsample in memory, with no clusters or clock, or the dataset itself where it is small."""
+
+    @abstractmethod
+    def verify(self) -> None:
+        """Raise a DataError if the data have changed since they were read."""
+
+
+def add_up(parts: Iterable[T]) -> T:
+    """Tuples add element by element, and lists join."""
+    return reduce(_add, parts)
+
+
+def _add(left: Any, right: Any) -> Any:
+    return tuple(map(_add, left, right)) if type(left) is tuple else left + right

@@ -1,0 +1,138 @@
+"""A table as a model sees it: columns by the model's names, with their lags, over every row."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from symgmm.algebra.terms import Term, column, lagged, leaves
+from symgmm.arrays import Floats
+from symgmm.data.ordering import Ordering, order_rows
+from symgmm.data.table import Categories, Column, Periods, Table
+from symgmm.data.values import Values
+from symgmm.errors import DataError, Span, listing, suggestion
+from symgmm.language.model import CheckedModel
+
+
+class Frame(Values):
+    """`changes` replaces columns by terms in the table's own, as a `transform` does."""
+
+    def __init__(
+        self, table: Table, model: CheckedModel, terms: Iterable[Term], changes: Mapping[str, Term] | None = None
+    ) -> None:
+        self.table, self.model, self.warnings = table, model, list[str]()
+        wanted = leaves([*terms, *filter(None, [model.unit, model.time])], "column")
+        self._changes = {leaf.value[0]: changes[leaf.value[0]] for leaf in wanted if leaf.value[0] in (changes or ())}  # type: ignore[index]
+        names = {leaf.value[0]: self._find(leaf) for leaf in wanted if leaf.value[0] not in self._changes}
+        self._original = Frame(table, model, self._changes.values()) if self._changes else None
+        # A model that uses no column still needs the number of rows.
+        read = table.read(list(dict.fromkeys(names.values())) or table.names[:1])
+        self._columns: dict[str, Column] = {name: read[found] for name, found in names.items()}
+        self._atoms: dict[Term, Floats] = {}
+        self._categories: dict[Term, Categories] = {}
+        if not read:
+            raise DataError(f"{table.origin} has no columns")
+        self._any = next(iter(read.values()))
+
+    @cached_property
+    def count(self) -> int:  # type: ignore[override]
+        known = [*self._atoms.values(), *(found.codes for found in self._categories.values())]
+        try:
+            return len(known[0] if known else self._any.numbers())
+        except DataError:
+            return len(self._any.categories().codes)
+
+    def span_of(self, term: Term) -> Span | None:
+        spans = self.model.scope.spans
+        return spans.get(term) or (spans.get(column(term.value[0])) if term.op == "column" else None)
+
+    def _find(self, leaf: Term) -> str:
+        name = leaf.value[0]
+        found = self.table.find(name)
+        if found is None:
+            known = [*self.table.names, *self.model.scope.names]
+            advice = suggestion(name, known) or f"; its columns are {listing(self.table.names, 12)}"
+            raise DataError(f"no column `{name}` in {self.table.origin}{advice}", self.span_of(leaf))
+        return found
+
+    @cached_property
+    def ordering(self) -> Ordering | None:
+        time, unit = self.model.time, self.model.unit
+        if time is None:
+            return None
+        ordering = order_rows(self._periods(time), None if unit is None else self.categories(unit))
+        if (rows := ordering.repeat()) is not None:
+            where = " and ".join(self.describe(term, int(rows[0])) for term in filter(None, [unit, time]))
+            fix = "" if unit else "; for several units, write `panel UNIT, TIME`"
+            places = self.table.places(sorted(rows.tolist()))
+            raise DataError(f"a time is repeated: {places} both have {where}{fix}", self.span_of(time))
+        return ordering
+
+    def name_of(self, term: Term) -> str:
+        if term.op == "column":
+            name, lag = term.value
+            shift = f"{'lag' if lag > 0 else 'lead'}({name}{'' if abs(lag) == 1 else f', {abs(lag)}'})"
+            return shift if lag else name
+        span = self.span_of(term)
+        return " ".join(span.text.split()) if span else term.op
+
+    def describe(self, term: Term, row: int) -> str:
+        plain = term.op == "column" and not term.value[1] and term.value[0] in self._columns
+        shown = self._columns[term.value[0]].cell(row) if plain else f"{self.values(term)[row]:.6g}"
+        return f"`{self.name_of(term)}` = {shown}"
+
+    def _periods(self, term: Term) -> Periods:
+        if term.op == "column" and term.value[0] in self._columns:
+            return self._columns[term.value[0]].periods()
+        values = self.values(term)
+        missing = ~np.isfinite(values)
+        if np.any((values != np.round(values)) & ~missing):
+            raise DataError("a computed time must be a whole number", self.span_of(term))
+        return Periods(np.where(missing, 0, values).astype(np.int64), missing)
+
+    def _shifted(self, values: Any, periods: int, blank: float) -> Any:
+        if self.ordering is not None:
+            source = self.ordering.earlier(periods)
+            return np.where(source < 0, blank, values[source])
+        moved = np.roll(values, periods)
+        moved[slice(periods) if periods > 0 else slice(periods, None)] = blank
+        return moved
+
+    def atom(self, term: Term) -> Floats:
+        if term not in self._atoms:
+            if term.op != "column":
+                self._atoms[term] = self._compared(term)
+            elif (lag := term.value[1]) != 0:
+                self._atoms[term] = self._shifted(self.atom(lagged(term, -lag)), lag, np.nan)
+            elif self._original and term.value[0] in self._changes:
+                self._atoms[term] = self._original.values(self._changes[term.value[0]])
+            else:
+                self._atoms[term] = self._columns[term.value[0]].numbers()
+        return self._atoms[term]
+
+    def _compared(self, term: Term) -> Floats:
+        leaf, text = sorted(term.args, key=lambda arg: arg.op == "text")
+        found = self.categories(leaf)
+        if text.value not in found.levels:
+            advice = suggestion(text.value, found.levels[:10_000]) or f"; it holds {listing(found.levels)}"
+            self.warnings.append(f'`{leaf.value[0]}` is never "{text.value}"{advice}')
+        same = found.codes == (found.levels.index(text.value) if text.value in found.levels else -2)
+        return np.where(found.codes < 0, np.nan, same if term.op == "==" else ~same)
+
+    def categories(self, term: Term) -> Categories:
+        if term not in self._categories:
+            if term.op != "column" or term.value[0] in self._changes:
+                values = self.values(term)
+                levels = np.unique(values[np.isfinite(values)])
+                codes = np.where(np.isfinite(values), np.searchsorted(levels, values), -1)
+                found = Categories(codes, [repr(level + 0.0).removesuffix(".0") for level in levels.tolist()])
+            elif (lag := term.value[1]) != 0:
+                now = self.categories(lagged(term, -lag))
+                found = Categories(self._shifted(now.codes, lag, -1), now.levels)
+            else:
+                found = self._columns[term.value[0]].categories()
+            self._categories[term] = found
+        return self._categories[term]

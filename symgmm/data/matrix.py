@@ -1,0 +1,92 @@
+"""The columns of a block of rows. A wide factor stays as codes, so that a thousand dummies cost little."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from symgmm.arrays import Floats, Integers
+
+
+class Dummies(NamedTuple):
+    """Row t has `scale[t]` in column `codes[t]`, or nothing where its code is `width`."""
+
+    codes: Integers
+    width: int
+    scale: Floats
+
+    def dot(self, values: Floats) -> Floats:
+        return np.bincount(self.codes, self.scale * values, self.width + 1)[:-1].astype(float, copy=False)
+
+    def dense(self) -> Floats:
+        matrix = np.zeros((self.width + 1, len(self.codes)))
+        matrix[self.codes, np.arange(len(self.codes))] = self.scale
+        return matrix[:-1]
+
+
+Piece: TypeAlias = Floats | Dummies
+
+
+class Columns:
+    """A matrix with one variable to a line and one row of the data to each place in it, held in pieces."""
+
+    __slots__ = ("pieces",)
+
+    def __init__(self, *pieces: Piece) -> None:
+        self.pieces = pieces
+
+    @staticmethod
+    def stack(parts: Sequence[Columns]) -> Columns:
+        if len(parts) == 1:
+            return parts[0]
+        merged: list[Piece] = []
+        for coded, run in groupby((p for part in parts for p in part.pieces), lambda p: isinstance(p, Dummies)):
+            merged += run if coded else [np.concatenate(list(run))]
+        return Columns(*merged)
+
+    def dense(self) -> Floats:
+        return _joined(piece.dense() if isinstance(piece, Dummies) else piece for piece in self.pieces)
+
+    def scaled(self, by: Floats | float) -> Columns:
+        """Each row of the data multiplied by its own number."""
+        return Columns(*(p._replace(scale=p.scale * by) if isinstance(p, Dummies) else p * by for p in self.pieces))
+
+    def combined(self, coefficients: Floats) -> Floats:
+        """X b, one value a row."""
+        total: Any = None
+        start = 0
+        for piece in self.pieces:
+            own = coefficients[start : start + width_of(piece)]
+            part = np.append(own, 0.0)[piece.codes] * piece.scale if isinstance(piece, Dummies) else own @ piece
+            total, start = part if total is None else total + part, start + len(own)
+        return total
+
+    def dot(self, values: Floats) -> Floats:
+        """X'v."""
+        return _joined(piece.dot(values) for piece in self.pieces)
+
+    def cross(self, other: Columns) -> Floats:
+        """X'Y."""
+        return _joined(_joined((_cross(left, right) for right in other.pieces), 1) for left in self.pieces)
+
+
+def width_of(piece: Piece) -> int:
+    return piece.width if isinstance(piece, Dummies) else len(piece)
+
+
+def _joined(parts: Iterable[Floats], axis: int = 0) -> Floats:
+    listed = list(parts)
+    return listed[0] if len(listed) == 1 else np.concatenate(listed, axis)
+
+
+def _cross(left: Piece, right: Piece) -> Floats:
+    if not isinstance(right, Dummies):
+        return _cross(right, left).T if isinstance(left, Dummies) else left @ right.T
+    if not isinstance(left, Dummies):
+        return np.array([right.dot(line) for line in left])
+    shape = (left.width + 1, right.width + 1)
+    sums = np.bincount(left.codes * shape[1] + right.codes, left.scale * right.scale, shape[0] * shape[1])
+    return sums.astype(float, copy=False).reshape(shape)[:-1, :-1]

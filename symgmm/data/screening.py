@@ -1,0 +1,119 @@
+"""Tell missing values, which drop a row, from invalid ones, which are errors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from symgmm.algebra.functions import FUNCTIONS
+from symgmm.algebra.terms import Term, walk
+from symgmm.arrays import Floats, Mask
+from symgmm.data.frame import Frame
+from symgmm.data.threads import in_order
+from symgmm.data.values import is_atom
+from symgmm.errors import DataError, counted
+
+_CHUNK = 32_768
+
+
+def checksums(columns: Sequence[Floats]) -> Floats:
+    """Each column's sum, which is finite only if its values are. Columns cut from one matrix are read together."""
+    if not columns or all(values.flags.c_contiguous for values in columns):
+        return np.array(list((in_order if columns and len(columns[0]) > _CHUNK else map)(np.add.reduce, columns)))
+    starts = range(0, len(columns[0]) + 1, _CHUNK // 4)
+    return sum(in_order(lambda at: np.array([values[at : at + _CHUNK // 4].sum() for values in columns]), starts))  # type: ignore[return-value]
+
+
+def inputs(terms: Iterable[Term]) -> tuple[list[Term], list[Term]]:
+    """The atoms that these terms read as numbers, and the terms whose levels they read."""
+    seen = list(walk(terms, lambda term: term.has_data and term.op != "dummy" and not is_atom(term)))
+    factors = dict.fromkeys(term.args[0] for term in seen if term.op == "dummy")
+    return [term for term in seen if is_atom(term)], list(factors)
+
+
+class Screen:
+    """A branch of `if` counts only in the rows that take it, where the data alone decide which those are."""
+
+    def __init__(self, frame: Frame, terms: Sequence[Term]) -> None:
+        self.frame = frame
+        atoms = inputs(terms)[0]
+        self.sums = dict(zip(atoms, checksums([frame.atom(atom) for atom in atoms]).tolist(), strict=True))
+        self.has_branches = False
+
+    def _clean(self, term: Term) -> bool:
+        return bool(np.isfinite(self.sums.get(term, np.nan)))
+
+    def _uses(self, terms: Iterable[Term], rows: Any, into_data: bool) -> Iterator[tuple[Term, Any]]:
+        """Each atom and dummy, or without `into_data` each largest term of the data, and the rows that use it."""
+
+        def splits(term: Term) -> bool:
+            return term.op == "if" and (not term.args[0].has_param or not into_data)
+
+        def opened(term: Term) -> bool:
+            return term.has_param or (into_data and term.op != "dummy" and not is_atom(term))
+
+        pending = [(list(terms), rows)]
+        visited: dict[Term, Any] = {}
+        while pending:
+            roots, rows = pending.pop()
+            for term in walk(roots, lambda term: term.has_data and opened(term) and not splits(term)):
+                if term.has_data and not opened(term):
+                    yield term, rows
+                elif term.has_data and splits(term) and not (term in visited and np.all(visited[term] | (rows ^ True))):
+                    visited[term] = visited.get(term, False) | rows
+                    pending.append(([term.args[0]], rows))
+                    if not term.args[0].has_param:
+                        self.has_branches = True
+                        taken = self.frame.values(term.args[0])
+                        pending += [([term.args[1]], rows & (np.abs(taken) > 0)), ([term.args[2]], rows & (taken == 0))]
+
+    def missing(self, terms: Iterable[Term]) -> Iterator[tuple[Term, Mask]]:
+        """Each column that these terms need and some rows lack, with those rows."""
+        factors = set()
+        for term, rows in self._uses(terms, True, into_data=True):
+            if term.op != "dummy":
+                if not self._clean(term):
+                    leaf = term if term.op == "column" else next(arg for arg in term.args if arg.op == "column")
+                    yield leaf, np.isnan(self.frame.atom(term)) & rows
+            elif (key := (term.args[0], id(rows))) not in factors:
+                factors.add(key)
+                if term.args[0].op == "column":
+                    yield term.args[0], (self.frame.categories(term.args[0]).codes < 0) & rows
+                else:
+                    yield from ((leaf, mask & rows) for leaf, mask in self.missing(term.args))
+
+    def refuse_invalid(self, terms: Iterable[Term], rows: Any) -> None:
+        """Raise where a term of the data is not finite in one of these rows."""
+        for term, used in self._uses(terms, rows, into_data=False):
+            if term.op == "dummy":
+                term = term.args[0]
+                if term.op == "column":
+                    continue
+            if not self._clean(term):
+                bad = ~np.isfinite(self.frame.values(term)) & used
+                if bad.any():
+                    raise self._invalid(term, bad)
+
+    def _invalid(self, term: Term, bad: Mask) -> DataError:
+        frame, span = self.frame, self.frame.span_of(term)
+        while not is_atom(term) and term.op != "dummy":
+            row = int(bad.argmax())
+            args = term.args
+            if term.op == "if" and np.isfinite(taken := frame.values(args[0])[row]):
+                args = (args[1 if taken else 2],)
+            inner = next((arg for arg in args if not np.isfinite(frame.values(arg)[row])), None)
+            if inner is None:
+                break
+            term, bad = inner, bad & ~np.isfinite(frame.values(inner))
+            span = frame.span_of(term) or span
+        rows = np.flatnonzero(bad)
+        where = f"in {counted(len(rows), 'row')}: {frame.table.places(rows[:1000].tolist())}"
+        if term.op == "column":
+            return DataError(f"`{frame.name_of(term)}` is infinite {where}", span)
+        needs = FUNCTIONS[term.op].needs if term.op in FUNCTIONS else ""
+        name = f"`{frame.name_of(term)}`" if frame.span_of(term) else f"`{term.op}`"
+        given = ", ".join(frame.describe(arg, int(rows[0])) for arg in term.args[:3] if arg.has_data)
+        cause = f"It needs {needs}, and the first has {given}" if needs else f"The first has {given}"
+        return DataError(f"{name} is undefined {where}. {cause}; mend the data, or leave rows out with `sample`", span)

@@ -1,0 +1,160 @@
+"""Choose the estimation sample: the rows that `sample` keeps and that have every value the model uses."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from symgmm.algebra.terms import PI, Term, column
+from symgmm.arrays import Floats, Integers, Mask
+from symgmm.data.frame import Frame
+from symgmm.data.sample import Sample, clusterings
+from symgmm.data.screening import Screen, inputs
+from symgmm.data.table import Categories, Table
+from symgmm.errors import DataError, counted
+from symgmm.language.expressions import DataFacts
+from symgmm.language.model import CheckedModel
+from symgmm.language.resolve import with_facts
+
+# Smaller data are copied, so that a result cannot change with them. Larger ones are checked before each later use.
+_COPIED_CELLS = 500_000
+
+
+def select(
+    model: CheckedModel, table: Table, clusters: Sequence[str] = (), changes: Mapping[str, Term] | None = None
+) -> tuple[CheckedModel, Sample]:
+    """The model once its factors have their levels, and its sample in time order."""
+    assert model.criterion is not None
+    warnings = [f"the parameter `{name}` hides the column of that name" for name in _hidden(model, table)]
+    if PI in model.scope.spans and "pi" in table.names and not model.scope.facts.has_pi:
+        model = with_facts(model, DataFacts(None, True))
+        warnings.append("`pi` is a column of the data, so it is not 3.14159 in this model")
+    keys = [_cluster_term(model, name) for name in clusters]
+    terms = _terms(model)
+    frame = Frame(table, model, [*terms, *keys, *filter(None, [model.sample])], changes)
+    screen = Screen(frame, terms)
+    kept, dropped = _keep(model, screen, keys)
+    rows = _in_time_order(frame, kept)
+    factors = {term: _present(frame.categories(term), rows) for term in inputs(terms)[1]}
+    if factors:
+        levels = {term: found.levels for term, found in factors.items()}
+        model = with_facts(model, DataFacts(levels, model.scope.facts.has_pi))
+        frame.model = model
+    screen.refuse_invalid(_terms(model), kept)
+    _check_requirements(frame, kept)
+    atoms = {term: frame.atom(term)[rows] for term in screen.sums}
+    small = frame.count * len(atoms) <= _COPIED_CELLS
+    clock = frame.ordering and frame.ordering.clock[np.broadcast_to(kept, frame.count)[frame.ordering.rows]]
+    return model, Sample(
+        rows,
+        {term: np.array(values) for term, values in atoms.items()} if small else atoms,
+        factors,
+        _weights(frame, rows),
+        clusterings([_present(frame.categories(key), rows).codes for key in keys]),
+        clock,
+        frame.ordering.span if frame.ordering else None,
+        screen.has_branches,
+        dropped,
+        (*table.notes, *frame.warnings, *warnings),
+        watched=not small,
+        sums=list(screen.sums.values()) if kept is True and isinstance(rows, slice) else None,
+    )
+
+
+def _terms(model: CheckedModel) -> list[Term]:
+    assert model.criterion is not None
+    return [*model.criterion.terms, *filter(None, [model.weights])]
+
+
+def _hidden(model: CheckedModel, table: Table) -> list[str]:
+    names = set(table.names)
+    return [parameter.name for parameter in model.parameters if parameter.name in names]
+
+
+def _cluster_term(model: CheckedModel, name: str) -> Term:
+    """A cluster is a column, or a `let` of columns."""
+    defined = model.scope.names.get(name, (0, None))[1]
+    return defined if isinstance(defined, Term) and defined.has_data and not defined.has_param else column(name)
+
+
+def _keep(model: CheckedModel, screen: Screen, keys: Sequence[Term]) -> tuple[Any, dict[str, int]]:
+    """The rows kept, or True for all. A dropped row is counted once, under the first reason that applies."""
+    frame, dropped = screen.frame, Counter[str]()
+    kept: Any = True
+
+    def drop(reason: str, rows: Mask) -> None:
+        nonlocal kept
+        if count := int(np.count_nonzero(rows & kept)):
+            dropped[reason] += count
+            kept = kept & ~rows
+
+    def drop_missing(lacking: Iterable[tuple[Term, Mask]]) -> None:
+        for leaf, rows in sorted(lacking, key=lambda pair: pair[0].value[1] != 0):
+            drop(f"missing `{frame.name_of(leaf)}`", rows)
+
+    if model.sample is not None:
+        condition = _condition(frame, model.sample)
+        drop("outside `sample`", condition == 0)
+        drop_missing((leaf, rows & np.isnan(condition)) for leaf, rows in screen.missing([model.sample]))
+        screen.refuse_invalid([model.sample], kept & np.isnan(condition))
+    for key in filter(None, [model.unit, *keys]):
+        drop(f"missing `{frame.name_of(key)}`", frame.categories(key).codes < 0)
+    if frame.ordering and model.time:
+        timeless = np.ones(frame.count, bool)
+        timeless[frame.ordering.rows] = False
+        drop(f"missing `{frame.name_of(model.time)}`", timeless)
+    if model.weights is not None:
+        drop("a weight of 0", frame.values(model.weights) == 0)
+    drop_missing(screen.missing(_terms(model)))
+    if sum(dropped.values()) == frame.count:
+        why = "; ".join(f"{count:,} {reason}" for reason, count in dropped.items())
+        raise DataError(f"the sample is empty: {frame.table.origin} has {counted(frame.count, 'row')}" + (why and f" ({why})"))
+    return kept, dict(dropped)
+
+
+def _condition(frame: Frame, term: Term) -> Floats:
+    """`a and b` is false where either is, so `x > 0 and log(x) < 5` is no error."""
+    if term.op != "and":
+        return frame.values(term)
+    left, right = (_condition(frame, arg) for arg in term.args)
+    return np.where((left == 0) | (right == 0), 0.0, np.abs(np.sign(left) * np.sign(right)))
+
+
+def _in_time_order(frame: Frame, kept: Any) -> Integers | slice:
+    """A slice where the rows are one run, so that columns need no copy."""
+    if frame.ordering is None and kept is True:
+        return slice(0, frame.count)
+    mask = np.broadcast_to(kept, frame.count)
+    rows = frame.ordering.rows[mask[frame.ordering.rows]] if frame.ordering else np.flatnonzero(mask)
+    return slice(int(rows[0]), int(rows[-1]) + 1) if np.all(np.diff(rows) == 1) else rows
+
+
+def _present(found: Categories, rows: Integers | slice) -> Categories:
+    """The categories of these rows, less the levels that none of them has."""
+    codes = found.codes[rows].astype(np.intp)
+    used = np.bincount(codes + 1, minlength=len(found.levels) + 1)[1:] > 0
+    if used.all():
+        return Categories(codes, found.levels)
+    return Categories(np.append(np.cumsum(used) - 1, -1)[codes], [found.levels[k] for k in np.flatnonzero(used)])
+
+
+def _check_requirements(frame: Frame, kept: Any) -> None:
+    for requirement in frame.model.criterion.requirements if frame.model.criterion else ():
+        rows = np.flatnonzero((frame.values(requirement.holds) == 0) & kept)
+        if len(rows):
+            where = f"{counted(len(rows), 'row')}: {frame.table.places(rows[:1000].tolist())}"
+            raise DataError(f"{requirement.message}, and is not in {where}", requirement.span)
+
+
+def _weights(frame: Frame, rows: Integers | slice) -> Floats | None:
+    term = frame.model.weights
+    if term is None:
+        return None
+    weights = frame.values(term)[rows]
+    if weights.min() < 0:
+        places = frame.table.places(np.arange(frame.count)[rows][weights < 0][:1000].tolist())
+        raise DataError(f"a weight cannot be negative, and is in {places}", frame.span_of(term))
+    return weights / weights.mean()

@@ -1,0 +1,81 @@
+"""Blocks on threads, with BLAS held to one thread so that results do not depend on the number of cores."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+S = TypeVar("S")
+T = TypeVar("T")
+
+_MOST_THREADS = 8
+_lock = threading.Lock()
+_limits: list[Any] = []
+_role = threading.local()
+
+
+def thread_count() -> int:
+    """SYMGMM_THREADS, or else OMP_NUM_THREADS, which worker pools set, or else the cores that we may use."""
+    for name in ("SYMGMM_THREADS", "OMP_NUM_THREADS"):
+        if os.environ.get(name, "").isdecimal():
+            return max(1, int(os.environ[name]))
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, _MOST_THREADS)
+
+
+def in_order(function: Callable[[S], T], items: Sequence[S]) -> Iterator[T]:
+    """The function of each item. Threads work only a few items ahead, which bounds memory."""
+    count = thread_count() if len(items) > 1 and not hasattr(_role, "worker") else 1
+    if count == 1:
+        yield from map(function, items)
+        return
+    pool = _pool(count, os.getpid())
+    ahead: deque[Future[T]] = deque()
+    for item in items:
+        ahead.append(pool.submit(function, item))
+        if len(ahead) > 4 * count:
+            yield ahead.popleft().result()
+    while ahead:
+        yield ahead.popleft().result()
+
+
+@cache
+def _pool(count: int, process: int) -> ThreadPoolExecutor:
+    """Keyed by process, since threads do not survive a fork."""
+
+    def prepare() -> None:
+        _role.worker = True
+        np.seterr(all="ignore")
+
+    return ThreadPoolExecutor(count, "symgmm", prepare)
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401 (its own BLAS must be loaded to be found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def numerics() -> Iterator[None]:
+    """Where numeric work runs: on one BLAS thread, with NaN and overflow left for the code to judge."""
+    with _lock:
+        _limits.append(None if _limits else _blas().limit(limits=1))
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        with _lock:
+            outermost = _limits.pop()
+            if outermost is not None:
+                outermost.restore_original_limits()

@@ -1,0 +1,72 @@
+"""Blocks as LaTeX to input into a paper. Tables need the booktabs package, and formulas amsmath."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from symgmm.display.cells import columns_of, is_number, shown
+from symgmm.display.document import Cell, Code, Facts, Formula, Grid, Heading, Paragraph
+from symgmm.display.tex import escape
+
+_SECTIONS = ("subsection", "subsubsection", "paragraph")
+
+
+def _digits(text: str) -> str:
+    text = re.sub(r"e([-+]\d+)", lambda found: rf"\times 10^{{{int(found[1])}}}", text)
+    return text.replace("inf", r"\infty").replace(",", "{,}")
+
+
+def _number(text: str) -> str:
+    """The digits go in math mode, for a true minus sign; the pattern around them stays text."""
+    parts = re.split(r"(-?(?:[0-9][0-9,.]*(?:e[-+]\d+)?|inf))", text)
+    return "".join(f"${_digits(part)}$" if k % 2 else escape(part) for k, part in enumerate(parts))
+
+
+def _cell(cell: Cell, pad: str = "") -> str:
+    if not is_number(cell):
+        return escape(shown(cell))
+    text = _number(shown(cell))
+    return text + rf"\phantom{{{escape(pad)}}}" if pad else text
+
+
+def _row(cells: Iterable[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _tabular(alignment: str, lines: Iterable[str]) -> str:
+    return "\n".join([r"\noindent", rf"\begin{{tabular}}{{{alignment}}}", *lines, r"\end{tabular}", r"\medskip"])
+
+
+def _facts(block: Facts) -> str:
+    long = any(len(shown(cell)) > 50 for _, cell in block.pairs)
+    rows = (_row([escape(label), _cell(cell)]) for label, cell in block.pairs)
+    return _tabular(r"lp{0.6\linewidth}" if long else "ll", rows)
+
+
+def _grid(block: Grid) -> str:
+    columns = columns_of(block)
+    lines = [r"\toprule", _row(escape(column.title) for column in columns), r"\midrule"]
+    for k in range(len(block.rows)):
+        if k and k in block.breaks:
+            lines.append(r"\midrule")
+        # A blank cannot match the width of a power of ten, so such a column is left flush right.
+        lines.append(_row(_cell(c.cells[k], "" if "e" in "".join(c.pads) else c.pads[k]) for c in columns))
+    return _tabular("".join("r" if column.numeric else "l" for column in columns), [*lines, r"\bottomrule"])
+
+
+def _code(block: Code) -> str:
+    """Not `verbatim`, which its own text could end, and which cannot set Greek."""
+    lines = (r"\mbox{}" + escape(line).replace(" ", "~") for line in block.text.rstrip("\n").split("\n"))
+    return "\\begin{flushleft}\\ttfamily\\small\n" + "\\\\\n".join(lines) + "\n\\end{flushleft}"
+
+
+BLOCKS: dict[type, Callable[[Any], str]] = {
+    Heading: lambda block: rf"\{_SECTIONS[min(block.level, 3) - 1]}*{{{escape(block.text)}}}",
+    Paragraph: lambda block: escape(block.text),
+    Facts: _facts,
+    Grid: _grid,
+    Formula: lambda block: rf"\[ {block.latex} \]",
+    Code: _code,
+}

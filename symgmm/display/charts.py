@@ -1,0 +1,103 @@
+"""Draw charts with matplotlib, which is an optional extra."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from symgmm.display.cells import one_line
+from symgmm.display.document import Chart, Series
+from symgmm.display.files import FilePath, write_whole
+from symgmm.errors import SymgmmError, listing
+
+_INCHES = (6.4, 4.0)
+_GUIDE = "0.35"
+# Labels hold users' names, in which `$` and `_` mean nothing.
+_LITERAL = {"parse_math": False, "usetex": False}
+
+
+def plot(charts: Sequence[Chart], path: FilePath | None = None) -> Any:
+    """One figure, a panel a chart. It is saved in the format of the path's suffix; without one, pyplot can show it."""
+    figure = _figure(charts, shown=path is None)
+    if path is not None:
+        kind, known = Path(path).suffix[1:].lower() or "png", ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tiff")
+        if kind not in known:
+            raise SymgmmError(f"cannot draw a `.{kind}` file; the formats are {listing(known, len(known))}")
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format=kind, dpi=150)
+        write_whole(path, buffer.getvalue())
+    return figure
+
+
+def svg(chart: Chart) -> str:
+    """An `<svg>` element to set in a page. It refers to nothing outside itself, and is the same on every run."""
+    figure, buffer = _figure([chart], shown=False), io.StringIO()
+    settings = {"svg.fonttype": "none", "svg.hashsalt": chart.title}
+    with _matplotlib().rc_context(settings), warnings.catch_warnings():
+        # The browser sets the text, so glyphs that matplotlib's font lacks do not matter.
+        warnings.filterwarnings("ignore", "Glyph")
+        figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    text = buffer.getvalue()
+    return text[text.index("<svg") :]
+
+
+def _matplotlib() -> Any:
+    try:
+        import matplotlib
+        import matplotlib.figure
+    except ImportError:
+        raise SymgmmError("plots need matplotlib; install it with `pip install matplotlib`") from None
+    return matplotlib
+
+
+def _figure(charts: Sequence[Chart], shown: bool) -> Any:
+    create = _matplotlib().figure.Figure
+    if shown:
+        from matplotlib import pyplot
+
+        create = pyplot.figure
+    figure = create(figsize=(_INCHES[0], _INCHES[1] * len(charts)), layout="constrained")
+    for axes, chart in zip(figure.subplots(len(charts), squeeze=False).flat, charts, strict=True):
+        _draw(axes, chart)
+    return figure
+
+
+def _draw(axes: Any, chart: Chart) -> None:
+    axes.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y else "linear")
+    handles = [_series(axes, series, f"C{k}") for k, series in enumerate(chart.series)]
+    for y, label in chart.levels:
+        axes.axhline(y, color=_GUIDE, linestyle="--", linewidth=0.9)
+        _note(axes, label, (1, y), (-3, 3), xycoords=("axes fraction", "data"), ha="right")
+    for x, label in chart.marks:
+        axes.axvline(x, color=_GUIDE, linestyle=":", linewidth=0.9)
+        _note(axes, label, (x, 1), (3, -3), xycoords=("data", "axes fraction"), va="top")
+    left, right = axes.get_xlim()
+    for low, high in chart.bands:
+        if low < right and high > left:
+            axes.axvspan(max(low, left), min(high, right), color="C0", alpha=0.12, linewidth=0)
+    axes.set_xlim(left, right)
+    axes.set_title(one_line(chart.title), loc="left", wrap=False, **_LITERAL)
+    axes.set_xlabel(one_line(chart.x_label), **_LITERAL)
+    axes.set_ylabel(one_line(chart.y_label), **_LITERAL)
+    axes.spines[["top", "right"]].set_visible(False)
+    named = [(handle, series.name) for handle, series in zip(handles, chart.series, strict=True) if series.name]
+    if len(handles) > 1 and named:
+        # Names are set afterwards, since a legend drops those that start with an underscore.
+        legend = axes.legend([handle for handle, _ in named], ["name"] * len(named), frameon=False, fontsize="small")
+        for text, (_, name) in zip(legend.get_texts(), named, strict=True):
+            text.set(text=one_line(name), **_LITERAL)
+
+
+def _series(axes: Any, series: Series, colour: str) -> Any:
+    for index, label in series.labels:
+        _note(axes, label, (series.x[index], series.y[index]), (4, 4))
+    if series.kind == "area":
+        return axes.fill(series.x, series.y, color=colour, alpha=0.3)[0]
+    return axes.plot(series.x, series.y, "o" if series.kind == "points" else "-", color=colour, markersize=4)[0]
+
+
+def _note(axes: Any, label: str, at: tuple[float, float], offset: tuple[int, int], **placing: Any) -> None:
+    axes.annotate(one_line(label), at, offset, textcoords="offset points", fontsize="small", **placing, **_LITERAL)

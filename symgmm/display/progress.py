@@ -1,0 +1,28 @@
+"""A progress bar for work that turns out to be slow, shown only where someone is watching."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sized
+from typing import TypeVar
+
+T = TypeVar("T")
+
+QUIET_SECONDS = 1.0
+
+
+def progress(iterable: Iterable[T], description: str, total: int | None = None) -> Iterator[T]:
+    """The items of `iterable`. The bar goes to standard error, and is wiped at the end."""
+    if total is None and isinstance(iterable, Sized):
+        total = len(iterable)
+    items, started = iter(iterable), time.monotonic()
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    for done, item in enumerate(items, 1):
+        yield item
+        if watched and done != total and time.monotonic() - started > QUIET_SECONDS:
+            from tqdm import tqdm
+
+            with tqdm(items, description, total, leave=False, file=sys.stderr, initial=done) as bar:
+                yield from bar
+            return
