@@ -1,0 +1,125 @@
+"""Bind a normal form to data: which matrices each block holds, and how the parameters load on them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from symgmm.algebra.terms import ONE, Term
+from symgmm.arrays import Floats
+from symgmm.compiler.lowering import NormalForm
+from symgmm.compiler.survey import Survey, grams, survey
+from symgmm.data.dataset import Dataset, Layout, Rows, Space
+from symgmm.errors import DataError
+
+_CONSTANT = Survey([0], np.ones(1), np.ones(1), None, np.ones((1, 1)))
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A matrix of the data: its place among a block's spaces (None for the constant 1), and among its kind's columns."""
+
+    space: int | None
+    columns: slice
+    survey: Survey
+
+    @property
+    def sizes(self) -> Floats:
+        found = self.survey
+        return found.sizes[found.kept] if found.root is None else np.ones(len(found.kept))
+
+
+@dataclass(eq=False)
+class Binding:
+    """The indices' designs stand side by side as the wide columns, whose coefficients are `coefficients` @ θ.
+
+    Derivatives are taken in coordinates φ with dθ = `basis` dφ, in which nearly collinear regressors are orthonormal.
+    `loading` takes wide derivatives to those coordinates. None stands for an identity matrix.
+    """
+
+    dataset: Dataset
+    rows: Rows
+    designs: Sequence[Placed]
+    instruments: Sequence[Placed]
+    coefficients: Floats | None
+    basis: Floats | None
+    loading: Floats | None
+    collinear: bool
+
+    @property
+    def width(self) -> int:
+        return self.designs[-1].columns.stop if self.designs else 0
+
+    @cached_property
+    def inverse_basis(self) -> Floats | None:
+        return None if self.basis is None else np.linalg.inv(self.basis)
+
+    def narrowed(self, wide: Floats) -> Floats:
+        """A vector or matrix whose last axis runs over the wide columns, in the coordinates φ."""
+        return wide if self.loading is None else wide @ self.loading
+
+    def narrowed_twice(self, wide: Floats) -> Floats:
+        return wide if self.loading is None else self.loading.T @ wide @ self.loading
+
+
+def bind(
+    form: NormalForm, parameters: Sequence[Term], dataset: Dataset, instruments: Sequence[tuple[Term, ...]] = ()
+) -> Binding:
+    """Dependent instruments are dropped. Dependent regressors stay, since the model may identify them otherwise."""
+    features = [index.features for index in form.indices]
+    wanted = [terms for terms in dict.fromkeys([*instruments, *features]) if terms != (ONE,)]
+    pilot, plain = dataset.pilot(), Layout(tuple(map(Space, wanted)), form.loose)
+    rows = pilot.bind(plain)
+    surveys = {(ONE,): _CONSTANT}
+    for terms, gram in zip(wanted, grams(rows, pilot.nobs) if wanted else (), strict=True):
+        if not np.isfinite(gram).all():
+            raise DataError("the squares of a regressor or instrument overflow float64; change its units")
+        surveys[terms] = survey(dataset, terms, gram, pilot is dataset)
+    spaces: dict[tuple[tuple[Term, ...], bool], Space] = {}
+
+    def place(kind: Sequence[tuple[Term, ...]], chosen: Sequence[Survey]) -> list[Placed]:
+        placed = []
+        ends = pairwise(accumulate((len(found.kept) for found in chosen), initial=0))
+        for terms, found, (start, stop) in zip(kind, chosen, ends, strict=True):
+            key = tuple(terms[k] for k in found.kept), found.root is not None
+            if key[0] not in ((ONE,), ()) and key not in spaces:
+                spaces[key] = Space(key[0], None if found.root is None else np.linalg.inv(found.root).T)
+            placed.append(Placed(list(spaces).index(key) if key in spaces else None, slice(start, stop), found))
+        return placed
+
+    placed = place(instruments, [surveys[terms] for terms in instruments])
+    collinear = {terms for terms in features if len(surveys[terms].kept) < len(terms)}
+    whole = [_all_kept(surveys[terms]) if terms in collinear else surveys[terms] for terms in features]
+    designs = place(features, whole)
+    if pilot is not dataset or list(spaces) != [(terms, False) for terms in wanted]:
+        rows = dataset.bind(Layout(tuple(spaces.values()), form.loose))
+    return Binding(dataset, rows, designs, placed, *_loadings(form, parameters, whole), bool(collinear))
+
+
+def _all_kept(found: Survey) -> Survey:
+    return Survey(list(range(len(found.sizes))), np.zeros(len(found.sizes)), found.sizes)
+
+
+def _loadings(
+    form: NormalForm, parameters: Sequence[Term], surveys: Sequence[Survey]
+) -> tuple[Floats | None, Floats | None, Floats | None]:
+    count = len(parameters)
+    positions = {term: k for k, term in enumerate(parameters)}
+    lines, basis, claimed = [np.zeros((0, count))], np.eye(count), np.zeros(count, bool)
+    for index, found in zip(form.indices, surveys, strict=True):
+        plain = index.loading(positions)
+        lines.append(plain if found.root is None else found.root @ plain)
+        own = plain.any(axis=0)
+        one_each = np.count_nonzero(plain) == own.sum() == plain.any(axis=1).sum() == len(plain)
+        if found.root is not None and one_each and not claimed[own].any():
+            basis[np.ix_(own, own)] = np.linalg.inv(lines[-1][:, own])
+            claimed |= own
+    coefficients = np.concatenate(lines)
+    if claimed.any():
+        return coefficients, basis, coefficients @ basis
+    identity = coefficients.shape == basis.shape and np.array_equal(coefficients, basis)
+    return (None, None, None) if identity else (coefficients, None, coefficients)

@@ -1,0 +1,59 @@
+"""Sympy expressions to numpy source, and to the function that it defines."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
+
+from symgmm.algebra.functions import FUNCTIONS
+
+_NAMESPACE: dict[str, Any] = {name: entry.numeric for name, entry in FUNCTIONS.items() if name.isidentifier()}
+_NAMESPACE |= {"cot": lambda x: 1 / np.tan(x), "nan": math.nan, "inf": math.inf, "pi": math.pi, "E": math.e}
+
+
+class _Printer(StrPrinter):
+    """Floats throughout, since numpy overflows on large integers and refuses their negative powers."""
+
+    def _print(self, expr: Any, **settings: Any) -> str:
+        if isinstance(expr, sp.Function):
+            return f"{expr.func.__name__}({self.stringify(expr.args, ', ')})"
+        if expr is sp.zoo or expr is sp.I:
+            return "nan"
+        if expr is sp.oo or expr is -sp.oo:
+            return repr(float(expr))
+        if isinstance(expr, sp.Rational | sp.Float):
+            return str(int(expr)) if expr.is_Integer and abs(expr) < 2**31 else repr(float(expr))
+        return super()._print(expr, **settings)
+
+    def _print_Pow(self, expr: Any, rational: bool = False) -> str:
+        if expr.base.is_number and not expr.base.is_positive:
+            return f"pow(float64({self._print(expr.base)}), {self._print(expr.exp)})"
+        if expr.exp.is_Integer and expr.exp < -1:
+            return f"(1/{self._print(expr.base**-expr.exp)})"
+        if expr.exp == 3:
+            # Numpy squares quickly, but takes any other power by logarithms.
+            base = self.parenthesize(expr.base, PRECEDENCE["Pow"])
+            return f"({base}**2*{base})"
+        return super()._print_Pow(expr, rational)
+
+
+def emit(arguments: Sequence[Any], outputs: Sequence[Any]) -> Callable[..., list[Any]]:
+    """A function of these symbols that computes each common subexpression once."""
+
+    def common(expressions: Any) -> Any:
+        return sp.cse(expressions, sp.numbered_symbols("t"), order="none", list=False)
+
+    modules = [{**_NAMESPACE, "float64": np.float64}]
+    printer = _Printer({"order": "none"})
+    return sp.lambdify(arguments, list(outputs), modules, printer, use_imps=False, cse=common, docstring_limit=0)
+
+
+def source_of(function: Callable[..., Any], name: str) -> str:
+    return inspect.getsource(function).replace("_lambdifygenerated", name, 1).rstrip()

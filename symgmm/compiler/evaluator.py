@@ -1,0 +1,74 @@
+"""What moments and objectives share: a kernel, its binding to data, and sweeps over the rows."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from symgmm.arrays import Floats
+from symgmm.compiler.binding import Binding
+from symgmm.compiler.kernel import Kernel
+from symgmm.compiler.point import Point
+from symgmm.data.dataset import Block, add_up
+from symgmm.data.threads import in_order
+from symgmm.language.model import Parameter
+
+P = TypeVar("P", bound=Point)
+T = TypeVar("T")
+
+
+class Evaluator(ABC, Generic[P]):
+    """Functions passed to `sum` may run on another machine, so they should hold small arrays only."""
+
+    def __init__(self, parameters: Sequence[Parameter], kernel: Kernel, binding: Binding) -> None:
+        self.parameters, self.kernel, self.binding = parameters, kernel, binding
+        self.dataset, self.nobs = binding.dataset, binding.dataset.nobs
+        self.names = [parameter.name for parameter in parameters]
+        self.low, self.high = np.array([parameter.bounds for parameter in parameters]).T
+        self._last: tuple[bytes, list[P]] = (b"", [])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_last": (b"", [])}
+
+    @abstractmethod
+    def _maker(self) -> Callable[[Block, Floats], P]: ...
+
+    def maker(self, theta: Floats) -> Callable[[Block], P]:
+        coefficients = self.binding.coefficients
+        return partial(_made, self._maker(), theta if coefficients is None else coefficients @ theta)
+
+    def sum(self, theta: Floats, function: Callable[[P], T]) -> T:
+        """Where the blocks stay in memory, so do their points, and a second sweep at one θ computes nothing twice."""
+        kept = self.binding.rows.kept
+        if kept is None:
+            return self.binding.rows.sum(partial(_applied, function, self.maker(theta)))
+        key, points = self._last
+        if key == theta.tobytes():
+            return add_up(in_order(function, points))
+        make = self.maker(theta)
+        points, parts = zip(*in_order(lambda block: (point := make(block), function(point)), kept), strict=True)  # type: ignore[assignment]
+        self._last = theta.tobytes(), points
+        return add_up(parts)
+
+    def magnitudes(self, theta: Floats) -> Floats:
+        """How large θ is in the coordinates φ, which sets the scale of its rounding error."""
+        inverse = self.binding.inverse_basis
+        return np.abs(theta) if inverse is None else np.abs(inverse) @ np.abs(theta)
+
+    @property
+    def is_rugged(self) -> bool:
+        """Whether local minima are plausible. A single index over many regressors is spared the search for them."""
+        alone = len(self.binding.designs) > 1 or self.binding.width == 1
+        return not self.kernel.is_linear and (alone or self.kernel.is_periodic)
+
+
+def _made(make: Callable[[Block, Floats], P], coefficients: Floats, block: Block) -> P:
+    return make(block, coefficients)
+
+
+def _applied(function: Callable[[P], T], make: Callable[[Block], P], block: Block) -> T:
+    return function(make(block))

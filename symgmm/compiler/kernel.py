@@ -1,0 +1,127 @@
+"""The row-by-row functions of a normal form and their derivatives in the indices, compiled as they are asked for."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple, TypeAlias
+
+import sympy as sp
+
+from symgmm.algebra import functions
+from symgmm.algebra.stable import stabilise
+from symgmm.algebra.symbolic import to_sympy
+from symgmm.algebra.terms import Term
+from symgmm.compiler.emit import emit
+from symgmm.compiler.lowering import NormalForm, data_leaf, index_leaf
+
+Table: TypeAlias = dict[tuple[int, ...], Any]
+
+INFORMATION = 3
+_compiling = threading.RLock()
+
+
+class Derivatives(NamedTuple):
+    """Keyed by (r,), (r, k) and (r, k, l) with k <= l, for function r and indices k and l. Zeros are left out."""
+
+    values: Table
+    first: Table
+    second: Table
+
+
+class Kernel:
+    """The first `count` cores are the functions. The rest, in threes (c, f, g), are the expected information."""
+
+    def __init__(self, cores: tuple[Term, ...], indices: int, loose: int, count: int) -> None:
+        self._key = cores, indices, loose, count
+        leaves = {index_leaf(k): sp.Symbol(f"eta{k + 1}", real=True) for k in range(indices)}
+        self.indices = list(leaves.values())
+        leaves |= {data_leaf(j): sp.Symbol(f"d{j + 1}", real=True) for j in range(loose)}
+        self._arguments = list(leaves.values())
+        data = frozenset(self._arguments[indices:])
+        own_abs = functions.FUNCTIONS["abs"].symbolic
+        stable = [stabilise(sp.S.Zero + e, data).replace(sp.Abs, own_abs) for e in to_sympy(cores, leaves.get)]
+        self._values: Table = {(r,): expression for r, expression in enumerate(stable[:count])}
+        self._triples = [stable[at : at + 3] for at in range(count, len(stable), 3)]
+        self._compiled: dict[int, tuple[Callable[..., list[Any]], list[list[tuple[int, ...]]]]] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _kernel, self._key
+
+    def _differentiated(self, table: Table) -> Table:
+        found = {}
+        for key, expression in table.items():
+            present, lowest = expression.free_symbols, key[-1] if len(key) > 1 else 0
+            for k, index in enumerate(self.indices):
+                if k >= lowest and index in present and (slope := _derivative(expression, index)) != 0:
+                    found[*key, k] = slope
+        return found
+
+    @cached_property
+    def _first(self) -> Table:
+        return self._differentiated(self._values)
+
+    @cached_property
+    def _second(self) -> Table:
+        return self._differentiated(self._first)
+
+    @cached_property
+    def _information(self) -> Table:
+        found: Table = {}
+        for weight, *pair in self._triples:
+            left, right = (self._differentiated({(0,): function}) for function in pair)
+            for (_, k), f in left.items():
+                for (_, j), g in right.items():
+                    key = (0, min(k, j), max(k, j))
+                    found[key] = found.get(key, 0) + weight * f * g / (1 if k == j else 2)
+        return found
+
+    def symbolic(self, order: int) -> Derivatives:
+        """Up to this order. At `INFORMATION`, the expected information takes the place of the second derivatives."""
+        second = self._information if order == INFORMATION else self._second if order == 2 else {}
+        return Derivatives(self._values, self._first if order else {}, second)
+
+    @cached_property
+    def has_switches(self) -> bool:
+        """Whether the indices decide a comparison, a branch or a sign, where a function may jump or bend."""
+        switches = (functions.step, functions.sign, functions.choose, functions.FUNCTIONS["abs"].symbolic)
+        found = (call for value in self._values.values() for call in value.atoms(*switches))
+        return any(call.args[0].has(*self.indices) for call in found)
+
+    @cached_property
+    def is_linear(self) -> bool:
+        return not self.has_switches and not any(slope.has(*self.indices) for slope in self._first.values())
+
+    @cached_property
+    def is_periodic(self) -> bool:
+        found = (call for value in self._values.values() for call in value.atoms(sp.sin, sp.cos, sp.tan))
+        return any(call.has(*self.indices) for call in found)
+
+    def compiled(self, order: int) -> Callable[..., list[Any]]:
+        if order not in self._compiled:
+            with _compiling:
+                if order not in self._compiled:
+                    tables = self.symbolic(order)
+                    outputs = [expression for table in tables for expression in table.values()]
+                    self._compiled[order] = emit(self._arguments, outputs), [list(table) for table in tables]
+        return self._compiled[order][0]
+
+    def __call__(self, order: int, *arguments: Any) -> Derivatives:
+        """Each output is an array, or a number where it is the same in every row."""
+        outputs = iter(self.compiled(order)(*arguments))
+        return Derivatives(*(dict(zip(keys, outputs, strict=False)) for keys in self._compiled[order][1]))
+
+
+def _derivative(expression: Any, index: Any) -> Any:
+    return expression._eval_derivative(index) if expression.args else sp.Integer(int(expression == index))
+
+
+@lru_cache(maxsize=256)
+def _kernel(cores: tuple[Term, ...], indices: int, loose: int, count: int) -> Kernel:
+    return Kernel(cores, indices, loose, count)
+
+
+def kernel_of(form: NormalForm, count: int) -> Kernel:
+    """Models that differ only in their names and regressors share one kernel."""
+    return _kernel(form.cores, len(form.indices), len(form.loose), count)

@@ -1,0 +1,212 @@
+"""Moment conditions h = [Z₁u₁, ..., Z_R u_R] on data: their means, Jacobians and contracted second derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symgmm.arrays import Floats
+from symgmm.compiler.binding import Placed, bind
+from symgmm.compiler.evaluator import Evaluator
+from symgmm.compiler.kernel import Kernel, kernel_of
+from symgmm.compiler.lowering import NormalForm, lower
+from symgmm.compiler.point import Point, collected
+from symgmm.compiler.survey import NEARLY_DEPENDENT
+from symgmm.data.dataset import Block, Dataset
+from symgmm.data.matrix import Columns
+from symgmm.language.model import Condition, MomentStatement, Parameter
+
+
+class Run(NamedTuple):
+    """Conditions of one statement that follow each other and share a residual."""
+
+    conditions: tuple[Condition, ...]
+    statement: MomentStatement
+
+
+class Means(NamedTuple):
+    """D and J, and a rough standard deviation for each row moment."""
+
+    moments: Floats
+    jacobian: Floats
+    spread: Floats
+
+
+def lowered_moments(statements: Sequence[MomentStatement]) -> tuple[list[Run], NormalForm]:
+    runs = [Run(tuple(run), s) for s in statements for _, run in groupby(s.conditions, lambda c: c.residual)]
+    return runs, lower(tuple(run.conditions[0].residual for run in runs))
+
+
+class MomentPoint(Point):
+    def __init__(
+        self,
+        kernel: Kernel,
+        designs: Sequence[Placed],
+        instruments: dict[int, Placed],
+        shift: Floats | None,
+        block: Block,
+        coefficients: Floats,
+    ) -> None:
+        super().__init__(kernel, designs, block, coefficients)
+        self.instruments, self.shift = instruments, shift
+        self.count = max(z.columns.stop for z in instruments.values())
+        self._rows: Columns | None = None
+
+    def residuals(self) -> list[Floats]:
+        """Without the sampling weights."""
+        values = self.derivatives(0).values
+        return [self.full(values[r,]) for r in self.instruments]
+
+    def rows(self) -> Columns:
+        if self._rows is None:
+            pairs = zip(self.instruments.values(), self.residuals(), strict=True)
+            rows = Columns.stack([self.scaled(z, self.weighted(u)) for z, u in pairs])
+            self._rows = rows if self.shift is None else Columns(rows.dense() - self.shift[:, None])
+        return self._rows
+
+    def total(self) -> Floats:
+        pairs = zip(self.instruments.values(), self.residuals(), strict=True)
+        total = np.concatenate([self.summed(z, self.weighted(u)) for z, u in pairs])
+        return total if self.shift is None else total - self.block.size * self.shift
+
+    def jacobian(self, weights: Any = None) -> Floats:
+        wide = np.zeros((self.count, self.width))
+        for (r, k), slope in self.derivatives(1).first.items():
+            if r in self.instruments:
+                z, x = self.instruments[r], self.designs[k]
+                wide[z.columns, x.columns] = self.crossed(z, self.weighted(slope, weights), x)
+        return wide
+
+    def sums(self) -> tuple[Floats, Floats, Floats]:
+        """What `MomentEvaluator.means` needs of this block."""
+        jacobian = self.jacobian()
+        return self.total(), jacobian, np.array([u @ self.weighted(u) for u in self.residuals()])
+
+    def along(self, direction: Floats) -> Floats:
+        """The rows' derivatives along a direction of the wide coefficients."""
+        first = self.derivatives(1).first.items()
+        slopes = collected((r, slope * self.combined(self.designs[k], direction)) for (r, k), slope in first)
+        parts = [self.scaled(z, self.weighted(slopes.get(r, 0.0))) for r, z in self.instruments.items()]
+        return Columns.stack(parts).dense()
+
+    def contracted(self, multipliers: Floats) -> Contraction:
+        return Contraction(self, multipliers)
+
+
+class Contraction:
+    """The scalar λ'h of each row, and its derivatives."""
+
+    def __init__(self, point: MomentPoint, multipliers: Floats) -> None:
+        self.point = point
+        self._offset = 0.0 if point.shift is None else point.shift @ multipliers
+        self._loads = {r: point.combined(z, multipliers) for r, z in point.instruments.items()}
+
+    def _by_rest(self, table: dict[tuple[int, ...], Any]) -> dict[Any, Any]:
+        return collected((key[1:], self._loads[key[0]] * v) for key, v in table.items() if key[0] in self._loads)
+
+    def values(self) -> Floats:
+        point = self.point
+        return point.full(point.weighted(self._by_rest(point.derivatives(0).values)[()])) - self._offset
+
+    def slopes(self) -> Columns:
+        point = self.point
+        return point.wide_rows({k: point.weighted(v) for (k,), v in self._by_rest(point.derivatives(1).first).items()})
+
+    def curvature(self, weights: Any = None) -> Floats:
+        return self.point.wide_square(self._by_rest(self.point.derivatives(2).second), weights)
+
+
+class MomentEvaluator(Evaluator[MomentPoint]):
+    """Ill-conditioned instruments are made orthonormal, and `to_user` turns the moments back into those written.
+
+    `shift`, in the moments as written and by label, is taken off every row, as the bootstrap needs.
+    """
+
+    def __init__(
+        self,
+        parameters: Sequence[Parameter],
+        statements: Sequence[MomentStatement],
+        dataset: Dataset,
+        shift: dict[str, float] | None = None,
+    ) -> None:
+        self.runs, form = lowered_moments(statements)
+        instruments = [tuple(condition.instrument for condition in run.conditions) for run in self.runs]
+        binding = bind(form, [parameter.term for parameter in parameters], dataset, instruments)
+        super().__init__(parameters, kernel_of(form, len(self.runs)), binding)
+        self.instruments = {r: z for r, z in enumerate(binding.instruments) if z.survey.kept}
+        self.labels = [self.runs[r].conditions[k].label for r, z in self.instruments.items() for k in z.survey.kept]
+        self.count = len(self.labels)
+        self.owners = np.repeat(np.arange(len(self.instruments)), [len(z.sizes) for z in self.instruments.values()])
+        self._sizes = np.concatenate([z.sizes for z in binding.instruments])
+        self.shift = None if shift is None else np.linalg.solve(self.to_user, [shift[k] for k in self.labels])
+        self._remembered: tuple[Floats, Means] | None = None
+
+    def _maker(self) -> Callable[[Block, Floats], MomentPoint]:
+        return partial(MomentPoint, self.kernel, self.binding.designs, self.instruments, self.shift)
+
+    @cached_property
+    def to_user(self) -> Floats:
+        matrix = np.eye(self.count)
+        for z in self.instruments.values():
+            if z.survey.root is not None:
+                matrix[z.columns, z.columns] = z.survey.root.T
+        return matrix
+
+    @property
+    def warnings(self) -> list[str]:
+        found = []
+        for run, z in zip(self.runs, self.binding.instruments, strict=True):
+            if len(z.survey.kept) == len(run.conditions) and z.survey.root is None:
+                continue
+            distances = dict(zip(z.survey.kept, z.survey.distances, strict=True))
+            for k, condition in enumerate(run.conditions):
+                lead = f"{run.statement.span.place}: the instrument `{condition.label}`"
+                if k not in distances:
+                    found.append(f"{lead} is dropped, since it depends linearly on those before it")
+                elif distances[k] < NEARLY_DEPENDENT:
+                    found.append(f"{lead} is within {distances[k]:.0e} of those before it; is the rest only rounding?")
+        return found
+
+    def means(self, theta: Floats) -> Means:
+        """A linear model is swept once, and its means elsewhere follow from those."""
+        if self._remembered is not None:
+            known, means = self._remembered
+            if np.array_equal(known, theta):
+                return means
+            if self.kernel.is_linear:
+                inverse = self.binding.inverse_basis
+                step = theta - known if inverse is None else inverse @ (theta - known)
+                return means._replace(moments=means.moments + means.jacobian @ step)
+        return self.remember(theta, self.sum(theta, MomentPoint.sums))
+
+    def remember(self, theta: Floats, sums: tuple[Floats, Floats, Floats]) -> Means:
+        """Keep the sums that another sweep took along."""
+        total, jacobian, squares = sums
+        spread = np.sqrt(squares / self.nobs)[self.owners] * self._sizes
+        means = Means(total / self.nobs, self.binding.narrowed(jacobian) / self.nobs, spread)
+        if not self.kernel.is_linear or np.isfinite(total).all():
+            self._remembered = theta, means
+        return means
+
+    def curvature(self, theta: Floats, multipliers: Floats) -> Floats:
+        """Σ λ_j ∂²D_j."""
+        wide = self.sum(theta, lambda point: point.contracted(multipliers).curvature())
+        return self.binding.narrowed_twice(wide) / self.nobs
+
+    @cached_property
+    def instrument_products(self) -> Floats:
+        """Z'Z/n over all the instruments together, weighted."""
+        placed = list(self.instruments.values())
+        if len(placed) == 1 and placed[0].survey.gram is not None:
+            return placed[0].survey.gram
+
+        def cross(block: Block) -> Floats:
+            ones = Columns(np.ones((1, block.size)))
+            columns = Columns.stack([ones if z.space is None else block.spaces[z.space] for z in placed])
+            return columns.cross(columns if block.weights is None else columns.scaled(block.weights))
+
+        return self.binding.rows.sum(cross) / self.nobs
