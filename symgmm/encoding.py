@@ -31,7 +31,7 @@ def _characters(raw: bytes) -> tuple[str, str | None]:
     try:
         return raw.decode("utf-8"), None
     except UnicodeDecodeError:
-        text, _ = codecs.charmap_decode(raw.removeprefix(codecs.BOM_UTF8), "strict", _WINDOWS_1252)  # type: ignore[arg-type]
+        text, _ = codecs.charmap_decode(raw.removeprefix(codecs.BOM_UTF8), "strict", _WINDOWS_1252)
         return text, "the text is not UTF-8, and was read as Windows-1252"
 
 

@@ -111,6 +111,7 @@ logistic: Any = _opaque(
 log_logistic = _opaque(
     "log_logistic", special.log_logistic, lambda z: -sp.log(1 + sp.exp(-z)), lambda z: (logistic(-z),)
 )
+_opaque("tanh", np.tanh, sp.tanh, lambda z: (4 * logistic(2 * z) * logistic(-2 * z),), 1)
 _opaque("logit", special.logit, lambda p: sp.log(p / (1 - p)), lambda p: (1 / (p * (1 - p)),), 1, "a value in (0, 1)")
 normpdf: Any = _opaque("normpdf", special.normpdf, _pdf, lambda z: (-z * normpdf(z),), 1)
 normcdf = _opaque("normcdf", special.normcdf, _cdf, lambda z: (normpdf(z),), 1)
@@ -165,7 +166,7 @@ _plain("pow", operator.pow, operator.pow, needs="a base above 0, or a whole expo
 _plain("exp", np.exp, sp.exp, 1, "a value below 709")
 _plain("log", np.log, sp.log, 1, "a value above 0")
 _plain("sqrt", np.sqrt, sp.sqrt, 1, "a value of at least 0")
-for _name in ("sin", "cos", "tan", "atan", "tanh"):
+for _name in ("sin", "cos", "tan", "atan"):
     _plain(_name, getattr(np, _name), getattr(sp, _name), 1)
 
 FUNCTIONS["digamma"] = Function(

@@ -50,7 +50,7 @@ def mills(z: Any) -> Any:
 def mills_gap(z: Any) -> Any:
     """z + mills(z), by Laplace's continued fraction where the two cancel."""
     gap = z + mills(z)
-    if np.min(z) > -30:
+    if not np.any(z < -30):
         return gap
     tail = -z
     for k in range(9, 1, -1):

@@ -115,4 +115,11 @@ def _gate(weight: Any, value: Any) -> Any:
     return fn.gate(weight, value) if value.has(sp.log, fn.log1p) else weight * value
 
 
-_RULES = {sp.Add: _sum, sp.Mul: _product, fn.gate: _gate}
+# Sympy brings in the last two unasked, from sqrt(x^2) and tan(pi/2 - x).
+_RULES: dict[Any, Any] = {
+    sp.Add: _sum,
+    sp.Mul: _product,
+    fn.gate: _gate,
+    sp.Abs: fn.FUNCTIONS["abs"].symbolic,
+    sp.cot: lambda x: sp.cos(x) / sp.sin(x),
+}

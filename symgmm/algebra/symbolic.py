@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
@@ -13,7 +14,10 @@ from symgmm.algebra.functions import FUNCTIONS
 from symgmm.algebra.stable import stabilise
 from symgmm.algebra.terms import ONE, PI, ZERO, Term, call, number, product, total
 
-_NAMES = {entry.symbolic: name for name, entry in FUNCTIONS.items() if name != "if"}
+_LARGEST_POWER = 1000
+_EXACT_BITS = 2000
+_UNDEFINED = ZERO / ZERO
+_NAMES = {entry.symbolic: name for name, entry in FUNCTIONS.items() if name != "if"} | {sp.Abs: "abs"}
 
 
 def constant_value(term: Term, known: dict[Term, np.float64] | None = None) -> np.float64:
@@ -47,31 +51,42 @@ def to_sympy(terms: Sequence[Term], atom: Callable[[Term], Any]) -> list[Any]:
             elif term.is_constant:
                 done[term] = sp.Float(float(constant_value(term)), 17)
             else:
-                args = [visit(arg) for arg in term.args]
-                # Sympy would raise a coefficient to a huge whole power exactly.
-                if term.op == "pow" and args[1].is_Rational and abs(args[1]) > 1000:
-                    done[term] = FUNCTIONS["power_log"].symbolic(*args, 0)
-                else:
-                    done[term] = FUNCTIONS[term.op].symbolic(*args)
+                done[term] = _applied(term.op, [visit(arg) for arg in term.args])
         return done[term]
 
     return [visit(term) for term in terms]
+
+
+def _applied(op: str, args: list[Any]) -> Any:
+    """Sympy multiplies out coefficients exactly, as in (2a)^n and exp(n log(2a)), so long ones become floats."""
+    if op == "pow" and args[1].is_Rational and max(abs(args[1].p), args[1].q) > _LARGEST_POWER:
+        return FUNCTIONS["power_log"].symbolic(*args, 0)
+    if op == "exp" and args[0].has(sp.log):
+        huge = [n for n in args[0].atoms(sp.Rational) if max(abs(n.p), n.q) > _LARGEST_POWER]
+        args = [args[0].xreplace({n: sp.Float(n, 17) for n in huge})]
+    result = FUNCTIONS[op].symbolic(*args)
+    coefficient, rest = result.as_coeff_Mul(rational=True)
+    long = max(abs(coefficient.p), coefficient.q).bit_length() > _EXACT_BITS
+    return sp.Float(coefficient, 17) * rest if long else result
 
 
 def from_sympy(expression: Any, atoms: dict[Any, Term]) -> Term:
     """The inverse of `to_sympy`, given the term that each symbol stands for."""
     if expression not in atoms:
         args = [from_sympy(arg, atoms) for arg in expression.args]
-        if expression.is_Rational or expression.is_Float:
-            term = number(Fraction(*sp.Rational(expression).as_numer_denom()))
+        if expression.is_Rational:
+            term = number(Fraction(expression.p, expression.q))
+        elif expression.is_Float:
+            term = number(float(expression)) if np.isfinite(float(expression)) else _UNDEFINED
         elif not args:
-            term = {sp.pi: PI, sp.E: call("exp", 1)}.get(expression, ZERO / ZERO)
+            term = {sp.pi: PI, sp.E: call("exp", 1)}.get(expression, _UNDEFINED)
         elif expression.is_Add or expression.is_Mul:
             term = total(args) if expression.is_Add else product(args)
         elif expression.is_Pow:
             term = ONE / args[0] if expression.exp == -1 else args[0] ** args[1]
         else:
-            term = call("abs" if expression.func is sp.Abs else _NAMES[expression.func], *args)
+            # Any other function has come from an imaginary argument.
+            term = call(_NAMES[expression.func], *args) if expression.func in _NAMES else _UNDEFINED
         atoms[expression] = term
     return atoms[expression]
 
@@ -87,4 +102,9 @@ def differentiate(term: Term, variables: Sequence[Term]) -> list[Term]:
 
     expression = stabilise(to_sympy([term], atom)[0])
     atoms = {symbol: node for node, symbol in symbols.items()}
-    return [from_sympy(expression.diff(symbols[leaf]), atoms) for leaf in variables]
+    # A long sum such as X'b is differentiated only in the addends that hold the variable.
+    holding = defaultdict(list)
+    for addend in sp.Add.make_args(expression):
+        for symbol in addend.free_symbols:
+            holding[symbol].append(addend)
+    return [from_sympy(sp.Add(*holding[symbols[leaf]]).diff(symbols[leaf]), atoms) for leaf in variables]

@@ -44,7 +44,8 @@ def escape(text: str) -> str:
 
 
 def _letter(cluster: str) -> str:
-    base, *marks = cluster if cluster in MATH else unicodedata.normalize("NFD", cluster)
+    parts = cluster if cluster in MATH else unicodedata.normalize("NFD", cluster)
+    base, marks = parts[0], parts[1:]
     if base in MATH:
         written = MATH[base]
         for mark in marks:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from symgmm.arrays import Floats
-from symgmm.display.document import Block, Chart, Grid, Heading, Paragraph, Series
+from symgmm.display.document import Block, Cell, Chart, Grid, Heading, Paragraph, Series
 from symgmm.inference.violations import Violations
 
 # Pairs multiply quickly, so only the first moments chosen are drawn. The tables cover them all.
@@ -78,7 +78,9 @@ class ViolationView:
             "min_bounds_alone": "alone at Δ_inf",
         }
         keys = [key for key in headers if numbers[key] is not None and (len(labels) > 1 or "alone" not in key)]
-        rows = [[label, *(float(numbers[key][row]) for key in keys)] for row, label in enumerate(labels)]
+        rows: list[list[Cell]] = [
+            [label, *(float(numbers[key][row]) for key in keys)] for row, label in enumerate(labels)
+        ]
         return Grid([title, *(headers[key] for key in keys)], rows)
 
     def _regions(self) -> list[tuple[str, float, tuple[float, ...] | None]]:

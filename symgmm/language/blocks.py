@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from symgmm.algebra.terms import Term, column, leaves, param, substitute
+from symgmm.algebra.terms import Term, column, leaves, param, substitute, walk
 from symgmm.errors import ModelError, Span, counted, listing, suggestion
 from symgmm.language.calls import arguments, resolver_for
 from symgmm.language.declarations import declare, of_parameters, spread
 from symgmm.language.expressions import Resolver, Scope
 from symgmm.language.laws import LAWS
 from symgmm.language.model import CheckedModel, Parameter, Process, Reparam, Step, Transform
+from symgmm.language.scope import defined_already
 from symgmm.language.syntax import Node
 from symgmm.language.values import Value, terms_of
 
@@ -24,13 +25,20 @@ def used_columns(model: CheckedModel) -> list[str]:
     return list(dict.fromkeys(leaf.value[0] for leaf in leaves(filter(None, terms), "column")))
 
 
+def _walked(model: CheckedModel, terms: Sequence[Term], span: Span) -> list[Term]:
+    """The subterms, paid for: one line of a block may name a very large expression."""
+    found = list(walk(terms))
+    model.scope.spend(len(found), span)
+    return found
+
+
 def _constants(scope: Scope, node: Node | None) -> tuple[Resolver, tuple[Parameter, ...]]:
     local: dict[str, Value] = {}
     constants: list[Parameter] = []
     for declared in node.parts if node else ():
         name = declared.parts[0]
         if name.text in local or name.text in scope.names:
-            raise ModelError(f"`{name.text}` is defined already", name.span)
+            raise defined_already(name.text, name.span)
         local[name.text], declared_here = declare(resolver_for(scope), declared, "constant")
         constants += declared_here
     return resolver_for(scope, local), tuple(constants)
@@ -41,10 +49,10 @@ def _changed(scope: Scope, node: Node, taken: Collection[Term], ops: Sequence[st
     value = resolver_for(scope).value(node)
     for term in terms_of(value):
         if term.op not in ops or (term.op == "column" and term.value[1]):
-            advice = suggestion(node.text, scope.names) if term.op == "column" else ""
+            advice = suggestion(node.text, scope.names) if term.op == "column" else "; put its name alone"
             raise ModelError(f"the left side must be {role}{advice}", node.span)
         if term in taken:
-            raise ModelError(f"`{node.span.text}` is set twice", node.span)
+            raise ModelError(f"`{node.span.text}` is set twice; keep one line", node.span)
     return value
 
 
@@ -52,7 +60,7 @@ def transform(model: CheckedModel, node: Node, target: CheckedModel | None) -> T
     _, name, constants, _, *entries = node.parts
     resolver, declared = _constants(model.scope, constants)
     new = target or model
-    known = used_columns(new)
+    known = dict.fromkeys(used_columns(new))
     mapped: dict[Term, Term | None] = {}
     for entry in entries:
         left, right = entry.parts
@@ -61,19 +69,19 @@ def transform(model: CheckedModel, node: Node, target: CheckedModel | None) -> T
         images = [None] * len(terms) if right.kind == "unknown" else spread(resolver, right, changed, "the new value")
         for term, image in zip(terms, images, strict=True):
             if term.op == "param":
-                if image is not None:
+                if image is not None and image.has_data:
                     of_parameters(resolver, right, "a new parameter")
             elif term.value[0] not in known:
-                advice = suggestion(term.value[0], [*known, *new.scope.names])
+                advice = suggestion(term.value[0], [*known, *new.scope.names]) or "; remove the line"
                 raise ModelError(f"the model has no parameter or column `{term.value[0]}`{advice}", left.span)
-            elif image is None or leaves([image], "param"):
-                raise ModelError("a new column must be written in columns and constants", right.span)
+            elif image is None or leaves(_walked(model, [image], entry.span), "param"):
+                raise ModelError("a new column must be written in columns and constants, with no `?`", right.span)
             mapped[term] = image
     parameters = {term.value: image for term, image in mapped.items() if term.op == "param"}
-    old = {parameter.name for parameter in model.parameters}
-    unset = [parameter.name for parameter in new.parameters if parameter.name not in old | set(parameters)]
+    given = {*parameters, *(parameter.name for parameter in model.parameters)}
+    unset = [parameter.name for parameter in new.parameters if parameter.name not in given]
     if unset:
-        raise ModelError(f"the target has {listing(unset)}, which this transform does not set", name.span)
+        raise ModelError(f"the target has {listing(unset)}, which this transform must set with `->`", name.span)
     columns = {term.value[0]: image for term, image in mapped.items() if term.op == "column" and image is not None}
     return Transform(name.text, declared, columns, parameters, target, name.span)
 
@@ -88,7 +96,7 @@ def reparam(model: CheckedModel, node: Node) -> Reparam:
         if entry.kind == "param":
             for declared in entry.parts[1:]:
                 if declared.parts[0].text in local:
-                    raise ModelError(f"`{declared.parts[0].text}` is defined already", declared.parts[0].span)
+                    raise defined_already(declared.parts[0].text, declared.parts[0].span)
                 local[declared.parts[0].text], declared_here = declare(resolver, declared)
                 new += declared_here
         else:
@@ -99,12 +107,14 @@ def reparam(model: CheckedModel, node: Node) -> Reparam:
     fresh = {parameter.term for parameter in new}
     for parameter in model.parameters:
         if parameter.term in fresh and parameter.term not in old:
-            raise ModelError(f"`{parameter.name}` is defined already", name.span)
+            raise defined_already(parameter.name, name.span)
     for leaf in leaves(old.values(), "param"):
         if leaf in old and leaf not in fresh:
-            raise ModelError(f"`{leaf.value}` is replaced here, so it cannot stand on a right side", name.span)
+            raise ModelError(
+                f"`{leaf.value}` is replaced here, so write the right sides in the new parameters", name.span
+            )
     if len(new) != len(old):
-        message = f"{counted(len(new), 'new parameter')} cannot replace {counted(len(old), 'old one')}"
+        message = f"{counted(len(new), 'new parameter')} cannot replace {counted(len(old), 'old one')}; give as many"
         raise ModelError(message, name.span)
     return Reparam(name.text, tuple(new), {term.value: image for term, image in old.items()}, name.span)
 
@@ -117,16 +127,18 @@ def process(model: CheckedModel, node: Node) -> Process:
             raise ModelError(f"give `{constant.name}` a value, as in {constant.name} = 1", constant.span)
     truth: dict[Term, Term] = {}
     steps: dict[Term, Step] = {}
+    taken: set[Term] = set()
     for entry in entries:
         left, right, *per = entry.parts
         ops = ("column",) if entry.kind == "draw" else ("param", "column")
-        changed = _changed(model.scope, left, {*truth, *steps}, ops, " or ".join(f"a {op}" for op in ops))
+        changed = _changed(model.scope, left, taken, ops, "a parameter or a column" if "param" in ops else "a column")
         law = _law_name(right) if entry.kind == "draw" else None
         parts = arguments(right, PATTERNS[law] if law in PATTERNS else len(LAWS[law].arguments)) if law else [right]
         given = [spread(resolver, part, changed, "the value") for part in parts]
         group = per[0].text if per and per[0] else None
         for term, *values in zip(terms_of(changed), *given, strict=True):
-            values = substitute(values, truth)
+            values = substitute(values, {p: truth[p] for p in _walked(model, values, entry.span) if p in truth})
+            taken.add(term)
             _check_known([*values, *([column(group)] if group else [])], term, steps, entry.span, law is None)
             if term.op == "param":
                 truth[term] = values[0]
@@ -135,7 +147,7 @@ def process(model: CheckedModel, node: Node) -> Process:
     missing = [p.name for p in model.parameters if param(p.name) not in truth]
     missing += [needed for needed in used_columns(model) if column(needed) not in steps]
     if missing:
-        raise ModelError(f"this process does not set {listing(missing)}", name.span)
+        raise ModelError(f"this process does not set {listing(missing)}; add a line for each", name.span)
     values_by_name = {term.value: value for term, value in truth.items()}
     return Process(name.text, declared, values_by_name, tuple(steps.values()), name.span)
 
@@ -143,7 +155,9 @@ def process(model: CheckedModel, node: Node) -> Process:
 def _law_name(node: Node) -> str:
     name = node.parts[0]
     if name.text not in LAWS and name.text not in PATTERNS:
-        raise ModelError(f"no law `{name.text}`{suggestion(name.text, [*LAWS, *PATTERNS])}", name.span)
+        known = [*LAWS, *PATTERNS]
+        advice = suggestion(name.text, known) or f"; the laws are {listing(known, len(known))}"
+        raise ModelError(f"no law `{name.text}`{advice}", name.span)
     return name.text
 
 
@@ -152,5 +166,7 @@ def _check_known(values: list[Term], own: Term, earlier: Collection[Term], span:
     for leaf in leaves(values, "param") + leaves(values, "column"):
         name, lag = leaf.value if leaf.op == "column" else (leaf.value, 0)
         past = recursive and lag > 0 and column(name) is own
-        if own.op == "param" or leaf.op == "param" or not (past or column(name) in earlier):
+        if own.op == "param" and leaf.op == "column":
+            raise ModelError(f"a true value is written in numbers and constants, and `{name}` is neither", span)
+        if leaf.op == "param" or not (past or column(name) in earlier):
             raise ModelError(f"`{name}` has no value yet; set it on an earlier line", span)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial, reduce
 
 from symgmm.algebra.functions import FUNCTIONS
 from symgmm.algebra.symbolic import differentiate
-from symgmm.algebra.terms import Term, call, lagged, total
+from symgmm.algebra.terms import Term, call, lagged, total, walk
 from symgmm.errors import ModelError, Span, counted, suggestion
 from symgmm.language import limits
 from symgmm.language.expressions import Resolver, Scope
@@ -16,19 +16,23 @@ from symgmm.language.values import Definition, Element, Value, Vector, terms_of,
 
 # Without data a factor has these levels, which stand for any.
 PROVISIONAL_LEVELS = ("?0", "?1", "?2")
-_OTHER_SPELLINGS = {"ln": "log", "pnorm": "normcdf", "dnorm": "normpdf", "ifelse": "if", "cond": "if", "c": "factor"}
+# What differentiating and lagging take over a node, in the operations of the budget.
+_SYMPY_COST, _LAG_COST = 10, 3
+_OTHER_SPELLINGS = {"ln": "log", "pnorm": "normcdf", "dnorm": "normpdf", "ifelse": "if", "cond": "if", "i": "factor"}
+_OTHER_SPELLINGS |= {"normal": "normcdf", "plogis": "logistic", "invlogit": "logistic", "l": "lag", "d": "diff"}
 
 
 def resolver_for(scope: Scope, local: Mapping[str, Value] | None = None) -> Resolver:
     return Resolver(scope, resolve_call, local or {})
 
 
-def arguments(node: Node, least: int, most: int | None = None) -> tuple[Node, ...]:
+def arguments(node: Node, least: int, most: int | None = None, names: Sequence[str] = ()) -> tuple[Node, ...]:
     """A call's arguments, which must number from `least` to `most`."""
     found = node.parts[2:-1]
     if not least <= len(found) <= (most or least):
         wanted = counted(least, "argument") if most is None else f"{least} to {most} arguments"
-        raise ModelError(f"`{node.parts[0].text}` takes {wanted}, not {len(found)}", node.span)
+        usage = f": write {node.parts[0].text}({', '.join(names)})" if names else ""
+        raise ModelError(f"`{node.parts[0].text}` takes {wanted}, not {len(found)}{usage}", node.span)
     return found
 
 
@@ -36,24 +40,34 @@ def resolve_call(resolver: Resolver, node: Node) -> Value:
     name = node.parts[0].text
     definition = resolver.lookup(name)
     if isinstance(definition, Definition):
-        given = [resolver.value(part, text_allowed=True) for part in arguments(node, len(definition.arguments))]
+        parts = arguments(node, len(definition.arguments), names=definition.arguments)
+        given = [resolver.value(part, text_allowed=True) for part in parts]
         local = dict(zip(definition.arguments, given, strict=True))
         return Resolver(resolver.scope, resolve_call, local, definition.visible, resolver.depth).value(definition.body)
     if name in _STRUCTURAL:
         return _STRUCTURAL[name](resolver, node)
     arity = FUNCTIONS[name].arity if name in FUNCTIONS else None
     if arity is None:
-        known = [*_STRUCTURAL, *(key for key, entry in FUNCTIONS.items() if entry.arity)]
-        known += [key for key, (_, value) in resolver.scope.names.items() if isinstance(value, Definition)]
-        advice = suggestion(_OTHER_SPELLINGS.get(name.lower(), name), known)
-        if definition is not None:
-            advice = f"; to multiply, write {name} * (...)"
-        raise ModelError(f"no function `{name}`{advice}", node.parts[0].span)
+        raise ModelError(f"no function `{name}`{_instead(resolver, name)}", node.parts[0].span)
     return _apply(resolver, node, arguments(node, arity), partial(call, name))
 
 
-def check_symbolic_size(terms: Iterable[Term], span: Span | None) -> None:
-    """Sympy treats an expression as a tree, so refuse one that is huge or deep when written out."""
+def _instead(resolver: Resolver, name: str) -> str:
+    defined = resolver.scope.names
+    if resolver.lookup(name) is not None:
+        return f"; to multiply, write {name} * (...)"
+    if name in defined:
+        return " yet; a function may call only those defined above it, and not itself"
+    known = [*_STRUCTURAL, *(key for key, entry in FUNCTIONS.items() if entry.arity)]
+    known += [key for key, (_, value) in defined.items() if isinstance(value, Definition)]
+    return suggestion(_OTHER_SPELLINGS.get(name.lower(), name), known) or f"; define it above: let {name}(x) = ..."
+
+
+def check_symbolic_size(terms: Iterable[Term], span: Span | None) -> int:
+    """Sympy treats an expression as a tree, so refuse one that is huge or deep when written out.
+
+    It returns the size of their derivatives, roughly.
+    """
     sizes: dict[Term, tuple[int, int]] = {}
 
     def measure(term: Term) -> tuple[int, int]:
@@ -62,17 +76,20 @@ def check_symbolic_size(terms: Iterable[Term], span: Span | None) -> None:
             sizes[term] = 1 + sum(size for size, _ in below), 1 + max((depth for _, depth in below), default=0)
         return sizes[term]
 
-    for size, depth in map(measure, terms):
+    measured = list(map(measure, terms))
+    for size, depth in measured:
         if size > limits.SYMBOLIC_SIZE or depth > limits.SYMBOLIC_DEPTH:
             raise ModelError(
                 f"the part that is nonlinear in the parameters is too large to differentiate: the limits are "
-                f"{limits.SYMBOLIC_SIZE:,} operations, nested {limits.SYMBOLIC_DEPTH} deep",
+                f"{limits.SYMBOLIC_SIZE:,} operations, nested {limits.SYMBOLIC_DEPTH} deep; simplify it",
                 span,
             )
+    return sum(size * depth for size, depth in measured)
 
 
 def _apply(resolver: Resolver, node: Node, parts: Iterable[Node], build: Callable[..., Term], tail: str = "") -> Value:
     operands = [(part, resolver.value(part)) for part in parts]
+    tail = tail.replace("{", "{{").replace("}", "}}")
     pattern = f"{node.parts[0].text}({','.join(['{}'] * len(operands))}{tail})"
     return resolver.elementwise(node, operands, build, pattern)
 
@@ -86,12 +103,12 @@ def _extreme(resolver: Resolver, node: Node) -> Value:
         return _apply(resolver, node, parts, build)
     vector = resolver.value(parts[0])
     if not isinstance(vector, Vector) or not vector.terms:
-        raise ModelError(f"`{node.parts[0].text}` works within a row, on a vector or on several values", node.span)
+        raise ModelError(f"`{node.parts[0].text}` works within a row; give it a vector or several values", node.span)
     return resolver.checked(build(*vector.terms), node)
 
 
 def _sum(resolver: Resolver, node: Node) -> Value:
-    vector = resolver.value(arguments(node, 1)[0])
+    vector = resolver.value(arguments(node, 1, names=["vector"])[0])
     return resolver.checked(total(terms_of(vector)), node)
 
 
@@ -132,23 +149,25 @@ def _shift(direction: int, differenced: bool, resolver: Resolver, node: Node) ->
         periods = int(count.value)
 
     def build(term: Term) -> Term:
+        resolver.scope.spend(_LAG_COST * sum(1 for _ in walk([term])), node.span)
         earlier = lagged(term, direction * periods)
-        resolver.count(min(term.depth + len(term.args), limits.VECTOR_LENGTH), node)
         return term - earlier if differenced else earlier
 
     return _apply(resolver, node, [part], build, f",{periods}" if rest else "")
 
 
 def _derivative(resolver: Resolver, node: Node) -> Value:
-    part, variable = arguments(node, 2)
+    part, variable = arguments(node, 2, names=["expression", "parameter"])
     value, wanted = resolver.value(part), resolver.value(variable)
     if any(term.op != "param" for term in terms_of(wanted)):
         raise ModelError("`derivative` is taken in a parameter, or in a vector of them", variable.span)
-    check_symbolic_size(terms_of(value), node.span)
+    size = check_symbolic_size(terms_of(value), node.span)
+    resolver.scope.spend(_SYMPY_COST * (size + len(terms_of(value)) * len(terms_of(wanted))), node.span)
     if isinstance(wanted, Term):
         return _apply(resolver, node, [part], lambda term: differentiate(term, [wanted])[0], f",{wanted.value}")
     slopes = differentiate(resolver.scalar(part, "an expression differentiated in a vector"), wanted.terms)
-    elements = (element._replace(term=slope) for element, slope in zip(wanted.elements, slopes, strict=True))
+    pairs = zip(wanted.elements, slopes, strict=True)
+    elements = (element._replace(term=resolver.checked(slope, node)) for element, slope in pairs)
     return Vector(tuple(elements), wanted.provisional)
 
 

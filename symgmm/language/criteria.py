@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from typing import Any
+from itertools import cycle
 
-import sympy as sp
-
-from symgmm.algebra.functions import FUNCTIONS
 from symgmm.algebra.symbolic import differentiate
-from symgmm.algebra.terms import ONE, PI, Term, as_term, leaves, total
+from symgmm.algebra.terms import ONE, Term, as_term, leaves, total
 from symgmm.errors import ModelError, Span, counted, listing, suggestion
-from symgmm.language.calls import arguments, check_symbolic_size, resolver_for
+from symgmm.language.calls import arguments, resolver_for
+from symgmm.language.custom_family import check_exponential_family
 from symgmm.language.declarations import spread
 from symgmm.language.expressions import Resolver
 from symgmm.language.families import FAMILIES, MEAN, RESPONSE, Family
@@ -20,6 +18,7 @@ from symgmm.language.laws import LAWS, Support
 from symgmm.language.model import Condition, Criterion, FamilyChoice, Kind, MomentStatement, Requirement, Response
 from symgmm.language.syntax import Node
 
+_LAW_COST = 20
 _KINDS: dict[str, Kind] = {"moment": "moment", "loglik": "loglik", "law": "loglik", "minimize": "minimize"}
 
 
@@ -53,7 +52,8 @@ class CriterionBuilder:
         if kind != self.first[0]:
             keyword = node.parts[0]
             raise ModelError(
-                f"`{keyword.text}` cannot join `{self.first[0]}`: a model has one kind of criterion", keyword.span
+                f"`{keyword.text}` cannot join `{self.first[0]}`: a model has one kind of criterion, so keep one",
+                keyword.span,
             )
         getattr(self, f"_{node.kind}")(node, *node.parts[1:])
 
@@ -94,7 +94,9 @@ class CriterionBuilder:
             advice = suggestion(name.text, LAWS) or f"; the laws are {listing(list(LAWS), 10)}"
             raise ModelError(f"no law `{name.text}`{advice}", name.span)
         law, observed = LAWS[name.text], self.resolver.vector(left)
-        given = [spread(self.resolver, part, observed, "an argument") for part in arguments(named, len(law.arguments))]
+        parts = arguments(named, len(law.arguments), names=law.arguments)
+        self.resolver.scope.spend(_LAW_COST * len(observed), node.span)
+        given = [spread(self.resolver, part, observed, "an argument") for part in parts]
         for label, y, *values in zip(observed.labels(), observed.terms, *given, strict=True):
             self.objectives.append(law.log_density(y, *values))
             self.responses.append((Response(label, y, law.mean(*values)), left.span))
@@ -113,7 +115,9 @@ class CriterionBuilder:
     def _mean(self, node: Node, left: Node, right: Node) -> None:
         observed = self.resolver.vector(left)
         if any(term.has_param or not term.has_data for term in observed.terms):
-            raise ModelError("the left side of `mean` must be data, with no parameter", left.span)
+            raise ModelError(
+                "the left side of `mean` must be data, with no parameter; move those to the right", left.span
+            )
         like = observed if len(observed) > 1 else ONE
         means = spread(self.resolver, right, like, "the mean of one response")
         for label, y, mean in zip(observed.labels(), observed.terms, means, strict=False):
@@ -146,31 +150,34 @@ class CriterionBuilder:
         inner = resolver_for(self.resolver.scope, {variables[0].text: MEAN})
         pair = inner.scalar(a, "A"), inner.scalar(c, "C")
         if leaves(pair, "param"):
-            raise ModelError("a custom family cannot hold a parameter", node.span)
-        check_symbolic_size(pair, node.span)
-        _check_exponential_family(*pair, variables[0].text, node.span)
+            raise ModelError("a custom family cannot hold a parameter; use `variance` or `loglik`", node.span)
+        check_exponential_family(*pair, variables[0].text, node.span)
         self._choose(FamilyChoice("custom", None, pair), node)
 
     def _choose(self, choice: FamilyChoice, node: Node) -> None:
         if self.chosen is not None:
-            raise ModelError("a model has one `family`", node.span)
+            raise ModelError("a model has one `family`; remove this one or the other", node.span)
         self.chosen = choice, node.span
 
     def _finish_means(self, span: Span) -> Criterion:
         if not self.responses:
-            raise ModelError("`family` and `variance` go with a `mean` statement, and there is none", span)
+            raise ModelError(
+                "`family` and `variance` go with a `mean` statement; add one, such as `mean y = X'b`", span
+            )
         choice, chosen_at = self.chosen or (FamilyChoice(), span)
         family, count = family_of(choice), len(self.responses)
         estimated = bool(self.variances and family.shape_for)
         if family.argument and (choice.shape is None) != estimated:
-            message = f"takes no {family.argument} beside `variance`" if estimated else f"needs its {family.argument}"
+            message = f"needs its {family.argument}: write {choice.name}({family.argument})"
+            if estimated:
+                message = f"takes no {family.argument} beside `variance`, which sets it; remove one of them"
             raise ModelError(f"family `{choice.name}` {message}", chosen_at)
         if len(self.variances) not in (0, 1, count):
             message = f"{counted(len(self.variances), 'variance')} for {counted(count, 'response')}; give one for each"
             raise ModelError(message, self.variances[-1][1])
-        variances = [term for term, _ in self.variances] * count or [None] * count
+        variances: list[Term | None] = [term for term, _ in self.variances]
         responses = []
-        for (response, at), variance in zip(self.responses, variances, strict=False):
+        for (response, at), variance in zip(self.responses, cycle(variances or [None]), strict=False):
             responses.append(replace(response, variance=variance))
             message = f"`{response.label}` must be {{}} in family `{choice.name}`"
             self._require(family.support, message, at, response.observed, choice.shape or ONE)
@@ -189,23 +196,3 @@ def _labelled_apart(statements: list[MomentStatement]) -> tuple[MomentStatement,
         )
         for k, statement in enumerate(statements, 1)
     )
-
-
-def _check_exponential_family(a: Term, c: Term, name: str, span: Span) -> None:
-    """A' + C'm = 0 makes m the mean (Dufour, Trognon and Tuvaandorj 2015, 5.9)."""
-    m = sp.Symbol(name, positive=True)
-    symbols: dict[Term, Any] = {MEAN: m, PI: sp.pi}
-
-    def plain(term: Term) -> Any:
-        if term.op == "number":
-            return sp.Rational(term.value.numerator, term.value.denominator)
-        if term in symbols or (term.has_data and not term.has_param):
-            return symbols.setdefault(term, sp.Dummy(positive=True))
-        return FUNCTIONS[term.op].meaning(*map(plain, term.args))
-
-    slope = plain(c).diff(m)
-    remainder = sp.simplify(plain(a).diff(m) + slope * m)
-    if remainder != 0:
-        raise ModelError(f"this is no linear exponential family: A' + C'{name} must be 0, and is {remainder}", span)
-    if slope.is_nonpositive:
-        raise ModelError(f"C must rise with {name}, or the pseudo-likelihood has no maximum", span)

@@ -13,6 +13,8 @@ from symgmm.language.model import Hypothesis, Parameter
 from symgmm.language.syntax import Node
 from symgmm.language.values import Element, Value, Vector, squeeze, terms_of
 
+_EMPTY = "this domain is empty; put the lower end first, as in (0, inf)"
+
 
 def declare(resolver: Resolver, node: Node, op: str = "param") -> tuple[Value, list[Parameter]]:
     """`name[shape] = start in (low, high)`: the value of the name, and one parameter an element."""
@@ -21,20 +23,23 @@ def declare(resolver: Resolver, node: Node, op: str = "param") -> tuple[Value, l
     value: Value = Term(op, (), name.text)
     if shape is not None:
         like = resolver.vector(shape)
+        if [part.kind for part in shape.parts[1:-1]] == ["number"] and like.labels() != ["const"]:
+            raise ModelError(f"the brackets take a vector, not a length: write {name.text}[1, x, z]", shape.span)
         names = [f"{name.text}[{label}]" for label in like.labels()]
         elements = (Element(Term(op, (), full), label, full) for full, label in zip(names, like.labels(), strict=True))
         value = Vector(tuple(elements), like.provisional)
-    low, high = (
-        (_end(resolver, domain.parts[1], "-inf"), _end(resolver, domain.parts[2], "inf")) if domain else (None,) * 2
-    )
+    low, high = (_end(resolver, domain, 1, "-inf"), _end(resolver, domain, 2, "inf")) if domain else (None, None)
     bounds = Parameter(name.text, node.span, None, low, high).bounds
     if bounds[0] >= bounds[1]:
-        raise ModelError("this domain is empty: the lower end must be below the upper", domain.span)
+        raise ModelError(_EMPTY, domain.span)
     starts: list[float | None] = [None] * len(names)
     if start is not None:
-        starts = [float(constant_value(term)) for term in spread(resolver, start, value, "a start", constant=True)]
+        given = spread(resolver, start, value, "a start", constant=True)
+        starts = [float(constant_value(term, resolver.scope.constants)) for term in given]
         if not all(bounds[0] < at < bounds[1] for at in starts if at is not None):
-            raise ModelError("this value is outside the domain, which excludes its ends", start.span)
+            raise ModelError(
+                f"`{name.text}` starts outside its domain, which excludes its ends; move it in", start.span
+            )
     return value, [Parameter(full, name.span, at, low, high) for full, at in zip(names, starts, strict=True)]
 
 
@@ -43,30 +48,42 @@ def spread(resolver: Resolver, node: Node, like: Value, role: str, constant: boo
     value = resolver.value(node) if isinstance(like, Vector) else resolver.scalar(node, role)
     terms, count = terms_of(value), len(terms_of(like))
     if constant and not all(term.is_constant for term in terms):
-        raise ModelError(f"{role} must be a number", node.span)
+        raise ModelError(f"{role} must be a number, with no parameter or column in it", node.span)
     if isinstance(value, Vector) and isinstance(like, Vector):
         resolver.common_length([like, value], node)
+    return _filled(terms, count)
+
+
+def _filled(terms: list[Term], count: int) -> list[Term]:
     return (terms + terms[-1:] * count)[:count]
 
 
-def _end(resolver: Resolver, node: Node, infinite: str) -> Term | None:
+def _end(resolver: Resolver, domain: Node, side: int, infinite: str) -> Term | None:
+    node = domain.parts[side]
     written = squeeze(node.span.text).lstrip("+").lower()
     if written == infinite:
         return None
     if written in ("inf", "-inf"):
-        raise ModelError("this domain is empty: the lower end must be below the upper", node.span)
+        raise ModelError(_EMPTY, node.span)
     return spread(resolver, node, Term("pi"), "the end of a domain", constant=True)[0]
 
 
 def of_parameters(resolver: Resolver, node: Node, role: str) -> Value:
     """An expression that may use parameters but no data."""
     value = resolver.value(node)
-    for leaf in leaves(terms_of(value), "column"):
+    for leaf in leaves((term for term in terms_of(value) if term.has_data), "column"):
         name = leaf.value[0]
         inside = _find_name(node, name) or node.span
-        advice = suggestion(name, resolver.scope.names)
-        raise ModelError(f"{role} may use only parameters, and `{name}` is not one{advice}", inside)
+        raise ModelError(f"{role} may use only parameters, and `{name}` is not one{_meant(resolver, name)}", inside)
     return value
+
+
+def _meant(resolver: Resolver, name: str) -> str:
+    """Users of other programs write a regressor's name for its coefficient."""
+    for _, value in resolver.scope.names.values():
+        if isinstance(value, Vector) and (term := value.selected(name)) is not None and term.op == "param":
+            return f"; did you mean `{term.value}`?"
+    return suggestion(name, resolver.scope.names) or "; remove it, or declare it above with `param`"
 
 
 def _find_name(node: Node, name: str) -> Span | None:
@@ -81,9 +98,10 @@ def hypothesis(resolver: Resolver, name: str, equations: Sequence[Node]) -> Hypo
         values = [of_parameters(resolver, part, "a hypothesis") for part in equation.parts]
         vectors = [value for value in values if isinstance(value, Vector)]
         count = resolver.common_length(vectors, equation) if vectors else 1
-        columns = [(terms_of(value) + terms_of(value)[-1:] * count)[:count] for value in values]
+        resolver.scope.spend(count * len(values), equation.span)
+        columns = [_filled(terms_of(value), count) for value in values]
         sides += [pair for left, right in pairwise(columns) for pair in zip(left, right, strict=True)]
     span = Span(equations[0].span.source, equations[0].span.start, equations[-1].span.end)
     if not any(left.has_param or right.has_param for left, right in sides):
-        raise ModelError("this hypothesis restricts no parameter", span)
+        raise ModelError("this hypothesis restricts no parameter; put one on either side", span)
     return Hypothesis(name, tuple(sides), span)

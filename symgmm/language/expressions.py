@@ -7,39 +7,20 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+from symgmm.algebra.functions import FUNCTIONS
 from symgmm.algebra.symbolic import constant_value
-from symgmm.algebra.terms import ONE, PI, Term, call, column, number, product, total
+from symgmm.algebra.terms import ONE, PI, ZERO, Term, call, column, number, product, total
 from symgmm.errors import ModelError, Span, listing, suggestion
 from symgmm.language import limits
+from symgmm.language.scope import DataFacts, Scope, used_too_early
 from symgmm.language.syntax import Node
-from symgmm.language.values import Definition, Element, Value, Vector, squeeze, text_of
+from symgmm.language.values import Definition, Element, Value, Vector, keep_factors, squeeze, text_of
+
+__all__ = ["DataFacts", "Resolver", "Scope"]
 
 _LABEL_WIDTH = 60
 _EXACT_BITS = 4 * limits.NUMBER_DIGITS
-
-
-@dataclass(frozen=True)
-class DataFacts:
-    """What only the data can tell: each factor's levels, and whether a column is called `pi`."""
-
-    levels: Mapping[Term, Sequence[str]] | None = None
-    has_pi: bool = False
-
-
-@dataclass
-class Scope:
-    """The names of a file in the order of their definition, and what resolving has seen of them."""
-
-    facts: DataFacts
-    names: dict[str, tuple[int, Value | Definition]] = field(default_factory=dict)
-    spans: dict[Term, Span] = field(default_factory=dict)
-    used: set[str] = field(default_factory=set)
-    factors: dict[Term, None] = field(default_factory=dict)
-    work: int = 0
-
-    def define(self, name: str, value: Value | Definition) -> None:
-        self.names[name] = (len(self.names), value)
-
+_STRAY_TEXT = "text can only be compared with a column, by `==` or `!=`; a column's name goes in backticks"
 
 CallRule = Callable[["Resolver", Node], Value]
 
@@ -62,7 +43,7 @@ class Resolver:
         self.depth -= 1
         self.count(len(value) if isinstance(value, Vector) else 1, node)
         if isinstance(value, Term) and value.op == "text" and not text_allowed:
-            raise ModelError("text can only be compared with a column, by `==` or `!=`", node.span)
+            raise ModelError(_STRAY_TEXT, node.span)
         return value
 
     def scalar(self, node: Node, role: str) -> Term:
@@ -91,23 +72,29 @@ class Resolver:
         return value
 
     def count(self, length: int, node: Node) -> None:
-        self.scope.work += length
         if length > limits.VECTOR_LENGTH:
             raise ModelError(f"this vector has {length:,} elements; the limit is {limits.VECTOR_LENGTH:,}", node.span)
-        if self.scope.work > limits.WORK:
-            raise ModelError(f"the model expands to more than {limits.WORK:,} operations", node.span)
+        self.scope.spend(length, node.span)
 
     def checked(self, term: Term, node: Node) -> Term:
         """Note where a term was written, and settle it now if it is a constant."""
         if term.depth > limits.DEPTH:
             raise ModelError(limits.TOO_DEEP, node.span)
-        if term.is_constant and term.args:
-            value = constant_value(term)
+        if term.op == "div" and term.args[1] is ZERO:
+            raise ModelError("this divides by zero; correct the divisor", node.span)
+        if term.is_constant:
+            value = constant_value(term, self.scope.constants)
             if not math.isfinite(value):
-                raise ModelError("this constant is undefined, or too large for a float64", node.span)
-            return _folded(term)
+                raise ModelError(f"this constant is {self._flaw(term, value)}", node.span)
+            return _folded(term) if term.args else term
         self.scope.spans.setdefault(term, node.span)
         return term
+
+    def _flaw(self, term: Term, value: float) -> str:
+        at_pole = term.op in ("logit", "lgamma", "digamma") or 0 in map(self.scope.constants.get, term.args)
+        if math.isinf(value) and not at_pole:
+            return "too large for a float64; change the units"
+        return f"undefined: it needs {FUNCTIONS[term.op].needs or 'finite values'}"
 
     def elementwise(
         self, node: Node, operands: Sequence[tuple[Node, Value]], build: Callable[..., Term], pattern: str
@@ -117,8 +104,7 @@ class Resolver:
         if not vectors:
             return self.checked(build(*(value for _, value in operands)), node)
         length = self.common_length(vectors, node)
-        self.scope.work += length * (len(operands) // 4)
-        self.count(0, node)
+        self.scope.spend(length * (len(operands) // 4), node.span)
         columns = [
             [value.elements[min(k, len(value) - 1)] for k in range(length)]
             if isinstance(value, Vector)
@@ -136,7 +122,9 @@ class Resolver:
     def common_length(self, vectors: Sequence[Vector], node: Node) -> int:
         lengths = list(dict.fromkeys(len(vector) for vector in vectors if not vector.provisional))
         if len(lengths) > 1:
-            raise ModelError(f"these vectors have different lengths, {listing(lengths, quote='')}", node.span)
+            labels = {len(vector): listing(vector.labels(), 4) or "nothing" for vector in vectors}
+            found = " against ".join(f"{length} ({labels[length]})" for length in lengths[:2])
+            raise ModelError(f"these vectors have different lengths, {found}; give them the same", node.span)
         return lengths[0] if lengths else max(map(len, vectors))
 
     def _operands(self, nodes: Sequence[Node]) -> list[tuple[Node, Value]]:
@@ -151,10 +139,10 @@ class Resolver:
     def _number(self, node: Node) -> Value:
         digits, _, exponent = node.text.lower().partition("e")
         if len(digits) > limits.NUMBER_DIGITS or len(exponent) > 9 or abs(int(exponent or 0)) > limits.NUMBER_DIGITS:
-            raise ModelError(f"a number may have at most {limits.NUMBER_DIGITS:,} digits, written out", node.span)
-        if math.isinf(float(node.text)):
-            raise ModelError("this constant is undefined, or too large for a float64", node.span)
-        return number(Fraction(node.text))
+            raise ModelError(
+                f"a number may have at most {limits.NUMBER_DIGITS:,} digits, written out; round it", node.span
+            )
+        return self.checked(number(Fraction(node.text)), node)
 
     def _name(self, node: Node) -> Value:
         value = self.lookup(node.text)
@@ -162,6 +150,8 @@ class Resolver:
             raise ModelError(f"`{node.text}` is a function; call it as {node.text}(...)", node.span)
         if value is not None:
             return value
+        if node.text in self.scope.names and not isinstance(self.scope.names[node.text][1], Definition):
+            raise used_too_early(node.text, node.span)
         if node.span.text == "pi" and not self.scope.facts.has_pi:
             self.scope.spans.setdefault(PI, node.span)
             return PI
@@ -172,16 +162,16 @@ class Resolver:
         vector, wanted = self.lookup(name.text), squeeze(raw.text[1:-1])
         if not isinstance(vector, Vector):
             known = [key for key, (_, value) in self.scope.names.items() if isinstance(value, Vector)]
-            raise ModelError(f"`{name.text}` is not a vector{suggestion(name.text, known)}", name.span)
+            advice = suggestion(name.text, known) or f"; define it above, or write lag({name.text}) for a lag"
+            raise ModelError(f"`{name.text}` is not a vector{advice}", name.span)
+        if (term := vector.selected(wanted)) is not None:
+            return term
         labels = vector.labels()
-        self.count(len(labels) // 50, node)
-        for label, term in zip(labels, vector.terms, strict=True):
-            if squeeze(label) == wanted or (label, wanted) == ("const", "1"):
-                return term
+        self.count(len(labels) // 4, node)
         if vector.provisional and "=" in wanted:
             stem = wanted.partition("=")[0] + "="
             for label, term in zip(labels, vector.terms, strict=True):
-                if squeeze(label).startswith(stem):
+                if "=" in label and squeeze(label).startswith(stem):
                     return Term("param", (), f"{name.text}[{wanted}]") if term.op == "param" else term
         advice = suggestion(wanted, labels) or f"; its labels are {listing(labels)}"
         raise ModelError(f"`{name.text}` has no element `{wanted}`{advice}", raw.span)
@@ -215,7 +205,7 @@ class Resolver:
             return self.elementwise(node, operand, lambda term: call("not", term), "not({})")
         if sign == "+":
             return operand[0][1]
-        return _keep_factors(self.elementwise(node, operand, Term.__neg__, "-{}"), operand[0][1], Term.__neg__)
+        return keep_factors(self.elementwise(node, operand, Term.__neg__, "-{}"), operand[0][1], Term.__neg__)
 
     def _add(self, node: Node) -> Value:
         signs = ["+", *(part.text for part in node.parts[1::2])]
@@ -234,9 +224,9 @@ class Resolver:
             both = Node(node.kind, (), Span(node.span.source, node.span.start, right_node.span.end))
             result = self.elementwise(both, [(left_node, left), (right_node, right)], build, f"{{}}{sign.text}{{}}")
             if isinstance(right, Term):
-                result = _keep_factors(result, left, lambda term, r=right, b=build: b(term, r), right)  # type: ignore[misc]
+                result = keep_factors(result, left, lambda term, r=right, b=build: b(term, r), right)  # type: ignore[misc]
             elif isinstance(left, Term) and sign.text == "*":
-                result = _keep_factors(result, right, left.__mul__, left)
+                result = keep_factors(result, right, left.__mul__, left)
             left_node, left = both, result
             self.count(len(left) if isinstance(left, Vector) else 0, node)
         return left
@@ -248,7 +238,7 @@ class Resolver:
 
         def build(first: Term, second: Term) -> Term:
             if "text" in (first.op, second.op) and "column" not in (first.op, second.op):
-                raise ModelError("text can only be compared with a column, by `==` or `!=`", node.span)
+                raise ModelError(_STRAY_TEXT, node.span)
             return call(sign.text, first, second)
 
         return self.elementwise(node, operands, build, f"{{}}{sign.text}{{}}")
@@ -261,21 +251,6 @@ class Resolver:
         return value
 
     _either = _both
-
-
-def _keep_factors(result: Value, vector: Value, scale: Callable[[Term], Term], scalar: Term = ONE) -> Value:
-    """Record that a product is a residual times instruments, which decides the first-step weight."""
-    if not (isinstance(result, Vector) and isinstance(vector, Vector)):
-        return result
-    if scalar.has_param and not any(term.has_param for term in vector.terms):
-        residual = scale(ONE)
-        pairs: list[tuple[Term, Term] | None] = [(residual, term) for term in vector.terms]
-        instrumented = True
-    else:
-        pairs = [element.factors and (scale(element.factors[0]), element.factors[1]) for element in vector.elements]
-        instrumented = vector.instrumented
-    elements = tuple(Element(*element[:3], pair) for element, pair in zip(result.elements, pairs, strict=True))
-    return Vector(elements, result.provisional, instrumented)
 
 
 def _folded(term: Term) -> Term:

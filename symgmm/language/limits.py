@@ -13,8 +13,9 @@ LAG = 100_000
 # Nodes in an expression that goes to sympy, written out in full.
 SYMBOLIC_SIZE = 5_000
 SYMBOLIC_DEPTH = 60
+FAMILY_SIZE = 200
 
-TOO_DEEP = f"the expression is nested more than {DEPTH} operations deep"
+TOO_DEEP = f"the expression is nested more than {DEPTH} operations deep; simplify it, or use vectors and `sum`"
 
 # The passes recurse over expressions, a few frames to a level.
 sys.setrecursionlimit(max(sys.getrecursionlimit(), 12 * DEPTH))

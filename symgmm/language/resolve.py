@@ -11,32 +11,38 @@ from typing import Any
 from symgmm.algebra.symbolic import constant_value
 from symgmm.algebra.terms import PI, Term, call, column, leaves
 from symgmm.encoding import decode
-from symgmm.errors import DataError, ModelError, Source, Span, suggestion
+from symgmm.errors import ModelError, Source, Span, suggestion
 from symgmm.language import blocks, declarations, limits, syntax
 from symgmm.language.calls import resolver_for
 from symgmm.language.criteria import CriterionBuilder
 from symgmm.language.expressions import DataFacts, Resolver, Scope
-from symgmm.language.model import CheckedModel, Hypothesis, Parameter
+from symgmm.language.model import CheckedModel, Hypothesis, Parameter, Process, Reparam, Transform
+from symgmm.language.scope import defined_already, used_too_early
 from symgmm.language.syntax import Node
 from symgmm.language.values import Definition, Value, Vector, terms_of
 
 
 def read_source(path: Path, cited_at: Span | None = None) -> Source:
+    return _read(path, cited_at)[0]
+
+
+def _read(path: Path, cited_at: Span | None) -> tuple[Source, str | None]:
+    """The text, and a note if its encoding was a guess."""
     try:
         with path.open("rb") as file:
-            raw = file.read(4 * limits.MODEL_CHARACTERS + 8)
+            # Enough to be over the limit in any encoding and with any line ending.
+            raw = file.read(16 * limits.MODEL_CHARACTERS)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or "not a file name"
-        raise ModelError(f"cannot read the model `{path}`: {reason.lower()}", cited_at) from None
-    try:
-        return syntax.source_of(decode(raw)[0], str(path))
-    except DataError as error:
-        raise ModelError(f"cannot read the model `{path}`: {error}", cited_at) from None
+        raise ModelError(f"cannot read the model `{path}`: {reason.lower()}; check the path", cited_at) from None
+    text, note = decode(raw)
+    return syntax.source_of(text, str(path)), note
 
 
 def load(path: Path) -> CheckedModel:
-    source = read_source(path)
-    return resolve(source, syntax.parse(source), path.resolve().parent, DataFacts())
+    source, note = _read(path, None)
+    model = resolve(source, syntax.parse(source), path.resolve().parent, DataFacts())
+    return replace(model, warnings=(f"{path}: {note}", *model.warnings)) if note else model
 
 
 def parse(text: str, folder: Path | None = None) -> CheckedModel:
@@ -46,7 +52,8 @@ def parse(text: str, folder: Path | None = None) -> CheckedModel:
 
 def with_facts(model: CheckedModel, facts: DataFacts) -> CheckedModel:
     """The model once the data have given its factors their levels."""
-    return resolve(model.source, model.statements, model.folder, facts)
+    again = resolve(model.source, model.statements, model.folder, facts)
+    return replace(again, warnings=tuple(dict.fromkeys(model.warnings + again.warnings)))
 
 
 def resolver_after(model: CheckedModel) -> Resolver:
@@ -112,12 +119,17 @@ def resolve(
 
 
 def _with_blocks(model: CheckedModel) -> CheckedModel:
-    transforms, reparams, processes = {}, {}, {}
+    transforms: dict[str, Transform] = {}
+    reparams: dict[str, Reparam] = {}
+    processes: dict[str, Process] = {}
+    # Each block looks through the whole model once more.
+    size = model.scope.work // 10
     for node in model.statements:
         if node.kind in ("transform", "reparam", "simulate"):
             name = node.parts[1]
+            model.scope.spend(size, name.span)
             if name.text in (processes if node.kind == "simulate" else transforms | reparams):
-                raise ModelError(f"`{name.text}` is defined already", name.span)
+                raise defined_already(name.text, name.span)
             if node.kind == "reparam":
                 reparams[name.text] = blocks.reparam(model, node)
             elif node.kind == "simulate":
@@ -133,7 +145,9 @@ def _target(model: CheckedModel, node: Node | None) -> CheckedModel | None:
     path = model.folder / node.parts[1].text[1:-1]
     source = read_source(path, node.span)
     source = Source(path.name, source.text)
-    return resolve(source, syntax.parse(source), path.parent, model.scope.facts, claims=False)
+    target = resolve(source, syntax.parse(source), path.parent, model.scope.facts, claims=False)
+    model.scope.spend(target.scope.work + len(source.text) // 2, node.span)
+    return target
 
 
 class _File:
@@ -155,24 +169,24 @@ class _File:
     def _once(self, key: str, value: object, node: Node) -> None:
         if key in self.single:
             said = "`time` or `panel`" if key == "time" else f"`{key}`"
-            raise ModelError(f"a model has one {said} statement", node.span)
+            raise ModelError(f"a model has one {said} statement; remove this one or the other", node.span)
         self.single[key] = value
 
     def _define(self, name: Node, value: Value | Definition) -> None:
         if name.text in self.scope.names:
-            raise ModelError(f"`{name.text}` is defined already", name.span)
+            raise defined_already(name.text, name.span)
         earlier = self.scope.spans.get(PI if name.text == "pi" else column(name.text))
         # `let x = log(x)` may hide the column that it reads, but nothing above it may have meant the new name.
         if earlier is not None and earlier.start < name.span.start and not isinstance(value, Definition):
-            raise ModelError(f"`{name.text}` is used before its definition at {name.span.place}", earlier)
+            raise used_too_early(name.text, earlier)
         if name.text == "pi":
             self.warnings.append(f"{name.span.place}: `pi` is defined here, so it is not 3.14159 in this model")
         self.scope.define(name.text, value)
 
     def _of_data(self, node: Node, role: str) -> Term:
         term = self.resolver.scalar(node, role)
-        for leaf in leaves([term], "param"):
-            raise ModelError(f"{role} cannot depend on the parameter `{leaf.value}`", node.span)
+        for leaf in leaves([term] if term.has_param else [], "param"):
+            raise ModelError(f"{role} cannot depend on the parameter `{leaf.value}`; use columns alone", node.span)
         return term
 
     def _column(self, node: Node) -> Term:
@@ -207,7 +221,7 @@ class _File:
     def function(self, node: Node, name: Node, names: Node, body: Node) -> None:
         arguments = tuple(part.text for part in names.parts)
         if len(set(arguments)) < len(arguments):
-            raise ModelError("two arguments have the same name", names.span)
+            raise ModelError("two arguments have the same name; rename one", names.span)
         self._define(name, Definition(arguments, body, len(self.scope.names)))
         self.definitions[name.text] = name.span
 
@@ -216,17 +230,18 @@ class _File:
             value, parameters = declarations.declare(self.resolver, part)
             self._define(part.parts[0], value)
             self.parameters += parameters
+            self.definitions[part.parts[0].text] = part.parts[0].span
 
     def hypothesis(self, node: Node, name: Node, *equations: Node) -> None:
         if name.text in self.hypotheses:
-            raise ModelError(f"`{name.text}` is defined already", name.span)
+            raise defined_already(name.text, name.span)
         self.hypotheses[name.text] = declarations.hypothesis(self.resolver, name.text, equations)
 
     def derive(self, node: Node, name: Node, expression: Node) -> None:
         value = declarations.of_parameters(self.resolver, expression, "`derive`")
         names = [f"{name.text}[{label}]" for label in value.labels()] if isinstance(value, Vector) else [name.text]
         if any(full in self.derived for full in names):
-            raise ModelError(f"`{name.text}` is defined already", name.span)
+            raise defined_already(name.text, name.span)
         self.derived.update(zip(names, terms_of(value), strict=True))
         # Later lines may use it, unless the name already means something else.
         if name.text not in self.scope.names and column(name.text) not in self.scope.spans:
@@ -235,14 +250,15 @@ class _File:
     def equivalent(self, node: Node, *names: Node) -> None:
         for name in names:
             if name.text not in self.hypotheses:
-                raise ModelError(f"no hypothesis `{name.text}`{suggestion(name.text, self.hypotheses)}", name.span)
+                advice = suggestion(name.text, self.hypotheses) or "; define it above with `hypothesis`"
+                raise ModelError(f"no hypothesis `{name.text}`{advice}", name.span)
         self.equivalences += pairwise(name.text for name in names)
 
     def options(self, node: Node, *options: Node) -> None:
         for option in options:
             key, value = option.parts
             if key.text in self.settings:
-                raise ModelError(f"`{key.text}` is set twice", key.span)
+                raise ModelError(f"`{key.text}` is set twice; keep one", key.span)
             self.settings[key.text] = self._setting(value), option.span
 
     def _setting(self, node: Node) -> object:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 import unicodedata
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import lark
 
 from symgmm.errors import ModelError, Source, Span, listing, suggestion
-from symgmm.language import limits
+from symgmm.language import limits, typography
 from symgmm.shipped import shipped
 
 KEYWORDS = (
@@ -19,16 +19,11 @@ KEYWORDS = (
     *("variance", "hypothesis", "derive", "options", "equivalent", "transform", "reparam", "simulate"),
 )
 
-_PASTED = {"’‘′ʼ´": "'", "“”„″": '"', "−–—‐‑": "-", "×·⋅∗": "*", "÷∕": "/", "∼˜": "~", "ˆ": "^"}
-_PLAIN = str.maketrans(
-    {mark: plain for marks, plain in _PASTED.items() for mark in marks}
-    | dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u200a\u200b\u202f\u3000\ufeff\f\v", " ")
-)
-_WIDENED = {"≤": "<=", "≥": ">=", "≠": "!=", "→": "->", "∞": "inf", "²": "^2", "³": "^3"}
 _VERBATIM = r"`[^`\n]*`|[\"“”„″][^\"“”„″\n]*[\"“”„″]"
 _LANDMARK = re.compile(rf"{_VERBATIM}|#[^\n]*|[()\[\]\n]|[^\x00-\x7f]|[\f\v]")
-_TO_WIDEN = re.compile(rf"{_VERBATIM}|#[^\n]*|[{''.join(_WIDENED)}]")
+_TO_WIDEN = re.compile(rf"(?P<kept>{_VERBATIM}|#[^\n]*)|{typography.WIDE.pattern}")
 _BLOCK = re.compile(rf"{_VERBATIM}|(?P<gap>\s*+)(?P<entries>\{{(?:{_VERBATIM}|[^}}])*+)|\s+")
+_REOPENED = re.compile(rf"\{{(?:{_VERBATIM}|[^{{])*+\{{")
 _DESCRIBED = {"NAME": "a name", "STRING": "text in double quotes", "IN": "`in`"}
 _DESCRIBED |= dict.fromkeys(("_NL", "_END"), "the end of the line")
 
@@ -46,9 +41,10 @@ class Node:
 def source_of(text: str, name: str) -> Source:
     """Text with one kind of line ending, and signs such as ≤ spelled out."""
     if len(text) > limits.MODEL_CHARACTERS:
-        raise ModelError(f"{name} is too long: the limit is {limits.MODEL_CHARACTERS:,} characters")
+        limit = f"{limits.MODEL_CHARACTERS:,} characters"
+        raise ModelError(f"{name} is too long for a model: the limit is {limit}; is it the data file?")
     text = re.sub("\r\n?|[\u2028\u2029\x85]", "\n", unicodedata.normalize("NFC", text))
-    return Source(name, _TO_WIDEN.sub(lambda found: _WIDENED.get(found[0], found[0]), text))
+    return Source(name, _TO_WIDEN.sub(lambda found: found["kept"] or typography.widened(found), text))
 
 
 def parse(source: Source, start: str = "file") -> tuple[Node, ...]:
@@ -80,26 +76,31 @@ def _plain_text(source: Source) -> str:
                 )
         elif mark in ")]":
             if not opened:
-                raise ModelError(f"this `{mark}` closes nothing", Span(source, *found.span()))
+                raise ModelError(
+                    f"this `{mark}` closes nothing; remove it, or open it earlier", Span(source, *found.span())
+                )
             if opened[-1].text + mark not in ("()", "[]"):
-                raise ModelError(f"this `{opened[-1].text}` is closed by `{mark}`", opened[-1])
+                raise ModelError(f"this `{opened[-1].text}` is closed by `{mark}`; make them match", opened[-1])
             opened.pop()
         elif mark[0] == "#" or (mark == "\n" and opened):
             return " " * len(mark)
         elif len(mark) > 1:
             return mark if mark[0] == "`" else f'"{mark[1:-1]}"'
-        return mark.translate(_PLAIN)
+        return mark.translate(typography.PLAIN)
 
     text = _LANDMARK.sub(replace, source.text)
     if opened:
-        raise ModelError(f"this `{opened[-1].text}` is never closed", opened[-1])
-    return _BLOCK.sub(_mark_entries, text)
+        raise ModelError(f"this `{opened[-1].text}` is never closed; add the closing bracket", opened[-1])
+    return _BLOCK.sub(partial(_mark_entries, source), text)
 
 
-def _mark_entries(found: re.Match[str]) -> str:
+def _mark_entries(source: Source, found: re.Match[str]) -> str:
     """Inside `{ }` a line ends with its own token, so that the lexer expects no keyword after it."""
     if found["entries"] is None:
         return found[0]
+    if found.end() == len(source.text) or _REOPENED.match(found["entries"]):
+        start = found.start("entries")
+        raise ModelError("this `{` is never closed; end the block with `}`", Span(source, start, start + 1))
     return " " * len(found["gap"]) + found["entries"].replace("\n", "\r")
 
 
@@ -134,15 +135,28 @@ def _syntax_error(source: Source, error: Any) -> ModelError:
         start = len(source.text.rstrip())
     word = re.compile(r"\w+|[=!<>]=|&&|\|\||.?").match(source.text, start)[0]  # type: ignore[index]
     span = Span(source, start, start + len(word))
+    word = word.translate(typography.PLAIN)
+    if word != "\t" and not word.isprintable():
+        return ModelError(f"unexpected invisible character U+{ord(word[0]):04X}; a model is plain text", span)
     accepted = error.interactive_parser.accepts() if error.interactive_parser else set()
     if "MOMENT" in accepted:
-        known = suggestion(word, KEYWORDS) if word.isidentifier() else "; to go on from the line above, use brackets"
-        return ModelError(f"a statement cannot start with `{word}`{known}", span)
+        return ModelError(f"a statement cannot start with `{word}`{_opening_advice(word, source.text[start:])}", span)
     found = f"unexpected `{word}`" if word.strip() else "the line ends too early"
-    return ModelError(f"{found}; {_advice(word, accepted)}", span)
+    before = source.text[source.text.rfind("\n", 0, start) + 1 : start].strip()
+    return ModelError(f"{found}; {_advice(word, before, accepted)}", span)
 
 
-def _advice(word: str, accepted: set[str]) -> str:
+def _opening_advice(word: str, rest: str) -> str:
+    if re.match(r"\w+ *(=|<-)", rest):
+        return f"; to define it, write `let {word} = ...`"
+    if word.isidentifier():
+        return suggestion(word, KEYWORDS) or "; each starts with a keyword, such as `param`, `let` or `moment`"
+    if rest.startswith(("//", "/*", "%")):
+        return "; a comment starts with `#`"
+    return "; to go on from the line above, use brackets"
+
+
+def _advice(word: str, before: str, accepted: set[str]) -> str:
     after_operand = "PLUS" in accepted and "NUMBER" not in accepted
     fixes = {
         "&": "write `and`", "&&": "write `and`", "|": "write `or`", "||": "write `or`", "!": "write `not`",
@@ -151,11 +165,19 @@ def _advice(word: str, accepted: set[str]) -> str:
     }  # fmt: skip
     if word in fixes:
         return fixes[word]
-    if after_operand and word == "=":
+    if word in ("and", "or", "not") and "NAME" in accepted and "NUMBER" not in accepted:
+        return "the word is reserved, so choose another name"
+    if word == "=" and before.startswith("moment"):
+        return "a moment has no right side, so write left - right; to compare, write `==`"
+    if word == "=" and (after_operand or before.startswith("sample")):
         return "to compare, write `==`"
+    if "==" in before and "EQUAL" in accepted:
+        return "an equation is written with a single `=`"
+    if word == "[" and before.endswith(" in"):
+        return "a domain is open, so write it as (low, high)"
     if after_operand and word == "'":
         return "inner products do not chain, so add brackets"
-    if after_operand and word in ("<", "<=", ">", ">=", "==", "!="):
+    if word in ("<", "<=", ">", ">=", "==", "!=") and "NUMBER" not in accepted and re.search("[<>]|[=!]=", before):
         return "comparisons do not chain, so join them with `and`"
     if after_operand and (word[:1].isalnum() or word in ("(", "[")):
         return "an operator or a comma is missing before it, such as `*`"

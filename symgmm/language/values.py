@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
-from symgmm.algebra.terms import Term
+from symgmm.algebra.terms import ONE, Term
+from symgmm.language import typography
 from symgmm.language.syntax import Node
 
 
@@ -40,13 +43,27 @@ class Vector:
 
     def labels(self) -> list[str]:
         """One distinct label an element."""
-        taken: Counter[str] = Counter()
-        labels = []
+        return list(self._labelled)
+
+    def selected(self, label: str) -> Term | None:
+        """The element of this label, which is squeezed."""
+        return self._matched.get(label) or (self._matched.get("const") if label == "1" else None)
+
+    @cached_property
+    def _labelled(self) -> dict[str, Term]:
+        uses: Counter[str] = Counter()
+        terms: dict[str, Term] = {}
         for element in self.elements:
-            label = element.spelled if taken[element.label] else element.label
-            taken[label] += 1
-            labels.append(label if taken[label] == 1 else f"{label}({taken[label]})")
-        return labels
+            label = stem = element.spelled if element.label in terms else element.label
+            while label in terms:
+                uses[stem] += 1
+                label = f"{stem}({uses[stem] + 1})"
+            terms[label] = element.term
+        return terms
+
+    @cached_property
+    def _matched(self) -> dict[str, Term]:
+        return {squeeze(label): term for label, term in reversed(self._labelled.items())}
 
 
 @dataclass(frozen=True)
@@ -65,9 +82,24 @@ def terms_of(value: Value) -> list[Term]:
     return value.terms if isinstance(value, Vector) else [value]
 
 
+def keep_factors(result: Value, vector: Value, scale: Callable[[Term], Term], scalar: Term = ONE) -> Value:
+    """Record that a product is a residual times instruments, which decides the first-step weight."""
+    if not (isinstance(result, Vector) and isinstance(vector, Vector)):
+        return result
+    if scalar.has_param and not any(term.has_param for term in vector.terms):
+        residual = scale(ONE)
+        pairs: list[tuple[Term, Term] | None] = [(residual, term) for term in vector.terms]
+        instrumented = True
+    else:
+        pairs = [element.factors and (scale(element.factors[0]), element.factors[1]) for element in vector.elements]
+        instrumented = vector.instrumented
+    elements = tuple(Element(*element[:3], pair) for element, pair in zip(result.elements, pairs, strict=True))
+    return Vector(elements, result.provisional, instrumented)
+
+
 def squeeze(text: str) -> str:
-    """A label as it is matched: without spaces, backticks or a typographic minus."""
-    return re.sub(r"[\s`]+", "", text).replace("−", "-").replace("×", "*").replace("’", "'")
+    """A label as it is matched: in plain signs, without spaces or backticks."""
+    return re.sub(r"[\s`]+", "", typography.WIDE.sub(typography.widened, text.translate(typography.PLAIN)))
 
 
 def text_of(node: Node) -> str:

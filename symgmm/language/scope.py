@@ -1,0 +1,52 @@
+"""The names of a file, and the budget of work that keeps a refusal quick."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from symgmm.algebra.terms import Term
+from symgmm.errors import ModelError, Span
+from symgmm.language import limits
+from symgmm.language.values import Definition, Value
+
+
+@dataclass(frozen=True)
+class DataFacts:
+    """What only the data can tell: each factor's levels, and whether a column is called `pi`."""
+
+    levels: Mapping[Term, Sequence[str]] | None = None
+    has_pi: bool = False
+
+
+@dataclass
+class Scope:
+    """The names of a file in the order of their definition, and what resolving has seen of them."""
+
+    facts: DataFacts
+    names: dict[str, tuple[int, Value | Definition]] = field(default_factory=dict)
+    spans: dict[Term, Span] = field(default_factory=dict)
+    used: set[str] = field(default_factory=set)
+    factors: dict[Term, None] = field(default_factory=dict)
+    work: int = 0
+    constants: dict[Term, np.float64] = field(default_factory=dict)
+
+    def define(self, name: str, value: Value | Definition) -> None:
+        self.names[name] = (len(self.names), value)
+
+    def spend(self, work: int, span: Span) -> None:
+        self.work += work
+        if self.work > limits.WORK:
+            raise ModelError(
+                f"the model expands to more than {limits.WORK:,} operations; name repeated parts with `let`", span
+            )
+
+
+def defined_already(name: str, span: Span) -> ModelError:
+    return ModelError(f"`{name}` is defined already; choose another name", span)
+
+
+def used_too_early(name: str, span: Span) -> ModelError:
+    return ModelError(f"`{name}` is used before its definition; move that above this line, or rename it", span)
