@@ -16,7 +16,7 @@ from symgmm.compiler.survey import Survey, grams, survey
 from symgmm.data.dataset import Dataset, Layout, Rows, Space
 from symgmm.errors import DataError
 
-_CONSTANT = Survey([0], np.ones(1), np.ones(1), None, np.ones((1, 1)))
+_CONSTANT = Survey([0], np.ones(1), np.ones((1, 1)))
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,7 @@ class Placed:
 
     @property
     def sizes(self) -> Floats:
-        found = self.survey
-        return found.sizes[found.kept] if found.root is None else np.ones(len(found.kept))
+        return np.sqrt(self.survey.gram.diagonal())
 
 
 @dataclass(eq=False)
@@ -58,6 +57,14 @@ class Binding:
     def inverse_basis(self) -> Floats | None:
         return None if self.basis is None else np.linalg.inv(self.basis)
 
+    def moved(self, step: Floats) -> Floats:
+        """dθ for dφ."""
+        return step if self.basis is None else self.basis @ step
+
+    def unmoved(self, change: Floats) -> Floats:
+        """dφ for dθ."""
+        return change if self.inverse_basis is None else self.inverse_basis @ change
+
     def narrowed(self, wide: Floats) -> Floats:
         """A vector or matrix whose last axis runs over the wide columns, in the coordinates φ."""
         return wide if self.loading is None else wide @ self.loading
@@ -74,11 +81,13 @@ def bind(
     wanted = [terms for terms in dict.fromkeys([*instruments, *features]) if terms != (ONE,)]
     pilot, plain = dataset.pilot(), Layout(tuple(map(Space, wanted)), form.loose)
     rows = pilot.bind(plain)
-    surveys = {(ONE,): _CONSTANT}
+    surveys: dict[tuple[Term, ...], Survey] = {(ONE,): _CONSTANT}
+    as_given = {}
     for terms, gram in zip(wanted, grams(rows, pilot.nobs) if wanted else (), strict=True):
         if not np.isfinite(gram).all():
             raise DataError("the squares of a regressor or instrument overflow float64; change its units")
         surveys[terms] = survey(dataset, terms, gram, pilot is dataset)
+        as_given[terms] = Survey(list(range(len(terms))), np.zeros(len(terms)), gram, pilot is dataset)
     spaces: dict[tuple[tuple[Term, ...], bool], Space] = {}
 
     def place(kind: Sequence[tuple[Term, ...]], chosen: Sequence[Survey]) -> list[Placed]:
@@ -93,15 +102,11 @@ def bind(
 
     placed = place(instruments, [surveys[terms] for terms in instruments])
     collinear = {terms for terms in features if len(surveys[terms].kept) < len(terms)}
-    whole = [_all_kept(surveys[terms]) if terms in collinear else surveys[terms] for terms in features]
+    whole = [as_given[terms] if terms in collinear else surveys[terms] for terms in features]
     designs = place(features, whole)
     if pilot is not dataset or list(spaces) != [(terms, False) for terms in wanted]:
         rows = dataset.bind(Layout(tuple(spaces.values()), form.loose))
     return Binding(dataset, rows, designs, placed, *_loadings(form, parameters, whole), bool(collinear))
-
-
-def _all_kept(found: Survey) -> Survey:
-    return Survey(list(range(len(found.sizes))), np.zeros(len(found.sizes)), found.sizes)
 
 
 def _loadings(

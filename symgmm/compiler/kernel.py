@@ -54,7 +54,7 @@ class Kernel:
         for key, expression in table.items():
             present, lowest = expression.free_symbols, key[-1] if len(key) > 1 else 0
             for k, index in enumerate(self.indices):
-                if k >= lowest and index in present and (slope := _derivative(expression, index)) != 0:
+                if k >= lowest and index in present and (slope := expression.diff(index)) != 0:
                     found[*key, k] = slope
         return found
 
@@ -111,10 +111,6 @@ class Kernel:
         """Each output is an array, or a number where it is the same in every row."""
         outputs = iter(self.compiled(order)(*arguments))
         return Derivatives(*(dict(zip(keys, outputs, strict=False)) for keys in self._compiled[order][1]))
-
-
-def _derivative(expression: Any, index: Any) -> Any:
-    return expression._eval_derivative(index) if expression.args else sp.Integer(int(expression == index))
 
 
 @lru_cache(maxsize=256)

@@ -81,9 +81,9 @@ class MomentPoint(Point):
                 wide[z.columns, x.columns] = self.crossed(z, self.weighted(slope, weights), x)
         return wide
 
-    def sums(self) -> tuple[Floats, Floats, Floats]:
+    def sums(self, with_jacobian: bool = True) -> tuple[Floats, Any, Floats]:
         """What `MomentEvaluator.means` needs of this block."""
-        jacobian = self.jacobian()
+        jacobian = self.jacobian() if with_jacobian else 0.0
         return self.total(), jacobian, np.array([u @ self.weighted(u) for u in self.residuals()])
 
     def along(self, direction: Floats) -> Floats:
@@ -173,24 +173,24 @@ class MomentEvaluator(Evaluator[MomentPoint]):
 
     def means(self, theta: Floats) -> Means:
         """A linear model is swept once, and its means elsewhere follow from those."""
-        if self._remembered is not None:
+        if self._remembered is not None and self.kernel.is_linear:
             known, means = self._remembered
-            if np.array_equal(known, theta):
-                return means
-            if self.kernel.is_linear:
-                inverse = self.binding.inverse_basis
-                step = theta - known if inverse is None else inverse @ (theta - known)
-                return means._replace(moments=means.moments + means.jacobian @ step)
-        return self.remember(theta, self.sum(theta, MomentPoint.sums))
+            return means._replace(moments=means.moments + means.jacobian @ self.binding.unmoved(theta - known))
+        return self.sum_with_means(theta, None)[1]
 
-    def remember(self, theta: Floats, sums: tuple[Floats, Floats, Floats]) -> Means:
-        """Keep the sums that another sweep took along."""
-        total, jacobian, squares = sums
-        spread = np.sqrt(squares / self.nobs)[self.owners] * self._sizes
-        means = Means(total / self.nobs, self.binding.narrowed(jacobian) / self.nobs, spread)
-        if not self.kernel.is_linear or np.isfinite(total).all():
-            self._remembered = theta, means
-        return means
+    def sum_with_means(self, theta: Floats, function: Callable[[MomentPoint], Any] | None) -> tuple[Any, Means]:
+        """The function's sum and the means, from one sweep."""
+        known, means = self._remembered or (None, None)
+        if means is not None and known is not None and known.tobytes() == theta.tobytes():
+            return function and self.sum(theta, function), means
+        fresh = means is None or not self.kernel.is_linear
+        (total, jacobian, squares), wanted = self.sum(
+            theta, lambda point: (point.sums(fresh), function(point) if function else 0)
+        )
+        jacobian = self.binding.narrowed(jacobian) / self.nobs if fresh or means is None else means.jacobian
+        means = Means(total / self.nobs, jacobian, np.sqrt(squares / self.nobs)[self.owners] * self._sizes)
+        self._remembered = (theta, means) if np.isfinite(total.sum()) else None
+        return wanted, means
 
     def curvature(self, theta: Floats, multipliers: Floats) -> Floats:
         """Σ λ_j ∂²D_j."""
@@ -201,7 +201,7 @@ class MomentEvaluator(Evaluator[MomentPoint]):
     def instrument_products(self) -> Floats:
         """Z'Z/n over all the instruments together, weighted."""
         placed = list(self.instruments.values())
-        if len(placed) == 1 and placed[0].survey.gram is not None:
+        if len(placed) == 1 and placed[0].survey.whole:
             return placed[0].survey.gram
 
         def cross(block: Block) -> Floats:

@@ -23,15 +23,15 @@ _DEPENDENT_IN_GRAM = 1e-6
 class Survey:
     """`kept` lists the columns that depend on no earlier ones, and `distances` has each one's share.
 
-    `root` is the triangle R with R'R the mean cross-products of the kept columns, where they are ill-conditioned.
-    `gram` has those cross-products, if every row went into them. `sizes` are root mean squares.
+    Ill-conditioned columns X are replaced by the orthonormal X R⁻¹, and R is `root`. `gram` has the mean
+    cross-products of the columns as they are then used, from a subsample unless `whole`.
     """
 
     kept: list[int]
     distances: Floats
-    sizes: Floats
+    gram: Floats
+    whole: bool = True
     root: Floats | None = None
-    gram: Floats | None = None
 
 
 def grams(rows: Rows, count: int) -> list[Floats]:
@@ -48,17 +48,17 @@ def survey(dataset: Dataset, terms: tuple[Term, ...], gram: Floats, whole: bool)
     """`gram` comes from a subsample unless `whole`. The full data are read only if it looks ill-conditioned."""
     sizes = np.sqrt(np.diag(gram))
     if (distances := _well_conditioned(gram, sizes)) is not None:
-        return Survey(list(range(len(terms))), distances, sizes, None, gram if whole else None)
+        return Survey(list(range(len(terms))), distances, gram, whole)
     rows = dataset.bind(Layout((Space(terms),)))
     if not whole:
         return survey(dataset, terms, grams(rows, dataset.nobs)[0], True)
-    if len(terms) > _WIDEST_QR and np.isfinite(gram).all():
+    if len(terms) > _WIDEST_QR:
         kept, distances = _independent_in_gram(gram, sizes)
-        return Survey(kept, distances, sizes, None, gram[np.ix_(kept, kept)])
+        return Survey(kept, distances, gram[np.ix_(kept, kept)])
     triangle = rows.sum(_triangle).matrix / np.sqrt(dataset.nobs)
     kept, distances = _independent(triangle)
     root = np.linalg.qr(triangle[:, kept], "r")
-    return Survey(kept, distances, sizes, root * np.sign(np.diag(root))[:, None])
+    return Survey(kept, distances, np.eye(len(kept)), True, root * np.sign(np.diag(root))[:, None])
 
 
 @dataclass

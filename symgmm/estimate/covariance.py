@@ -1,0 +1,188 @@
+"""The covariance I of a mean of rows, as H'KH / n for a matrix K that says which rows are correlated."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from symgmm.arrays import Floats, Integers
+from symgmm.compiler.evaluator import Evaluator
+from symgmm.compiler.moments import MomentEvaluator, MomentPoint
+from symgmm.data.dataset import Block, Grouping
+from symgmm.data.matrix import Columns, Dummies
+
+RowsOf: TypeAlias = Callable[[Any], Columns]
+Smoother: TypeAlias = Callable[[Block, Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Covariance(ABC):
+    """With `center`, the rows are taken about their mean."""
+
+    nobs: int
+    center: bool
+
+    @abstractmethod
+    def _part(self, block: Block, columns: Columns) -> Any:
+        """What a block contributes, in a form that adds up."""
+
+    @abstractmethod
+    def _whole(self, parts: Any) -> Floats:
+        """H'KH from the parts."""
+
+    def tuned(self, evaluator: Evaluator[Any], theta: Floats, rows: RowsOf) -> Covariance:
+        """The estimator once it has seen rows, as the user wrote them, from which to choose a bandwidth."""
+        return self
+
+    def part(self, rows: RowsOf) -> Callable[[Any], Any]:
+        def part(point: Any) -> Any:
+            columns = rows(point)
+            if not self.center:
+                return self._part(point.block, columns)
+            ones = np.ones(point.block.size)
+            return self._part(point.block, Columns.stack([columns, Columns(ones[None])])), columns.dot(ones)
+
+        return part
+
+    def whole(self, parts: Any) -> Floats:
+        if not self.center:
+            return self._whole(parts) / self.nobs
+        square, mean = self._whole(parts[0]) / self.nobs, parts[1] / self.nobs
+        mixed = np.outer(square[-1, :-1] - square[-1, -1] * mean / 2, mean)
+        return square[:-1, :-1] - mixed - mixed.T
+
+    def of(self, evaluator: Evaluator[Any], theta: Floats, rows: RowsOf) -> Floats:
+        return self.whole(evaluator.sum(theta, self.part(rows)))
+
+    def moment_part(self) -> Callable[[MomentPoint], Any]:
+        return self.part(MomentPoint.rows)
+
+    def moment_whole(self, evaluator: MomentEvaluator, parts: Any) -> Floats:
+        return self.whole(parts)
+
+    def of_moments(self, evaluator: MomentEvaluator, theta: Floats) -> Floats:
+        """The same sweep leaves D and J with the evaluator."""
+        return self.moment_whole(evaluator, evaluator.sum_with_means(theta, self.moment_part())[0])
+
+    def smoother(self, evaluator: Evaluator[Any], theta: Floats, values: Callable[[Any], Floats], mean: float) -> Smoother | None:
+        """What gives a block's rows of Kv, for a row value v with this mean. None where I is no such product."""
+        return None
+
+    def slope(self, evaluator: MomentEvaluator, theta: Floats, multipliers: Floats) -> Floats:
+        """Column j is C_j λ, where C_j is this estimator applied to the pair (∂h/∂θ_j, h). For those with no smoother."""
+        raise TypeError("this covariance has a smoother")
+
+
+@dataclass(frozen=True)
+class Robust(Covariance):
+    def _part(self, block: Block, columns: Columns) -> Floats:
+        return columns.cross(columns)
+
+    def _whole(self, parts: Floats) -> Floats:
+        return parts
+
+    def smoother(self, evaluator: Evaluator[Any], theta: Floats, values: Callable[[Any], Floats], mean: float) -> Smoother:
+        return lambda block, own: own - mean if self.center else own
+
+
+@dataclass
+class GroupSums:
+    """Sums by cluster: of the clusters in `present`, or of all `size` of them once blocks have been added."""
+
+    size: int
+    present: Integers | slice | None
+    sums: Floats
+
+    @staticmethod
+    def of(codes: Integers, size: int, columns: Columns) -> GroupSums:
+        first, last = int(codes.min()), int(codes.max())
+        present: Integers | slice
+        if last - first < 2 * len(codes):
+            present, local, width = slice(first, last + 1), codes - first, last + 1 - first
+        else:
+            present, local = np.unique(codes, return_inverse=True)
+            width = int(local.max()) + 1
+        return GroupSums(size, present, Columns(Dummies(local, width, np.ones(len(codes)))).cross(columns))
+
+    def full(self) -> Floats:
+        if self.present is not None:
+            sums = np.zeros((self.size, self.sums.shape[1]))
+            sums[self.present] = self.sums
+            self.present, self.sums = None, sums
+        return self.sums
+
+    def __add__(self, other: GroupSums) -> GroupSums:
+        self.full()[slice(None) if other.present is None else other.present] += other.sums
+        return self
+
+
+@dataclass(frozen=True)
+class Clustered(Covariance):
+    """One-way, or multiway by inclusion and exclusion (Cameron, Gelbach and Miller 2011)."""
+
+    groupings: Sequence[Grouping]
+
+    def _part(self, block: Block, columns: Columns) -> tuple[Any, ...]:
+        pairs = zip(block.groups, self.groupings, strict=True)
+        return tuple(
+            columns.cross(columns) if size == self.nobs else GroupSums.of(codes, size, columns)
+            for codes, (_, size) in pairs
+        )
+
+    def _whole(self, parts: tuple[Any, ...]) -> Floats:
+        squares = (part.full().T @ part.full() if isinstance(part, GroupSums) else part for part in parts)
+        return np.sum([sign * square for (sign, _), square in zip(self.groupings, squares, strict=True)], axis=0)
+
+    def smoother(self, evaluator: Evaluator[Any], theta: Floats, values: Callable[[Any], Floats], mean: float) -> Smoother:
+        def part(point: Any) -> tuple[GroupSums, ...]:
+            own = values(point)
+            columns = Columns(np.stack([own - mean, np.ones(len(own))]) if self.center else own[None])
+            pairs = zip(point.block.groups, self.groupings, strict=True)
+            return tuple(GroupSums.of(codes, size, columns) for codes, (_, size) in pairs)
+
+        found = [sums.full() for sums in evaluator.sum(theta, part)]
+        signed = [sign * sums[:, 0] for (sign, _), sums in zip(self.groupings, found, strict=True)]
+        offset = sum(own @ sums[:, 1] for own, sums in zip(signed, found, strict=True)) / self.nobs if self.center else 0
+        return lambda block, own: sum(sums[codes] for sums, codes in zip(signed, block.groups, strict=True)) - offset
+
+
+@dataclass(frozen=True)
+class Classical(Robust):
+    """For moments, Σ ⊗ Z'Z/n block by block, with Σ the covariance of the residuals."""
+
+    def moment_part(self) -> Callable[[MomentPoint], Any]:
+        def part(point: MomentPoint) -> tuple[Floats, Floats]:
+            residuals = np.array(point.residuals())
+            weighted = point.weighted(residuals)
+            return weighted @ residuals.T, weighted.sum(axis=1)
+
+        return part
+
+    def moment_whole(self, evaluator: MomentEvaluator, parts: Any) -> Floats:
+        square, mean = parts[0] / self.nobs, parts[1] / self.nobs
+        residual = square - np.outer(mean, mean) if self.center else square
+        return residual[np.ix_(evaluator.owners, evaluator.owners)] * evaluator.instrument_products
+
+    def smoother(self, evaluator: Evaluator[Any], theta: Floats, values: Callable[[Any], Floats], mean: float) -> None:  # type: ignore[override]
+        return None
+
+    def slope(self, evaluator: MomentEvaluator, theta: Floats, multipliers: Floats) -> Floats:
+        means = evaluator.sum(theta, self.moment_part())[1] / self.nobs * self.center
+        count = len(means)
+
+        def part(point: MomentPoint) -> Floats:
+            """Entry (r, s) is the sum of u_s ∂u_r."""
+            sums, places = np.zeros((count, count, point.width)), {r: k for k, r in enumerate(point.instruments)}
+            for (r, k), slope in point.derivatives(1).first.items():
+                for s, residual in enumerate(point.residuals() if r in places else ()):
+                    design = point.designs[k]
+                    sums[places[r], s, design.columns] = point.summed(design, point.weighted(slope, residual - means[s]))
+            return sums
+
+        slopes = evaluator.binding.narrowed(evaluator.sum(theta, part)) / self.nobs
+        loads = (evaluator.instrument_products * multipliers) @ np.eye(count)[evaluator.owners]
+        return np.einsum("is,isj->ij", loads, slopes[evaluator.owners])

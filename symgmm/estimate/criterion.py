@@ -1,0 +1,56 @@
+"""What the solver and the tests ask of any criterion. Twice n times its value is on the scale of a χ² statistic."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+from symgmm.arrays import Floats
+from symgmm.compiler.evaluator import Evaluator
+from symgmm.estimate.local import Local
+
+
+@dataclass(slots=True)
+class Expansion:
+    """A criterion to second order, in the evaluator's coordinates φ. Its Hessian is root'root + bend.
+
+    Where there is a `residual`, the gradient is root'residual, which keeps more digits. A step δ measures
+    `precision` * |ruler δ| standard errors. Singular values of the ruler below `flat`, relative, count as 0.
+    """
+
+    value: float
+    gradient: Floats
+    root: Floats
+    ruler: Floats
+    precision: float
+    flat: float
+    residual: Floats | None = None
+    bend: Floats | None = None
+
+
+class Criterion(ABC):
+    """`efficient` says that a difference in the criterion, divided by `dispersion`, has a χ² law."""
+
+    evaluator: Evaluator[Any]
+    efficient = True
+    dispersion = 1.0
+    is_quadratic = False
+    # Whether the gradient behind the score test is this criterion's own, so that its multiplier gives the LM test.
+    has_multiplier = True
+    # Whether the score statistic is the whole gradient's, n g'A⁻¹g, rather than the C(α) form.
+    whole_score = False
+
+    @abstractmethod
+    def expand(self, theta: Floats, exact: bool) -> Expansion | None:
+        """None where the criterion or its derivatives are undefined. Unless `exact`, the bend may be left out."""
+
+    def value(self, theta: Floats) -> float:
+        found = self.expand(theta, False)
+        return float("inf") if found is None else found.value
+
+    @abstractmethod
+    def for_score(self, theta: Floats) -> Local: ...
+
+    def for_calpha(self, theta: Floats) -> Local:
+        return self.for_score(theta)

@@ -1,0 +1,96 @@
+"""Continuously updated GMM: the criterion D'I(θ)⁻¹D / 2 (Hansen, Heaton and Yaron 1996)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from symgmm.arrays import Floats
+from symgmm.compiler.moments import MomentEvaluator, MomentPoint
+from symgmm.data.matrix import Columns
+from symgmm.errors import EstimationError
+from symgmm.estimate.covariance import Covariance
+from symgmm.estimate.criterion import Criterion, Expansion
+from symgmm.estimate.local import FLAT_JACOBIAN, Local
+from symgmm.estimate.quadratic import moment_local
+from symgmm.estimate.weights import efficient_weight
+from symgmm.estimate.whitening import whitener
+
+
+@dataclass(eq=False)
+class Cue(Criterion):
+    """With λ = I⁻¹D and the orthogonal Jacobian J̃ (Kleibergen 2005), the gradient is J̃'λ.
+
+    With a = ∂(λ'h)/∂θ and B = J̃ - Cov(h, a), the Hessian is B'I⁻¹B - Cov(a, a) + the mean of (1 - Kλ'h) ∂²(λ'h).
+    """
+
+    evaluator: MomentEvaluator
+    covariance: Covariance
+    orthogonal: bool = True
+    whole_score = True
+
+    def __post_init__(self) -> None:
+        self.has_multiplier = self.orthogonal
+
+    def _whitened(self, theta: Floats) -> tuple[Floats, Floats] | None:
+        """The root of I⁻¹, and D."""
+        evaluator, part = self.evaluator, self.covariance.moment_part()
+        parts, total = evaluator.sum(theta, lambda point: (part(point), point.total()))
+        try:
+            white = whitener(self.covariance.moment_whole(evaluator, parts)) if np.isfinite(total.sum()) else None
+        except EstimationError:
+            return None
+        return None if white is None else (white, total / evaluator.nobs)
+
+    def value(self, theta: Floats) -> float:
+        found = self._whitened(theta)
+        return np.inf if found is None else np.sum((found[0] @ found[1]) ** 2) / 2
+
+    def expand(self, theta: Floats, exact: bool) -> Expansion | None:
+        found = self._whitened(theta)
+        if found is None:
+            return None
+        white, moments = found
+        residual = white @ moments
+        jacobian, mixed, rest = self._derivatives(theta, residual @ white, residual @ residual, True)
+        root, bend = white @ jacobian, None
+        if mixed is not None:
+            turned = white @ mixed
+            bend = turned.T @ turned - root.T @ turned - turned.T @ root + rest
+        if not np.isfinite(np.vdot(root, root) + (0 if bend is None else bend.sum())):
+            return None
+        value, precision = residual @ residual / 2, self.evaluator.nobs**0.5
+        return Expansion(value, residual @ root, root, root, precision, FLAT_JACOBIAN, residual, bend)
+
+    def _derivatives(self, theta: Floats, multipliers: Floats, mean: float, second: bool) -> tuple[Floats, Any, Any]:
+        """J̃, and if they are wanted and known, Cov(h, a) and the last two terms of the Hessian."""
+        evaluator, covariance, binding, count = self.evaluator, self.covariance, self.evaluator.binding, len(multipliers)
+        smoother = covariance.smoother(evaluator, theta, lambda point: point.contracted(multipliers).values(), mean)
+        if smoother is None:
+            return evaluator.means(theta).jacobian - covariance.slope(evaluator, theta, multipliers), None, None
+
+        def part(point: MomentPoint) -> tuple[Any, ...]:
+            contraction = point.contracted(multipliers)
+            weights = 1 - smoother(point.block, contraction.values())
+            if not second:
+                return (point.jacobian(weights),)
+            curvature = contraction.curvature(weights)
+            joint = covariance.part(lambda _: Columns.stack([point.rows(), contraction.slopes()]))(point)
+            return point.jacobian(weights), curvature, joint
+
+        wide, *others = evaluator.sum(theta, part)
+        jacobian = binding.narrowed(wide) / evaluator.nobs
+        if not second:
+            return jacobian, None, None
+        joint = covariance.whole(others[1])
+        rest = binding.narrowed_twice(others[0] / evaluator.nobs - joint[count:, count:])
+        return jacobian, binding.narrowed(joint[:count, count:]), rest
+
+    def for_score(self, theta: Floats) -> Local:
+        white, jacobian = efficient_weight(self.evaluator, self.covariance, theta), None
+        if self.orthogonal:
+            residual = white @ self.evaluator.means(theta).moments
+            jacobian = self._derivatives(theta, residual @ white, residual @ residual, False)[0]
+        return moment_local(self.evaluator, theta, white, jacobian=jacobian)

@@ -1,0 +1,97 @@
+"""Look for lower minima within three standard errors, along the axes where the criterion is not near quadratic."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from symgmm.arrays import Floats
+from symgmm.estimate.criterion import Criterion
+from symgmm.estimate.solver import Outcome, minimise
+from symgmm.estimate.starts import best, is_lower
+from symgmm.estimate.surface import Surface
+from symgmm.estimate.whitening import column_lengths, nonzero, null_space
+
+_REACH = 3.0
+_MOST_AXES = 8
+# The share by which the rise at three standard errors may differ from 9 on an axis that counts as quadratic.
+_BENT = 0.2
+_PATIENCE = 80
+
+
+def explore(
+    criterion: Criterion, anchor: Floats, frame: Floats, starts: Sequence[Floats], surface: Surface | None = None
+) -> list[Outcome]:
+    """Every distinct end reached from the starts and from around the anchor, whose covariance is frame frame'."""
+    outcomes: list[Outcome] = []
+    low, high = (surface.low, surface.high) if surface else (criterion.evaluator.low, criterion.evaluator.high)
+
+    def placed(theta: Floats) -> Floats | None:
+        if not np.all((low < theta) & (theta < high)):
+            return None
+        return theta if surface is None else surface.reach(theta, frame)
+
+    def attempt(start: Floats | None, patience: int | None) -> None:
+        if start is not None:
+            outcome = minimise(criterion, start, surface, [o for o in outcomes if o.converged], patience)
+            if not any(outcome is earlier for earlier in outcomes):
+                outcomes.append(outcome)
+
+    for start in (anchor, *starts):
+        attempt(start, 300)
+    found, axes = best(outcomes), _axes(frame, anchor, surface)
+
+    def rises(direction: Floats) -> Floats:
+        points = (placed(found.theta + sign * _REACH * direction) for sign in (1, -1))
+        values = np.array([np.inf if theta is None else criterion.value(theta) for theta in points])
+        return 2 * criterion.evaluator.nobs * (values - found.value) / _REACH**2
+
+    if not found.converged:
+        bent = np.ones(len(axes))
+    elif len(axes) > 2 and _all_quadratic(rises(axes.sum(axis=0)), found, criterion, axes.sum(axis=0)):
+        return outcomes
+    else:
+        bent = np.array([np.abs(np.minimum(rises(axis), 1.5) - 1).max() for axis in axes])
+    for k in np.argsort(-bent, kind="stable")[:_MOST_AXES]:
+        for distance in (1, -1, 2, -2, 3, -3) if bent[k] > _BENT else ():
+            attempt(placed(anchor + distance * axes[k]), _PATIENCE)
+    return outcomes
+
+
+def _all_quadratic(rises: Floats, found: Outcome, criterion: Criterion, direction: Floats) -> bool:
+    """One pair of probes along all the axes at once, which would show any one of them that is bent."""
+    assert found.last is not None
+    move = criterion.evaluator.binding.unmoved(direction)
+    bend = 0.0 if found.last.bend is None else move @ found.last.bend @ move
+    foreseen = criterion.evaluator.nobs * (np.sum((found.last.root @ move) ** 2) + bend)
+    return bool(abs(rises.mean() - foreseen) < _BENT and abs(rises[0] - rises[1]) < _BENT * foreseen)
+
+
+def _axes(frame: Floats, anchor: Floats, surface: Surface | None) -> Floats:
+    """The principal axes of the correlations, which no change of units turns, each one standard error long."""
+    if surface is not None:
+        frame = frame @ null_space(surface.linearised(anchor)[1] @ frame)
+    if not frame.size:
+        return frame.T
+    errors = column_lengths(frame.T)
+    errors[errors < 1e-12 * np.abs(anchor)] = np.inf
+    return np.linalg.svd(frame / nonzero(errors)[:, None], full_matrices=False)[2] @ frame.T
+
+
+def disagreement(outcomes: Sequence[Outcome], kept: Outcome, scale: float, what: str) -> list[str]:
+    """A warning where starts ended at different minima, or where one that found no minimum went lower."""
+    higher = sorted(outcome.value for outcome in outcomes if outcome.converged and is_lower(kept, outcome))
+    lower = [outcome.value for outcome in outcomes if not outcome.converged and is_lower(outcome, kept)]
+    warnings = []
+    if higher:
+        warnings.append(
+            f"{what} has several local minima; the lowest found, {scale * kept.value:.6g}, is used, "
+            f"and the next is {scale * higher[0]:.6g}"
+        )
+    if lower:
+        warnings.append(
+            f"{what} is {scale * kept.value:.6g} at the estimate, but falls to {scale * min(lower):.6g} far from it "
+            "without reaching a minimum; the parameters may be weakly identified"
+        )
+    return warnings

@@ -1,0 +1,86 @@
+"""Why a search gave no estimate, in the user's names."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from symgmm.compiler.evaluator import Evaluator
+from symgmm.compiler.moments import MomentEvaluator
+from symgmm.errors import EstimationError, listing
+from symgmm.estimate.local import flat_directions, flat_parameters, iterate, unidentified
+from symgmm.estimate.solver import Outcome
+
+NO_CURVATURE = (
+    "the loss has no curvature, or a corner, at its minimum, as `abs(u)` has for a median, so the usual standard "
+    "errors would be wrong; use a loss with a continuous slope, such as Huber's"
+)
+
+
+def failure(evaluator: Evaluator[Any], outcome: Outcome, kind: str) -> EstimationError:
+    """`kind` is `root` for as many moments as parameters, `moments`, `discrete` for binary or count data, or `loss`."""
+    theta, last, names = outcome.theta, outcome.last, evaluator.names
+    flat = np.zeros((len(theta), 0)) if last is None else flat_directions(last.ruler, last.flat)
+    running = runaways(evaluator, outcome)
+    lead = "the moments have no root" if kind == "root" else "no estimate"
+    if last is None:
+        message = f"the model is undefined at every start tried, such as {_at(names, theta)}; give start values"
+    elif flat.size and evaluator.binding.collinear:
+        return unidentified(evaluator, theta, flat)
+    elif kind in ("loss", "discrete") and evaluator.kernel.has_switches and not running and not last.root.any():
+        message = NO_CURVATURE
+    elif running and kind == "discrete":
+        message = (
+            f"separation: the fit keeps improving as {_running(names, running)}, because some rows are predicted "
+            "perfectly; drop the regressors that do so, or those rows"
+        )
+    elif running:
+        message = f"{lead}: the fit keeps improving as {_running(names, running)}; try other starts, or a domain"
+    elif outcome.edge:
+        edge = listing([names[k] for k in outcome.edge])
+        message = f"{lead}: the fit keeps improving towards the edge of the domain of {edge}"
+    elif kind == "root" and not evaluator.kernel.is_linear and not _has_slack(evaluator, outcome, flat):
+        message = f"the moments have no root: from every start tried, they stay away from 0, at best at {_at(names, theta)}"
+    elif flat.size:
+        return unidentified(evaluator, theta, flat)
+    elif evaluator.kernel.has_switches:
+        message = NO_CURVATURE if kind in ("loss", "discrete") else f"no convergence: the search stops at a corner or jump of the moments, at {_at(names, theta)}"
+    else:
+        message = f"no convergence from any start tried; the search stood at {_at(names, theta)}. Give better start values"
+    return EstimationError(message, iterate(evaluator, theta))
+
+
+def runaways(evaluator: Evaluator[Any], outcome: Outcome) -> list[int]:
+    """The parameters that grew steadily in size to the end, by steps that did not die out."""
+    trail = np.array(outcome.trail)
+    if len(trail) < 6:
+        return []
+    growth = np.diff(np.abs(trail), axis=0)
+    for end in range(len(growth), 4, -1):
+        recent = growth[end - 5 : end]
+        steady = (recent > 1e-4 * np.abs(trail[end])).all(axis=0) & (recent[-1] > 0.2 * recent[0])
+        steady &= np.where(trail[end] > 0, evaluator.high == np.inf, evaluator.low == -np.inf)
+        if steady.any():
+            return np.flatnonzero(steady).tolist()
+    return []
+
+
+def _has_slack(evaluator: Evaluator[Any], outcome: Outcome, flat: Any) -> bool:
+    """Whether a flat direction, rather than a missing root, stopped the search: it is flat at other points too."""
+    if not flat.size or not isinstance(evaluator, MomentEvaluator):
+        return False
+    nudge = np.zeros(len(outcome.theta))
+    moved = flat_parameters(evaluator, flat)
+    nudge[moved] = (np.abs(outcome.theta[moved]) + 1) * 0.01 * np.sqrt(np.arange(2, len(moved) + 2))
+    means = evaluator.means(outcome.theta + nudge)
+    ruler = means.jacobian / np.where(means.spread > 0, means.spread, 1)[:, None]
+    return bool(np.isfinite(ruler).all() and flat_directions(ruler, 1e-11).size)
+
+
+def _running(names: list[str], running: list[int]) -> str:
+    return f"{listing([names[k] for k in running], 12)} {'runs' if len(running) == 1 else 'run'} away to infinity"
+
+
+def _at(names: list[str], theta: Any) -> str:
+    return listing([f"`{name}` = {value:.6g}" for name, value in zip(names, theta, strict=True)], quote="")

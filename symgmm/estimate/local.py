@@ -1,0 +1,123 @@
+"""An estimating equation at one point, in coordinates that make its slope the identity. Every statistic reads this."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from symgmm.arrays import Floats
+from symgmm.compiler.evaluator import Evaluator
+from symgmm.errors import EstimationError, listing
+from symgmm.estimate.whitening import column_lengths, involved, nonzero, null_space, spectrum, whitener
+
+# Relative singular values below these are rounding error: of a Jacobian, and of the root of a matrix of products.
+FLAT_JACOBIAN = 1e-11
+FLAT_ROOT = 1e-6
+WELL_CONDITIONED = 300.0
+
+
+@dataclass(frozen=True)
+class Local:
+    """In coordinates z with dθ = `frame` dz, the criterion's Hessian A is diag(`signs`).
+
+    `meat` is n times the covariance of the `gradient` there: J'WIWJ for moments, and I for an objective.
+    """
+
+    frame: Floats
+    signs: Floats
+    gradient: Floats
+    meat: Floats
+    nobs: int
+
+    @property
+    def step(self) -> Floats:
+        return self.signs * self.gradient
+
+    @property
+    def spread(self) -> Floats:
+        """The covariance of z: the sandwich (2.7) of Dufour, Trognon and Tuvaandorj (2015)."""
+        return self.signs[:, None] * self.meat * self.signs / self.nobs
+
+
+def free_directions(evaluator: Evaluator[Any], held: Sequence[int]) -> Floats | None:
+    """The directions in φ that leave these parameters where they are."""
+    basis, identity = evaluator.binding.basis, np.eye(len(evaluator.names))
+    if not held:
+        return None
+    return np.delete(identity, list(held), axis=1) if basis is None else null_space(basis[list(held)])
+
+
+def frame_of_root(evaluator: Evaluator[Any], theta: Floats, root: Floats, held: Sequence[int] = ()) -> Floats:
+    """The matrix T, in φ, for which root T has orthonormal columns."""
+    free = free_directions(evaluator, held)
+    root = root if free is None else root @ free
+    if not np.isfinite(root.sum()):
+        raise undefined(evaluator, theta)
+    quick = whitener(root.T @ root, WELL_CONDITIONED)
+    if quick is not None:
+        return quick.T if free is None else free @ quick.T
+    scale = nonzero(column_lengths(root))
+    _, singular, right = np.linalg.svd(root / scale, full_matrices=False)
+    axes = right.T / scale[:, None] if free is None else free @ (right.T / scale[:, None])
+    if (flat := singular <= 1e-15 * singular[0]).any():
+        raise unidentified(evaluator, theta, axes[:, flat])
+    return axes / singular
+
+
+def frame_of_square(
+    evaluator: Evaluator[Any], theta: Floats, square: Floats, held: Sequence[int] = ()
+) -> tuple[Floats, Floats]:
+    """The matrix T, in φ, for which T' square T is diagonal with entries ±1, and those entries."""
+    free = free_directions(evaluator, held)
+    square = square if free is None else free.T @ square @ free
+    if not np.isfinite(square.sum()):
+        raise undefined(evaluator, theta)
+    quick = whitener(square, 1e4)
+    if quick is not None:
+        return quick.T if free is None else free @ quick.T, np.ones(len(square))
+    scale, values, vectors = spectrum(square)
+    axes = vectors / scale[:, None] if free is None else free @ (vectors / scale[:, None])
+    if (flat := np.abs(values) <= FLAT_ROOT**2 * np.abs(values).max()).any():
+        raise unidentified(evaluator, theta, axes[:, flat])
+    return axes / np.sqrt(np.abs(values)), np.sign(values)
+
+
+def flat_directions(ruler: Floats, flat: float) -> Floats:
+    """The directions along which the ruler measures nothing."""
+    scale = nonzero(column_lengths(ruler))
+    _, singular, right = np.linalg.svd(ruler / scale, full_matrices=len(ruler) < len(scale))
+    return right[np.count_nonzero(singular > flat * singular.max(initial=0)) :].T / scale[:, None]
+
+
+def iterate(evaluator: Evaluator[Any], theta: Floats) -> dict[str, float]:
+    return dict(zip(evaluator.names, theta.tolist(), strict=True))
+
+
+def undefined(evaluator: Evaluator[Any], theta: Floats) -> EstimationError:
+    return EstimationError("the model's derivatives are not finite at this point", iterate(evaluator, theta))
+
+
+def flat_parameters(evaluator: Evaluator[Any], directions: Floats) -> list[int]:
+    """The parameters that these directions in φ move, each weighed by the size of its regressor."""
+    binding = evaluator.binding
+    sizes = np.concatenate([design.sizes for design in binding.designs] or [np.zeros(0)])
+    reach = sizes if binding.coefficients is None else column_lengths(sizes[:, None] * binding.coefficients)
+    return involved(binding.moved(directions) * nonzero(reach)[:, None])
+
+
+def unidentified(evaluator: Evaluator[Any], theta: Floats, directions: Floats) -> EstimationError:
+    names = [evaluator.names[k] for k in flat_parameters(evaluator, directions)]
+    if len(names) == 1:
+        cause, fix = f"{listing(names)} is not identified: the fit does not change with it", "remove it, or fix it"
+    else:
+        cause = f"{listing(names, 12)} are not identified: a combination of them leaves the fit unchanged"
+        fix = "remove or fix one of them"
+    if evaluator.binding.collinear:
+        cause, fix = f"{cause}, as the regressors are collinear in this sample", "drop a regressor"
+    elif evaluator.kernel.has_switches:
+        cause += ". A comparison or `if` has no slope, so it identifies nothing"
+        fix = "write a smooth form of it"
+    return EstimationError(f"{cause}; {fix}", iterate(evaluator, theta))

@@ -1,0 +1,132 @@
+"""The mean of a row's loss: minus a log-likelihood or pseudo-log-likelihood, or an M-estimator's own."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from symgmm.arrays import Floats
+from symgmm.compiler.losses import LossEvaluator, LossPoint
+from symgmm.compiler.survey import Triangle
+from symgmm.data.matrix import Columns
+from symgmm.estimate.covariance import Classical, Covariance
+from symgmm.estimate.criterion import Criterion, Expansion
+from symgmm.estimate.local import FLAT_JACOBIAN, FLAT_ROOT, WELL_CONDITIONED, Local, frame_of_root, frame_of_square
+from symgmm.estimate.whitening import column_lengths, spectrum, whitener
+
+
+@dataclass(eq=False)
+class Objective(Criterion):
+    """`information` picks J for the score-type tests. `likelihood` says that the loss has a scale of its own."""
+
+    evaluator: LossEvaluator
+    covariance: Covariance
+    information: str
+    likelihood: bool
+    dispersion: float = 1.0
+
+    def __post_init__(self) -> None:
+        self.efficient = isinstance(self.covariance, Classical)
+
+    def value(self, theta: Floats) -> float:
+        value = self.evaluator.value(theta)
+        return value if np.isfinite(value) else np.inf
+
+    def expand(self, theta: Floats, exact: bool) -> Expansion | None:
+        value, gradient, hessian, noise = self.evaluator.means(theta)
+        if not np.isfinite(value + gradient.sum() + hessian.sum()):
+            return None
+        precision = np.sqrt(self.evaluator.nobs / np.float64(max(noise, 1.0) if self.likelihood else noise))
+        white = whitener(hessian, 1e4)
+        if white is not None:
+            root = white @ hessian
+            return Expansion(value, gradient, root, root, precision, FLAT_ROOT, None, np.zeros_like(hessian))
+        # Away from a minimum, steps follow the absolute curvature, which leads downhill from a saddle too.
+        scale, values, vectors = spectrum(hessian)
+        axes = vectors.T * scale
+        root, bend = np.sqrt(np.abs(values))[:, None] * axes, 2 * (axes.T * np.minimum(values, 0)) @ axes
+        return Expansion(value, gradient, root, root, precision, FLAT_ROOT, None, bend)
+
+    def _frame(self, theta: Floats, information: str, held: Sequence[int]) -> tuple[Floats, Floats, Floats]:
+        """The frame in φ, the signs of the curvature and the gradient in it."""
+        evaluator, binding = self.evaluator, self.evaluator.binding
+        _, gradient, square, _ = evaluator.means(theta, information == "expected")
+        if information == "opg":
+            outer = evaluator.sum(theta, _outer_product)
+            square = binding.narrowed_twice(outer) / evaluator.nobs
+        frame, signs = frame_of_square(evaluator, theta, square, held)
+        return frame, signs, gradient @ frame
+
+    def local(self, theta: Floats, information: str, held: Sequence[int] = ()) -> Local:
+        evaluator, binding = self.evaluator, self.evaluator.binding
+        frame, signs, gradient = self._frame(theta, information, held)
+        wide = frame if binding.loading is None else binding.loading @ frame
+        if self.efficient:
+            meat = self.dispersion * np.diag(signs)
+        elif _is_ill_conditioned(frame):
+            meat = self.covariance.of(evaluator, theta, lambda point: Columns(wide.T @ point.scores().dense()))
+        else:
+            meat = wide.T @ self.covariance.of(evaluator, theta, LossPoint.scores) @ wide
+        return Local(binding.moved(frame), signs, gradient, meat, evaluator.nobs)
+
+    def for_score(self, theta: Floats) -> Local:
+        return self.local(theta, self.information)
+
+
+def _outer_product(point: LossPoint) -> Floats:
+    slopes = point.slopes()
+    return point.wide_square({(k, j): slopes[k] * slopes[j] for k in slopes for j in slopes if k <= j})
+
+
+def _is_ill_conditioned(frame: Floats) -> bool:
+    rows = frame / np.maximum(column_lengths(frame.T), 1e-300)[:, None]
+    return whitener(rows.T @ rows, 10 * WELL_CONDITIONED) is None
+
+
+@dataclass(eq=False)
+class LeastSquares(Objective):
+    """Works from a QR decomposition of the Jacobian where its cross-products would lose digits."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.is_quadratic = self.evaluator.kernel.is_linear
+
+    def _linearised(self, theta: Floats) -> tuple[float, Floats, Floats] | None:
+        """The value, and R and r with |R δ + r|² the linearised mean square, up to a constant."""
+        evaluator, count, loading = self.evaluator, len(theta), self.evaluator.binding.loading
+        if evaluator.nobs * count > 50_000:
+            value, gradient, square, _ = evaluator.means(theta, True)
+            if not np.isfinite(value + square.sum()):
+                return None
+            if (white := whitener(square, WELL_CONDITIONED)) is not None:
+                return value, white @ square, white @ gradient
+        found = evaluator.sum(theta, lambda point: Triangle.of(point.linearised(loading))).matrix  # type: ignore[attr-defined]
+        triangle = np.zeros((count + 1, count + 1))
+        triangle[: len(found)] = found / np.sqrt(evaluator.nobs)
+        if not np.isfinite(np.vdot(triangle, triangle)):
+            return None
+        return triangle[:, -1] @ triangle[:, -1] / 2, triangle[:-1, :-1], triangle[:-1, -1]
+
+    def _bend(self, theta: Floats) -> Floats:
+        wide = self.evaluator.sum(theta, lambda point: point.wide_square(point.residual_bends()))  # type: ignore[attr-defined]
+        return self.evaluator.binding.narrowed_twice(wide) / self.evaluator.nobs
+
+    def expand(self, theta: Floats, exact: bool) -> Expansion | None:
+        found = self._linearised(theta)
+        if found is None:
+            return None
+        value, root, residual = found
+        bend = np.nan_to_num(self._bend(theta), posinf=0.0, neginf=0.0) if exact and not self.is_quadratic else None
+        precision = np.sqrt(self.evaluator.nobs / np.float64(2 * value))
+        return Expansion(value, residual @ root, root, root, precision, FLAT_JACOBIAN, residual, bend)
+
+    def _frame(self, theta: Floats, information: str, held: Sequence[int]) -> tuple[Floats, Floats, Floats]:
+        _, root, residual = self._linearised(theta) or (0.0, np.full((len(theta), len(theta)), np.nan), theta)
+        frame = frame_of_root(self.evaluator, theta, root, held)
+        signs = np.ones(frame.shape[1])
+        if information == "hessian":
+            values, vectors = np.linalg.eigh(np.diag(signs) + frame.T @ self._bend(theta) @ frame)
+            frame, signs = frame @ vectors / np.sqrt(np.abs(values)), np.sign(values)
+        return frame, signs, residual @ (root @ frame)

@@ -1,0 +1,70 @@
+"""GMM with a fixed weight: the criterion D'WD / 2."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from symgmm.arrays import Floats
+from symgmm.compiler.moments import MomentEvaluator
+from symgmm.estimate.covariance import Covariance
+from symgmm.estimate.criterion import Criterion, Expansion
+from symgmm.estimate.local import FLAT_JACOBIAN, Local, frame_of_root
+from symgmm.estimate.weights import efficient_weight
+
+
+@dataclass(eq=False)
+class Quadratic(Criterion):
+    """The weight is white'white. It is `efficient` if it is the inverse covariance at a consistent estimate."""
+
+    evaluator: MomentEvaluator
+    covariance: Covariance
+    white: Floats
+    efficient: bool = True
+
+    def __post_init__(self) -> None:
+        self.is_quadratic, self.whole_score = self.evaluator.kernel.is_linear, self.efficient
+
+    def expand(self, theta: Floats, exact: bool) -> Expansion | None:
+        evaluator = self.evaluator
+        moments, jacobian, spread = evaluator.means(theta)
+        root, residual = self.white @ jacobian, self.white @ moments
+        gradient, value = residual @ root, residual @ residual / 2
+        if not np.isfinite(value + gradient.sum() + np.vdot(root, root)):
+            return None
+        ruler = root
+        if not self.efficient:
+            spread = np.maximum(spread, 1e-13 * (np.abs(jacobian) @ evaluator.magnitudes(theta)))
+            ruler = jacobian / np.where(spread > 0, spread, 1.0)[:, None]
+        bend = evaluator.curvature(theta, residual @ self.white) if exact and not self.is_quadratic else None
+        if bend is not None and not np.isfinite(bend.sum()):
+            bend = np.zeros_like(bend)
+        return Expansion(value, gradient, root, ruler, evaluator.nobs**0.5, FLAT_JACOBIAN, residual, bend)
+
+    def for_score(self, theta: Floats) -> Local:
+        square = None if self.efficient else self.covariance.of_moments(self.evaluator, theta)
+        return moment_local(self.evaluator, theta, self.white, square)
+
+    def for_calpha(self, theta: Floats) -> Local:
+        if not self.efficient:
+            return self.for_score(theta)
+        return moment_local(self.evaluator, theta, efficient_weight(self.evaluator, self.covariance, theta))
+
+
+def moment_local(
+    evaluator: MomentEvaluator,
+    theta: Floats,
+    white: Floats,
+    square: Floats | None = None,
+    jacobian: Floats | None = None,
+    held: Sequence[int] = (),
+) -> Local:
+    """The equation J'WD = 0. `square` is I, and without it W counts as I⁻¹."""
+    means = evaluator.means(theta)
+    root = white @ (means.jacobian if jacobian is None else jacobian)
+    frame = frame_of_root(evaluator, theta, root, held)
+    combinations = (root @ frame).T @ white
+    meat = np.eye(frame.shape[1]) if square is None else combinations @ square @ combinations.T
+    return Local(evaluator.binding.moved(frame), np.ones(len(meat)), combinations @ means.moments, meat, evaluator.nobs)

@@ -1,0 +1,55 @@
+"""Weighted sums over neighbouring periods, in O(n log n)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from symgmm.arrays import Floats, Integers
+
+
+def smooth(values: Floats, clock: Integers | None, weight: Callable[[Floats], Floats], reach: int) -> Floats:
+    """Place t of each line becomes the sum over s of weight(|clock_t - clock_s|) values_s, for lags up to `reach`."""
+    count = values.shape[-1]
+    places = np.arange(count)
+    if clock is not None:
+        # Gaps beyond the reach all act alike, so they are closed up.
+        places = np.concatenate([[0], np.cumsum(np.minimum(np.diff(clock), reach + 1))])
+    extent = int(places[-1]) + 1
+    reach = min(reach, extent - 1)
+    if reach <= 2 or extent > 20 * count + 10_000:
+        return _by_offsets(values, places, weight, reach)
+    size = _fast_size(extent + reach)
+    taps = np.zeros(size)
+    taps[: reach + 1] = weight(np.arange(reach + 1.0))
+    taps[size - reach :] = taps[reach:0:-1]
+    response = np.fft.rfft(taps).real
+    lines, smoothed = values.reshape(-1, count), np.empty(values.shape)
+    where = slice(count) if extent == count else places
+    # A few lines at a time, which bounds memory on long series.
+    for first in range(0, len(lines), batch := max(1, 300_000 // size)):
+        grid = np.zeros((len(lines[first : first + batch]), size))
+        grid[:, where] = lines[first : first + batch]
+        smoothed.reshape(-1, count)[first : first + batch] = np.fft.irfft(np.fft.rfft(grid) * response, size)[:, where]
+    return smoothed
+
+
+def _by_offsets(values: Floats, places: Integers, weight: Callable[[Floats], Floats], reach: int) -> Floats:
+    smoothed = values * weight(np.zeros(1))
+    for offset in range(1, min(reach + 1, len(places))):
+        lags = places[offset:] - places[:-offset]
+        if lags.min() > reach:
+            break
+        weights = weights_at(lags, weight, reach)
+        smoothed[..., offset:] += values[..., :-offset] * weights
+        smoothed[..., :-offset] += values[..., offset:] * weights
+    return smoothed
+
+
+def weights_at(lags: Integers, weight: Callable[[Floats], Floats], reach: int) -> Floats:
+    return np.where(lags <= reach, weight(np.minimum(lags, reach).astype(float)), 0.0)
+
+
+def _fast_size(least: int) -> int:
+    return min(odd << max(0, (-(-least // odd) - 1).bit_length()) for odd in (1, 3, 5, 9, 15, 25, 27, 45, 75, 135))

@@ -1,0 +1,224 @@
+"""A trust-region Newton method that stays inside the domains, and on a set of restrictions if there is one.
+
+It stops when the distance to the minimum, in standard errors, is negligible and the steps are seen to shrink, or when
+they are lost in the rounding of θ. A criterion that only flattens out as parameters run away never passes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from symgmm.arrays import Floats
+from symgmm.display.progress import progress
+from symgmm.estimate.criterion import Criterion, Expansion
+from symgmm.estimate.step import Confined, Step, Subproblem
+from symgmm.estimate.surface import Surface, multipliers
+from symgmm.estimate.whitening import column_lengths, length, nonzero
+
+_EPSILON = np.finfo(float).eps
+# Within this many standard errors of the minimum, the change in the value says less than the derivatives do.
+_CLOSE = 1e-3
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Where a search ended. `edge` lists the parameters at a bound, and `trail` has the last few iterates."""
+
+    theta: Floats
+    value: float
+    converged: bool
+    edge: tuple[int, ...] = ()
+    last: Expansion | None = None
+    trail: Sequence[Floats] = ()
+
+
+def minimise(
+    criterion: Criterion,
+    start: Floats,
+    surface: Surface | None = None,
+    known: Sequence[Outcome] = (),
+    patience: int | None = None,
+) -> Outcome:
+    """`start` lies on the surface. A search that heads straight for a `known` minimum returns that."""
+    here = criterion.expand(start, False)
+    if here is None:
+        return Outcome(start, np.inf, False)
+    patience = patience or int(np.clip(3e6 / criterion.evaluator.nobs, 200, 3000))
+    return _Search(criterion, surface, start, here).run(known, patience)
+
+
+class _Search:
+    def __init__(self, criterion: Criterion, surface: Surface | None, theta: Floats, here: Expansion) -> None:
+        self.criterion, self.surface, self.theta, self.here = criterion, surface, theta, here
+        self.evaluator = evaluator = criterion.evaluator
+        self.binding = evaluator.binding
+        self.low, self.high = (surface.low, surface.high) if surface else (evaluator.low, evaluator.high)
+        self.bounded = bool(np.isfinite(self.low).any() or np.isfinite(self.high).any())
+        self.tolerance = min(max(1e-13 * evaluator.nobs, 1e-9), 1e-7)
+        self.lengths = column_lengths(here.root)
+        self.scale = nonzero(self.lengths)
+        reach = length(self.scale * self.binding.unmoved(theta))
+        self.radius = reach if reach > 0 and not criterion.is_quadratic else np.inf
+        self.exact = False
+        self.pins: dict[int, float] = {}
+        self.pinned_before: Sequence[int] = ()
+        self.secant: Floats | None = None
+        self.trail = [theta]
+
+    def run(self, known: Sequence[Outcome], patience: int) -> Outcome:
+        size_before = reach_before = np.nan
+        idle, problem = 0, self._problem()
+        for _ in progress(iter(range(patience)), "estimating"):
+            step = self._step(problem, self.radius)
+            here, reach = self.here, length(self.scale * step.move)
+            measure = length(here.ruler @ step.move)
+            size = measure * here.precision if measure else 0.0
+            lost = self._lost_in_rounding(measure)
+            if step.whole and (lost <= 1 or size < _CLOSE):
+                error = size * min(1.0, 2 * size / size_before) if size_before > 0 else size
+                if step.regular and (error < self.tolerance or lost <= 1) and self._settled(reach, reach_before, size):
+                    if len(self.trail) > 1 or here.bend is not None or self.exact or self.criterion.is_quadratic:
+                        return self._finish(step)
+                    # A stationary start may be a maximum, which only the exact Hessian shows.
+                    self.exact, self.here = True, self.criterion.expand(self.theta, True) or here
+                    problem = self._problem()
+                    continue
+                stalled = size < self.tolerance or lost <= 1 or (size < 1e-5 and size > 0.9 * size_before)
+                if (idle := idle + 1 if stalled else idle) > 3:
+                    rounding = step.regular and self._settled(reach / 1e4, np.nan, size)
+                    return self._finish(step) if rounding else self._stuck()
+            for found in known if step.regular and size < 1 else ():
+                if length(here.ruler @ (self.binding.unmoved(found.theta - self.theta) - step.move)) < 0.02 / here.precision:
+                    return found
+            self.exact |= step.whole and size > 0.2 * size_before and (size < 1 or len(self.trail) > 8)
+            if self._try(step, reach, size, step.whole and (size < _CLOSE or lost < 1e3)):
+                size_before, reach_before = (size, reach) if step.whole else (np.nan, np.nan)
+                problem = self._problem()
+            elif lost <= 0.1 or not self.radius > 0 or size < 1e-13:
+                newton = self._step(problem, np.inf)
+                near = length(here.ruler @ newton.move) * here.precision < 1e-5
+                small = self._settled(length(self.scale * newton.move) / 1e4, np.nan, 1.0)
+                return self._finish(newton) if newton.regular and near and small else self._stuck()
+        return self._stuck()
+
+    def _lost_in_rounding(self, measure: float) -> float:
+        """The step as a multiple of what rounding θ does to the fit."""
+        floor = 4 * _EPSILON * length(np.abs(self.here.ruler) @ self.evaluator.magnitudes(self.theta))
+        return measure / floor if measure else 0.0
+
+    def _settled(self, reach: float, reach_before: float, size: float) -> bool:
+        """Whether the step itself is small, by the largest curvature met so far, and not merely its effect."""
+        if reach <= 0.3 * reach_before or reach <= 1e-9 * length(self.scale * self.evaluator.magnitudes(self.theta)):
+            return True
+        steady = np.all(column_lengths(self.here.root) > 1e-3 * self.scale)
+        return bool(steady and size < 1e-11 and reach * self.here.precision * self._ruler_per_root() < 1e-8)
+
+    def _ruler_per_root(self) -> float:
+        return length(self.here.ruler.ravel()) / length(self.here.root.ravel())
+
+    def _problem(self) -> Subproblem | Confined:
+        here, basis = self.here, self.binding.basis
+        if here.bend is None and self.secant is not None:
+            here = replace(here, bend=self.secant)
+        self.rows = np.zeros((0, len(self.scale)))
+        if self.surface is not None:
+            slopes = self.surface.linearised(self.theta)[1]
+            self.rows = slopes if basis is None else slopes @ basis
+            bend = self.surface.curvature(self.theta, -multipliers(self.rows / self.scale, here.gradient / self.scale))
+            if bend.any() and np.isfinite(bend.sum()):
+                bend = bend if basis is None else basis.T @ bend @ basis
+                here = replace(here, bend=bend if here.bend is None else here.bend + bend)
+        self.model = here
+        return Confined(here, self.scale, self.rows, np.zeros(len(self.rows))) if self.surface else Subproblem(here, self.scale)
+
+    def _step(self, problem: Subproblem | Confined, radius: float) -> Step:
+        """A parameter that would cross its bound is pinned to most of the way there, and the others are solved again."""
+        step, self.pins = problem.step(radius), {}
+        if not self.bounded:
+            return step
+        free = step
+        while (shares := self._shares(step)).min() <= 1 and (k := int(shares.argmin())) not in self.pins:
+            gap = shares[k] * self.binding.moved(step.move)[k]
+            self.pins[k] = 0.0 if abs(gap) < 256 * _EPSILON * abs(self.theta[k]) else gap * (0.99 if k in self.pinned_before else 0.9)
+            step = self._pinned(self.pins, radius)
+        for k in list(self.pins)[:-1]:
+            rest = {j: gap for j, gap in self.pins.items() if j != k}
+            if self._shares(released := self._pinned(rest, radius)).min() > 1:
+                step, self.pins = released, rest
+        if self.pins and (step.gain < 0 or self._shares(step).min() <= 1):
+            share, self.pins = 0.9 * self._shares(free).min(), {}
+            return Step(share * free.move, share * (2 - share) * free.gain, False, False)
+        return step
+
+    def _shares(self, step: Step) -> Floats:
+        """For each parameter, the share of the step that takes it to its bound."""
+        change = self.binding.moved(step.move)
+        shares = np.where(change < 0, self.low - self.theta, self.high - self.theta) / change
+        return np.where(change == 0, np.inf, shares)
+
+    def _pinned(self, pins: dict[int, float], radius: float) -> Step:
+        lines = self.binding.moved(np.eye(len(self.scale)))[list(pins)]
+        targets = np.concatenate([np.zeros(len(self.rows)), list(pins.values())])
+        return Confined(self.model, self.scale, np.concatenate([self.rows, lines]), targets).step(radius)
+
+    def _arrival(self, step: Step) -> Floats | None:
+        theta = self.theta + self.binding.moved(step.move)
+        for k, gap in self.pins.items():
+            theta[k] = self.theta[k] + gap
+        if self.bounded and not np.all((self.low < theta) & (theta < self.high)):
+            return None
+        if self.surface is None:
+            return theta
+        return self.surface.reach(theta, self.binding.moved(np.diag(1 / (self.scale * self._unit()))))
+
+    def _unit(self) -> float:
+        """Standard errors per unit of scaled step, roughly."""
+        unit = self.here.precision * self._ruler_per_root()
+        return unit if 0 < unit < np.inf else 1.0
+
+    def _try(self, step: Step, reach: float, size: float, close: bool) -> bool:
+        here, theta = self.here, self._arrival(step)
+        there = None if theta is None else self.criterion.expand(theta, self.exact)
+        if theta is None or there is None:
+            self.radius = min(self.radius, reach) / 8
+            return False
+        gain = here.value - there.value
+        slack = max(1e-6 * step.gain / size**2 if size else 0.0, 1e-13 * abs(here.value), 10 * step.gain)
+        ratio = 1.0 if close and gain > -slack else gain / step.gain if step.gain > 0 else -1.0
+        if ratio < 0.25:
+            self.radius = min(self.radius, reach) / (2 if ratio > 0 else 4)
+        elif ratio > 0.75:
+            self.radius = max(self.radius, 2.5 * reach)
+        if not ratio > 1e-4:
+            return False
+        if self.exact and there.bend is None and there.residual is not None and not self.criterion.is_quadratic:
+            self._learn(self.binding.unmoved(theta - self.theta), there)
+        self.theta, self.here, self.pinned_before = theta, there, list(self.pins)
+        self.lengths = np.maximum(self.lengths, column_lengths(there.root))
+        self.scale = nonzero(self.lengths)
+        self.trail.append(theta)
+        return True
+
+    def _learn(self, move: Floats, there: Expansion) -> None:
+        """A symmetric rank-one estimate of the bend, for a criterion that gives exact gradients only."""
+        secant = np.zeros((len(move), len(move))) if self.secant is None else self.secant
+        missed = there.gradient - self.here.gradient - (there.root @ move) @ there.root - secant @ move
+        if abs(missed @ move) > 1e-6 * length(missed / self.scale) * length(move * self.scale):
+            self.secant = secant + np.outer(missed, missed) / (missed @ move)
+
+    def _finish(self, step: Step) -> Outcome:
+        theta = self._arrival(step)
+        theta, value = (self.theta, self.here.value) if theta is None else (theta, self.here.value - step.gain)
+        edge: tuple[int, ...] = ()
+        if self.bounded:
+            inverse = self.binding.inverse_basis
+            per_unit = column_lengths(self.here.ruler if inverse is None else self.here.ruler @ inverse)
+            gaps = np.minimum(theta - self.low, self.high - theta) * per_unit * self.here.precision
+            edge = tuple(sorted({*self.pins, *np.flatnonzero(gaps < 1e-7).tolist()}))
+        return Outcome(theta, value, True, edge, self.here)
+
+    def _stuck(self) -> Outcome:
+        return Outcome(self.theta, self.here.value, False, tuple(self.pinned_before), self.here, self.trail[-12:])

@@ -1,0 +1,130 @@
+"""Where searches start, and which of their ends is kept. Every start is deterministic."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from symgmm.arrays import Floats
+from symgmm.compiler.evaluator import Evaluator
+from symgmm.errors import ModelError, suggestion
+from symgmm.estimate.criterion import Criterion
+from symgmm.estimate.solver import Outcome, minimise
+from symgmm.estimate.whitening import column_lengths, nonzero
+from symgmm.language.model import Parameter
+from symgmm.language.values import squeeze
+
+_FALLBACKS = 24
+_SCATTERED = 8
+_SCATTERED_PATIENCE = 60
+
+
+def point_from(parameters: Sequence[Parameter], given: Mapping[str, Any], role: str) -> dict[int, float]:
+    """Values by position. The name of a vector sets all its elements, from one number or a list."""
+    places = {squeeze(parameter.name): k for k, parameter in enumerate(parameters)}
+    found = {}
+    for name, value in given.items():
+        key = squeeze(str(name))
+        own = [places[key]] if key in places else [k for known, k in places.items() if known.startswith(f"{key}[")]
+        if not own:
+            raise ModelError(f"{role}: no parameter `{name}`{suggestion(key, places)}")
+        try:
+            numbers = np.broadcast_to(np.asarray(value, dtype=float), len(own))
+        except (TypeError, ValueError):
+            raise ModelError(f"{role}: `{name}` needs a number" + f", or {len(own)}" * (len(own) > 1)) from None
+        for k, number in zip(own, numbers.tolist(), strict=True):
+            low, high = parameters[k].bounds
+            if not low < number < high:
+                raise ModelError(f"{role}: `{parameters[k].name}` = {number:g} is outside ({low:g}, {high:g})")
+            found[k] = number
+    return found
+
+
+def first_start(parameters: Sequence[Parameter], given: Mapping[str, Any]) -> Floats:
+    """The values given, or else the file's, or else 0 or a point inside the domain."""
+    chosen = point_from(parameters, given, "start")
+    starts = (chosen.get(k, parameter.start) for k, parameter in enumerate(parameters))
+    return np.array([_inside(*p.bounds) if s is None else s for s, p in zip(starts, parameters, strict=True)], float)
+
+
+def _inside(low: float, high: float) -> float:
+    if low < 0 < high:
+        return 0.0
+    if np.isfinite(low) and np.isfinite(high):
+        return (low + high) / 2
+    return low + max(1.0, abs(low)) if np.isfinite(low) else high - max(1.0, abs(high))
+
+
+def other_starts(evaluator: Evaluator[Any], start: Floats) -> Iterator[Floats]:
+    """Small moves from the start, then points ever more widely scattered, each scaled by its regressor."""
+    binding, count = evaluator.binding, len(start)
+    sizes = np.concatenate([design.sizes for design in binding.designs])
+    reach = sizes if binding.coefficients is None else column_lengths(sizes[:, None] * binding.coefficients)
+    unit, uneven = 1 / nonzero(reach), 1 + np.arange(count) * 0.618 % 1 / 2
+    size = np.where(start == 0, unit, np.abs(start))
+    random = np.random.default_rng(0)
+
+    def candidates() -> Iterator[Floats]:
+        yield from (start + share * uneven * size for share in (0.1, -0.1, 1.0))
+        yield np.where(start == 0, -unit * uneven, -start)
+        yield start + unit * (binding.width > 1 and reach == 1) + 1e-3 * size * (start == 0)
+        yield from (np.where(start == 0, unit, start) * uneven * factor for factor in (10.0, 0.01, 1e3))
+        while True:
+            signs = np.where(random.random(count) < np.where(start == 0, 0.35, 0.15), -1, 1)
+            yield signs * np.where(start == 0, unit, start) * 10 ** random.normal(0, random.choice([0.3, 1, 2]), count)
+
+    for theta in candidates():
+        # What falls outside the domain goes part of the way to its edge instead.
+        bound = np.where(theta <= evaluator.low, evaluator.low, evaluator.high)
+        outside = (theta <= evaluator.low) | (theta >= evaluator.high)
+        yield np.where(outside, bound + (start - bound) * 10 ** -random.uniform(0.2, 2, count), theta)
+
+
+def search(criterion: Criterion, starts: Sequence[Floats], thorough: bool = True) -> list[Outcome]:
+    """Every distinct end reached from the starts. If `thorough`, fixed starts follow a failure or a rugged model."""
+    evaluator = criterion.evaluator
+    outcomes: list[Outcome] = []
+
+    def attempt(start: Floats, patience: int | None = None) -> bool:
+        outcome = minimise(criterion, start, known=[o for o in outcomes if o.converged], patience=patience)
+        if not any(outcome is earlier for earlier in outcomes):
+            outcomes.append(outcome)
+        return outcome.converged
+
+    reached = [attempt(start) for start in starts]
+    if not thorough or criterion.is_quadratic or not evaluator.binding.designs:
+        return outcomes
+    others = other_starts(evaluator, starts[-1])
+    if not any(reached):
+        # A smooth single index fails from one start as from all, unless it cannot even begin.
+        hopeful = evaluator.is_rugged or len(outcomes[0].trail) < 6
+        for start in islice(others, _FALLBACKS if hopeful else 2):
+            if attempt(start, 500):
+                break
+    if evaluator.is_rugged and any(outcome.converged for outcome in outcomes):
+        for start in islice(others, _SCATTERED):
+            attempt(start, _SCATTERED_PATIENCE)
+    return outcomes
+
+
+def best(outcomes: Sequence[Outcome]) -> Outcome:
+    """The first of the lowest minima, or if none was reached the failure that got furthest."""
+    pool = [outcome for outcome in outcomes if outcome.converged] or outcomes
+    kept = pool[0]
+    for outcome in pool[1:]:
+        if is_lower(outcome, kept):
+            kept = outcome
+    return kept
+
+
+def is_lower(outcome: Outcome, other: Outcome) -> bool:
+    """By more than rounding, and more than a thousandth of a standard error is worth."""
+    if other.last is None:
+        return outcome.last is not None
+    ruler, root = other.last.ruler, other.last.root
+    worth = np.sum(root * root) / np.sum(ruler * ruler) / other.last.precision**2
+    margin = max(1e-6 * worth if np.isfinite(worth) else 0.0, 1e-11 * abs(other.value))
+    return outcome.value < other.value - margin
