@@ -76,6 +76,10 @@ def _derivative_at(build: Builder, point: Any, order: Any) -> Any:
     return sp.diff(build(free), free, int(order)).subs(free, point)
 
 
+def _gap_meaning(z: Any, order: Any = 0) -> Any:
+    return _derivative_at(lambda free: free + _pdf(free) / _cdf(free), z, order)
+
+
 def _boxcox_meaning(x: Any, power: Any, order: Any = 0) -> Any:
     if power == 0:
         return sp.log(x) ** (order + 1) / (order + 1)
@@ -116,8 +120,9 @@ _opaque("logit", special.logit, lambda p: sp.log(p / (1 - p)), lambda p: (1 / (p
 normpdf: Any = _opaque("normpdf", special.normpdf, _pdf, lambda z: (-z * normpdf(z),), 1)
 normcdf = _opaque("normcdf", special.normcdf, _cdf, lambda z: (normpdf(z),), 1)
 mills: Any = _opaque("mills", special.mills, lambda z: _pdf(z) / _cdf(z), lambda z: (-mills(z) * mills_gap(z),))
-mills_gap: Any = _opaque(
-    "mills_gap", special.mills_gap, lambda z: z + _pdf(z) / _cdf(z), lambda z: (1 - mills(z) * mills_gap(z),)
+mills_gap = _opaque("mills_gap", special.mills_gap, _gap_meaning, lambda z: (mills_gap_slope(z, 1),))
+mills_gap_slope: Any = _opaque(
+    "mills_gap_slope", special.mills_gap, _gap_meaning, lambda z, n: (mills_gap_slope(z, n + 1), 0)
 )
 log_normcdf = _opaque("log_normcdf", special.log_normcdf, lambda z: sp.log(_cdf(z)), lambda z: (mills(z),))
 polygamma: Any = _opaque(

@@ -47,15 +47,31 @@ def mills(z: Any) -> Any:
     return 2 / _SQRT_2PI / _scipy().erfcx(-z / math.sqrt(2))
 
 
-def mills_gap(z: Any) -> Any:
-    """z + mills(z), by Laplace's continued fraction where the two cancel."""
-    gap = z + mills(z)
-    if not np.any(z < -30):
-        return gap
-    tail = -z
-    for k in range(9, 1, -1):
-        tail = k / tail - z
-    return np.where(z < -30, 1 / tail, gap)
+def _gap_series(count: int) -> list[int]:
+    """z + mills(z) in odd powers of 1/z, for z far below 0. The coefficients follow from g' = 1 - (g - z) g."""
+    series = [-1]
+    for n in range(1, count):
+        series.append(sum(series[j] * series[n - 1 - j] for j in range(n)) - (2 * n - 1) * series[-1])
+    return series
+
+
+_GAP_SERIES = _gap_series(28)
+
+
+def mills_gap(z: Any, order: Any = 0) -> Any:
+    """z + mills(z), or its derivative of that order; by the asymptotic series where the two cancel."""
+    order, ratios = int(order), [mills(z)]
+    gaps = [z + ratios[0]]
+    for k in range(order):
+        ratios.append(-sum(math.comb(k, j) * ratios[j] * gaps[k - j] for j in range(k + 1)))
+        gaps.append(ratios[-1] + (k == 0))
+    far = np.asarray(z < -10)
+    if not far.any():
+        return gaps[-1]
+    inverse, gap = 1 / np.asarray(z)[far], np.array(gaps[-1])
+    weights = [float(c * math.perm(2 * n + order, order)) for n, c in enumerate(_GAP_SERIES)]
+    gap[far] = inverse * (-inverse) ** order * np.polyval(weights[::-1], inverse**2)
+    return gap
 
 
 def lgamma(x: Any) -> Any:
@@ -93,6 +109,12 @@ def boxcox(x: Any, power: Any, order: Any = 0) -> Any:
     return np.where((x == 0) & (power > 0), at_zero, log ** (order + 1) * integral)
 
 
+def _log1p_excess(x: Any) -> Any:
+    """log(1 + x) - x."""
+    series = np.polyval([(-1) ** (k + 1) / k for k in range(8, 1, -1)], x) * x * x
+    return np.where(np.abs(x) < 0.005, series, np.log1p(x) - x)
+
+
 def log_rising(size: Any, count: Any, order: Any) -> Any:
     """lgamma(size + count) - lgamma(size) - count * log(size), or its derivative of that order in `size`.
 
@@ -105,13 +127,13 @@ def log_rising(size: Any, count: Any, order: Any) -> Any:
 
     if order == 0:
         direct = lgamma(both) - lgamma(size) - count * np.log(size)
-        leading = (both - 0.5) * np.log1p(count / size) - count
+        leading = size * _log1p_excess(count / size) + (count - 0.5) * np.log1p(count / size)
     else:
         of_log = (-1) ** (order - 1) * math.factorial(order - 1) / np.power(size, float(order))
         direct = polygamma(both, order - 1) - polygamma(size, order - 1) - count * of_log
         if order > 2:
             return direct
-        first = np.log1p(count / size) - count / size + count / (2 * size * both)
+        first = _log1p_excess(count / size) + count / (2 * size * both)
         second = (count * count * both - count * (size + both) / 2) / (size * both) ** 2
         leading = first if order == 1 else second
     tail = sum(
@@ -125,15 +147,23 @@ def negbin_size_information(mean: Any, size: Any) -> Any:
     """Fisher information for the size of a negative binomial.
 
     It is E[trigamma(size) - trigamma(size + y)] - mean / (size * (size + mean)). Both parts are Laplace integrals of
-    the generating function, summed here by the trapezoid rule in log t, which converges geometrically.
+    the generating function, summed here by the trapezoid rule in log t, which converges geometrically. They cancel near
+    the Poisson, where the series of Fisher (1941) converges quickly instead.
     """
+    share, term, series = mean / (mean + size), mean / (mean + size) / size, 0.0
+    for j in range(1, 42):
+        term = term * share * j / (size + j)
+        series = series + term / (j + 1)
+    settled = (size > 30) | (share < 0.4)
+    if np.all(settled):
+        return series
     spacing, information = 0.25, 0.0
-    for log_t in np.arange(-26 - np.log1p(np.max(mean / size)), 4, spacing):
+    for log_t in np.arange(-26 - np.log1p(np.max(mean / size, where=np.isfinite(mean / size), initial=0)), 4, spacing):
         t = np.exp(log_t) / size
         gone = -np.expm1(-t)
         expected = t / gone * -np.expm1(-size * np.log1p(mean * gone / size))
         information = information + spacing * t * np.exp(-size * t) * (expected + np.expm1(-mean * t))
-    return information
+    return np.where(settled, series, information)
 
 
 def step(x: Any, at_zero: Any) -> Any:

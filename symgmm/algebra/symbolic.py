@@ -100,7 +100,8 @@ def differentiate(term: Term, variables: Sequence[Term]) -> list[Term]:
             return None
         return symbols.setdefault(node, sp.Symbol(f"v{len(symbols)}", real=True))
 
-    expression = stabilise(to_sympy([term], atom)[0])
+    (written,) = to_sympy([term], atom)
+    expression = stabilise(written, frozenset(symbol for node, symbol in symbols.items() if node.has_data))
     atoms = {symbol: node for node, symbol in symbols.items()}
     # A long sum such as X'b is differentiated only in the addends that hold the variable.
     holding = defaultdict(list)

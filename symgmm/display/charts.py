@@ -14,7 +14,9 @@ from symgmm.display.files import FilePath, write_whole
 from symgmm.errors import SymgmmError, listing
 
 _INCHES = (6.4, 4.0)
-_GUIDE = "0.35"
+_GUIDE = "0.55"
+# Lines differ in more than colour, for print.
+_DASHES = ("-", "--", "-.")
 # Labels hold users' names, in which `$` and `_` mean nothing.
 _LITERAL = {"parse_math": False, "usetex": False}
 
@@ -60,6 +62,7 @@ def _figure(charts: Sequence[Chart], shown: bool) -> Any:
 
         create = pyplot.figure
     figure = create(figsize=(_INCHES[0], _INCHES[1] * len(charts)), layout="constrained")
+    figure.get_layout_engine().set(h_pad=0.12, w_pad=0.12)
     for axes, chart in zip(figure.subplots(len(charts), squeeze=False).flat, charts, strict=True):
         _draw(axes, chart)
     return figure
@@ -67,9 +70,9 @@ def _figure(charts: Sequence[Chart], shown: bool) -> Any:
 
 def _draw(axes: Any, chart: Chart) -> None:
     axes.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y else "linear")
-    handles = [_series(axes, series, f"C{k}") for k, series in enumerate(chart.series)]
+    handles = [_series(axes, series, k) for k, series in enumerate(chart.series)]
     for y, label in chart.levels:
-        axes.axhline(y, color=_GUIDE, linestyle="--", linewidth=0.9)
+        axes.axhline(y, color=_GUIDE, linestyle=":", linewidth=0.9)
         _note(axes, label, (1, y), (-3, 3), xycoords=("axes fraction", "data"), ha="right")
     for x, label in chart.marks:
         axes.axvline(x, color=_GUIDE, linestyle=":", linewidth=0.9)
@@ -83,20 +86,34 @@ def _draw(axes: Any, chart: Chart) -> None:
     axes.set_xlabel(one_line(chart.x_label), **_LITERAL)
     axes.set_ylabel(one_line(chart.y_label), **_LITERAL)
     axes.spines[["top", "right"]].set_visible(False)
+    if not chart.y_label:
+        axes.yaxis.set_visible(False)
+        axes.spines["left"].set_visible(False)
+        axes.set_ymargin(0.25)
     named = [(handle, series.name) for handle, series in zip(handles, chart.series, strict=True) if series.name]
     if len(handles) > 1 and named:
         # Names are set afterwards, since a legend drops those that start with an underscore.
-        legend = axes.legend([handle for handle, _ in named], ["name"] * len(named), frameon=False, fontsize="small")
+        legend = axes.legend([handle for handle, _ in named], ["name"] * len(named), **_legend_below(axes))
         for text, (_, name) in zip(legend.get_texts(), named, strict=True):
             text.set(text=one_line(name), **_LITERAL)
 
 
-def _series(axes: Any, series: Series, colour: str) -> Any:
+def _legend_below(axes: Any) -> dict[str, Any]:
+    """Under the axis label, where it hides nothing that is drawn."""
+    from matplotlib.transforms import offset_copy
+
+    below = offset_copy(axes.transAxes, axes.figure, y=-34, units="points")
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+    return {**place, "ncols": 2, "frameon": False, "fontsize": "small"}
+
+
+def _series(axes: Any, series: Series, position: int) -> Any:
+    colour, dashes = f"C{position}", _DASHES[position % len(_DASHES)]
     for index, label in series.labels:
-        _note(axes, label, (series.x[index], series.y[index]), (4, 4))
+        _note(axes, label, (series.x[index], series.y[index]), (0, 5), ha="center")
     if series.kind == "area":
         return axes.fill(series.x, series.y, color=colour, alpha=0.3)[0]
-    return axes.plot(series.x, series.y, "o" if series.kind == "points" else "-", color=colour, markersize=4)[0]
+    return axes.plot(series.x, series.y, "o" if series.kind == "points" else dashes, color=colour, markersize=4)[0]
 
 
 def _note(axes: Any, label: str, at: tuple[float, float], offset: tuple[int, int], **placing: Any) -> None:

@@ -74,7 +74,10 @@ class Series:
 
 @dataclass(frozen=True)
 class Chart:
-    """`levels` and `marks` are labelled horizontal and vertical lines; `bands` are shaded ranges of x."""
+    """`levels` and `marks` are labelled horizontal and vertical lines; `bands` are shaded ranges of x.
+
+    Without a `y_label`, heights only keep the series apart, and no vertical axis is drawn.
+    """
 
     title: str
     x_label: str

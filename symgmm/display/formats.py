@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from symgmm.display import as_csv, as_html, as_latex, as_markdown, as_text
+from symgmm.display.cells import one_line
 from symgmm.display.document import Document
 from symgmm.errors import ModelError, listing, suggestion
 
@@ -20,4 +21,6 @@ def render(document: Document, format: str = "text") -> str:
     if format not in FORMATS:
         advice = suggestion(format, FORMATS) or f"; the formats are {listing(list(FORMATS))}"
         raise ModelError(f"no format `{format}`{advice}")
-    return "\n\n".join(filter(None, (FORMATS[format][type(block)](block) for block in document)))
+    text = "\n\n".join(filter(None, (FORMATS[format][type(block)](block) for block in document)))
+    # Code and formulas keep their own lines, and may quote a name that holds a control character.
+    return "\n".join(map(one_line, text.split("\n")))

@@ -15,8 +15,9 @@ from symgmm.errors import ModelError, Span
 from symgmm.language import limits
 from symgmm.language.families import MEAN
 
-_PROBES = (0.3, 0.75, 1.5, 40.0, -0.6)
-_ANY_DATUM = np.float64(50.5)
+_PROBES = (0.3, 0.75, 1.5, 4.2, 40.0, 1500.0, -0.6)
+# Data are set above most probes, as a number of trials must be.
+_ANY_DATUM = 50.5
 
 
 def check_exponential_family(a: Term, c: Term, name: str, span: Span) -> None:
@@ -27,13 +28,15 @@ def check_exponential_family(a: Term, c: Term, name: str, span: Span) -> None:
     if _extent(a) + _extent(c) > limits.FAMILY_SIZE:
         raise ModelError(f"this family is too large to check: keep it under {limits.FAMILY_SIZE} operations", span)
     slopes = [differentiate(term, [MEAN])[0] for term in (a, c)]
-    probed = [(m, *_values(slopes, m)) for m in _PROBES if np.isfinite(_values([a, c, *slopes], m)).all()]
+    terms = [a, c, *slopes]
+    data = list(filter(_is_datum, walk(terms, lambda term: term.has_param)))
+    probed = [(m, *values[2:]) for m in _PROBES if np.isfinite(values := _values(terms, data, m)).all()]
     fix = f"take for A the integral of -{name} C'"
     for m, of_a, of_c in probed:
         if abs(of_a + of_c * m) > 1e-6 * (1 + abs(of_a)):
             raise ModelError(f"A' + C'{name} must be 0, and is {of_a + of_c * m:.4g} at {name} = {m:g}; {fix}", span)
-    if probed and all(of_c <= 0 for *_, of_c in probed):
-        raise ModelError(f"C must rise with {name}, or there is no maximum; check the signs of A and C", span)
+    if all(of_c <= 0 for *_, of_c in probed):
+        raise ModelError(f"A and C must be defined, and C must rise with {name}; check their signs", span)
     if not _vanishes(a, c):
         raise ModelError(f"A' + C'{name} must be 0, and does not simplify to it; {fix}", span)
 
@@ -49,15 +52,17 @@ def _extent(root: Term) -> float:
     def measure(term: Term) -> float:
         if term not in known:
             known[term] = 1.0 if _is_datum(term) else 1.0 + sum(map(measure, term.args))
-            if term.op == "pow" and term.args[1].is_constant:
+            if term.op == "number":
+                known[term] += (term.value.numerator * term.value.denominator).bit_length() / 4
+            if term.op in ("pow", "boxcox") and term.args[1].is_constant:
                 known[term] *= max(1.0, abs(float(constant_value(term.args[1]))))
         return known[term]
 
     return measure(root)
 
 
-def _values(terms: Sequence[Term], m: float) -> list[float]:
-    known = {term: _ANY_DATUM for term in walk(terms, lambda term: term.has_param) if _is_datum(term)}
+def _values(terms: Sequence[Term], data: Sequence[Term], m: float) -> list[float]:
+    known = {term: np.float64(_ANY_DATUM + k) for k, term in enumerate(data)}
     known[MEAN] = np.float64(m)
     return [float(constant_value(term, known)) for term in terms]
 
@@ -75,5 +80,5 @@ def _vanishes(a: Term, c: Term) -> bool:
 
     try:
         return bool(sp.simplify(plain(a).diff(m) + plain(c).diff(m) * m) == 0)
-    except (TypeError, ValueError):  # sympy refuses to order what is not real, as in min(m, log(-m))
+    except (TypeError, ValueError, KeyError):  # sympy fails on branches that are infinite or not real
         return False

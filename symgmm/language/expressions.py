@@ -91,7 +91,7 @@ class Resolver:
         return term
 
     def _flaw(self, term: Term, value: float) -> str:
-        at_pole = term.op in ("logit", "lgamma", "digamma") or 0 in map(self.scope.constants.get, term.args)
+        at_pole = term.op in ("logit", "lgamma", "digamma") or any(self.scope.constants[a] == 0 for a in term.args)
         if math.isinf(value) and not at_pole:
             return "too large for a float64; change the units"
         return f"undefined: it needs {FUNCTIONS[term.op].needs or 'finite values'}"

@@ -35,12 +35,16 @@ def model_and_golden(name):
     return text, golden.replace("\n" + MARK, "\n").rstrip("\n")
 
 
+def error_of(fault):
+    with pytest.raises(ModelError) as caught:
+        fault()
+    return caught.value
+
+
 @cache
 def refusal(name):
     source = syntax.source_of(model_and_golden(name)[0], name)
-    with pytest.raises(ModelError) as caught:
-        settle(resolve.resolve(source, syntax.parse(source), FOLDER, DataFacts()), {})
-    return caught.value
+    return error_of(lambda: settle(resolve.resolve(source, syntax.parse(source), FOLDER, DataFacts()), {}))
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -55,12 +59,11 @@ def test_message_is_the_golden_one(name):
 
 @pytest.mark.parametrize("message", OTHERS)
 def test_message_without_a_file(message):
-    with pytest.raises(ModelError, match=f"^{re.escape(message)}$"):
-        OTHERS[message]()
+    assert str(error_of(OTHERS[message])) == message
 
 
 def test_every_raise_in_the_language_has_a_bad_model():
-    errors = [*map(refusal, NAMES), *(pytest.raises(ModelError, fault).value for fault in OTHERS.values())]
+    errors = [*map(refusal, NAMES), *map(error_of, OTHERS.values())]
     frames = [traceback.extract_tb(error.__traceback__)[-1] for error in errors]
     reached = {(Path(frame.filename).name, frame.lineno) for frame in frames}
     written = {
