@@ -120,7 +120,7 @@ _opaque("logit", special.logit, lambda p: sp.log(p / (1 - p)), lambda p: (1 / (p
 normpdf: Any = _opaque("normpdf", special.normpdf, _pdf, lambda z: (-z * normpdf(z),), 1)
 normcdf = _opaque("normcdf", special.normcdf, _cdf, lambda z: (normpdf(z),), 1)
 mills: Any = _opaque("mills", special.mills, lambda z: _pdf(z) / _cdf(z), lambda z: (-mills(z) * mills_gap(z),))
-mills_gap = _opaque("mills_gap", special.mills_gap, _gap_meaning, lambda z: (mills_gap_slope(z, 1),))
+mills_gap: Any = _opaque("mills_gap", special.mills_gap, _gap_meaning, lambda z: (mills_gap_slope(z, 1),))
 mills_gap_slope: Any = _opaque(
     "mills_gap_slope", special.mills_gap, _gap_meaning, lambda z, n: (mills_gap_slope(z, n + 1), 0)
 )

@@ -20,7 +20,7 @@ KEYWORDS = (
 )
 
 _VERBATIM = r"`[^`\n]*`|[\"“”„″][^\"“”„″\n]*[\"“”„″]"
-_LANDMARK = re.compile(rf"{_VERBATIM}|#[^\n]*|[()\[\]\n]|[^\x00-\x7f]|[\f\v]")
+_LANDMARK = re.compile(rf"{_VERBATIM}|#[^\n]*|[()\[\]\n]|[^\t -~]")
 _TO_WIDEN = re.compile(rf"(?P<kept>{_VERBATIM}|#[^\n]*)|{typography.WIDE.pattern}")
 _BLOCK = re.compile(rf"{_VERBATIM}|(?P<gap>\s*+)(?P<entries>\{{(?:{_VERBATIM}|[^}}])*+)|\s+")
 _REOPENED = re.compile(rf"\{{(?:{_VERBATIM}|[^{{])*+\{{")
@@ -86,7 +86,11 @@ def _plain_text(source: Source) -> str:
             return " " * len(mark)
         elif len(mark) > 1:
             return mark if mark[0] == "`" else f'"{mark[1:-1]}"'
-        return mark.translate(typography.PLAIN)
+        plain = mark.translate(typography.PLAIN)
+        if plain != "\n" and not plain.isprintable():
+            message = f"unexpected invisible character U+{ord(mark):04X}; remove it, and save the model as plain text"
+            raise ModelError(message, Span(source, *found.span()))
+        return plain
 
     text = _LANDMARK.sub(replace, source.text)
     if opened:
@@ -136,8 +140,6 @@ def _syntax_error(source: Source, error: Any) -> ModelError:
     word = re.compile(r"\w+|[=!<>]=|&&|\|\||.?").match(source.text, start)[0]  # type: ignore[index]
     span = Span(source, start, start + len(word))
     word = word.translate(typography.PLAIN)
-    if word != "\t" and not word.isprintable():
-        return ModelError(f"unexpected invisible character U+{ord(word[0]):04X}; a model is plain text", span)
     accepted = error.interactive_parser.accepts() if error.interactive_parser else set()
     if "MOMENT" in accepted:
         return ModelError(f"a statement cannot start with `{word}`{_opening_advice(word, source.text[start:])}", span)

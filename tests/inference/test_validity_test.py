@@ -26,9 +26,11 @@ PUBLISHED = [
 @pytest.mark.parametrize(("stat", "df", "nobs", "pvalue", "decimals", "least", "tolerance"), PUBLISHED)
 def test_published_tables(stat, df, nobs, pvalue, decimals, least, tolerance):
     result = approximate_validity(stat, df, nobs)
-    # One unit in the last printed place, since the statistics are themselves rounded.
+    # The printed statistic is itself rounded, and so is what the paper computed from the unrounded one.
+    half = 0.005 if stat > 10 else 0.0005
+    low, high = (approximate_validity(stat + shift, df, nobs).min_noncentrality for shift in (-half, half))
+    assert low - 0.005 <= least <= high + 0.005
     assert result.pvalue == pytest.approx(pvalue, abs=10.0**-decimals)
-    assert result.min_noncentrality == pytest.approx(least, abs=0.01)
     assert result.min_tolerance == pytest.approx(tolerance, abs=1e-4)
     assert result.valid == (least == 0)
 

@@ -87,6 +87,11 @@ def test_a_binary_file_or_a_folder_is_refused(tmp_path):
         load(tmp_path)
 
 
+def test_colour_codes_are_not_taken_for_brackets():
+    with pytest.raises(ModelError, match=r"invisible character U\+001B"):
+        parse("\x1b[1mparam\x1b[0m a")
+
+
 def test_decoding_never_raises():
     assert len(decode(bytes(range(128, 256)))[0]) == 128
     assert decode(codecs.BOM_UTF16_LE + b"a\x00b") == ("a\ufffd", None)
