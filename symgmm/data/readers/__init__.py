@@ -1,65 +1,84 @@
-"""Files and frames as tables."""
+"""Files and frames as tables. Each format's reader is imported only when it is needed."""
 
 from __future__ import annotations
 
-import io
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from symgmm.arrays import Floats
-from symgmm.data.table import Categories, Column, Periods, Table
-from symgmm.encoding import decode
-from symgmm.errors import DataError, listing
-
-
-class _Column(Column):
-    def __init__(self, name: str, values: Any) -> None:
-        self.name, self.values = name, np.asarray(values)
-
-    def numbers(self) -> Floats:
-        try:
-            return np.asarray(self.values, dtype=np.float64)
-        except ValueError as error:
-            raise DataError(f"column `{self.name}`: {error}") from None
-
-    def categories(self) -> Categories:
-        import pandas as pd
-
-        codes, levels = pd.factorize(self.values, sort=True)
-        return Categories(codes, [str(level).removesuffix(".0") for level in levels])
-
-    def periods(self) -> Periods:
-        values = self.numbers()
-        return Periods(np.nan_to_num(values).astype(np.int64), np.isnan(values))
-
-    def cell(self, row: int) -> str:
-        return str(self.values[row])
-
-
-class _Table(Table):
-    def __init__(self, origin: str, frame: Any) -> None:
-        self.origin, self.frame, self.names, self.notes = origin, frame, list(frame), []
-
-    def find(self, name: str) -> str | None:
-        return name if name in self.names else None
-
-    def read(self, names: Sequence[str]) -> dict[str, Column]:
-        return {name: _Column(name, self.frame[name]) for name in names}
-
-    def places(self, rows: Sequence[int]) -> str:
-        return f"rows {listing(rows, quote='')} of {self.origin}"
+from symgmm.data.readers.base import BaseTable, Spelling, reading
+from symgmm.data.readers.files import identify
+from symgmm.data.readers.frames import IN_MEMORY, MappingTable, PandasTable, PolarsTable, library_of
+from symgmm.data.table import Table
+from symgmm.errors import DataError
 
 
 def open_table(
     data: object, sheet: str | int | None = None, *, decimal: str | None = None, dates: str | None = None
 ) -> Table:
-    if not isinstance(data, str | os.PathLike):
-        return _Table("the data", data)
-    import pandas as pd
+    """Open a path, a pandas or polars frame, an Arrow table, a dict of columns or a structured array.
 
-    text, _ = decode(Path(data).read_bytes())
-    return _Table(Path(data).name, pd.read_csv(io.StringIO(text), float_precision="round_trip"))
+    `sheet` is a name, or a position from 1. `decimal` is "." or ",", and `dates` is "dmy" or "mdy".
+    """
+    if isinstance(data, Table):
+        return data
+    spelling = Spelling(decimal, dates)
+    if isinstance(data, str | os.PathLike):
+        table = _open_file(Path(os.path.expanduser(data)), sheet, spelling)
+    else:
+        table = _open_object(data, spelling)
+    if sheet is not None and not table.has_sheets:
+        table.note(f"the option `sheet` has no effect: {table.origin} is not a workbook")
+    return table
+
+
+def _open_object(data: Any, spelling: Spelling) -> BaseTable:
+    library = library_of(data)
+    if library in ("pandas", "polars") and hasattr(type(data), "to_frame"):
+        data = data.to_frame()
+    if library == "pandas" and hasattr(data, "columns"):
+        return PandasTable(data, spelling)
+    if library == "polars" and hasattr(data, "collect_schema"):
+        return PolarsTable(data, spelling)
+    if library == "pyarrow" and hasattr(data, "num_rows"):
+        from symgmm.data.readers.arrow import in_memory
+
+        table = in_memory(IN_MEMORY, data, spelling)
+        table.first_row = 0
+        return table
+    if isinstance(data, Mapping) or (isinstance(data, np.ndarray) and data.dtype.names):
+        return MappingTable(data, spelling)
+    kinds = "a path, a pandas or polars frame, an Arrow table, a dict of columns or a structured array"
+    raise DataError(f"the data must have named columns, and `{type(data).__name__}` has none; give {kinds}")
+
+
+def _open_file(path: Path, sheet: str | int | None, spelling: Spelling) -> BaseTable:
+    origin = path.name or str(path)
+    with reading(origin, "data"):
+        kind, source = identify(path)
+    if kind in ("parquet", "feather", "old feather"):
+        from symgmm.data.readers import arrow
+
+        openers = {"parquet": arrow.open_parquet, "feather": arrow.open_feather, "old feather": arrow.open_old_feather}
+        return openers[kind](origin, source, spelling)
+    if kind == "stata":
+        from symgmm.data.readers.stata import StataTable
+
+        return StataTable(origin, source, spelling)
+    assert isinstance(source, bytes)
+    if kind == "excel":
+        from symgmm.data.readers.excel import open_workbook
+
+        return open_workbook(origin, source, sheet, spelling)
+    if kind == "r":
+        from symgmm.data.readers.rds import RTable
+
+        return RTable(origin, source, spelling)
+    if kind == "markup":
+        raise DataError(f"{origin} is a web page or XML; open it in a spreadsheet, and save it as .xlsx or CSV")
+    from symgmm.data.readers.delimited import DelimitedTable
+
+    return DelimitedTable(origin, source, spelling)

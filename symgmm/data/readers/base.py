@@ -1,0 +1,151 @@
+"""What all readers share: column names, notes, and the places that messages cite."""
+
+from __future__ import annotations
+
+import importlib
+import unicodedata
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from symgmm.data.table import Column, Table
+from symgmm.errors import DataError, listing
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """The options `decimal` and `dates`, which settle how text is read where it could be read two ways."""
+
+    decimal: str | None = None
+    dates: str | None = None
+
+
+class BadCell(Exception):
+    """A cell's text cannot be read. The column that holds it adds the place."""
+
+    def __init__(self, text: str, reason: str) -> None:
+        self.text, self.reason = text, reason
+
+
+class SizedColumn(Column):
+    size: int
+
+
+class BaseTable(Table):
+    """A subclass loads columns by position. Rows are numbered from `first_row` in messages."""
+
+    row_word = "row"
+    first_row = 1
+    has_sheets = False
+
+    def __init__(self, origin: str, names: Sequence[str], spelling: Spelling) -> None:
+        self.origin, self.spelling, self.notes = origin, spelling, []
+        self._positions: dict[str, list[int]] = {}
+        self._columns: dict[str, Column] = {}
+        for position, name in enumerate(names):
+            self._positions.setdefault(name, []).append(position)
+        self._positions.pop("", None)
+        self.names = list(self._positions)
+
+    @abstractmethod
+    def load(self, sites: dict[int, Site]) -> Sequence[SizedColumn]:
+        """The columns at these positions, in the order given."""
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+
+    def decimal_mark(self, seen: str) -> str | None:
+        """The decimal mark for a column whose only marks are like the `seen` one of 1,234. None if it is in doubt."""
+        return "." if seen == "." else None
+
+    @cached_property
+    def _by_fold(self) -> dict[str, list[str]]:
+        names: dict[str, list[str]] = {}
+        for name in self.names:
+            names.setdefault(_fold(name), []).append(name)
+        return names
+
+    def find(self, name: str) -> str | None:
+        if name in self._positions:
+            return name
+        alike = self._by_fold.get(_fold(name), [])
+        if len(alike) != 1:
+            return None
+        self.note(f"`{name}` is read from the column `{alike[0]}` of {self.origin}")
+        return alike[0]
+
+    def read(self, names: Sequence[str]) -> dict[str, Column]:
+        unread = [name for name in names if name not in self._columns]
+        sites = {position: Site(self, name) for name in unread for position in self._positions[name]}
+        loaded = dict(zip(sites, self.load(sites), strict=True)) if sites else {}
+        for name in unread:
+            copies = [loaded[position] for position in self._positions[name]]
+            if len(copies) > 1:
+                self._check_copies(name, copies)
+            self._columns[name] = copies[0]
+        return {name: self._columns[name] for name in names}
+
+    def _check_copies(self, name: str, copies: Sequence[SizedColumn]) -> None:
+        which = listing([position + 1 for position in self._positions[name]], quote="")
+        repeat = f"columns {which} of {self.origin} are each called `{name}`"
+        for row in range(copies[0].size):
+            if len({copy.cell(row) for copy in copies}) > 1:
+                raise DataError(f"{repeat}, and they differ in {self.places([row])}; rename all but one")
+        self.note(f"{repeat}, and hold the same values")
+
+    def row_number(self, row: int) -> int:
+        return row + self.first_row
+
+    def places(self, rows: Sequence[int]) -> str:
+        numbers = listing([self.row_number(row) for row in rows], quote="")
+        counting = "" if self.first_row else " (counting from 0)"
+        return f"{self.row_word}{'s' * (len(rows) != 1)} {numbers} of {self.origin}{counting}"
+
+
+@dataclass(slots=True)
+class Site:
+    """A column's name and table, for its messages."""
+
+    table: BaseTable
+    name: str
+
+    def note(self, predicate: str) -> None:
+        self.table.note(f"column `{self.name}` {predicate}")
+
+    def error(self, row: int, text: str, reason: str) -> DataError:
+        return DataError(f"column `{self.name}` has `{excerpt(text)}` in {self.table.places([row])}, {reason}")
+
+
+def excerpt(text: str, most: int = 60) -> str:
+    shown = "".join(character if character.isprintable() else " " for character in text[:most])
+    return shown + "..." * (len(text) > most)
+
+
+def _fold(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def optional(module: str, kind: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        package = module.partition(".")[0]
+        hint = f'run `pip install {package}`, or `pip install "symgmm[formats]"` for every format'
+        raise DataError(f"reading {kind} needs the package {package}; {hint}") from None
+
+
+@contextmanager
+def reading(origin: str, kind: str) -> Iterator[None]:
+    """Libraries fail on a damaged file with exceptions of every type."""
+    try:
+        yield
+    except DataError:
+        raise
+    except MemoryError:
+        raise DataError(f"{origin} does not fit in memory; save the columns that you need as Parquet") from None
+    except Exception as error:
+        raise DataError(f"cannot read {origin} as {kind}: {excerpt(str(error) or type(error).__name__, 200)}") from None

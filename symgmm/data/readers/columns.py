@@ -1,0 +1,154 @@
+"""Columns whose values are stored as numbers or times."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Any, SupportsIndex
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symgmm.arrays import Floats, Integers, Mask
+from symgmm.data.calendar import Stamps, UnevenTimes, count_numbers, count_stamps
+from symgmm.data.readers.base import Site, SizedColumn
+from symgmm.data.readers.numerals import LOGICAL
+from symgmm.data.table import Categories, Periods
+from symgmm.errors import DataError
+
+
+class LogicalLevels(list[str]):
+    """The levels 0 and 1, which also answer to "FALSE" and "TRUE" in a comparison."""
+
+    def __contains__(self, level: object) -> bool:
+        return super().__contains__(LOGICAL.get(str(level).casefold(), level))
+
+    def index(self, level: str, *bounds: SupportsIndex) -> int:
+        return super().index(LOGICAL.get(level.casefold(), level), *bounds)
+
+
+def number_label(value: Any) -> str:
+    return str(int(value)) if isinstance(value, int) or (value.is_integer() and abs(value) < 1e16) else str(value)
+
+
+def uneven(site: Site) -> DataError:
+    advice = "give `time` a column of dates or whole numbers, or leave it out to take lags in the order of the rows"
+    return DataError(f"the times in column `{site.name}` of {site.table.origin} fit no one frequency; {advice}")
+
+
+def distinct(values: NDArray[Any], missing: Mask) -> tuple[NDArray[Any], Integers]:
+    """The sorted values that occur, and each row's index among them, or -1."""
+    if not missing.any():
+        return np.unique(values, return_inverse=True)
+    codes = np.full(len(values), -1)
+    levels, codes[~missing] = np.unique(values[~missing], return_inverse=True)
+    return levels, codes
+
+
+def spread(counts: Integers, codes: Integers) -> Periods:
+    return Periods(np.append(counts, 0).astype(np.int64)[codes], codes < 0)
+
+
+class NumberColumn(SizedColumn):
+    """Integers stay integers, so that identifiers beyond 2^53 remain distinct. `blank` marks missing rows."""
+
+    def __init__(self, site: Site, values: NDArray[Any], blank: Mask | None = None) -> None:
+        self.site, self.values, self.blank, self.size = site, values, blank, len(values)
+
+    def numbers(self) -> Floats:
+        values = self.values.astype(np.float64, copy=False)
+        return values if self.blank is None or not self.blank.any() else np.where(self.blank, np.nan, values)
+
+    def _distinct(self) -> tuple[NDArray[Any], Integers]:
+        missing = self.values != self.values
+        return distinct(self.values, missing if self.blank is None else missing | self.blank)
+
+    def labels(self, values: NDArray[Any]) -> list[str]:
+        # A float32 prints as it was typed only while it is a float32.
+        return list(map(number_label, values if values.dtype == np.float32 else values.tolist()))
+
+    def categories(self) -> Categories:
+        levels, codes = self._distinct()
+        return Categories(codes, LogicalLevels(self.labels(levels)) if levels.dtype == bool else self.labels(levels))
+
+    def periods(self) -> Periods:
+        levels, codes = self._distinct()
+        try:
+            return spread(self.count(levels), codes)
+        except UnevenTimes:
+            raise uneven(self.site) from None
+
+    def count(self, levels: NDArray[Any]) -> Integers:
+        return count_numbers(levels.astype(np.int64) if levels.dtype == bool else levels, self.site.note)
+
+    def cell(self, row: int) -> str:
+        missing = self.values[row] != self.values[row] or (self.blank is not None and self.blank[row])
+        return "NA" if missing else self.labels(self.values[row : row + 1])[0]
+
+
+class LabelledColumn(NumberColumn):
+    """Codes with value labels: the codes are the numbers and order the levels, and the labels name them."""
+
+    def __init__(self, site: Site, values: NDArray[Any], names: Mapping[Any, str], blank: Mask | None = None) -> None:
+        super().__init__(site, values, blank)
+        self.names = names
+
+    def labels(self, values: NDArray[Any]) -> list[str]:
+        codes = super().labels(values)
+        names = [self.names.get(value, "").strip() or code for value, code in zip(values.tolist(), codes, strict=True)]
+        uses = Counter(names)
+        return [f"{name}({code})" if uses[name] > 1 else name for name, code in zip(names, codes, strict=True)]
+
+
+class PeriodColumn(NumberColumn):
+    """Counts of a declared period, such as Stata's quarters since 1960. `spell` writes one as 1990q1."""
+
+    def __init__(
+        self, site: Site, values: NDArray[Any], spell: Callable[[int], str], blank: Mask | None = None
+    ) -> None:
+        super().__init__(site, values, blank)
+        self.spell = spell
+
+    def labels(self, values: NDArray[Any]) -> list[str]:
+        return [self.spell(int(value)) for value in np.floor(values)]
+
+    def count(self, levels: NDArray[Any]) -> Integers:
+        return np.floor(levels).astype(np.int64)
+
+
+class DateColumn(SizedColumn):
+    """`stamps` are local and `instants` UTC, if there is a zone. `codes` are the numbers that Stata or R would use."""
+
+    def __init__(self, site: Site, stamps: Stamps, instants: Stamps | None = None, codes: Floats | None = None) -> None:
+        self.site, self.stamps, self.instants, self.codes, self.size = site, stamps, instants, codes, len(stamps)
+
+    def numbers(self) -> Floats:
+        if self.codes is not None:
+            return self.codes
+        if len(rows := np.flatnonzero(~np.isnat(self.stamps))):
+            advice = f"a date is no number, but can follow `time` or be used as `factor({self.site.name})`"
+            raise self.site.error(int(rows[0]), self.cell(int(rows[0])), f"and {advice}")
+        return np.full(self.size, np.nan)
+
+    def categories(self) -> Categories:
+        levels, codes = distinct(self.stamps, np.isnat(self.stamps))
+        return Categories(codes, np.datetime_as_string(levels, "auto").tolist())
+
+    def periods(self) -> Periods:
+        instants, codes = distinct(self.stamps if self.instants is None else self.instants, np.isnat(self.stamps))
+        local = np.empty(len(instants) + 1, self.stamps.dtype)
+        local[codes] = self.stamps
+        try:
+            return spread(count_stamps(local[:-1], self.site.note, instants), codes)
+        except UnevenTimes:
+            raise uneven(self.site) from None
+
+    def cell(self, row: int) -> str:
+        return str(np.datetime_as_string(self.stamps[row], "auto"))
+
+
+def stamps_since(epoch: str, counts: Floats, unit: str) -> Stamps:
+    """NaT where a count is missing or beyond any calendar."""
+    known = np.abs(counts) < (1e7 if unit == "D" else 1e15)
+    stamps = np.datetime64(epoch) + np.floor(np.where(known, counts, 0)).astype(np.int64).astype(f"m8[{unit}]")
+    return np.where(known, stamps, np.datetime64("NaT", "D"))

@@ -1,0 +1,202 @@
+"""Numbers as people write them: either decimal mark, grouped digits, signs of money, and marks for missing values."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from string import ascii_lowercase
+from typing import NamedTuple
+
+import numpy as np
+
+from symgmm.arrays import Floats
+from symgmm.data.readers.base import BadCell, Site, excerpt
+
+# Missing even among words. `None` and `-` are missing only among numbers, since they can name a category.
+MISSING_TEXT = frozenset(["", ".", "NA", "N/A", "n/a", "#N/A", "#NA", "#NV", "NaN", "nan", "<NA>", "NULL", "\\N"])
+_MISSING = frozenset(
+    [mark.casefold() for mark in MISSING_TEXT]
+    + ["..", "...", "…", "n.a.", "n.a", "n. a.", "-nan", "nat", "#n/a n/a", "#n/d", "#n/b", "#null!", "(null)"]
+    + [f".{letter}" for letter in ascii_lowercase]
+)
+# These can also stand for zero, so they are reported.
+_DOUBTFUL = frozenset(["-", "--", "---", "–", "—", "−", "?", ":", "None"])
+LOGICAL = {
+    **dict.fromkeys(["true", "wahr", "vrai", "verdadero", "verdadeiro", "vero"], "1"),
+    **dict.fromkeys(["false", "falsch", "faux", "falso"], "0"),
+}
+
+_INVISIBLE = "\u200b\u200e\u200f\u202a\u202c\ufeff"
+_SIGNS = str.maketrans("−–‒﹣－\u00a0\u202f\u2009\u2007’", "-----    '")
+_NOT_PLAIN = re.compile(r"[^0-9eE+\-. na]")
+_EITHER_WAY = re.compile(r"\s*[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}\s*")
+_DRESSED = re.compile(r"([+-]?) ?((?:US|R)?[$€£¥₹]?) ?([+-]?[0-9.,](?:[0-9.,' eE+-]*[0-9.,])?) ?([$€£¥₹%]?)")
+_INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE | re.ASCII)
+_LONGEST = 1_100
+
+
+def _pattern(mark: str, group: str) -> re.Pattern[str]:
+    thousands = rf"[1-9]\d{{0,2}}(?P<group>[{group} '])\d{{3}}(?:(?P=group)\d{{3}})*"
+    lakhs = rf"[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}" if group == "," else "(?!)"
+    plain = rf"(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d{{1,4}})?"
+    return re.compile(rf"[+-]?(?:{plain}|(?P<grouped>{thousands}|{lakhs})(?:[{mark}]\d*)?)", re.ASCII)
+
+
+_NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+class Stored(str):
+    """The text of a value that was stored as a number, so that its decimal mark is not in doubt."""
+
+
+class _Numeral(NamedTuple):
+    """`marks` are the decimal marks under which `digits` is a number. `unit` is % or a currency."""
+
+    digits: str
+    marks: str
+    unit: str = ""
+    bracketed: bool = False
+
+
+def trim(text: str) -> str:
+    return text.strip() if text.isascii() else text.strip().strip(_INVISIBLE).strip()
+
+
+def is_missing(text: str) -> bool:
+    return text.casefold() in _MISSING or text in _DOUBTFUL
+
+
+def is_number(text: str) -> bool:
+    return _numeral(text) is not None
+
+
+def _numeral(text: str) -> _Numeral | None:
+    if len(text) > _LONGEST:
+        return None
+    # Spreadsheets guard digits from conversion as ="12" or '12.
+    text = text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
+    text = text if text.isascii() else text.translate(_SIGNS)
+    if bracketed := text.endswith(")") and "(" in text[:3]:
+        text = "-" + text[:-1].replace("(", "", 1)
+    if not (parts := _DRESSED.fullmatch(text)):
+        return _Numeral(text, ".,") if _INFINITE.fullmatch(text) else None
+    digits = parts[1] + parts[3]
+    marks = "." * bool(_NUMBER["."].fullmatch(digits)) + "," * bool(_NUMBER[","].fullmatch(digits))
+    return _Numeral(digits, marks, parts[2] + parts[4], bracketed) if marks else None
+
+
+def marks_shown(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that the cells of a numeric column prove. A column with words proves none."""
+    numerals = [_numeral(text) for text in set(map(trim, texts)) if not is_missing(text)]
+    return {numeral.marks for numeral in numerals if numeral and len(numeral.marks) == 1} if all(numerals) else set()
+
+
+def plain_numbers(texts: Sequence[str], decimal: str | None) -> Floats | None:
+    """The values of a column that needs no guess, or None."""
+    texts = ["nan" if text in MISSING_TEXT else text for text in texts]
+    joined = " ".join(texts)
+    if _NOT_PLAIN.search(joined):
+        return None
+    shows_point = ("." in text and type(text) is str and not _EITHER_WAY.fullmatch(text) for text in texts)
+    if "." in joined and (decimal == "," or not (decimal or any(shows_point))):
+        return None
+    try:
+        return np.fromiter(map(float, texts), float, len(texts))
+    except ValueError:
+        return None
+
+
+def canonical(texts: Iterable[str], site: Site) -> dict[str, str]:
+    """Each trimmed text as `float` and `Decimal` read it, `nan` if missing. Raises BadCell."""
+    plain: dict[str, str] = {}
+    numerals: dict[str, _Numeral] = {}
+    logical = []
+    for text in texts:
+        if isinstance(text, Stored):
+            plain[text] = text
+        elif is_missing(text):
+            plain[text] = "nan"
+        elif text.casefold() in LOGICAL:
+            plain[text] = LOGICAL[text.casefold()]
+            logical.append(text)
+        elif numeral := _numeral(text):
+            numerals[text] = numeral
+        else:
+            advice = f'correct or empty the cell, or for categories write `factor({site.name})` or compare with "text"'
+            raise BadCell(text, f"which is not a number; {advice}")
+    mark = _decimal_mark(numerals, site)
+    _check_units(numerals)
+    for text, numeral in numerals.items():
+        digits = numeral.digits.translate(_TO_PLAIN[mark])
+        plain[text] = _hundredth(digits) if numeral.unit == "%" else digits
+    if logical and any(float(value) not in (0, 1) for value in plain.values() if value != "nan"):
+        raise BadCell(logical[0], "which is not a number as the other cells are; correct or empty the cell")
+    _report(numerals, mark, site)
+    for text in sorted(_DOUBTFUL.intersection(plain)):
+        site.note(f"has `{text}`, which is read as missing and not as zero")
+    return plain
+
+
+def _hundredth(digits: str) -> str:
+    """Moving the exponent keeps the value correctly rounded, which dividing the float would not."""
+    mantissa, _, exponent = digits.lower().partition("e")
+    return f"{mantissa}e{int(exponent or 0) - 2}"
+
+
+def _decimal_mark(numerals: dict[str, _Numeral], site: Site) -> str:
+    proofs: dict[str, list[str]] = {".": [], ",": []}
+    for text, numeral in numerals.items():
+        if numeral.marks in proofs:
+            proofs[numeral.marks].append(text)
+    given = site.table.spelling.decimal
+    mark = given or max(proofs, key=lambda mark: len(proofs[mark]))
+    if contrary := proofs["," if mark == "." else "."]:
+        why = f'`decimal = "{mark}"` asks' if given else f"`{excerpt(proofs[mark][0])}` is in the same column"
+        raise BadCell(contrary[0], f"which is not written with a decimal {_MARK_NAMES[mark]}, as {why}")
+    doubtful = next((text for text, numeral in numerals.items() if _EITHER_WAY.fullmatch(numeral.digits)), None)
+    if given or proofs[mark] or doubtful is None:
+        return mark
+    seen = "." if "." in doubtful else ","
+    other = "," if seen == "." else "."
+    mixed = any(other in numeral.digits for numeral in numerals.values())
+    if mixed or not (usual := site.table.decimal_mark(seen)):
+        choice = f'set the option `decimal` to "{seen}" for the first, or to "{other}" for the second'
+        raise BadCell(doubtful, f"where the {_MARK_NAMES[seen]} may mark decimals or thousands; {choice}")
+    return usual
+
+
+def _check_units(numerals: dict[str, _Numeral]) -> None:
+    """5% beside 7, or $5 beside €7, has no one reading. A bare amount beside $5 does."""
+    units: dict[str, str] = {}
+    for text, numeral in numerals.items():
+        if numeral.digits.strip("+-0.,"):
+            units.setdefault(numeral.unit, text)
+    if "%" not in units:
+        units.pop("", None)
+    if len(units) > 1:
+        first, second, *_ = units.values()
+        raise BadCell(second, f"which is not in the unit of `{excerpt(first)}`; write the column in one unit")
+
+
+def _report(numerals: dict[str, _Numeral], mark: str, site: Site) -> None:
+    examples: dict[str, str] = {}
+    for text, numeral in numerals.items():
+        if mark in numeral.digits and mark == "," and not site.table.spelling.decimal:
+            note_decimal_comma(site)
+        if len(numeral.digits.translate(_TO_PLAIN[mark])) < len(numeral.digits):
+            examples.setdefault("has grouped digits", text)
+        if numeral.unit:
+            examples.setdefault("has percentages" if numeral.unit == "%" else "has a currency sign", text)
+        if numeral.bracketed:
+            examples.setdefault("has brackets for negative numbers", text)
+    for kind, text in examples.items():
+        digits = numerals[text].digits.translate(_TO_PLAIN[mark])
+        value = Decimal(_hundredth(digits) if numerals[text].unit == "%" else digits)
+        site.note(f"{kind}: `{excerpt(text)}` is read as {excerpt(str(value))}")
+
+
+def note_decimal_comma(site: Site) -> None:
+    site.table.note(f"numbers in {site.table.origin} are read with a decimal comma")

@@ -1,0 +1,143 @@
+"""A column of text, read as numbers, categories or times when a model asks."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from decimal import Decimal
+from functools import cached_property
+
+import numpy as np
+
+from symgmm.arrays import Floats, Integers
+from symgmm.data.calendar import UnevenTimes
+from symgmm.data.readers.base import BadCell, Site, SizedColumn
+from symgmm.data.readers.columns import LogicalLevels, NumberColumn, number_label, spread, uneven
+from symgmm.data.readers.dates import count_times, is_time
+from symgmm.data.readers.numerals import (
+    LOGICAL,
+    MISSING_TEXT,
+    Stored,
+    canonical,
+    is_missing,
+    is_number,
+    plain_numbers,
+    trim,
+)
+from symgmm.data.table import Categories, Periods
+
+ZERO_PADDED = re.compile(r"0[0-9]+")
+
+
+class TextColumn(SizedColumn):
+    """Row k holds `texts[codes[k]]`, or nothing for a code of -1. Without codes, `texts` has one entry a row.
+
+    A `typed` source has its own missing value, so "NA" can be a category there. `ranked` keeps the order of `texts`.
+    """
+
+    def __init__(
+        self, site: Site, texts: Sequence[str], codes: Integers | None = None, typed: bool = False, ranked: bool = False
+    ) -> None:
+        self.site, self.texts, self.codes, self.typed, self.ranked = site, texts, codes, typed, ranked
+        self.size = len(texts if codes is None else codes)
+
+    @cached_property
+    def _distinct(self) -> tuple[list[str], Integers]:
+        """The trimmed texts that occur, and each row's index among them."""
+        texts, codes = self.texts, self.codes
+        if codes is not None:
+            used = np.flatnonzero(np.bincount(codes.astype(np.intp) + 1, minlength=1)) - 1
+            texts = ["" if code < 0 else self.texts[code] for code in used.tolist()]
+            codes = np.searchsorted(used, codes)
+        index: dict[str, int] = {}
+        place = {
+            text: index.setdefault(text if isinstance(text, Stored) else trim(text), len(index))
+            for text in dict.fromkeys(texts)
+        }
+        merged = np.fromiter(map(place.__getitem__, texts), np.intp, len(texts))
+        return list(index), merged if codes is None else merged[codes]
+
+    @contextmanager
+    def _placing_faults(self) -> Iterator[None]:
+        try:
+            yield
+        except BadCell as fault:
+            texts, codes = self._distinct
+            row = int(np.argmax(codes == texts.index(fault.text)))
+            raise self.site.error(row, fault.text, fault.reason) from None
+        except UnevenTimes:
+            raise uneven(self.site) from None
+
+    def numbers(self) -> Floats:
+        values = plain_numbers(self.texts, self.site.table.spelling.decimal)
+        if values is not None:
+            return values if self.codes is None else np.append(values, np.nan)[self.codes]
+        texts, codes = self._distinct
+        with self._placing_faults():
+            plain = canonical(texts, self.site)
+        return np.array([float(plain[text]) for text in texts])[codes]
+
+    def categories(self) -> Categories:
+        texts, codes = self._distinct
+        present = [text for text in texts if not is_missing(text)]
+        logical = all(text.casefold() in LOGICAL for text in present)
+        labels = self._numeric_labels() if present and (logical or all(map(is_number, present))) else None
+        labels = labels or self._word_labels()
+        if self.ranked:
+            labels = {text: labels[text] for text in texts if text in labels}
+        position = {label: k for k, label in enumerate(dict.fromkeys(labels.values()))}
+        recode = np.array([position[labels[text]] if text in labels else -1 for text in texts], np.intp)
+        return Categories(recode[codes], LogicalLevels(position) if logical else list(position))
+
+    def _numeric_labels(self) -> dict[str, str] | None:
+        """The label of each text, in the order of their values. Exact arithmetic keeps long identifiers apart."""
+        texts = self._distinct[0]
+        if any(map(_resembles_exponent, texts)):
+            return None
+        try:
+            plain = canonical(texts, self.site)
+        except BadCell:
+            return None
+        values = {text: Decimal(digits) for text, digits in plain.items() if digits != "nan"}
+        ordered = sorted(values, key=lambda text: (values[text], text))
+        return {text: text if ZERO_PADDED.fullmatch(text) else _label(values[text]) for text in ordered}
+
+    def _word_labels(self) -> dict[str, str]:
+        texts = self._distinct[0]
+        words = sorted(text for text in texts if text and (self.typed or text not in MISSING_TEXT))
+        if not self.typed and "NA" in texts and words and all(len(word) == 2 and word.isupper() for word in words):
+            self.site.note("has `NA` among two-letter codes, and it is read as missing; respell it if it is a code")
+        if words and all(map(is_time, words)):
+            try:
+                counts = count_times(words, self.site.table.spelling.dates, lambda _: None)
+                words = [words[k] for k in np.argsort(counts, kind="stable")]
+            except (BadCell, UnevenTimes):
+                pass  # Such dates still make categories, in the order of their spelling.
+        return {word: unicodedata.normalize("NFC", word) for word in words}
+
+    def periods(self) -> Periods:
+        texts, codes = self._distinct
+        known = np.array([not is_missing(text) for text in texts], bool)
+        present = [text for text, there in zip(texts, known, strict=True) if there]
+        dated = sum(is_time(text) for text in present[:50])
+        if not present or (is_number(present[0]) and 2 * dated <= len(present[:50])):
+            return NumberColumn(self.site, self.numbers()).periods()
+        with self._placing_faults():
+            counts = count_times(present, self.site.table.spelling.dates, self.site.note)
+        return spread(counts, np.where(known, np.cumsum(known) - 1, -1)[codes])
+
+    def cell(self, row: int) -> str:
+        code = row if self.codes is None else self.codes[row]
+        return "NA" if code < 0 else trim(self.texts[code])
+
+
+def _resembles_exponent(text: str) -> bool:
+    """Identifiers such as the CUSIP 12345E10 are not powers of ten. Programs write a sign there, as in 1e+05."""
+    return re.fullmatch(r"[0-9]+[eE][0-9]+", text) is not None
+
+
+def _label(value: Decimal) -> str:
+    whole = value.is_finite() and value.adjusted() < 60 and value == value.to_integral_value()
+    return str(int(value)) if whole else number_label(float(value))
