@@ -57,6 +57,12 @@ class Binding:
     def inverse_basis(self) -> Floats | None:
         return None if self.basis is None else np.linalg.inv(self.basis)
 
+    @cached_property
+    def regressor_sizes(self) -> Floats:
+        """For each parameter, the root mean square of what it multiplies."""
+        sizes = np.concatenate([design.sizes for design in self.designs])
+        return sizes if self.coefficients is None else np.linalg.norm(sizes[:, None] * self.coefficients, axis=0)
+
     def moved(self, step: Floats) -> Floats:
         """dθ for dφ."""
         return step if self.basis is None else self.basis @ step

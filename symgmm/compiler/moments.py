@@ -134,6 +134,7 @@ class MomentEvaluator(Evaluator[MomentPoint]):
         shift: dict[str, float] | None = None,
     ) -> None:
         self.runs, form = lowered_moments(statements)
+        self.form = form
         instruments = [tuple(condition.instrument for condition in run.conditions) for run in self.runs]
         binding = bind(form, [parameter.term for parameter in parameters], dataset, instruments)
         super().__init__(parameters, kernel_of(form, len(self.runs)), binding)
@@ -170,6 +171,16 @@ class MomentEvaluator(Evaluator[MomentPoint]):
                 elif distances[k] < NEARLY_DEPENDENT:
                     found.append(f"{lead} is within {distances[k]:.0e} of those before it; is the rest only rounding?")
         return found
+
+    def collinear_parameters(self) -> list[str]:
+        """Those whose regressors depend linearly on each other."""
+        flat = np.zeros(self.binding.width, bool)
+        for design in self.binding.designs:
+            sizes = np.where(design.sizes > 0, design.sizes, 1.0)
+            values, vectors = np.linalg.eigh(design.survey.gram / sizes / sizes[:, None])
+            flat[design.columns] = (np.abs(vectors[:, values < 1e-13 * len(sizes)]) > 1e-5).any(axis=1)
+        coefficients = self.binding.coefficients
+        return [self.names[k] for k in np.flatnonzero(flat if coefficients is None else coefficients[flat].any(axis=0))]
 
     def means(self, theta: Floats) -> Means:
         """A linear model is swept once, and its means elsewhere follow from those."""

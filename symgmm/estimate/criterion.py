@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from symgmm.arrays import Floats
 from symgmm.compiler.evaluator import Evaluator
+from symgmm.estimate.covariance import Covariance
 from symgmm.estimate.local import Local
+from symgmm.language.options import Options
 
 
 @dataclass(slots=True)
@@ -33,6 +36,7 @@ class Criterion(ABC):
     """`efficient` says that a difference in the criterion, divided by `dispersion`, has a χ² law."""
 
     evaluator: Evaluator[Any]
+    covariance: Covariance
     efficient = True
     dispersion = 1.0
     is_quadratic = False
@@ -48,6 +52,10 @@ class Criterion(ABC):
     def value(self, theta: Floats) -> float:
         found = self.expand(theta, False)
         return float("inf") if found is None else found.value
+
+    @abstractmethod
+    def for_errors(self, theta: Floats, options: Options, held: Sequence[int]) -> Local:
+        """The equation behind the standard errors, with the `held` parameters taken as fixed."""
 
     @abstractmethod
     def for_score(self, theta: Floats) -> Local: ...

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,9 +15,10 @@ from symgmm.errors import EstimationError
 from symgmm.estimate.covariance import Covariance
 from symgmm.estimate.criterion import Criterion, Expansion
 from symgmm.estimate.local import FLAT_JACOBIAN, Local
-from symgmm.estimate.quadratic import moment_local
+from symgmm.estimate.quadratic import moment_local, sandwich
 from symgmm.estimate.weights import efficient_weight
 from symgmm.estimate.whitening import whitener
+from symgmm.language.options import Options
 
 
 @dataclass(eq=False)
@@ -87,6 +89,9 @@ class Cue(Criterion):
         joint = covariance.whole(others[1])
         rest = binding.narrowed_twice(others[0] / evaluator.nobs - joint[count:, count:])
         return jacobian, binding.narrowed(joint[:count, count:]), rest
+
+    def for_errors(self, theta: Floats, options: Options, held: Sequence[int]) -> Local:
+        return sandwich(self.evaluator, self.covariance, theta, None, held)
 
     def for_score(self, theta: Floats) -> Local:
         white, jacobian = efficient_weight(self.evaluator, self.covariance, theta), None

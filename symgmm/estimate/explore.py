@@ -8,8 +8,8 @@ import numpy as np
 
 from symgmm.arrays import Floats
 from symgmm.estimate.criterion import Criterion
-from symgmm.estimate.solver import Outcome, minimise
-from symgmm.estimate.starts import best, is_lower
+from symgmm.estimate.solver import Outcome
+from symgmm.estimate.starts import best, is_lower, tried
 from symgmm.estimate.surface import Surface
 from symgmm.estimate.whitening import column_lengths, nonzero, null_space
 
@@ -32,14 +32,8 @@ def explore(
             return None
         return theta if surface is None else surface.reach(theta, frame)
 
-    def attempt(start: Floats | None, patience: int | None) -> None:
-        if start is not None:
-            outcome = minimise(criterion, start, surface, [o for o in outcomes if o.converged], patience)
-            if not any(outcome is earlier for earlier in outcomes):
-                outcomes.append(outcome)
-
     for start in (anchor, *starts):
-        attempt(start, 300)
+        tried(outcomes, criterion, start, surface, 300)
     found, axes = best(outcomes), _axes(frame, anchor, surface)
 
     def rises(direction: Floats) -> Floats:
@@ -55,7 +49,8 @@ def explore(
         bent = np.array([np.abs(np.minimum(rises(axis), 1.5) - 1).max() for axis in axes])
     for k in np.argsort(-bent, kind="stable")[:_MOST_AXES]:
         for distance in (1, -1, 2, -2, 3, -3) if bent[k] > _BENT else ():
-            attempt(placed(anchor + distance * axes[k]), _PATIENCE)
+            if (moved := placed(anchor + distance * axes[k])) is not None:
+                tried(outcomes, criterion, moved, surface, _PATIENCE)
     return outcomes
 
 

@@ -9,13 +9,9 @@ import numpy as np
 from symgmm.compiler.evaluator import Evaluator
 from symgmm.compiler.moments import MomentEvaluator
 from symgmm.errors import EstimationError, listing
+from symgmm.estimate.jumps import NO_CURVATURE
 from symgmm.estimate.local import flat_directions, flat_parameters, iterate, unidentified
 from symgmm.estimate.solver import Outcome
-
-NO_CURVATURE = (
-    "the loss has no curvature, or a corner, at its minimum, as `abs(u)` has for a median, so the usual standard "
-    "errors would be wrong; use a loss with a continuous slope, such as Huber's"
-)
 
 
 def failure(evaluator: Evaluator[Any], outcome: Outcome, kind: str) -> EstimationError:

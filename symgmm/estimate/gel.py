@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,8 @@ from symgmm.estimate.cue import Cue
 from symgmm.estimate.dual import CressieRead, Dual, solve_dual
 from symgmm.estimate.local import FLAT_JACOBIAN, Local
 from symgmm.estimate.pooling import pooling_for
+from symgmm.estimate.quadratic import sandwich
+from symgmm.language.options import Options
 
 
 @dataclass(eq=False)
@@ -85,6 +87,9 @@ class Gel(Criterion):
         if not np.isfinite(np.vdot(root, root) + bend.sum()):
             return None
         return Expansion(self._scale * dual.value, gradient, root, root, evaluator.nobs**0.5, FLAT_JACOBIAN, None, bend)
+
+    def for_errors(self, theta: Floats, options: Options, held: Sequence[int]) -> Local:
+        return sandwich(self.evaluator, self.covariance, theta, None, held)
 
     def for_score(self, theta: Floats) -> Local:
         return Cue(self.evaluator, self.covariance, self.orthogonal).for_score(theta)

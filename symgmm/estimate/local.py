@@ -17,6 +17,8 @@ from symgmm.estimate.whitening import column_lengths, involved, nonzero, null_sp
 FLAT_JACOBIAN = 1e-11
 FLAT_ROOT = 1e-6
 WELL_CONDITIONED = 300.0
+# Residuals this small, beside the terms that they are differences of, are rounding error.
+ROUNDING = 2e-14
 
 
 @dataclass(frozen=True)
@@ -103,9 +105,7 @@ def undefined(evaluator: Evaluator[Any], theta: Floats) -> EstimationError:
 def flat_parameters(evaluator: Evaluator[Any], directions: Floats) -> list[int]:
     """The parameters that these directions in φ move, each weighed by the size of its regressor."""
     binding = evaluator.binding
-    sizes = np.concatenate([design.sizes for design in binding.designs] or [np.zeros(0)])
-    reach = sizes if binding.coefficients is None else column_lengths(sizes[:, None] * binding.coefficients)
-    return involved(binding.moved(directions) * nonzero(reach)[:, None])
+    return involved(binding.moved(directions) * nonzero(binding.regressor_sizes)[:, None])
 
 
 def unidentified(evaluator: Evaluator[Any], theta: Floats, directions: Floats) -> EstimationError:

@@ -15,6 +15,7 @@ from symgmm.estimate.covariance import Classical, Covariance
 from symgmm.estimate.criterion import Criterion, Expansion
 from symgmm.estimate.local import FLAT_JACOBIAN, FLAT_ROOT, WELL_CONDITIONED, Local, frame_of_root, frame_of_square
 from symgmm.estimate.whitening import column_lengths, spectrum, whitener
+from symgmm.language.options import Options
 
 
 @dataclass(eq=False)
@@ -70,6 +71,9 @@ class Objective(Criterion):
         else:
             meat = wide.T @ self.covariance.of(evaluator, theta, LossPoint.scores) @ wide
         return Local(binding.moved(frame), signs, gradient, meat, evaluator.nobs)
+
+    def for_errors(self, theta: Floats, options: Options, held: Sequence[int]) -> Local:
+        return self.local(theta, options.information or "hessian", held)
 
     def for_score(self, theta: Floats) -> Local:
         return self.local(theta, self.information)

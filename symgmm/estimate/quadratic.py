@@ -11,8 +11,10 @@ from symgmm.arrays import Floats
 from symgmm.compiler.moments import MomentEvaluator
 from symgmm.estimate.covariance import Covariance
 from symgmm.estimate.criterion import Criterion, Expansion
-from symgmm.estimate.local import FLAT_JACOBIAN, Local, frame_of_root
+from symgmm.estimate.local import FLAT_JACOBIAN, ROUNDING, Local, flat_directions, frame_of_root, unidentified
 from symgmm.estimate.weights import efficient_weight
+from symgmm.estimate.whitening import nonzero, whitener
+from symgmm.language.options import Options
 
 
 @dataclass(eq=False)
@@ -29,19 +31,19 @@ class Quadratic(Criterion):
 
     def expand(self, theta: Floats, exact: bool) -> Expansion | None:
         evaluator = self.evaluator
-        moments, jacobian, spread = evaluator.means(theta)
+        moments, jacobian, _ = evaluator.means(theta)
         root, residual = self.white @ jacobian, self.white @ moments
         gradient, value = residual @ root, residual @ residual / 2
         if not np.isfinite(value + gradient.sum() + np.vdot(root, root)):
             return None
-        ruler = root
-        if not self.efficient:
-            spread = np.maximum(spread, 1e-13 * (np.abs(jacobian) @ evaluator.magnitudes(theta)))
-            ruler = jacobian / np.where(spread > 0, spread, 1.0)[:, None]
+        ruler = root if self.efficient else _ruler(evaluator, theta)
         bend = evaluator.curvature(theta, residual @ self.white) if exact and not self.is_quadratic else None
         if bend is not None and not np.isfinite(bend.sum()):
             bend = np.zeros_like(bend)
         return Expansion(value, gradient, root, ruler, evaluator.nobs**0.5, FLAT_JACOBIAN, residual, bend)
+
+    def for_errors(self, theta: Floats, options: Options, held: Sequence[int]) -> Local:
+        return sandwich(self.evaluator, self.covariance, theta, None if options.vcov == "efficient" else self.white, held)
 
     def for_score(self, theta: Floats) -> Local:
         square = None if self.efficient else self.covariance.of_moments(self.evaluator, theta)
@@ -51,6 +53,32 @@ class Quadratic(Criterion):
         if not self.efficient:
             return self.for_score(theta)
         return moment_local(self.evaluator, theta, efficient_weight(self.evaluator, self.covariance, theta))
+
+
+def sandwich(
+    evaluator: MomentEvaluator, covariance: Covariance, theta: Floats, white: Floats | None, held: Sequence[int]
+) -> Local:
+    """With I at θ, and the weight I⁻¹ if none is given. It refuses parameters that the moments do not identify."""
+    square = covariance.of_moments(evaluator, theta)
+    ruler = _ruler(evaluator, theta)
+    if whitener(ruler.T @ ruler) is None and not held and (flat := flat_directions(ruler, FLAT_JACOBIAN)).size:
+        raise unidentified(evaluator, theta, flat)
+    if evaluator.count == len(theta) and not held:
+        # Every weight gives the same result, and this one is well scaled and exists even if I is singular.
+        white = np.diag(1 / _spread(evaluator, theta))
+    elif white is None:
+        white = efficient_weight(evaluator, covariance, theta, square)
+    return moment_local(evaluator, theta, white, square, held=held)
+
+
+def _spread(evaluator: MomentEvaluator, theta: Floats) -> Floats:
+    _, jacobian, spread = evaluator.means(theta)
+    return nonzero(np.maximum(spread, ROUNDING * (np.abs(jacobian) @ evaluator.magnitudes(theta))))
+
+
+def _ruler(evaluator: MomentEvaluator, theta: Floats) -> Floats:
+    """J with each moment in its own standard deviations, whatever its units and its weight."""
+    return evaluator.means(theta).jacobian / _spread(evaluator, theta)[:, None]
 
 
 def moment_local(

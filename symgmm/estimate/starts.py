@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -10,10 +10,12 @@ import numpy as np
 
 from symgmm.arrays import Floats
 from symgmm.compiler.evaluator import Evaluator
-from symgmm.errors import ModelError, suggestion
+from symgmm.data.dataset import Dataset
+from symgmm.errors import ModelError, SymgmmError, suggestion
 from symgmm.estimate.criterion import Criterion
 from symgmm.estimate.solver import Outcome, minimise
-from symgmm.estimate.whitening import column_lengths, nonzero
+from symgmm.estimate.surface import Surface
+from symgmm.estimate.whitening import nonzero
 from symgmm.language.model import Parameter
 from symgmm.language.values import squeeze
 
@@ -43,7 +45,15 @@ def point_from(parameters: Sequence[Parameter], given: Mapping[str, Any], role: 
     return found
 
 
-def first_start(parameters: Sequence[Parameter], given: Mapping[str, Any]) -> Floats:
+def starts_for(parameters: Sequence[Parameter], given: Mapping[str, Any], extra: Sequence[Mapping[str, float]]) -> list[Floats]:
+    """Those of the `extra` starts that lie in the domains, then the usual one."""
+    usual = _first_start(parameters, given)
+    low, high = np.array([parameter.bounds for parameter in parameters]).T
+    others = (np.array([start.get(p.name, own) for p, own in zip(parameters, usual, strict=True)]) for start in extra)
+    return [*(theta for theta in others if np.all((low < theta) & (theta < high))), usual]
+
+
+def _first_start(parameters: Sequence[Parameter], given: Mapping[str, Any]) -> Floats:
     """The values given, or else the file's, or else 0 or a point inside the domain."""
     chosen = point_from(parameters, given, "start")
     starts = (chosen.get(k, parameter.start) for k, parameter in enumerate(parameters))
@@ -60,9 +70,7 @@ def _inside(low: float, high: float) -> float:
 
 def other_starts(evaluator: Evaluator[Any], start: Floats) -> Iterator[Floats]:
     """Small moves from the start, then points ever more widely scattered, each scaled by its regressor."""
-    binding, count = evaluator.binding, len(start)
-    sizes = np.concatenate([design.sizes for design in binding.designs])
-    reach = sizes if binding.coefficients is None else column_lengths(sizes[:, None] * binding.coefficients)
+    count, reach = len(start), evaluator.binding.regressor_sizes
     unit, uneven = 1 / nonzero(reach), 1 + np.arange(count) * 0.618 % 1 / 2
     size = np.where(start == 0, unit, np.abs(start))
     random = np.random.default_rng(0)
@@ -70,7 +78,7 @@ def other_starts(evaluator: Evaluator[Any], start: Floats) -> Iterator[Floats]:
     def candidates() -> Iterator[Floats]:
         yield from (start + share * uneven * size for share in (0.1, -0.1, 1.0))
         yield np.where(start == 0, -unit * uneven, -start)
-        yield start + unit * (binding.width > 1 and reach == 1) + 1e-3 * size * (start == 0)
+        yield start + unit * (reach == 1) + 1e-3 * size * (start == 0)
         yield from (np.where(start == 0, unit, start) * uneven * factor for factor in (10.0, 0.01, 1e3))
         while True:
             signs = np.where(random.random(count) < np.where(start == 0, 0.35, 0.15), -1, 1)
@@ -83,31 +91,52 @@ def other_starts(evaluator: Evaluator[Any], start: Floats) -> Iterator[Floats]:
         yield np.where(outside, bound + (start - bound) * 10 ** -random.uniform(0.2, 2, count), theta)
 
 
+def tried(
+    outcomes: list[Outcome], criterion: Criterion, start: Floats, surface: Surface | None = None, patience: int | None = None
+) -> bool:
+    """Search from a start, add its end to the outcomes unless it is one of them, and say whether it is a minimum."""
+    outcome = minimise(criterion, start, surface, [known for known in outcomes if known.converged], patience)
+    if not any(outcome is known for known in outcomes):
+        outcomes.append(outcome)
+    return outcome.converged
+
+
 def search(criterion: Criterion, starts: Sequence[Floats], thorough: bool = True) -> list[Outcome]:
     """Every distinct end reached from the starts. If `thorough`, fixed starts follow a failure or a rugged model."""
     evaluator = criterion.evaluator
     outcomes: list[Outcome] = []
 
-    def attempt(start: Floats, patience: int | None = None) -> bool:
-        outcome = minimise(criterion, start, known=[o for o in outcomes if o.converged], patience=patience)
-        if not any(outcome is earlier for earlier in outcomes):
-            outcomes.append(outcome)
-        return outcome.converged
-
-    reached = [attempt(start) for start in starts]
-    if not thorough or criterion.is_quadratic or not evaluator.binding.designs:
+    # A quadratic criterion has one minimum.
+    reached = [tried(outcomes, criterion, start) for start in (starts[:1] if criterion.is_quadratic else starts)]
+    if not thorough or criterion.is_quadratic:
         return outcomes
-    others = other_starts(evaluator, starts[-1])
+    others, large = other_starts(evaluator, starts[-1]), evaluator.dataset.pilot() is not evaluator.dataset
     if not any(reached):
         # A smooth single index fails from one start as from all, unless it cannot even begin.
         hopeful = evaluator.is_rugged or len(outcomes[0].trail) < 6
-        for start in islice(others, _FALLBACKS if hopeful else 2):
-            if attempt(start, 500):
+        for start in islice(others, _FALLBACKS if hopeful and not large else 2):
+            if tried(outcomes, criterion, start, None, 500):
                 break
-    if evaluator.is_rugged and any(outcome.converged for outcome in outcomes):
+    if evaluator.is_rugged and not large and any(outcome.converged for outcome in outcomes):
         for start in islice(others, _SCATTERED):
-            attempt(start, _SCATTERED_PATIENCE)
+            tried(outcomes, criterion, start, None, _SCATTERED_PATIENCE)
     return outcomes
+
+
+def locate(criterion: Criterion, build: Callable[[Dataset], Criterion], starts: Sequence[Floats], thorough: bool) -> list[Outcome]:
+    """On large data the search runs on a subsample, where `build` gives the criterion, and the full data finish it."""
+    dataset = criterion.evaluator.dataset
+    if dataset.pilot() is not dataset and not criterion.is_quadratic:
+        try:
+            rough = [outcome for outcome in search(build(dataset.pilot()), starts, thorough) if outcome.converged]
+        except SymgmmError:
+            # The subsample may lack a rare level that the full data have.
+            rough = []
+        rough = sorted(rough, key=lambda outcome: is_lower(best(rough), outcome))
+        outcomes = search(criterion, [outcome.theta for outcome in rough[:3]], False)
+        if any(outcome.converged for outcome in outcomes):
+            return outcomes
+    return search(criterion, starts, thorough)
 
 
 def best(outcomes: Sequence[Outcome]) -> Outcome:

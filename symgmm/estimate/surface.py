@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,9 +21,15 @@ class Surface:
     level: float
     low: Floats
     high: Floats
+    offset: Floats | float = 0.0
+
+    def shifted(self, offset: Floats) -> Surface:
+        """Where the functions equal these values instead."""
+        return replace(self, offset=offset)
 
     def linearised(self, theta: Floats) -> tuple[Floats, Floats]:
-        return self.functions.linearised(theta, self.level)
+        values, slopes = self.functions.linearised(theta, self.level)
+        return values - self.offset, slopes
 
     def curvature(self, theta: Floats, multipliers: Floats) -> Floats:
         return self.functions.curvature(theta, multipliers, self.level)

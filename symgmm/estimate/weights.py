@@ -34,10 +34,12 @@ def covariance_for(options: Options, dataset: Dataset) -> Covariance:
     return (Classical if options.cov == "classical" else Robust)(nobs, center)
 
 
-def first_weight(evaluator: MomentEvaluator, initial: Any) -> Floats:
+def first_weight(evaluator: MomentEvaluator, initial: Any, role: str = "initial") -> Floats:
     """(Z'Z/n)⁻¹ for each instrumented statement and the identity for the rest, unless `initial` says otherwise."""
     if not isinstance(initial, str):
-        return given_weight(evaluator, initial, "initial")
+        return _given_weight(evaluator, initial, role)
+    if initial not in ("instruments", "identity"):
+        raise ModelError(f"`{role}` must be `instruments`, `identity` or, in Python, a matrix")
     white = evaluator.to_user.copy()
     for r, z in evaluator.instruments.items() if initial == "instruments" else ():
         if evaluator.runs[r].statement.instrumented:
@@ -49,7 +51,7 @@ def first_weight(evaluator: MomentEvaluator, initial: Any) -> Floats:
     return white
 
 
-def given_weight(evaluator: MomentEvaluator, given: Any, role: str) -> Floats:
+def _given_weight(evaluator: MomentEvaluator, given: Any, role: str) -> Floats:
     """A matrix for the moments as written. It may still have lines for the instruments that were dropped."""
     try:
         matrix = np.array(given, dtype=float)

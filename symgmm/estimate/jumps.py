@@ -1,0 +1,74 @@
+"""Refuse a model whose jumps or corners carry slope that derivatives cannot see, since its errors would be wrong."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from symgmm.arrays import Floats
+from symgmm.compiler.evaluator import Evaluator
+from symgmm.compiler.losses import LossEvaluator
+from symgmm.compiler.point import Point
+from symgmm.errors import EstimationError
+from symgmm.estimate.local import iterate
+
+NO_CURVATURE = (
+    "the loss has no curvature at its minimum, or a corner, as `abs(u)` has for a median, so the usual standard "
+    "errors would be wrong; use a loss with a continuous slope, such as Huber's"
+)
+_JUMP = (
+    "the model jumps as the parameters change, and derivatives miss the jumps, so its standard errors would be "
+    "wrong; replace the comparison or `if` by a smooth form, such as `logistic`"
+)
+_ROWS = 2000
+_HALVINGS = 30
+
+
+def refuse_jumps(evaluator: Evaluator[Any], theta: Floats, errors: Floats) -> None:
+    """Moves each index of some rows by a few standard errors, and finds jumps on the way by bisection.
+
+    Jumps that cancel across rows, as at the kink of a regression line, leave the usual theory intact.
+    """
+    kernel, stride = evaluator.kernel, max(1, evaluator.nobs // _ROWS)
+    move = 3 * np.sqrt(max(1, evaluator.nobs / 400)) * np.nan_to_num(errors)
+    make = evaluator.maker(move)
+
+    def thinned(point: Point) -> list[Floats]:
+        both = [*point.arguments, *make(point.block).arguments[: len(point.designs)]]
+        return [np.array([point.full(values)[::stride] for values in both])]
+
+    rows, count = np.concatenate(evaluator.sum(theta, thinned), axis=1), len(evaluator.binding.designs)
+    arguments, reaches = rows[:-count], np.abs(rows[-count:])
+    smooth_loss = isinstance(evaluator, LossEvaluator) and not evaluator.loss.squares
+    for k in range(count):
+        keys = [(0, key) for key in kernel.symbolic(0).values] + [(1, (0, k))] * smooth_loss
+        for order, key in keys:
+
+            def function(index: Floats, k: int = k, order: int = order, key: Any = key) -> tuple[Any, Any]:
+                found = kernel(order + 1, *arguments[:k], index, *arguments[k + 1 :])
+                return found[order].get(key, 0.0) + 0 * index, found[order + 1].get((*key, k), 0.0) + 0 * index
+
+            if _jumps_add_up(function, arguments[k] - reaches[k], arguments[k] + reaches[k]):
+                raise EstimationError(NO_CURVATURE if order else _JUMP, iterate(evaluator, theta))
+
+
+def _jumps_add_up(function: Callable[[Floats], tuple[Any, Any]], low: Floats, high: Floats) -> bool:
+    def unexplained(a: Floats, at_a: Any, b: Floats, at_b: Any) -> Floats:
+        return np.nan_to_num(at_b[0] - at_a[0] - (b - a) * (at_a[1] + at_b[1]) / 2, posinf=0, neginf=0)
+
+    at_low, at_high = np.array(function(low)), np.array(function(high))
+    size = np.nanmean(np.abs(at_low[0]) + np.abs(at_high[0]))
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        at_middle = np.array(function(middle))
+        left = np.abs(unexplained(low, at_low, middle, at_middle)) > np.abs(unexplained(middle, at_middle, high, at_high))
+        low, at_low = np.where(left, low, middle), np.where(left, at_low, at_middle)
+        high, at_high = np.where(left, middle, high), np.where(left, at_middle, at_high)
+    jumps = unexplained(low, at_low, high, at_high)
+    found = np.abs(jumps) > 1e-5 * size
+    # A switch in the parameters alone is met by every row or none, and the estimate does not lie on it.
+    if not 3 <= found.sum() < len(jumps):
+        return False
+    return bool(abs(jumps[found].sum()) > min(0.9, 3 / np.sqrt(found.sum())) * np.abs(jumps[found]).sum())

@@ -1,0 +1,183 @@
+"""The estimators of objective functions: ML, M-estimators, pseudo-ML and QGPML."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from symgmm.algebra.symbolic import constant_value
+from symgmm.algebra.terms import ONE, Term, call, leaves, number, substitute, total
+from symgmm.arrays import Floats
+from symgmm.compiler.losses import Loss, LossEvaluator, LossPoint
+from symgmm.data.dataset import Dataset, Layout
+from symgmm.data.matrix import Columns
+from symgmm.errors import EstimationError, counted, listing
+from symgmm.estimate.covariance import Robust
+from symgmm.estimate.estimate import Estimate, Request, Setup, conclude
+from symgmm.estimate.explore import disagreement
+from symgmm.estimate.failures import failure
+from symgmm.estimate.local import ROUNDING
+from symgmm.estimate.objective import LeastSquares, Objective
+from symgmm.estimate.solver import Outcome
+from symgmm.estimate.starts import best, locate, starts_for
+from symgmm.estimate.weights import covariance_for
+from symgmm.estimate.whitening import length, whitener
+from symgmm.language.criteria import family_of
+from symgmm.language.families import FAMILIES
+from symgmm.language.model import CheckedModel, Criterion, FamilyChoice, Parameter
+from symgmm.language.options import Options
+
+
+def loss_of(criterion: Criterion, shapes: Sequence[Term] = (), weights: Sequence[Term] = ()) -> Loss:
+    """What is minimised. QGPML gives each response a shape or a weight, row by row."""
+    if criterion.objective is not None:
+        term = -criterion.objective if criterion.kind == "loglik" else criterion.objective
+        return Loss((term,), information=criterion.information or ())
+    family, responses = family_of(criterion.family), criterion.responses
+    rows = list(zip(responses, shapes or [criterion.family.shape] * len(responses), weights or [ONE] * len(responses), strict=True))  # type: ignore[list-item]
+    if criterion.family.name == "normal":
+        return Loss(tuple((r.observed - r.mean) * (w if w is ONE else call("sqrt", w)) for r, _, w in rows), squares=True)
+    objective = total(w * family.at(family.objective, r.observed, r.mean, shape) for r, shape, w in rows)
+    information = tuple((w, family.at(family.natural, r.observed, r.mean, shape), r.mean) for r, shape, w in rows)
+    return Loss((-objective,), information=information)
+
+
+def estimate_objective(model: CheckedModel, options: Options, dataset: Dataset, request: Request) -> Estimate:
+    written = model.criterion
+    assert written is not None
+    covariance, family = covariance_for(options, dataset), family_of(written.family)
+    of_variance = _variance_parameters(model)
+    parameters = [parameter for parameter in model.parameters if parameter not in of_variance]
+    every = starts_for(model.parameters, request.start, request.starts)
+    own = np.array([parameter not in of_variance for parameter in model.parameters])
+    fitter = _Fitter(written, dataset, request.thorough)
+    first = replace(written, family=FamilyChoice("poisson")) if family.shape_for and written.family.shape is None else written
+    criterion, outcome = fitter.solve(parameters, loss_of(first), [start[own] for start in every])
+    variance_params: dict[str, float] = {}
+    if options.method == "qgpml":
+        known = _numbers(parameters, outcome.theta)
+        if of_variance:
+            loss = Loss(tuple(substitute([(r.observed - r.mean) ** 2 - r.variance for r in written.responses if r.variance], known)), True)
+            second = fitter.solve(of_variance, loss, [every[-1][~own]], "variance")[1]
+            known |= _numbers(of_variance, second.theta)
+            variance_params = fitter.reported(of_variance, second)
+        loss = _reweighted(written, known, dataset, fitter) if written.responses[0].variance else _decorrelated(written, known, dataset)
+        criterion, outcome = fitter.solve(parameters, loss, [outcome.theta])
+    evaluator, theta = criterion.evaluator, outcome.theta
+    expected = written.kind == "mean" or written.information is not None
+    information = options.information or ("expected" if expected else "hessian")
+    for_tests = "opg" if (options.information, written.kind, expected, options.cov) == (None, "loglik", False, "classical") else information
+    basis = evaluator.binding.inverse_basis
+    to_user = evaluator.binding.narrowed(np.eye(evaluator.binding.width)) if options.cov == "hac" else np.zeros(0)
+    covariance = covariance.tuned(evaluator, theta, lambda point: _scores(point, to_user if basis is None else to_user @ basis))
+    dispersion = _pearson(first, criterion, outcome) if (options.method, options.cov) == ("pml", "classical") else 1.0
+    criterion = replace(criterion, covariance=covariance, information=for_tests, dispersion=dispersion)
+    constant = {"ml": 0.0, "pml": len(written.responses) * float(constant_value(family.constant))}.get(options.method)
+    options = replace(options, information=information)
+    setup = Setup(model, options, criterion, tuple(fitter.warnings), constant, variance_params, _is_perfect(criterion, outcome))
+    return conclude(setup, outcome)
+
+
+class _Fitter:
+    def __init__(self, written: Criterion, dataset: Dataset, thorough: bool) -> None:
+        self.dataset, self.thorough, self.warnings = dataset, thorough, list[str]()
+        self.likelihood = written.kind == "loglik" or (written.kind == "mean" and family_of(written.family).proper)
+        self.kind = "discrete" if self.likelihood and _looks_discrete(written) else "loss"
+
+    def solve(self, parameters: Sequence[Parameter], loss: Loss, starts: Sequence[Floats], role: str = "") -> tuple[Objective, Outcome]:
+        def build(dataset: Dataset) -> Objective:
+            kind = LeastSquares if loss.squares else Objective
+            return kind(LossEvaluator(parameters, loss, dataset), Robust(dataset.nobs, False), "hessian", self.likelihood)
+
+        criterion = build(self.dataset)
+        outcomes = locate(criterion, build, starts, self.thorough)
+        outcome = best(outcomes)
+        if not outcome.converged:
+            raise failure(criterion.evaluator, outcome, "loss" if role else self.kind)
+        what = "the sum of squares" if loss.squares else "minus twice the log-likelihood" if self.likelihood else "twice the loss"
+        # Higher minima far from the start say nothing against an estimate that the start itself led to.
+        if outcome is not outcomes[0]:
+            self.warnings += disagreement([outcomes[0], outcome], outcome, 2 * self.dataset.nobs, what)
+        return criterion, outcome
+
+    def reported(self, parameters: Sequence[Parameter], outcome: Outcome) -> dict[str, float]:
+        values = {parameter.name: float(value) for parameter, value in zip(parameters, outcome.theta, strict=True)}
+        for parameter in (parameters[k] for k in outcome.edge):
+            values[parameter.name] = min(parameter.bounds, key=lambda bound: abs(bound - values[parameter.name]))
+            self.warnings.append(f"the variance parameter `{parameter.name}` lies on the edge of its domain")
+        return values
+
+
+def _looks_discrete(written: Criterion) -> bool:
+    if written.requirements or written.objective is None:
+        return bool(written.requirements)
+    return any(leaves([written.objective], name) for name in ("logistic", "normcdf", "exp"))
+
+
+def _variance_parameters(model: CheckedModel) -> list[Parameter]:
+    assert model.criterion is not None
+    responses = model.criterion.responses
+    only = set(leaves([r.variance for r in responses if r.variance], "param")) - set(leaves([r.mean for r in responses], "param"))
+    return [parameter for parameter in model.parameters if parameter.term in only]
+
+
+def _numbers(parameters: Sequence[Parameter], theta: Floats) -> dict[Term, Term]:
+    return {parameter.term: number(value) for parameter, value in zip(parameters, theta.tolist(), strict=True)}
+
+
+def _sums(dataset: Dataset, terms: Sequence[Term], weighted: bool = True) -> Floats:
+    rows = dataset.bind(Layout((), tuple(terms)))
+    return rows.sum(lambda block: np.array([np.sum(v if block.weights is None or not weighted else v * block.weights) for v in block.loose]))
+
+
+def _reweighted(written: Criterion, known: Mapping[Term, Term], dataset: Dataset, fitter: _Fitter) -> Loss:
+    """Step 3 of QGPML: the member of the family whose variance is the fitted one in each row."""
+    family, responses = family_of(written.family), written.responses
+    means = substitute([r.mean for r in responses], known)
+    variances = substitute([r.variance for r in responses if r.variance], known)
+    floors = [mean * number(1 + 1e-7) if family.shape_for else number(0) for mean in means]
+    short = int(_sums(dataset, [call("<=", v, floor) for v, floor in zip(variances, floors, strict=True)], False).sum())
+    if family.shape_for and short == dataset.nobs * len(responses):
+        fitter.warnings.append("the fitted variance does not exceed the mean, so the Poisson family is used")
+        written, family, short = replace(written, family=FamilyChoice("poisson")), FAMILIES["poisson"], 0
+    if short:
+        limit = "the mean, as `negbin` needs" if family.shape_for else "0"
+        raise EstimationError(f"the fitted `variance` is not above {limit} in {counted(short, 'row')}; write one that must be")
+    pairs = list(zip(means, variances, strict=True))
+    if family.shape_for:
+        return loss_of(written, shapes=[family.shape_for(mean, variance) for mean, variance in pairs])
+    return loss_of(written, weights=[family.at(family.variance, ONE, m, written.family.shape) / v for m, v in pairs])
+
+
+def _decorrelated(written: Criterion, known: Mapping[Term, Term], dataset: Dataset) -> Loss:
+    """Several normal means, weighted by the inverse covariance of their residuals."""
+    residuals = [r.observed - r.mean for r in written.responses]
+    fitted = substitute(residuals, known)
+    white = whitener(_sums(dataset, [u * v for u in fitted for v in fitted]).reshape(len(fitted), -1) / dataset.nobs)
+    if white is None:
+        raise EstimationError(f"the residuals of {listing([r.label for r in written.responses])} are collinear; drop one equation")
+    lines = (total(number(c) * u for c, u in zip(line, residuals, strict=True) if c) for line in white.tolist())
+    return Loss(tuple(lines), squares=True)
+
+
+def _scores(point: LossPoint, to_user: Floats) -> Columns:
+    return Columns(to_user.T @ point.scores().dense())
+
+
+def _pearson(written: Criterion, criterion: Objective, outcome: Outcome) -> float:
+    evaluator, family = criterion.evaluator, family_of(written.family)
+    mean_square = 2 * max(outcome.value, 0.0)
+    if not evaluator.loss.squares:
+        shape = written.family.shape
+        terms = (call("gate", (r.observed - r.mean) ** 2, 1 / family.at(family.variance, ONE, r.mean, shape)) for r in written.responses)
+        mean_square = LossEvaluator(evaluator.parameters, Loss((total(terms),)), evaluator.dataset).value(outcome.theta)
+    return mean_square * evaluator.nobs / max(1, evaluator.nobs * len(written.responses) - len(outcome.theta))
+
+
+def _is_perfect(criterion: Objective, outcome: Outcome) -> bool:
+    evaluator, last = criterion.evaluator, outcome.last
+    assert last is not None
+    noise = 2 * evaluator.value(outcome.theta) if evaluator.loss.squares else evaluator.nobs / last.precision**2
+    return bool(np.sqrt(noise) <= ROUNDING * length(np.abs(last.root) @ evaluator.magnitudes(outcome.theta)))

@@ -1,0 +1,142 @@
+"""Estimate under restrictions, with the criterion of the unrestricted estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from symgmm.arrays import Floats
+from symgmm.compiler.moments import MomentEvaluator
+from symgmm.errors import EstimationError
+from symgmm.estimate.criterion import Criterion
+from symgmm.estimate.estimate import Estimate, conclude
+from symgmm.estimate.explore import disagreement, explore
+from symgmm.estimate.failures import failure
+from symgmm.estimate.gel import Gel
+from symgmm.estimate.gmm import standard_frame
+from symgmm.estimate.quadratic import Quadratic
+from symgmm.estimate.restriction import Restriction
+from symgmm.estimate.solver import Outcome, minimise
+from symgmm.estimate.starts import best, other_starts, tried
+from symgmm.estimate.surface import Surface, multipliers
+from symgmm.estimate.weights import efficient_weight
+
+
+@dataclass(frozen=True)
+class Restricted:
+    """The value is infinite where GEL finds zero outside the moments' convex hull."""
+
+    theta: Floats
+    value: float
+    edge: tuple[int, ...]
+    gradient: Floats | None
+    warnings: Sequence[str] = ()
+
+    def multipliers(self, restriction: Restriction, kept: Sequence[int], level: float = 0.0) -> Floats:
+        """The λ with P'λ equal to the criterion's gradient."""
+        assert self.gradient is not None
+        slopes, frame = restriction.written.linearised(self.theta, level)[1][list(kept)], restriction.frame
+        return multipliers(slopes @ frame, self.gradient @ restriction.estimate.evaluator.binding.unmoved(frame))
+
+
+def restrict(
+    restriction: Restriction,
+    surface: Surface,
+    starts: Sequence[Floats],
+    criterion: Criterion | None = None,
+    thorough: bool = True,
+) -> Restricted:
+    """`starts` lie on the surface."""
+    criterion = criterion or restriction.estimate.criterion
+    evaluator = criterion.evaluator
+    if isinstance(evaluator, MomentEvaluator) and not isinstance(criterion, Quadratic):
+        outcomes = _explored(restriction, surface, starts, criterion, thorough)
+    else:
+        outcomes = _searched(restriction, surface, starts, criterion, thorough)
+    valid = [outcome for outcome in outcomes if restriction.holds(outcome.theta, surface.level)]
+    outcome = best(valid or outcomes)
+    if outcome.last is None and isinstance(criterion, Gel):
+        return Restricted(outcome.theta, np.inf, (), None)
+    if not outcome.converged or not valid:
+        cause = failure(evaluator, outcome, "moments" if isinstance(evaluator, MomentEvaluator) else "loss")
+        raise EstimationError(f"under the hypothesis, {cause}", cause.last_iterate)
+    at = criterion.expand(outcome.theta, False)
+    found = disagreement(valid, outcome, 2 * evaluator.nobs / criterion.dispersion, "the restricted criterion")
+    warnings = found if not isinstance(criterion, Quadratic) and isinstance(evaluator, MomentEvaluator) else []
+    return Restricted(outcome.theta, at.value if at else outcome.value, outcome.edge, at and at.gradient, warnings)
+
+
+def _searched(restriction: Restriction, surface: Surface, starts: Sequence[Floats], criterion: Criterion, thorough: bool) -> list[Outcome]:
+    outcomes: list[Outcome] = []
+    for start in starts:
+        tried(outcomes, criterion, start, surface)
+    evaluator, lost = criterion.evaluator, not best(outcomes).converged
+    if lost:
+        outcomes.append(_by_continuation(restriction, surface, starts[0], criterion))
+    if not criterion.is_quadratic and (lost or (thorough and evaluator.is_rugged and evaluator.dataset.pilot() is evaluator.dataset)):
+        # The other parameters may do better where they were than where their correlations would take them.
+        guesses = other_starts(evaluator, starts[0])
+        for guess in [restriction.estimate.theta, *(next(guesses) for _ in range(8))]:
+            if (start := surface.reach(guess, np.diag(restriction.errors))) is not None:
+                tried(outcomes, criterion, start, surface, 100)
+    return outcomes
+
+
+def _by_continuation(restriction: Restriction, surface: Surface, target: Floats, criterion: Criterion) -> Outcome:
+    """Tighten the restrictions by stages from the estimate, where the criterion is undefined at a direct start."""
+    theta = restriction.estimate.theta
+    gap, done, stride = surface.linearised(theta)[0], 0.0, 0.25
+    for _ in range(40):
+        share = min(1.0, done + stride)
+        stage = surface.shifted((1 - share) * gap)
+        start = stage.reach(theta, restriction.frame)
+        outcome = None if start is None else minimise(criterion, start, stage, patience=100)
+        if outcome is None or not outcome.converged:
+            stride /= 3
+        elif share == 1:
+            return outcome
+        else:
+            theta, done, stride = outcome.theta, share, 1.5 * stride
+        if stride < 1e-3:
+            break
+    return Outcome(target, np.inf, False)
+
+
+def _explored(restriction: Restriction, surface: Surface, starts: Sequence[Floats], criterion: Criterion, thorough: bool) -> list[Outcome]:
+    """CUE and GEL start from the restricted estimate under the weight at the unrestricted one."""
+    evaluator, outcomes = criterion.evaluator, list[Outcome]()
+    assert isinstance(evaluator, MomentEvaluator)
+    if not thorough:
+        for start in starts:
+            tried(outcomes, criterion, start, surface, 300)
+        if best(outcomes).converged:
+            return outcomes
+    white = efficient_weight(evaluator, criterion.covariance, restriction.estimate.theta)
+    fixed = _searched(restriction, surface, starts, Quadratic(evaluator, criterion.covariance, white), False)
+    anchor = best(fixed).theta if best(fixed).converged else starts[0]
+    try:
+        frame = standard_frame(criterion, anchor)
+    except EstimationError:
+        frame = restriction.frame
+    outcomes += explore(criterion, anchor, frame, starts, surface)
+    if not best(outcomes).converged:
+        outcomes.append(_by_continuation(restriction, surface, anchor, criterion))
+    return outcomes
+
+
+def improved(estimate: Estimate, restricted: Restricted) -> Estimate | None:
+    """The estimate searched again from a restricted one that beats it, which shows that it was a local minimum."""
+    if not estimate.distance(restricted.value) < -1e-7 * (1 + abs(estimate.distance(0.0)) * 1e-6) or estimate.setup.perfect:
+        return None
+    outcome = minimise(estimate.criterion, restricted.theta)
+    if not outcome.converged:
+        cause = failure(estimate.evaluator, outcome, "moments")
+        raise EstimationError(f"the restricted fit beats the estimate, and from there {cause}", cause.last_iterate)
+    start = ",".join(f"{name}={value:.6g}" for name, value in zip(estimate.evaluator.names, outcome.theta, strict=True))
+    warning = (
+        "the restricted fit beat the estimate, which was a local minimum; these tests use the lower one, "
+        f"which `fit` reaches from the start {start}"
+    )
+    return conclude(estimate.setup, outcome, [warning])

@@ -1,0 +1,46 @@
+"""How strong the instruments of a linear model are."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from symgmm.arrays import Floats
+from symgmm.compiler.moments import MomentEvaluator
+from symgmm.estimate.weights import first_weight
+from symgmm.estimate.whitening import whitener
+
+# The rule of thumb of Staiger and Stock (1997).
+_WEAK = 10.0
+
+
+def weakness(evaluator: MomentEvaluator, theta: Floats) -> list[str]:
+    """A warning for each linear equation whose statistic of Cragg and Donald (1993) is low.
+
+    That is the first-stage F where one regressor is endogenous. It assumes errors of equal variance.
+    """
+    binding, slopes, warnings = evaluator.binding, evaluator.kernel.symbolic(1).first, []
+    for r, z in evaluator.instruments.items():
+        own = [(k, slope) for (s, k), slope in slopes.items() if s == r]
+        run = evaluator.runs[r]
+        if len(own) != 1 or not own[0][1].is_number or not run.statement.instrumented:
+            continue
+        design, instruments = binding.designs[own[0][0]], len(z.sizes)
+        endogenous = set(evaluator.form.indices[own[0][0]].features) - {c.instrument for c in run.conditions}
+        lines = binding.narrowed(np.eye(binding.width)[design.columns])
+        white = whitener(design.survey.gram)
+        if not endogenous or white is None or not len(lines) <= instruments < evaluator.nobs:
+            continue
+        products = first_weight(evaluator, "instruments")[z.columns] @ evaluator.means(theta).jacobian / float(own[0][1])
+        if lines.shape[0] != lines.shape[1] or binding.loading is not None:
+            products = np.linalg.lstsq(lines.T, products.T)[0].T
+            if np.linalg.matrix_rank(lines) < len(lines):
+                continue
+        least = min(np.linalg.svd(products @ white.T, compute_uv=False)[-1] ** 2, 1 - 1e-16)
+        excluded = instruments - len(lines) + len(endogenous)
+        statistic = (evaluator.nobs - instruments) / excluded * least / (1 - least)
+        if statistic < _WEAK:
+            warnings.append(
+                f"{run.statement.span.place}: the instruments look weak (Cragg-Donald F = {statistic:.3g}, below 10), "
+                "so standard errors and Wald tests may mislead; `confset --stat s` or `k` holds however weak they are"
+            )
+    return warnings

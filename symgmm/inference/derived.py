@@ -1,0 +1,78 @@
+"""Functions of an estimate, with standard errors by the delta method."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from symgmm.algebra.terms import Term, leaves, number, substitute
+from symgmm.arrays import Floats
+from symgmm.display.document import Cell, Document, Grid, Number
+from symgmm.display.result import Result
+from symgmm.estimate.estimate import Estimate, reported
+from symgmm.estimate.restriction import functions_of
+from symgmm.inference.distributions import quantile, two_sided
+
+
+def delta_method(estimate: Estimate, terms: Sequence[Term]) -> tuple[Floats, Floats]:
+    """Values and √(G V G'). One that moves with a variance parameter, or with one on an edge, has no standard error."""
+    fixed = {Term("param", (), name): number(value) for name, value in estimate.setup.variance_params.items()}
+    values, slopes = functions_of(estimate, substitute(terms, fixed)).linearised(reported(estimate))
+    turned = slopes @ estimate.local.frame
+    errors = np.sqrt(np.einsum("ij,ij->i", turned @ estimate.local.spread, turned) * estimate.factor)
+    unknown = [bool(fixed.keys() & set(leaves([term], "param"))) for term in terms] | slopes[:, list(estimate.edge)].any(axis=1)
+    return values, np.where(unknown, np.nan, errors)
+
+
+def estimate_columns(residual_df: int | None) -> list[str]:
+    return ["", "estimate", "std. error", "z" if residual_df is None else "t", "p-value", "[95%", "interval]"]
+
+
+def estimate_rows(names: Sequence[str], values: Floats, errors: Floats, residual_df: int | None) -> list[list[Cell]]:
+    with np.errstate(all="ignore"):
+        ratios = np.where(errors > 0, values / errors, np.nan)
+    tails, reach = two_sided(ratios, residual_df), quantile(0.95, residual_df) * errors
+    return [
+        [name, float(value), float(error), Number(float(ratio), "statistic"), Number(float(tail), "pvalue"), float(value - half), float(value + half)]
+        for name, value, error, ratio, tail, half in zip(names, values, errors, ratios, tails, reach, strict=True)
+    ]
+
+
+def derived_content(names: Sequence[str], values: Floats, errors: Floats) -> dict[str, Any]:
+    return {name: {"estimate": v, "std_error": e} for name, v, e in zip(names, values, errors, strict=True)}
+
+
+@dataclass(frozen=True, repr=False)
+class Derived(Result):
+    """`estimate` and `std_error` are numbers, or for a vector expression Series by label."""
+
+    _names: Sequence[str]
+    _values: Floats
+    _errors: Floats
+    _residual_df: int | None
+    options: Mapping[str, Any]
+    warnings: Sequence[str]
+
+    def _shaped(self, values: Floats) -> Any:
+        if len(values) == 1:
+            return float(values[0])
+        import pandas as pd
+
+        return pd.Series(values, list(self._names), copy=True)
+
+    @property
+    def estimate(self) -> Any:
+        return self._shaped(self._values)
+
+    @property
+    def std_error(self) -> Any:
+        return self._shaped(self._errors)
+
+    def _content(self) -> dict[str, Any]:
+        return {"derived": derived_content(self._names, self._values, self._errors)}
+
+    def _document(self) -> Document:
+        return [Grid(estimate_columns(self._residual_df), estimate_rows(self._names, self._values, self._errors, self._residual_df))]

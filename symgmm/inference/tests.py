@@ -1,0 +1,79 @@
+"""The result of testing hypotheses."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from symgmm.display.document import Block, Cell, Document, Grid, Heading, Number, Paragraph
+from symgmm.display.result import Result
+from symgmm.errors import listing
+from symgmm.inference.hypothesis import Tested
+from symgmm.inference.statistics import Statistic
+
+LABELS = {"wald": "Wald", "score": "Score", "lm": "LM", "calpha": "C(α)", "lr": "LR", "j": "J", "c": "C"}
+
+
+def statistic_cells(statistic: Statistic) -> list[Cell]:
+    """The statistic, its law and its p-value. Under an F law the statistic shown is F itself."""
+    is_f = (statistic.law or "").startswith("F(")
+    shown = statistic.stat / statistic.df if is_f else statistic.stat
+    pvalue = None if statistic.pvalue is None else Number(statistic.pvalue, "pvalue")
+    return [Number(shown, "statistic"), statistic.law or "none", pvalue]
+
+
+@dataclass(frozen=True, repr=False)
+class Tests(Result):
+    """`result["flat"]["lr"]` is one statistic; with a single hypothesis, so is `result["lr"]`."""
+
+    __test__ = False
+
+    _tested: Mapping[str, Tested]
+    options: Mapping[str, Any]
+    warnings: Sequence[str]
+
+    @property
+    def hypotheses(self) -> dict[str, dict[str, Statistic]]:
+        return {name: dict(tested.statistics) for name, tested in self._tested.items()}
+
+    def __getitem__(self, name: str) -> Any:
+        found = self.hypotheses
+        return next(iter(found.values()))[name] if name not in found and len(found) == 1 else found[name]
+
+    def _content(self) -> dict[str, Any]:
+        hypotheses = {
+            name: {
+                **{key: statistic.to_dict() for key, statistic in tested.statistics.items()},
+                "text": tested.text,
+                "restricted": tested.restricted,
+                "multipliers": tested.multipliers,
+            }
+            for name, tested in self._tested.items()
+        }
+        return {"hypotheses": hypotheses}
+
+    def _document(self) -> Document:
+        blocks: list[Block] = []
+        for name, tested in self._tested.items():
+            rows = [[LABELS[key], *statistic_cells(s), "yes" if s.invariant else "no"] for key, s in tested.statistics.items()]
+            blocks += [
+                Heading(name if tested.text in name else f"{name}: {tested.text}", 2),
+                Grid(["", "statistic", "law", "p-value", "invariant"], rows),
+                *_advice(tested.statistics),
+            ]
+        return [*blocks, Paragraph("An invariant statistic does not depend on how the hypothesis is written.")]
+
+
+def _advice(found: Mapping[str, Statistic]) -> list[Paragraph]:
+    rejects = {name: statistic.pvalue < 0.05 for name, statistic in found.items() if statistic.pvalue is not None}
+    against = [LABELS[name] for name, verdict in rejects.items() if verdict != rejects.get("wald", verdict)]
+    if not against:
+        return []
+    verdict = "rejects" if rejects["wald"] else "does not reject"
+    return [
+        Paragraph(
+            f"At 5%, Wald {verdict}, unlike {listing(against, quote='')}. Trust the invariant statistics: "
+            "Wald changes when the same hypothesis is written another way."
+        )
+    ]
