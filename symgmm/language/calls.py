@@ -12,7 +12,7 @@ from symgmm.errors import ModelError, Span, counted, suggestion
 from symgmm.language import limits
 from symgmm.language.expressions import Resolver, Scope
 from symgmm.language.syntax import Node
-from symgmm.language.values import Definition, Element, Value, Vector, terms_of, text_of
+from symgmm.language.values import Definition, Element, Value, Vector, clipped, terms_of, text_of
 
 # Without data a factor has these levels, which stand for any.
 PROVISIONAL_LEVELS = ("?0", "?1", "?2")
@@ -121,7 +121,8 @@ def _kron(resolver: Resolver, node: Node) -> Value:
         for b in right.elements:
             factors = None if left_known == right_known else (a.term, b.term) if right_known else (b.term, a.term)
             term = resolver.checked(a.term * b.term, node)
-            elements.append(Element(term, f"{a.label}*{b.label}", f"{a.spelled}*{b.spelled}", factors))
+            label, spelled = clipped(f"{a.label}*{b.label}"), clipped(f"{a.spelled}*{b.spelled}")
+            elements.append(Element(term, label, spelled, factors))
     return Vector(tuple(elements), left.provisional or right.provisional)
 
 
@@ -165,7 +166,12 @@ def _derivative(resolver: Resolver, node: Node) -> Value:
     resolver.scope.spend(_SYMPY_COST * (size + len(terms_of(value)) * len(terms_of(wanted))), node.span)
     if isinstance(wanted, Term):
         return _apply(resolver, node, [part], lambda term: differentiate(term, [wanted])[0], f",{wanted.value}")
-    slopes = differentiate(resolver.scalar(part, "an expression differentiated in a vector"), wanted.terms)
+    term, variables = resolver.scalar(part, "an expression differentiated in a vector"), set(wanted.terms)
+    # Sympy goes through each addend once for every variable in it.
+    for addend in term.args if term.op == "add" else [term]:
+        inside = list(walk([addend], lambda inner: inner.has_param))
+        resolver.scope.spend(len(inside) * len(variables.intersection(inside)), node.span)
+    slopes = differentiate(term, wanted.terms)
     pairs = zip(wanted.elements, slopes, strict=True)
     elements = (element._replace(term=resolver.checked(slope, node)) for element, slope in pairs)
     return Vector(tuple(elements), wanted.provisional)

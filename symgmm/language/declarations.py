@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from symgmm.algebra.symbolic import constant_value
-from symgmm.algebra.terms import Term, leaves
+from symgmm.algebra.terms import Term, leaves, walk
 from symgmm.errors import ModelError, Span, suggestion
 from symgmm.language.expressions import Resolver
 from symgmm.language.model import Hypothesis, Parameter
@@ -65,7 +65,9 @@ def _end(resolver: Resolver, domain: Node, side: int, infinite: str) -> Term | N
         return None
     if written in ("inf", "-inf"):
         raise ModelError(_EMPTY, node.span)
-    return spread(resolver, node, Term("pi"), "the end of a domain", constant=True)[0]
+    (end,) = spread(resolver, node, Term("pi"), "the end of a domain", constant=True)
+    resolver.scope.spend(sum(1 for _ in walk([end])), node.span)
+    return end
 
 
 def of_parameters(resolver: Resolver, node: Node, role: str) -> Value:

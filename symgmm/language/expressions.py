@@ -14,7 +14,7 @@ from symgmm.errors import ModelError, Span, listing, suggestion
 from symgmm.language import limits
 from symgmm.language.scope import DataFacts, Scope, used_too_early
 from symgmm.language.syntax import Node
-from symgmm.language.values import Definition, Element, Value, Vector, keep_factors, squeeze, text_of
+from symgmm.language.values import Definition, Element, Value, Vector, clipped, keep_factors, squeeze, text_of
 
 __all__ = ["DataFacts", "Resolver", "Scope"]
 
@@ -142,6 +142,7 @@ class Resolver:
             raise ModelError(
                 f"a number may have at most {limits.NUMBER_DIGITS:,} digits, written out; round it", node.span
             )
+        self.scope.spend(len(node.text) // 10, node.span)
         return self.checked(number(Fraction(node.text)), node)
 
     def _name(self, node: Node) -> Value:
@@ -184,7 +185,7 @@ class Resolver:
             provisional |= inner.provisional
             for element in inner.elements:
                 if part.kind == "labelled":
-                    label = part.parts[0].text + (f":{element.label}" if len(inner) > 1 else "")
+                    label = clipped(part.parts[0].text + (f":{element.label}" if len(inner) > 1 else ""))
                     element = element._replace(label=label, spelled=label)
                 elements.append(element)
             if len(elements) > limits.VECTOR_LENGTH:

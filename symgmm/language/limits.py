@@ -9,6 +9,8 @@ VECTOR_LENGTH = 10_000
 # Elements computed in all, which bounds functions that call each other exponentially often.
 WORK = 300_000
 NUMBER_DIGITS = 1_000
+# A longer name is refused, and a longer label is cut.
+NAME_CHARACTERS = 500
 LAG = 100_000
 # Nodes in an expression that goes to sympy, written out in full.
 SYMBOLIC_SIZE = 5_000

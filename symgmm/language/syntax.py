@@ -116,7 +116,10 @@ def _node(tree: Any, source: Source, depth: int) -> Any:
     if tree.data in ("name", "number", "string"):
         token = tree.children[0]
         text = token.value[1:-1] if token.type in ("QUOTED", "STRING") else token.value
-        return Node(str(tree.data), (), Span(source, token.start_pos, token.end_pos), text)
+        span = Span(source, token.start_pos, token.end_pos)
+        if tree.data == "name" and len(text) > limits.NAME_CHARACTERS:
+            raise ModelError(f"a name may have at most {limits.NAME_CHARACTERS} characters; shorten it", span)
+        return Node(str(tree.data), (), span, text)
     if depth > limits.DEPTH:
         first = next(iter(leaf for leaf in _leftmost(tree) if isinstance(leaf, lark.Token)))
         raise ModelError(limits.TOO_DEEP, _node(first, source, 0).span)

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from symgmm.algebra.terms import ONE, Term
-from symgmm.language import typography
+from symgmm.language import limits, typography
 from symgmm.language.syntax import Node
 
 
@@ -106,4 +106,9 @@ def text_of(node: Node) -> str:
     """An expression's text as a label."""
     if node.kind == "name":
         return node.text
-    return squeeze(re.sub(r"#[^\n]*\n", "", node.span.text))
+    return clipped(squeeze(re.sub(r"#[^\n]*\n", "", node.span.text[: 10 * limits.NAME_CHARACTERS])))
+
+
+def clipped(label: str) -> str:
+    """Labels built from labels could double in length at every step."""
+    return label[: limits.NAME_CHARACTERS]

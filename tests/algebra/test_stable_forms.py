@@ -1,11 +1,14 @@
 """Expressions as users write them keep their precision in the tails, and so do their derivatives."""
 
+import random
+
 import mpmath as mp
 import numpy as np
 import pytest
 
 from symgmm.algebra.symbolic import constant_value, differentiate
-from symgmm.algebra.terms import column, param
+from symgmm.algebra.terms import column, param, walk
+from symgmm.errors import ModelError
 from symgmm.language.resolve import expression_from, parse
 
 MODEL = parse("param z, w")
@@ -66,3 +69,34 @@ def test_a_column_of_zeros_under_a_power():
     slopes = differentiate(term, [Z, W])
     known = {Z: np.float64(2), W: np.float64(0.5), column("x"): np.float64(0)}
     assert [constant_value(slope, dict(known)) for slope in slopes] == [0, 0]
+
+
+def generated(rng, depth):
+    if depth == 0:
+        return rng.choice(["z", "z", "w", "x", "1", "2", "0.5"])
+    shapes = ["({} + {})", "({} - {})", "({} * {})", "({} / {})", "({})^({})", "(1 - {})", "(1 + exp({}))", "({} - 1)"]
+    shapes += [f"{name}({{}})" for name in ("log", "log", "exp", "sqrt", "logistic", "normcdf", "normpdf", "tanh")]
+    return rng.choice(shapes).format(*(generated(rng, rng.randint(depth // 2, depth - 1)) for _ in range(2)))
+
+
+def test_rewriting_changes_no_value_and_no_slope():
+    rng, compared = random.Random(4), 0
+
+    def at(term, z):
+        return constant_value(term, {Z: np.float64(z), W: np.float64(-0.37), column("x"): np.float64(1.3)})
+
+    for _ in range(600):
+        text = generated(rng, 4)
+        try:
+            term = expression_from(MODEL, text)
+        except ModelError:
+            continue
+        z = rng.choice([-1.1, 0.6])
+        # Where a part is extreme, the plain form is no reference.
+        if not all(1e-3 < abs(at(part, z)) < 100 for part in walk([term])):
+            continue
+        stable, slope = differentiate(term * param("factor"), [param("factor")])[0], differentiate(term, [Z])[0]
+        assert at(stable, z) == pytest.approx(at(term, z), rel=1e-10), text
+        assert at(slope, z) == pytest.approx((at(term, z + 1e-6) - at(term, z - 1e-6)) / 2e-6, rel=1e-6, abs=1e-7), text
+        compared += 1
+    assert compared > 250

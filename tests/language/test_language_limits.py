@@ -17,6 +17,7 @@ def lines(pattern, count):
     return "".join(pattern.format(k=k, before=k - 1) + "\n" for k in range(1, count + 1))
 
 
+LARGE_CONSTANT = "let c0 = [1, 2]\n" + lines("let c{k} = [sin(c{before}), cos(c{before})]", 11) + "let s = sum(c11)\n"
 REFUSED = {
     "brackets": ("let x = " + "(" * 90_000 + "y" + ")" * 90_000, "nested"),
     "powers": ("let x = " + "y^" * 20_000 + "y", "nested"),
@@ -41,6 +42,12 @@ REFUSED = {
     "many derivatives": (MANY + "param p\nlet d = derivative(exp(p * W), p)", "expands"),
     "many lags": (MANY + "let s = exp(sum(W))\n" + lines("let l{k} = lag(s, {k})", 3000), "expands"),
     "many blocks": (MANY + "param p\nmoment sum(W) - p\n" + lines("transform t{k} {{ }}", 3000), "expands"),
+    "wide nonlinear score": (
+        "let X = [" + lines("x{k},", 800) + "]\nparam b[X]\nmoment derivative(exp(X'b), b)",
+        "expands",
+    ),
+    "long numbers often": ("let f(x) = x + 0." + "7" * 990 + "\n" + lines("let a{k} = f(y)", 5000), "expands"),
+    "large ends of domains": (LARGE_CONSTANT + lines("param a{k} in (s, inf)", 6000), "expands"),
     "long number": ("let x = " + "9" * 100_000, "digits"),
     "long exponent": ("let x = 1e" + "9" * 100_000, "digits"),
     "tower": ("let x = 9^9^9^9", "too large"),
@@ -50,9 +57,8 @@ ACCEPTED = {
     "long sum": "let x = " + " + ".join(f"x{k}" for k in range(10_000)),
     "wide model": MANY + "param p[W]\nmoment (y - W'p) * W\n" + lines("derive d{k} = p[j*j*j*j]", 2000),
     "squared fractions": "let x0 = 1 / 3\n" + lines("let x{k} = x{before} * x{before}", 100),
-    "shared constant": "let c0 = [1, 2]\n"
-    + lines("let c{k} = [sin(c{before}), cos(c{before})]", 11)
-    + "let s = sum(c11)\nlet t = c11 + s",
+    "shared constant": LARGE_CONSTANT + "let t = c11 + s",
+    "doubling labels": "let a0 = [x]\n" + lines("let a{k} = kron(a{before}, a{before})", 40),
     "score of a long index": "let X = [" + lines("x{k},", 500) + "]\nparam b[X]\nmoment derivative(X'b, b)",
     "huge power": "param a\nlet d = derivative((a / 3)^1e300, a)",
     "nested powers": "param a\nlet d = derivative(((((a / 3)^999)^999)^999)^999, a)",
