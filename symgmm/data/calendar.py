@@ -20,6 +20,7 @@ _HOUR = 3_600_000_000
 _DAY = 24 * _HOUR
 # Markets have closed for four weekdays running. A longer absence is a gap in the data.
 _LONGEST_HOLIDAY = 4
+_SPREADSHEET_EPOCH = np.datetime64("1899-12-30")
 _WORKING_WEEKS = ("1111100", "1111001")
 
 
@@ -56,7 +57,7 @@ def _count_intraday(ticks: Integers) -> Integers:
     return (ticks - ticks[0]) // step
 
 
-def _count_days(days: NDArray[np.int64], note: Note) -> Integers:
+def _count_days(days: Integers, note: Note) -> Integers:
     dates, gaps = days.astype("M8[D]"), np.diff(days)
     months = dates.astype("M8[M]").astype(np.int64)
     day_of_month = days - months.astype("M8[M]").astype("M8[D]").astype(np.int64) + 1
@@ -78,19 +79,20 @@ def _count_days(days: NDArray[np.int64], note: Note) -> Integers:
             note("is taken as weekly, though its dates do not all fall on one weekday")
             return weeks
     trading = _count_trading_days(dates, note)
-    if trading is None and np.median(gaps) > 1:
+    if trading is None and np.mean(gaps == 1) < 0.5:
         note("fits no longer period, so a lag is one day, and most of its dates have no day before them")
     return days if trading is None else trading
 
 
 def count_months(months: Integers, note: Note) -> Integers:
     """Months since January 1970, counted in years, half-years or quarters where they all lie that far apart."""
-    gaps = np.diff(np.unique(months))
+    seen: Integers = np.unique(months)
+    gaps = np.diff(seen)
     if not len(gaps):
         return months
     step = next(step for step in (12, 6, 3, 1) if not np.any(gaps % step))
     for longer, name in ((12, "annual"), (3, "quarterly")):
-        apart = np.diff(np.unique(months) // longer)
+        apart = np.diff(seen // longer)
         if step < longer and len(gaps) > 2 and apart.min() > 0 and np.median(gaps) == longer:
             note(f"is taken as {name}, though its dates do not all lie {longer} months apart")
             return months // longer
@@ -155,7 +157,20 @@ def count_numbers(values: Floats | Integers, note: Note) -> Integers:
             note(f"is read as dates: {whole[0]} is {dates[0]}")
             ordered, position = np.unique(dates, return_inverse=True)
             return count_stamps(ordered, note)[position]
+    if _are_spreadsheet_dates(whole):
+        dates = _SPREADSHEET_EPOCH + whole
+        note(f"is read as a spreadsheet's numbers for dates: {whole[0]} is {dates[0]}")
+        return count_stamps(dates, note)
     return whole
+
+
+def _are_spreadsheet_dates(whole: Integers) -> bool:
+    """Only a pattern that chance would not give counts: the edges of months, or weeks without their weekends."""
+    if len(whole) < 4 or whole[-1] > 60_000:
+        return False
+    dates = _SPREADSHEET_EPOCH + whole
+    at_month_edge = any(np.all(days == days.astype("M8[M]")) for days in (dates, dates + 1))
+    return at_month_edge or bool(len(whole) >= 20 and np.is_busday(dates).all() and np.median(np.diff(whole)) == 1)
 
 
 def _count_fractions(values: Floats, note: Note) -> Integers:

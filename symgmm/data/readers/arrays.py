@@ -55,8 +55,10 @@ def _pandas_column(site: Site, values: Any, pandas: Any) -> SizedColumn:
         return arrow_column(site, values.__arrow_array__())
     if isinstance(dtype, pandas.CategoricalDtype):
         if dtype.categories.dtype.kind in "fiubM" or isinstance(dtype.categories, pandas.PeriodIndex):
-            levels = pandas.Series(dtype.categories).convert_dtypes(convert_integer=dtype.categories.dtype.kind != "f")
-            return array_column(site, levels.array.take(values.codes, allow_fill=True))
+            levels = dtype.categories
+            # Nullable integers and booleans can hold the missing rows.
+            levels = pandas.array(levels.to_numpy()) if levels.dtype.kind in "iub" else levels.array
+            return array_column(site, levels.take(values.codes, allow_fill=True))
         return factor_column(site, dtype.categories.tolist(), values.codes)
     if isinstance(dtype, pandas.PeriodDtype):
         if values.freqstr[0] not in "YAQMW":

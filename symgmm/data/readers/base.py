@@ -66,13 +66,13 @@ class BaseTable(Table):
     def _by_fold(self) -> dict[str, list[str]]:
         names: dict[str, list[str]] = {}
         for name in self.names:
-            names.setdefault(_fold(name), []).append(name)
+            names.setdefault(fold(name), []).append(name)
         return names
 
     def find(self, name: str) -> str | None:
         if name in self._positions:
             return name
-        alike = self._by_fold.get(_fold(name), [])
+        alike = self._by_fold.get(fold(name), [])
         if len(alike) != 1:
             return None
         self.note(f"`{name}` is read from the column `{alike[0]}` of {self.origin}")
@@ -125,7 +125,7 @@ def excerpt(text: str, most: int = 60) -> str:
     return shown + "..." * (len(text) > most)
 
 
-def _fold(name: str) -> str:
+def fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 

@@ -12,15 +12,16 @@ import numpy as np
 
 from symgmm.data.readers.base import Site, SizedColumn
 from symgmm.data.readers.columns import NumberColumn
-from symgmm.data.readers.layout import is_blank, is_total
+from symgmm.data.readers.layout import is_total
 from symgmm.data.readers.numerals import MISSING_TEXT, is_missing, is_number, note_decimal_comma, trim
-from symgmm.data.readers.text_column import ZERO_PADDED, TextColumn
+from symgmm.data.readers.text_column import FALSE_EXPONENT, ZERO_PADDED, TextColumn
 
 if TYPE_CHECKING:
     from symgmm.data.readers.delimited import DelimitedTable
 
 # Below this size, importing pandas takes longer than the csv module does.
 LARGE_BYTES = 2**21
+_MAYBE_EMPTY_ROW = re.compile(rb"\n[^0-9A-Za-z.\n]*+\n")
 
 
 def load(table: DelimitedTable, sites: dict[int, Site]) -> Sequence[SizedColumn] | None:
@@ -29,6 +30,8 @@ def load(table: DelimitedTable, sites: dict[int, Site]) -> Sequence[SizedColumn]
     if len(table.content) < LARGE_BYTES or not table.head or separator == " " or not separator.isascii():
         return None
     first_line = table.head[0][0]
+    if len(table.header) == 1 and first_line > table.last_header_line + 1:
+        return None  # The blank rows above may be missing values.
     stream = io.BytesIO(table.content)
     start = sum(len(stream.readline()) for _ in range(first_line - 1))
     count = _count_regular_rows(table, start)
@@ -71,22 +74,25 @@ def _count_regular_rows(table: DelimitedTable, start: int) -> int | None:
     last: list[str] = next(
         table.dialect.reader([content[content.rfind(b"\n", 0, end) + 1 : end].decode()[:100_000]]), []
     )
-    if is_blank(last) or is_total(last) or table.shape.is_footnote(last, False):
+    if not table.shape.tally(last)[1] or is_total(last) or table.shape.is_footnote(last, False):
         return None
     pattern = separator * (len(table.header) - 1) + b"\n"
     filler = bytes(set(range(256)) - set(separator + b'"\n'))
-    skeleton = content.translate(None, filler)[len(content[:start].translate(None, filler)) :]
+    skeleton = content.translate(None, filler)[len(content[:start].translate(None, filler)) :].replace(b'""', b"")
     if b'"' in skeleton:
-        skeleton = re.sub(rb'"[^"\n]*"', b"", skeleton.replace(b'""', b""))
+        # A quote protects separators only where it opens a cell.
+        quoted = rb'"(?<![^%b\n]")[^"\n]*+(?:""[^"\n]*+)*+"' % re.escape(separator)
+        skeleton = re.sub(quoted, b"", content[start:]).translate(None, filler)
     skeleton = skeleton[: len(skeleton) - (len(content) - end)] + b"\n"
     count = len(skeleton) // len(pattern)
-    return count if skeleton == pattern * count and content.find(b"\n" + pattern, start, end) < 0 else None
+    return count if skeleton == pattern * count and not _MAYBE_EMPTY_ROW.search(content, start, end) else None
 
 
 def _looks_numeric(table: DelimitedTable, position: int) -> bool:
     """Codes such as 01234 stay text, to keep their zeros as categories."""
     cells = [trim(row[position]) for _, row in table.head if len(row) > position]
-    return all(is_missing(cell) or (is_number(cell) and not ZERO_PADDED.fullmatch(cell)) for cell in cells)
+    coded = any(ZERO_PADDED.fullmatch(cell) or FALSE_EXPONENT.fullmatch(cell) for cell in cells)
+    return not coded and all(is_missing(cell) or is_number(cell) for cell in cells)
 
 
 def _is_exact(values: Any, proven_mark: bool) -> bool:
@@ -95,7 +101,7 @@ def _is_exact(values: Any, proven_mark: bool) -> bool:
         return values.dtype.kind == "i"
     if not proven_mark:
         return False
-    return not np.any(np.abs(values) >= 2**53) or bool(np.any(np.abs(values - np.trunc(values)) > 0))
+    return not np.any(np.abs(values) >= 2**53) or bool(np.any(np.floor(values) < values))
 
 
 def _parse(

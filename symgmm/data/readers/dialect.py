@@ -41,6 +41,8 @@ def sniff(lines: Sequence[str], padded: bool) -> Dialect:
     """The separator that leaves the most numbers and dates whole, in rows of one length."""
     if lines and (declaration := _DECLARATION.match(lines[0])):
         return Dialect(declaration[1], True, padded)
+    if not any(line.strip(",;|\t \n") for line in lines):
+        return Dialect(next((separator for separator in SEPARATORS if separator in "".join(lines)), ","))
     if _is_one_column(lines):
         return Dialect(ONE_COLUMN, padded=padded)
     text = "".join(lines)

@@ -49,7 +49,7 @@ class GridTable(BaseTable):
             self.note(f"{origin} may lack a header: its first {self.row_word} holds only numbers")
         if self.head and self.shape.is_units(self.head[0][1]):
             self.last_header_line = self.head.pop(0)[0]
-            self.note(f"{self._cite([self.last_header_line])} is taken for units, and skipped")
+            self.note(f"{self._cite([self.last_header_line])} holds no value, and is skipped as a row of units")
 
     @abstractmethod
     def records(self) -> Iterator[Record]:

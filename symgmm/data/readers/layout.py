@@ -15,7 +15,7 @@ Row: TypeAlias = Sequence[str]
 _REMARK = re.compile(r"#(?!n/?[avdb]|null)|//|.*:$", re.IGNORECASE)
 _FOOTNOTE = re.compile(r"(data )?(sources?|notes?|quelle|fuente)\b ?[:.]|[*©]|# |copyright |\(\d+ rows", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
-_UNIT = re.compile(r"\(.*\)|\[.*\]")
+_UNIT = re.compile(r"\([^0-9]*\)|\[.*\]|\(.*[A-Za-z=].*\)|[-–—=]+")
 _TYPED_ROWS = 24
 
 
@@ -57,17 +57,22 @@ class Shape:
         return 2 * (_filled(row) + (not trim(row[0]) and 0 in self.used)) > len(self.used)
 
     def is_units(self, row: Row) -> bool:
+        """Brackets, dashes or several words, and no value."""
         cells = [cell for cell in map(trim, row) if cell]
-        return bool(cells) and not self.tally(row)[1] and all(map(_UNIT.fullmatch, cells))
+        return (
+            bool(cells)
+            and (all(map(_UNIT.fullmatch, cells)) or self.tally(row)[0] > 1)
+            and not any(map(is_value, cells))
+        )
 
     def is_footnote(self, row: Row, after_blank: bool) -> bool:
-        """A lone word is never taken for a footnote: it may be a mistyped number."""
+        """A word or two is never taken for a footnote: it may stand for a number."""
         first = _first(row)
         values = self.tally(row)[1]
         if _FOOTNOTE.match(first):
             return values == 0 or ":" in first
-        alone = _filled(row) == 1 and len(self.used) > 1 and first == trim(row[0]) and first.count(" ") > 1
-        return values == 0 and " " in first and (after_blank or alone)
+        alone = _filled(row) == 1 and len(self.used) > 1 and first == trim(row[0])
+        return values == 0 and first.count(" ") > 1 and (after_blank or alone)
 
 
 def is_total(row: Row) -> bool:
@@ -116,7 +121,7 @@ def _is_caption(rows: Sequence[Row], k: int, shape: Shape) -> bool:
 def _outranks(rows: Sequence[Row], later: int, earlier: int, shape: Shape) -> bool:
     """Of two rows of words the first is the header, unless it is narrower, stands apart or reads more like prose."""
     new, old = rows[later], rows[earlier]
-    if shape.tally(new)[0] < shape.tally(old)[0] or shape.is_units(new):
+    if shape.tally(new)[0] < shape.tally(old)[0] or all(_UNIT.fullmatch(cell) for cell in map(trim, new) if cell):
         return False
     apart = any(map(is_blank, rows[earlier:later]))
     return apart or _filled(new) > _filled(old) or _spaces(new) < _spaces(old)

@@ -28,7 +28,7 @@ LOGICAL = {
 }
 
 _INVISIBLE = "\u200b\u200e\u200f\u202a\u202c\ufeff"
-_SIGNS = str.maketrans("−–‒﹣－\u00a0\u202f\u2009\u2007’", "-----    '")
+_SIGNS = str.maketrans("−–‒﹣－\u00a0\u202f\u2009\u2007’０１２３４５６７８９．", "-----    '0123456789.")
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-. na]")
 _EITHER_WAY = re.compile(r"\s*[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}\s*")
 _DRESSED = re.compile(r"([+-]?) ?((?:US|R)?[$€£¥₹]?) ?([+-]?[0-9.,](?:[0-9.,' eE+-]*[0-9.,])?) ?([$€£¥₹%]?)")
@@ -81,6 +81,8 @@ def _numeral(text: str) -> _Numeral | None:
     text = text if text.isascii() else text.translate(_SIGNS)
     if bracketed := text.endswith(")") and "(" in text[:3]:
         text = "-" + text[:-1].replace("(", "", 1)
+    elif text.endswith("-") and re.fullmatch(r"[0-9.,]+[.,][0-9]+-", text):
+        text = "-" + text[:-1]
     if not (parts := _DRESSED.fullmatch(text)):
         return _Numeral(text, ".,") if _INFINITE.fullmatch(text) else None
     digits = parts[1] + parts[3]

@@ -13,7 +13,7 @@ import numpy as np
 
 from symgmm.arrays import Floats, Integers
 from symgmm.data.calendar import UnevenTimes
-from symgmm.data.readers.base import BadCell, Site, SizedColumn
+from symgmm.data.readers.base import BadCell, Site, SizedColumn, excerpt, fold
 from symgmm.data.readers.columns import LogicalLevels, NumberColumn, number_label, spread, uneven
 from symgmm.data.readers.dates import count_times, is_time
 from symgmm.data.readers.numerals import (
@@ -29,6 +29,8 @@ from symgmm.data.readers.numerals import (
 from symgmm.data.table import Categories, Periods
 
 ZERO_PADDED = re.compile(r"0[0-9]+")
+# Identifiers such as the CUSIP 12345E10 are not powers of ten. Programs write a sign there, as in 1e+05.
+FALSE_EXPONENT = re.compile(r"[0-9]+[eE][0-9]+")
 
 
 class TextColumn(SizedColumn):
@@ -76,7 +78,9 @@ class TextColumn(SizedColumn):
             return values if self.codes is None else np.append(values, np.nan)[self.codes]
         texts, codes = self._distinct
         with self._placing_faults():
-            plain = canonical(texts, self.site)
+            # In the order of the rows, so that a message cites the first fault.
+            firsts = np.unique(codes, return_index=True)[1]
+            plain = canonical([texts[k] for k in np.argsort(firsts).tolist()], self.site)
         return np.array([float(plain[text]) for text in texts])[codes]
 
     def categories(self) -> Categories:
@@ -94,7 +98,7 @@ class TextColumn(SizedColumn):
     def _numeric_labels(self) -> dict[str, str] | None:
         """The label of each text, in the order of their values. Exact arithmetic keeps long identifiers apart."""
         texts = self._distinct[0]
-        if any(map(_resembles_exponent, texts)):
+        if any(map(FALSE_EXPONENT.fullmatch, texts)):
             return None
         try:
             plain = canonical(texts, self.site)
@@ -106,7 +110,9 @@ class TextColumn(SizedColumn):
 
     def _word_labels(self) -> dict[str, str]:
         texts = self._distinct[0]
-        words = sorted(text for text in texts if text and (self.typed or text not in MISSING_TEXT))
+        labels = {text: unicodedata.normalize("NFC", text) for text in texts if self.typed or text not in MISSING_TEXT}
+        words = sorted(filter(None, labels), key=labels.__getitem__)
+        self._report_near_twins([labels[word] for word in words])
         if not self.typed and "NA" in texts and words and all(len(word) == 2 and word.isupper() for word in words):
             self.site.note("has `NA` among two-letter codes, and it is read as missing; respell it if it is a code")
         if words and all(map(is_time, words)):
@@ -115,7 +121,14 @@ class TextColumn(SizedColumn):
                 words = [words[k] for k in np.argsort(counts, kind="stable")]
             except (BadCell, UnevenTimes):
                 pass  # Such dates still make categories, in the order of their spelling.
-        return {word: unicodedata.normalize("NFC", word) for word in words}
+        return {word: labels[word] for word in words}
+
+    def _report_near_twins(self, labels: Sequence[str]) -> None:
+        seen: dict[str, str] = {}
+        for label in labels:
+            twin = seen.setdefault(fold(label).rstrip("."), label)
+            if twin != label:
+                return self.site.note(f"has both `{excerpt(twin)}` and `{excerpt(label)}`, kept as two categories")
 
     def periods(self) -> Periods:
         texts, codes = self._distinct
@@ -131,11 +144,6 @@ class TextColumn(SizedColumn):
     def cell(self, row: int) -> str:
         code = row if self.codes is None else self.codes[row]
         return "NA" if code < 0 else trim(self.texts[code])
-
-
-def _resembles_exponent(text: str) -> bool:
-    """Identifiers such as the CUSIP 12345E10 are not powers of ten. Programs write a sign there, as in 1e+05."""
-    return re.fullmatch(r"[0-9]+[eE][0-9]+", text) is not None
 
 
 def _label(value: Decimal) -> str:
