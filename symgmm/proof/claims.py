@@ -1,0 +1,67 @@
+"""A claim's verdict, and the argument that is collected on the way to it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from symgmm.algebra.terms import Term
+from symgmm.display.document import Formula
+from symgmm.display.notation import formula
+from symgmm.proof.points import Point
+from symgmm.proof.steps import Step, step
+
+Verdict: TypeAlias = Literal["proved", "refuted", "unknown"]
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`counterexample` gives the values by name where the claim is refuted; the steps give them exactly."""
+
+    verdict: Verdict
+    assumptions: tuple[str, ...]
+    steps: tuple[Step, ...]
+    counterexample: Mapping[str, float | None] | None = None
+
+
+class Refuted(Exception):
+    """Ends an argument with a checked counterexample."""
+
+    def __init__(self, steps: Iterable[Step], values: Mapping[str, float | None]) -> None:
+        self.steps, self.values = tuple(steps), values
+
+
+def refutation(point: Point, variables: Iterable[Term], why: str, formulas: Iterable[Formula] = ()) -> Refuted:
+    variables = list(variables)
+    checked = "The values were checked exactly, or by interval arithmetic with at least 100 digits."
+    steps = [step("Take", point.shown(variables)), step(why, formulas), step(checked)]
+    return Refuted(steps if variables else steps[1:], named_values(point, variables))
+
+
+def named_values(point: Point, variables: Iterable[Term], tail: str = "") -> dict[str, float | None]:
+    return {name_of(leaf) + tail: point.approximately(leaf) for leaf in variables}
+
+
+def name_of(term: Term) -> str:
+    return term.value if term.op in ("param", "constant") else formula(term).text
+
+
+@dataclass
+class Argument:
+    """Filled as a proof goes on, so that a claim which runs out of time can still show how far it came."""
+
+    assumptions: list[str] = field(default_factory=list)
+    steps: list[Step] = field(default_factory=list)
+
+    def say(self, words: str, formulas: Iterable[Formula] = ()) -> None:
+        self.steps.append(step(words, formulas))
+
+    def assume(self, words: str, listing: str) -> None:
+        if listing:
+            self.assumptions.append(f"{words}: {listing}")
+
+    def claim(
+        self, verdict: Verdict, last: Iterable[Step] = (), values: Mapping[str, float | None] | None = None
+    ) -> Claim:
+        return Claim(verdict, tuple(dict.fromkeys(self.assumptions)), (*self.steps, *last), values)

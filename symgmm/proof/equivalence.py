@@ -1,0 +1,82 @@
+"""Whether two hypotheses hold at the same points."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from symgmm.algebra.terms import Term
+from symgmm.display.notation import formula
+from symgmm.language.model import Hypothesis, Parameter
+from symgmm.proof.claims import Argument, refutation
+from symgmm.proof.clock import Stuck, stage
+from symgmm.proof.conditions import NIL, Condition, inside, variables_of
+from symgmm.proof.implication import implies
+from symgmm.proof.points import Point
+from symgmm.proof.steps import equations, listed
+
+
+class Statement(NamedTuple):
+    """A hypothesis under the name by which the steps call it."""
+
+    name: str
+    sides: Sequence[tuple[Term, Term]]
+
+    @property
+    def conditions(self) -> list[Condition]:
+        return [Condition(left - right, NIL) for left, right in self.sides]
+
+    @property
+    def variables(self) -> list[Term]:
+        return variables_of(side for pair in self.sides for side in pair)
+
+
+def statement_of(hypothesis: Hypothesis) -> Statement:
+    return Statement(f"`{hypothesis.name}`", hypothesis.sides)
+
+
+def domain_of(parameters: Iterable[Parameter], op: str = "param") -> list[Condition]:
+    return [condition for parameter in parameters for condition in inside(parameter, Term(op, (), parameter.name))]
+
+
+def bearing_on(conditions: Sequence[Condition], variables: Iterable[Term]) -> list[Condition]:
+    """The conditions that are tied to these variables, directly or through one another."""
+    each = {condition: set(variables_of([condition.term])) for condition in conditions}
+    reached, count = set(variables), -1
+    while count != len(reached):
+        count = len(reached)
+        reached = reached.union(*(own for own in each.values() if own & reached))
+    return [condition for condition, own in each.items() if own & reached]
+
+
+def show_equivalent(argument: Argument, first: Statement, second: Statement, domain: Sequence[Condition]) -> None:
+    """Raises Refuted or Stuck unless each holds wherever the other does."""
+    domain = bearing_on(domain, [*first.variables, *second.variables])
+    variables = list(dict.fromkeys([*first.variables, *second.variables, *variables_of(c.term for c in domain)]))
+    argument.assume("The claim is about the real points where", listed(domain))
+    for statement in (first, second):
+        argument.say(f"{statement.name} states that", equations(statement.sides))
+    undecided = []
+    for premise, conclusion in ((first, second), (second, first)):
+        question = f"whether {premise.name} implies {conclusion.name}"
+        stage(f"deciding {question}")
+        answer = implies([*domain, *premise.conditions], conclusion.conditions)
+        if answer.point is not None:
+            raise _counterexample(answer.point, variables, premise, conclusion)
+        if answer.holds:
+            argument.say(f"Suppose that {premise.name} holds, and so is defined.")
+            argument.steps += answer.steps
+            argument.say(f"So {conclusion.name} is defined, and holds.")
+        else:
+            undecided.append(question)
+    if undecided:
+        raise Stuck(f"neither a proof nor a counterexample was found for {undecided[0]}")
+
+
+def _counterexample(point: Point, variables: list[Term], premise: Statement, conclusion: Statement) -> Exception:
+    failing = [condition for condition in conclusion.conditions if point.holds(condition) is False]
+    term = (failing or [c for c in conclusion.conditions if not point.holds(c)])[0].term
+    words, gap = f"There {premise.name} holds, but {conclusion.name}", point.approximately(term)
+    if gap is None:
+        return refutation(point, variables, f"{words} does not, since this is undefined:", [formula(term)])
+    return refutation(point, variables, f"{words} does not" + (":" if gap else "."), [formula(gap, term)] * bool(gap))

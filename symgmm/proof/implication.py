@@ -1,0 +1,150 @@
+"""The one question that all others are reduced to: do these conditions imply those, at every real point?"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from symgmm.algebra.terms import ZERO, Term
+from symgmm.proof.clock import Stuck, allowance
+from symgmm.proof.conditions import NIL, NONZERO, Condition, replaced, spelled_out, variables_of
+from symgmm.proof.encoding import Bounds, Encoding, every
+from symgmm.proof.forms import Form, constant
+from symgmm.proof.lemmas import Lemmas
+from symgmm.proof.normal import Algebra
+from symgmm.proof.points import Point
+from symgmm.proof.solving import linear_parts
+from symgmm.proof.steps import Step, equations, shown, step
+from symgmm.proof.witnesses import Search
+from symgmm.proof.writing import written
+
+FALSE = Condition(ZERO, NONZERO)
+_WORK = 400_000
+
+
+@dataclass
+class Answer:
+    """`holds` is None where neither a proof nor a counterexample was found."""
+
+    holds: bool | None
+    steps: list[Step] = field(default_factory=list)
+    point: Point | None = None
+
+
+def implies(given: Sequence[Condition], goals: Sequence[Condition], generic: bool = False) -> Answer:
+    """A condition fails where its term is undefined. `generic` is as in `Algebra`."""
+    problem = _Problem(given, goals, generic)
+    if problem.is_plain():
+        return Answer(True, problem.steps)
+    search = Search(given, goals)
+    if point := search.by_solving(4):
+        return Answer(False, point=point)
+    for patience in (1.0, 30.0):
+        answer = problem.ask_z3(patience, search)
+        if answer.holds is not None:
+            return answer
+        if patience == 1.0 and (point := search.by_solving(30)):
+            return Answer(False, point=point)
+        if not problem.timed_out:
+            break
+    return Answer(None)
+
+
+def proves(given: Sequence[Condition], goals: Sequence[Condition], generic: bool = False) -> bool:
+    """A quick attempt at a proof alone."""
+    problem = _Problem(given, goals, generic)
+    return problem.is_plain() or bool(problem.ask_z3(0.5, None).holds)
+
+
+class _Problem:
+    """Facts and open goals, each after the conditions that make it defined."""
+
+    def __init__(self, given: Sequence[Condition], goals: Sequence[Condition], generic: bool) -> None:
+        self.facts = spelled_out(given, generic)
+        self.goals = [goal for goal in spelled_out(goals, generic) if goal not in self.facts]
+        self.algebra = Algebra(self.facts, generic)
+        self.solved: dict[Term, Term] = {}
+        self.steps: list[Step] = []
+        self.timed_out = False
+
+    def is_plain(self) -> bool:
+        """Solves the equations that are linear in a variable, and drops the goals that then hold by their shape."""
+        with suppress(Stuck), allowance(_WORK):
+            self._drop_settled()
+            while self.goals and self._eliminate():
+                self._drop_settled()
+        if self.solved:
+            words = "Each of these equations has one solution; substitute it, in turn:"
+            self.steps.append(step(words, equations(self.solved.items())))
+        if not self.goals:
+            self.steps.append(step("What is to be shown then reduces to identities and to signs that are given."))
+        return not self.goals
+
+    def _drop_settled(self) -> None:
+        self.goals = [goal for goal in self.goals if not self.algebra.settles(goal)]
+
+    def _eliminate(self) -> bool:
+        options = []
+        for fact in self.facts:
+            form = self.algebra.form(fact.term) if fact.signs == NIL else constant(0)
+            # Next to a sign or a dummy there may stand an atom that is undefined, and so cannot be written out.
+            if not any(atom.kind in ("sign", "dummy", "if") for atom in form.within()):
+                for leaf in variables_of([fact.term]):
+                    parts = linear_parts(form, leaf)
+                    if parts and self.algebra.signs.of(parts[0]) <= NONZERO:
+                        options.append((parts[0].size, parts[1].size, len(options), leaf, parts))
+        if not options:
+            return False
+        *_, leaf, (slope, rest) = min(options)
+        self.solved[leaf] = value = written(-rest / slope)
+        self.facts, self.goals = replaced(self.facts, {leaf: value}), replaced(self.goals, {leaf: value})
+        self.algebra.assume(self.facts)
+        return True
+
+    def ask_z3(self, patience: float, search: Search | None) -> Answer:
+        encoding = Encoding()
+        lemmas = Lemmas(self.algebra, encoding)
+        facts, goals = self._forms(self.facts), self._forms(self.goals)
+        # To leave out a fact, or to count a goal as false, only makes the proof harder.
+        complete = len(facts) == len(self.facts) and len(goals) == len(self.goals)
+        wanted = every(encoding.has(*goal) for goal in goals) if len(goals) == len(self.goals) else "false"
+        statements = [*(encoding.has(*fact) for fact in facts), f"(not {wanted})"]
+        exact = encoding.exact and complete
+        for effort in range(1 if encoding.exact else 3):
+            with suppress(Stuck), allowance(_WORK):
+                if effort == 1:
+                    lemmas.peel([form for form, _ in [*facts, *goals]])
+                elif effort == 2:
+                    lemmas.compare()
+            outcome, model = encoding.check(statements, patience)
+            if outcome == "unsat":
+                return Answer(True, [*self.steps, *self._explained(lemmas, effort, exact)])
+            self.timed_out = outcome == "unknown"
+            if outcome == "sat" and search is not None and (point := self._near(search, model, exact, effort)):
+                return Answer(False, point=point)
+        return Answer(None)
+
+    def _near(self, search: Search, model: dict[Term, Bounds], exact: bool, effort: int) -> Point | None:
+        point = search.at_model(model, self.solved, exact)
+        return point or (search.by_solving(1, model) if effort or exact else None)
+
+    def _forms(self, conditions: Sequence[Condition]) -> list[tuple[Form, frozenset[int]]]:
+        found = []
+        for condition in conditions:
+            with suppress(Stuck), allowance(_WORK):
+                found.append((self.algebra.form(condition.term), condition.signs))
+        return found
+
+    def _explained(self, lemmas: Lemmas, effort: int, exact: bool) -> list[Step]:
+        facts, goals = (
+            [shown(Condition(written(form), signs)) for form, signs in dict.fromkeys(self._forms(conditions)) if form.atoms]
+            for conditions in (self.facts, self.goals)
+        )
+        steps = [step("It is given that", facts)] if facts else []
+        steps += [step("It remains to show", goals)] if goals else []
+        if effort and lemmas.shown:
+            steps.append(step("Since exp is strictly increasing, wherever both sides are defined,", lemmas.shown))
+        words = "These are polynomial conditions" if exact else "Take each function's value as a variable of its own"
+        words += ", in its range and ordered as its argument is" if effort else "" if exact else ", in its range"
+        return [*steps, step(f"{words}. Z3's exact procedure for real arithmetic shows that no point violates this.")]

@@ -1,0 +1,64 @@
+"""Forms back to terms that a person would write."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+from symgmm.algebra.terms import ONE, ZERO, Term, call, number, product, total
+from symgmm.proof import polynomials as poly
+from symgmm.proof.forms import Form
+from symgmm.proof.polynomials import Monomial, Polynomial, Rational
+
+
+def written(form: Form) -> Term:
+    """A term with the form's value, defined wherever the form's atoms and denominators are."""
+    if not form:
+        return ZERO
+    below = [_raised(written_sum(dict(factor)), power) for factor, power in sorted(form.below.items())]
+    if len(form.above) > 1 and not poly.lowest_powers(form.above):
+        return written_sum(form.above) / product(below)
+    size, common, rest = poly.primitive(form.above)
+    if len(rest) > 1 and not below and not any(power > 0 for _, power in common):
+        return written_sum(form.above)
+    inner = dict(rest)
+    if size < 0 and any(c < 0 for c in inner.values()):
+        size, inner = -size, {monomial: -c for monomial, c in inner.items()}
+    return _quotient(size, common, [written_sum(inner)], below)
+
+
+def written_sum(polynomial: Polynomial) -> Term:
+    terms = sorted(polynomial.items(), key=lambda pair: (pair[1] < 0, len(pair[0]), pair[0]))
+    return total(_quotient(coefficient, monomial, [], []) for monomial, coefficient in terms)
+
+
+def _quotient(size: Rational, monomial: Monomial, above: list[Term], below: list[Term]) -> Term:
+    own = [(atom, power) for atom, power in monomial if atom.kind != "exp"]
+    above = [*(_raised(a.term, n) for a, n in own if n > 0), *_exponentials(monomial), *above]
+    below = [*(_raised(a.term, -n) for a, n in own if n < 0), *below]
+    magnitude = abs(Fraction(size))
+    if product(above) is ONE and not below:
+        return number(size)
+    if magnitude.denominator < 10:
+        term = product([number(magnitude.numerator), *above]) / product([number(magnitude.denominator), *below])
+    else:
+        term = product([number(magnitude), *above]) / product(below)
+    return -term if size < 0 else term
+
+
+def _exponentials(monomial: Monomial) -> list[Term]:
+    """One exp of a sum, but k^lambda for exp(lambda log k)."""
+    exponents: dict[Term | None, list[Form]] = {}
+    for atom, power in monomial:
+        if atom.kind == "exp":
+            argument = atom.args[0] * power
+            (inner,) = argument.above
+            logs = [(a, n) for a, n in inner if a.kind == "log"]
+            base = logs[0][0].term.args[0] if [n for _, n in logs] == [1] else None
+            rest = tuple(pair for pair in inner if base is None or pair not in logs)
+            exponents.setdefault(base, []).append(Form({rest: argument.above[inner]}, argument.below))
+    sums = {base: total(map(written, parts)) for base, parts in exponents.items()}
+    return [call("exp", exponent) if base is None else base**exponent for base, exponent in sums.items()]
+
+
+def _raised(base: Term, power: Rational) -> Term:
+    return base if power == 1 else call("sqrt", base) if power == Fraction(1, 2) else base ** number(power)
