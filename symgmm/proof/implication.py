@@ -138,7 +138,11 @@ class _Problem:
 
     def _explained(self, lemmas: Lemmas, effort: int, exact: bool) -> list[Step]:
         facts, goals = (
-            [shown(Condition(written(form), signs)) for form, signs in dict.fromkeys(self._forms(conditions)) if form.atoms]
+            [
+                shown(Condition(written(form), signs))
+                for form, signs in dict.fromkeys(self._forms(conditions))
+                if form.atoms
+            ]
             for conditions in (self.facts, self.goals)
         )
         steps = [step("It is given that", facts)] if facts else []

@@ -53,7 +53,7 @@ class Lemmas:
     def peel(self, forms: Sequence[Form]) -> None:
         """Takes the logarithm or the exponential of each equation, and compares each atom with its value at 0."""
         for factor in dict.fromkeys(factor for form in forms for factor in form.factors()[1]):
-            for rule in (self._take_logarithm, self._take_exponential):
+            for rule in (self._take_logarithm, self._take_exponential, self._take_sine):
                 with suppress(Stuck), allowance(_WORK):
                     rule(form_of(factor))
         for atom in self._atoms():
@@ -103,6 +103,19 @@ class Lemmas:
             self._ordered(scaled, raised - 1, equation, raised)
             self._show(scaled, raised)
 
+    def _take_sine(self, equation: Form) -> None:
+        """Between -pi and pi an angle has the sign of its sine, which the addition formulas then expand."""
+        for angle in [atom.args[0] for atom in self._atoms() if atom.kind in ("sin", "cos") and not atom.args[0].below]:
+            ((monomial, size),) = angle.above.items()
+            if monomial in equation.above and len(equation.above) > 1:
+                gap = equation * size / equation.above[monomial]
+                sine = self.algebra.form(call("sin", written(gap)))
+                given = every([self.encoding.defined(gap, sine), self._between(gap, self.algebra.form(PI))])
+                self.encoding.require(self.encoding.same_sign(gap, sine), given)
+
+    def _between(self, x: Form, end: Form) -> str:
+        return every([self._has(end - x, POSITIVE), self._has(end + x, POSITIVE)])
+
     def _show(self, argument: Form, value: Form) -> None:
         self.shown.append(formula(call("sign", written(value) - 1), call("sign", written(argument))))
 
@@ -129,11 +142,7 @@ class Lemmas:
         if atom.kind not in ("atan", "sin", "cos"):
             return
         value, angle, pi = power_of(atom), atom.args[0], self.algebra.form(PI)
-
-        def between(x: Form, end: Form) -> str:
-            return every([self._has(end - x, POSITIVE), self._has(end + x, POSITIVE)])
-
-        defined = self.encoding.defined(angle)
+        between, defined = self._between, self.encoding.defined(angle)
         if atom.kind == "atan":
             self.encoding.require(between(value, pi / 2), defined)
         elif atom.kind == "sin":

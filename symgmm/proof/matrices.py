@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import reduce
 from typing import Any, TypeAlias
 
+from symgmm.proof import polynomials as poly
 from symgmm.proof.clock import Stuck
-from symgmm.proof.forms import Form, summed
+from symgmm.proof.forms import Form, form_of, over_one_denominator, summed
 from symgmm.proof.normal import ONE, ZERO
+from symgmm.proof.polynomials import Atom
 
 Matrix: TypeAlias = list[list[Form]]
 Sparse: TypeAlias = dict[Any, Form]
@@ -58,11 +59,6 @@ def eliminated(matrix: Matrix, usable: Callable[[Form], bool]) -> tuple[list[For
     return pivots, matrix
 
 
-def determinant(matrix: Matrix) -> Form:
-    pivots, rest = eliminated(matrix, bool)
-    return ZERO if rest else reduce(Form.__mul__, pivots, ONE)
-
-
 def inverse(matrix: Matrix) -> Matrix:
     span, size = Span(), len(matrix)
     if any(span.add(i, dict(enumerate(row))) is not None for i, row in enumerate(matrix)):
@@ -82,3 +78,20 @@ def transposed(matrix: Sequence[Sequence[Form]]) -> Matrix:
 
 def is_identity(matrix: Matrix) -> bool:
     return all(cell.number == (i == j) for i, row in enumerate(matrix) for j, cell in enumerate(row))
+
+
+def has_data(atom: Atom) -> bool:
+    return atom.term.has_data
+
+
+def by_data(forms: Sequence[Form]) -> list[Sparse]:
+    """Each form's coefficients, free of data, on the monomials in the data, after one common multiplication."""
+
+    def part(form: Form, with_data: bool) -> dict[poly.Factor, int]:
+        return {f: n for f, n in form.below.items() if any(has_data(a) for m, _ in f for a, _ in m) == with_data}
+
+    _, numerators = over_one_denominator([Form(form.above, part(form, True)) for form in forms])
+    return [
+        {key: form_of(group, part(form, False)) for key, group in poly.grouped(form_of(above).above, has_data).items()}
+        for form, above in zip(forms, numerators, strict=True)
+    ]

@@ -93,6 +93,13 @@ class Sampler:
             with suppress(Stuck, Undefined, OverflowError), allowance(_WORK):
                 self._narrow(algebra, condition)
 
+    @property
+    def observed(self) -> list[Term]:
+        """What describes a row of data: its numeric columns, and its levels."""
+        labelled = {argument for op, argument in self.levels if op != "dummy"}
+        columns = [leaf for leaf in self.variables if leaf.op == "column" and leaf not in labelled]
+        return [*columns, *(level for levels in self.levels.values() for level in levels)]
+
     def _narrow(self, algebra: Algebra, condition: Condition) -> None:
         leaves = variables_of([condition.term])
         if len(leaves) != 1 or condition.signs == NONZERO:

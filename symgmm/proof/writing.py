@@ -6,8 +6,8 @@ from fractions import Fraction
 
 from symgmm.algebra.terms import ONE, ZERO, Term, call, number, product, total
 from symgmm.proof import polynomials as poly
-from symgmm.proof.forms import Form
-from symgmm.proof.polynomials import Monomial, Polynomial, Rational
+from symgmm.proof.forms import Form, form_of, power_of, summed
+from symgmm.proof.polynomials import Atom, Monomial, Polynomial, Rational
 
 
 def written(form: Form) -> Term:
@@ -24,6 +24,41 @@ def written(form: Form) -> Term:
     if size < 0 and any(c < 0 for c in inner.values()):
         size, inner = -size, {monomial: -c for monomial, c in inner.items()}
     return _quotient(size, common, [written_sum(inner)], below)
+
+
+def written_smoothly(form: Form) -> Term:
+    """As `written`, with boxcox(k, lambda) for (k^lambda - 1)/lambda where that removes the division by lambda."""
+    divisors = {atom for atom, power in poly.lowest_powers(form.above) if power < 0}
+    powers = {atom: value for atom in form.atoms if (value := _through_boxcox(atom, divisors))}
+    rates = {atom for value in powers.values() for atom in value.atoms}
+    singular = {m: c for m, c in form.above.items() if any(atom in rates and n < 0 for atom, n in m)}
+    if not singular:
+        return written(form)
+    common = poly.lowest_powers(singular)
+    parts = []
+    for monomial, coefficient in poly.times(singular, {poly.reciprocal(common): 1}).items():
+        part = form_of({poly.merged(common, tuple(pair for pair in monomial if pair[0] not in powers)): coefficient})
+        for atom, n in monomial:
+            part *= (powers[atom] ** int(n) if n.denominator == 1 else power_of(atom, n)) if atom in powers else 1
+        parts.append(part)
+    smooth = form_of(summed(parts).above, form.below)
+    if any(atom in rates and n < 0 for atom, n in poly.lowest_powers(smooth.above)):
+        return written(form)
+    return written(form - form_of(singular, form.below)) + written(smooth)
+
+
+def _through_boxcox(atom: Atom, divisors: set[Atom]) -> Form | None:
+    """1 + lambda boxcox(k, lambda), if the atom is k^lambda and lambda is among the divisors."""
+    if (
+        atom.kind != "exp"
+        or atom.args[0].below
+        or [n for monomial in atom.args[0].above for _, n in monomial] != [1, 1]
+    ):
+        return None
+    rate, log = sorted(atom.args[0].atoms, key=lambda inner: inner.kind == "log")
+    if log.kind != "log" or rate not in divisors:
+        return None
+    return power_of(rate) * power_of(Atom("boxcox", call("boxcox", log.term.args[0], rate.term))) + 1
 
 
 def written_sum(polynomial: Polynomial) -> Term:

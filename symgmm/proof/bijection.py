@@ -1,0 +1,169 @@
+"""That a parameter map is one-to-one and onto the target's domain, off a lower-dimensional set."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import islice
+
+from symgmm.algebra.terms import Term, substitute
+from symgmm.display.notation import formula
+from symgmm.errors import counted
+from symgmm.language.model import Parameter
+from symgmm.proof.changes import Change
+from symgmm.proof.claims import Argument, Refuted, refutation
+from symgmm.proof.clock import Stuck, stage
+from symgmm.proof.conditions import NIL, NONZERO, Condition, definedness, inside, replaced, variables_of
+from symgmm.proof.forms import Form
+from symgmm.proof.monotone import show_monotone_onto
+from symgmm.proof.normal import Algebra
+from symgmm.proof.points import Point
+from symgmm.proof.regions import Region
+from symgmm.proof.slopes import jacobian
+from symgmm.proof.solving import solutions
+from symgmm.proof.steps import equations, listed, shown, step
+from symgmm.proof.writing import written, written_smoothly
+
+_CANDIDATES = 16
+
+
+def show_bijective(argument: Argument, change: Change, region: Region) -> dict[Term, Term] | None:
+    """Narrows the region as needed. Returns the inverse, in the target's parameters, if it has a closed form."""
+    old, new = change.source.parameters, change.target.parameters
+    if len(old) != len(new):
+        words = f"No smooth map of {counted(len(old), 'parameter')} is one-to-one and onto {len(new)}."
+        raise Refuted([step(words)], {"parameters": len(old), "parameters of the target": len(new)})
+    stage("checking that the parameter map respects the domains")
+    needs = [*definedness(change.known.values(), True), *(c for p in new for c in inside(p, change.known[p.term]))]
+    if failure := region.violation(needs):
+        words = "There, and nearby, the parameter map is undefined or leaves the target's domain. It needs"
+        raise refuted_at(region, *failure, words)
+    stage("inverting the parameter map")
+    ends = {p.term: (p.low, p.high) for p in old}
+    moved = [p for p in new if change.known[p.term] is not p.term or ends[p.term] != (p.low, p.high)]
+    fixed = {p.term for p in new} - {p.term for p in moved}
+    inverse: dict[Term, Term] = {leaf: leaf for leaf in fixed}
+    for block in _blocks(change, moved, [p for p in old if p.term not in fixed]):
+        inverse |= _Block(argument, change, region, *block).inverse()
+    if not moved:
+        argument.say("The parameters stay as they are.")
+    return inverse if len(inverse) == len(old) else None
+
+
+def refuted_at(region: Region, condition: Condition, point: Point, words: str) -> Refuted:
+    variables = variables_of([condition.term, *(each.term for each in region.about(condition.term))])
+    return refutation(point, variables, words, [shown(condition)])
+
+
+def _blocks(
+    change: Change, new: list[Parameter], old: list[Parameter]
+) -> list[tuple[list[Parameter], list[Parameter]]]:
+    """The smallest groups of old and new parameters that depend on no others among those that move."""
+    blocks: list[tuple[list[Parameter], list[Parameter]]] = [([parameter], []) for parameter in old]
+    for parameter in new:
+        used = set(variables_of([change.known[parameter.term]]))
+        joined = [block for block in blocks if any(p.term in used for p in block[0])]
+        blocks = [block for block in blocks if block not in joined]
+        blocks.append(([p for block in joined for p in block[0]], [*(p for b in joined for p in b[1]), parameter]))
+    # Some block then has more old parameters than new, and shows that the map is not one-to-one.
+    return sorted(blocks, key=lambda block: len(block[0]) <= len(block[1]))
+
+
+class _Block:
+    def __init__(
+        self, argument: Argument, change: Change, region: Region, old: list[Parameter], new: list[Parameter]
+    ) -> None:
+        self.argument, self.change, self.region, self.old, self.new = argument, change, region, old, new
+        self.variables, self.images = [p.term for p in old], [change.known[p.term] for p in new]
+        self.stars = [change.copy_of(p.term) for p in new]
+
+    def inverse(self) -> dict[Term, Term]:
+        determinant = self._determinant()
+        if not determinant:
+            self._refute_collision([], "The Jacobian of the map is singular everywhere, so it is not one-to-one.")
+            raise Stuck("the Jacobian of the parameter map is singular")
+        with suppress(Stuck):
+            self.region.exclude(determinant)
+            for inverse in self._candidates():
+                if self._undoes(inverse):
+                    return self._onto(inverse)
+        regular = [Condition(written(determinant), NONZERO)]
+        if len(self.old) == 1:
+            with suppress(Stuck):
+                self.region.exclude(determinant)
+                show_monotone_onto(self.argument, self.region, self.old[0], self.new[0], self.images[0])
+                return {}
+        self._refute_collision(regular, "The map is not one-to-one, and its Jacobian is regular at both points.")
+        raise Stuck(f"the map to `{self.new[0].name}` was not shown to be one-to-one and onto")
+
+    def _determinant(self) -> Form | None:
+        if len(self.old) != len(self.new):
+            return None
+        rows = jacobian(self.images, self.variables)
+        return self.region.determinant([[self.region.algebra.form(cell) for cell in row] for row in rows])
+
+    def _target_box(self) -> list[Condition]:
+        """The domain of the starred parameters, and of what the block takes as fixed."""
+        box = [c for c in self.region.box if not set(variables_of([c.term])).intersection(self.variables)]
+        return [*box, *(c for p, star in zip(self.new, self.stars, strict=True) for c in inside(p, star))]
+
+    def _candidates(self) -> list[list[Term]]:
+        algebra = Algebra([*self.region.conditions, *self._target_box()], generic=True)
+        system = [image - star for image, star in zip(self.images, self.stars, strict=True)]
+        found = islice(solutions(algebra, system, self.variables), _CANDIDATES)
+        complete = [values for values, unsolved in found if not unsolved and len(values) == len(self.variables)]
+        return [[written_smoothly(algebra.form(values[leaf])) for leaf in self.variables] for values in complete]
+
+    def _undoes(self, inverse: Sequence[Term]) -> bool:
+        there_and_back = substitute(inverse, dict(zip(self.stars, self.images, strict=True)))
+        gaps = [term - leaf for term, leaf in zip(there_and_back, self.variables, strict=True)]
+        with suppress(Stuck):
+            trial, needs = self.region.copy(), definedness(there_and_back, generic=True)
+            return not trial.violation(needs) and all(map(trial.vanishes, gaps)) and not self.region.violation(needs)
+        return False
+
+    def _onto(self, inverse: list[Term]) -> dict[Term, Term]:
+        """Any preimage is the inverse's value. So where that is no preimage, there is none."""
+        back = dict(zip(self.variables, inverse, strict=True))
+        words = "A star marks a parameter's image. The map is one-to-one, since substitution shows it undone by"
+        target = Region(self._target_box())
+        there = substitute(self.images, back)
+        needs = [*definedness(inverse, True), *(c for p in self.old for c in inside(p, back[p.term]))]
+        missed = "It is not onto: no parameter in the domain is mapped to this point, or near it. That would need"
+        failure = target.violation([*needs, *definedness(there, generic=True)])
+        for gap in () if failure else (image - star for image, star in zip(there, self.stars, strict=True)):
+            if not target.vanishes(gap):
+                if (point := target.point_where([Condition(gap, NONZERO)])) is None:
+                    raise Stuck("the map was not shown to be onto")
+                failure = Condition(gap, NIL), point
+                break
+        self.argument.say(words, equations(back.items()))
+        if failure:
+            raise refuted_at(target, *failure, missed)
+        self.argument.say(
+            "It is onto, since this inverse takes the target's domain into the source's, and is undone too."
+        )
+        self.argument.assume("The inverse map leaves out a lower-dimensional set, and needs", listed(target.excluded))
+        return dict(
+            zip(
+                back,
+                substitute(inverse, {star: p.term for star, p in zip(self.stars, self.new, strict=True)}),
+                strict=True,
+            )
+        )
+
+    def _refute_collision(self, regular: list[Condition], words: str) -> None:
+        twins = {leaf: self.change.copy_of(leaf, "'") for leaf in self.variables}
+        own = [*self.region.about(*self.variables, *self.images), *regular]
+        pairs = zip(self.images, substitute(self.images, twins), strict=True)
+        same = [Condition(second - first, NIL) for first, second in pairs]
+        for leaf, twin in twins.items():
+            conditions = [*own, *replaced(own, twins), *same, Condition(leaf - twin, NONZERO)]
+            if point := self.region.point_where(conditions):
+                variables = variables_of([*twins, *twins.values(), *(c.term for c in conditions)])
+                words += " The plain values and the primed ones have the same image"
+                values = [
+                    formula(point.approximately(image) or 0.0, star)
+                    for star, image in zip(self.stars, self.images, strict=True)
+                ]
+                raise refutation(point, variables, words + (":" if values else "."), values)

@@ -1,0 +1,113 @@
+"""What decides the guarantees besides the identity itself: the shape of A, the weights, the sample."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from symgmm.algebra.terms import ONE, Term, column
+from symgmm.language.model import Criterion
+from symgmm.proof.changes import Change
+from symgmm.proof.conditions import NONZERO, POSITIVE, stated
+from symgmm.proof.curvature import Curvature
+from symgmm.proof.identities import Findings
+from symgmm.proof.implication import proves
+from symgmm.proof.matrices import Span, by_data, is_identity
+from symgmm.proof.normal import Algebra
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    """`obstacle` names what voids every guarantee. `same_scores` is A = I for moments, and K = I for objectives."""
+
+    obstacle: str | None
+    same_scores: bool
+    constant_a: bool = True
+    same_instruments: bool = True
+    keeps_blocks: bool = True
+    flat: bool = False
+    same_first_objective: bool = True
+    mixes_residuals: bool = True
+
+
+def circumstances_of(findings: Findings, curvature: Curvature, clusters: Sequence[str]) -> Circumstances:
+    change, algebra, a = findings.change, curvature.algebra, findings.a
+    source, target = change.source.criterion, change.target.criterion
+    assert source is not None and target is not None
+    obstacle = None if change.backwards else _obstacle(change, algebra, source, target, clusters)
+    if source.kind != "moment":
+        mixes = change.backwards or bool(obstacle) or _mixes_residuals(change, algebra, source, target)
+        same_first, flat = findings.same_first_objective, curvature.is_flat
+        return Circumstances(obstacle, is_identity(curvature.k), True, True, True, flat, same_first, mixes)
+    if a is None:
+        return Circumstances(obstacle, True)
+    old, new = source.conditions, target.conditions
+    instruments = zip(
+        change.levelled([c.instrument for c in old]), change.pulled([c.instrument for c in new]), strict=True
+    )
+    residuals = zip(change.levelled([c.residual for c in old]), change.pulled([c.residual for c in new]), strict=True)
+    layouts = [[(len(s.conditions), s.instrumented) for s in criterion.moments] for criterion in (source, target)]
+    weighted = [s.instrumented for s in source.moments for _ in s.conditions]
+    same = layouts[0] == layouts[1] and not any(
+        algebra.form(y - x) for (x, y), w in zip(instruments, weighted, strict=True) if w
+    )
+    within = all(old[i].residual is old[j].residual for i, row in enumerate(a) for j, cell in enumerate(row) if cell)
+    keeps = within and not any(
+        algebra.form(x) and algebra.form(y / x).has("column") for x, y in dict.fromkeys(residuals)
+    )
+    constant = not any(cell.has("param") for row in a for cell in row)
+    return Circumstances(obstacle, is_identity(a), constant, same, keeps)
+
+
+def _obstacle(
+    change: Change, algebra: Algebra, source: Criterion, target: Criterion, clusters: Sequence[str]
+) -> str | None:
+    old, new = change.source, change.target
+    if source.kind != target.kind or (source.information is None) != (target.information is None):
+        return "the two models are estimated by different methods"
+    if not _same_sample(change):
+        return "the transform may change which rows are in the sample"
+    if old.weights or new.weights:
+        ratio = algebra.form(change.pulled([new.weights])[0] / old.weights) if old.weights and new.weights else None
+        if ratio is None or ratio.has("column") or algebra.signs.of(ratio) != POSITIVE:
+            return "the transform changes the sampling weights"
+    shifted = old.time and new.time and not algebra.form(change.pulled([new.time])[0] - old.time).has("column")
+    if (old.time or new.time) and not shifted:
+        return "the transform changes the order or the spacing of the rows"
+    groups = [(old.unit, new.unit)] * bool(old.unit or new.unit) + [(column(name), column(name)) for name in clusters]
+    for before, after in groups:
+        if before is None or after is None or not _relabels(change, algebra, before, after):
+            return "the transform may change the clusters or the panel's units"
+    return None
+
+
+def _relabels(change: Change, algebra: Algebra, before: Term, after: Term) -> bool:
+    """Whether the new values are a linear function of the old that is one-to-one."""
+    span = Span()
+    one, old, new = by_data([algebra.form(term) for term in (ONE, before, *change.pulled([after]))])
+    for name, vector in (("shift", one), ("slope", old)):
+        span.add(name, vector)
+    left, weights = span.split(new)
+    return not left and "slope" in weights and algebra.signs.of(weights["slope"]) <= NONZERO
+
+
+def _same_sample(change: Change) -> bool:
+    old, new = change.source.sample, change.target.sample
+    if old is None or new is None:
+        return old is new
+    (pulled,) = change.pulled([new])
+    before, after, given = stated(old), stated(pulled), change.admissible
+    return pulled is old or (proves([*given, *before], after) and proves([*given, *after], before))
+
+
+def _mixes_residuals(change: Change, algebra: Algebra, source: Criterion, target: Criterion) -> bool:
+    """Whether the new residuals are constant combinations of the old, as a weight from their covariance needs."""
+    if source.kind != "mean" or len(source.responses) == 1:
+        return True
+    old, new = ([r.observed - r.mean for r in criterion.responses] for criterion in (source, target))
+    vectors = by_data([algebra.form(term) for term in (*change.levelled(old), *change.pulled(new))])
+    span = Span()
+    for k, vector in enumerate(vectors[: len(old)]):
+        span.add(k, vector)
+    parts = [span.split(vector) for vector in vectors[len(old) :]]
+    return len(old) == len(new) and not any(left or any(w.has("param") for w in ws.values()) for left, ws in parts)

@@ -1,0 +1,79 @@
+"""The claim `T:H`: the hypothesis holds at the new parameters exactly when it holds at the old."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from symgmm.algebra.terms import leaves
+from symgmm.language.model import Hypothesis
+from symgmm.proof.changes import Change
+from symgmm.proof.claims import Argument, Refuted
+from symgmm.proof.clock import Stuck, stage
+from symgmm.proof.conditions import Condition, definedness, spelled_out
+from symgmm.proof.equivalence import Statement, bearing_on, show_equivalent, statement_of
+from symgmm.proof.implication import FALSE, proves
+from symgmm.proof.normal import Algebra
+from symgmm.proof.regions import Region
+from symgmm.proof.steps import equations, listed
+
+
+def at_image(change: Change, hypothesis: Hypothesis) -> Statement:
+    """The target's form of the hypothesis, at the new parameters, written in the old."""
+    restated = change.restated(hypothesis)
+    for leaf in leaves(restated.restrictions, "param"):
+        if leaf not in change.known:
+            raise Stuck(f"the map to `{leaf.value}` is not known")
+    sides = [(left, right) for left, right in map(change.pulled, restated.sides)]
+    return Statement(f"`{hypothesis.name}` at the new parameters", sides)
+
+
+def show_preserved(argument: Argument, change: Change, excluded: Sequence[Condition], hypothesis: Hypothesis) -> None:
+    if change.backwards:
+        return _show_rewritten(argument, change, hypothesis)
+    old, new = statement_of(hypothesis), at_image(change, hypothesis)
+    stage("finding where the parameter map is defined")
+    region = Region(change.domain)
+    region.leave_out([condition for condition in excluded if not condition.term.has_data])
+    used = [change.known[leaf] for leaf in leaves(change.restated(hypothesis).restrictions, "param")]
+    with suppress(Stuck):
+        region.violation(definedness(used, generic=True))
+    kept = bearing_on(region.excluded, [*old.variables, *new.variables])
+
+    def empties(conditions: Sequence[Condition]) -> bool:
+        return bool(conditions) and any(
+            proves([*change.domain, *conditions, *s.conditions], [FALSE]) for s in (old, new)
+        )
+
+    # To leave out a set that holds the whole hypothesis would prove anything.
+    dropped = [condition for condition in kept if empties([condition])]
+    dropped = kept if empties([condition for condition in kept if condition not in dropped]) else dropped
+    try:
+        show_equivalent(argument, old, new, [*change.domain, *(c for c in kept if c not in dropped)])
+    except Refuted:
+        if not dropped:
+            raise
+        # Only a counterexample off the excluded set counts: on it the map may have a limit.
+        show_equivalent(Argument(), old, new, [*change.domain, *kept])
+        raise Stuck(f"the hypothesis holds only where the transform fails to meet {listed(dropped)}") from None
+    return None
+
+
+def _show_rewritten(argument: Argument, change: Change, hypothesis: Hypothesis) -> None:
+    rewritten = statement_of(change.source.hypotheses[hypothesis.name])
+    stage("checking that the new parameters can meet the hypothesis")
+    if proves([*change.domain, *rewritten.conditions], [FALSE]):
+        raise Stuck("no value of the new parameters meets the rewritten hypothesis")
+    argument.assume("The new parameters lie in their domains", listed(bearing_on(change.domain, rewritten.variables)))
+    argument.say("Substitution gives the canonical form (4.8):", equations(rewritten.sides))
+    argument.say("Its sides have the values of the old sides at the corresponding point, so it holds there too (4.9).")
+
+
+def is_canonical(change: Change, hypothesis: Hypothesis) -> bool:
+    """Whether the restrictions keep their values, and not only their zeros."""
+    if change.backwards:
+        return True
+    old = hypothesis.restrictions
+    new = [condition.term for condition in at_image(change, hypothesis).conditions]
+    algebra = Algebra(spelled_out(change.domain))
+    return len(old) == len(new) and not any(algebra.form(a - b) for a, b in zip(old, new, strict=True))
