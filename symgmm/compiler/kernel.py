@@ -38,8 +38,8 @@ class Kernel:
         leaves = {index_leaf(k): sp.Symbol(f"eta{k + 1}", real=True) for k in range(indices)}
         self.indices = list(leaves.values())
         leaves |= {data_leaf(j): sp.Symbol(f"d{j + 1}", real=True) for j in range(loose)}
-        self._arguments = list(leaves.values())
-        data = frozenset(self._arguments[indices:])
+        self.arguments = list(leaves.values())
+        data = frozenset(self.arguments[indices:])
         own_abs = functions.FUNCTIONS["abs"].symbolic
         stable = [stabilise(sp.S.Zero + e, data).replace(sp.Abs, own_abs) for e in to_sympy(cores, leaves.get)]
         self._values: Table = {(r,): expression for r, expression in enumerate(stable[:count])}
@@ -104,7 +104,7 @@ class Kernel:
                 if order not in self._compiled:
                     tables = self.symbolic(order)
                     outputs = [expression for table in tables for expression in table.values()]
-                    self._compiled[order] = emit(self._arguments, outputs), [list(table) for table in tables]
+                    self._compiled[order] = emit(self.arguments, outputs), [list(table) for table in tables]
         return self._compiled[order][0]
 
     def __call__(self, order: int, *arguments: Any) -> Derivatives:

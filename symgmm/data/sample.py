@@ -75,6 +75,11 @@ class Sample(Dataset, Values):
         if self.watched and self.sums is None:
             self.sums = checksums(list(self.atoms.values())).tolist()
 
+    @property
+    def positions(self) -> Integers:
+        """The table's rows, counted from 0."""
+        return np.arange(self.rows.start, self.rows.stop) if isinstance(self.rows, slice) else self.rows
+
     def atom(self, term: Term) -> Floats:
         return self.atoms[term]
 

@@ -37,7 +37,7 @@ def estimate_moments(model: CheckedModel, options: Options, dataset: Dataset, re
     assert model.criterion is not None
     statements, covariance = model.criterion.moments, covariance_for(options, dataset)
     evaluator = MomentEvaluator(model.parameters, statements, dataset, request.shift)
-    exact = _is_exactly_identified(model, evaluator)
+    exact = is_exactly_identified(model, evaluator)
     starts = starts_for(model.parameters, request.start, request.starts)
 
     def first_criterion(own: MomentEvaluator) -> Quadratic:
@@ -87,7 +87,7 @@ def estimate_moments(model: CheckedModel, options: Options, dataset: Dataset, re
     return conclude(Setup(model, options, final, tuple(warnings)), outcome)
 
 
-def _is_exactly_identified(model: CheckedModel, evaluator: MomentEvaluator) -> bool:
+def is_exactly_identified(model: CheckedModel, evaluator: MomentEvaluator) -> bool:
     assert model.criterion is not None
     count, written = len(model.parameters), len(model.criterion.conditions)
     if evaluator.count >= count:

@@ -44,6 +44,12 @@ def loss_of(criterion: Criterion, shapes: Sequence[Term] = (), weights: Sequence
     return Loss((-objective,), information=information)
 
 
+def first_family(written: Criterion) -> Criterion:
+    """A negative binomial whose size is still to be estimated starts as a Poisson."""
+    unknown = family_of(written.family).shape_for and written.family.shape is None
+    return replace(written, family=FamilyChoice("poisson")) if unknown else written
+
+
 def estimate_objective(model: CheckedModel, options: Options, dataset: Dataset, request: Request) -> Estimate:
     written = model.criterion
     assert written is not None
@@ -53,7 +59,7 @@ def estimate_objective(model: CheckedModel, options: Options, dataset: Dataset, 
     every = starts_for(model.parameters, request.start, request.starts)
     own = np.array([parameter not in of_variance for parameter in model.parameters])
     fitter = _Fitter(written, dataset, request.thorough)
-    first = replace(written, family=FamilyChoice("poisson")) if family.shape_for and written.family.shape is None else written
+    first = first_family(written)
     criterion, outcome = fitter.solve(parameters, loss_of(first), [start[own] for start in every])
     variance_params: dict[str, float] = {}
     if options.method == "qgpml":

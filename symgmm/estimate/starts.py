@@ -24,6 +24,13 @@ _SCATTERED = 8
 _SCATTERED_PATIENCE = 60
 
 
+def named_values(given: Any, role: str) -> dict[str, Any]:
+    """A dict or a pandas Series of values by name."""
+    if given is not None and not hasattr(given, "items"):
+        raise ModelError(f'`{role}` takes values by name, as in {{"a": 1}}')
+    return {} if given is None else dict(given.items())
+
+
 def point_from(parameters: Sequence[Parameter], given: Mapping[str, Any], role: str) -> dict[int, float]:
     """Values by position. The name of a vector sets all its elements, from one number or a list."""
     places = {squeeze(parameter.name): k for k, parameter in enumerate(parameters)}

@@ -15,6 +15,8 @@ from symgmm.display.result import Result
 from symgmm.estimate.estimate import Estimate, reported
 from symgmm.estimate.restriction import functions_of
 from symgmm.inference.distributions import quantile, two_sided
+from symgmm.language.resolve import expression_from
+from symgmm.language.values import Vector, terms_of
 
 
 def delta_method(estimate: Estimate, terms: Sequence[Term]) -> tuple[Floats, Floats]:
@@ -76,3 +78,10 @@ class Derived(Result):
 
     def _document(self) -> Document:
         return [Grid(estimate_columns(self._residual_df), estimate_rows(self._names, self._values, self._errors, self._residual_df))]
+
+
+def derive(estimate: Estimate, text: str) -> Derived:
+    value = expression_from(estimate.setup.model, text, "`derive`")
+    names = value.labels() if isinstance(value, Vector) else [text]
+    values, errors = delta_method(estimate, terms_of(value))
+    return Derived(names, values, errors, estimate.residual_df, estimate.setup.options.to_dict(), ())

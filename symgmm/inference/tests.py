@@ -8,9 +8,13 @@ from typing import Any
 
 from symgmm.display.document import Block, Cell, Document, Grid, Heading, Number, Paragraph
 from symgmm.display.result import Result
-from symgmm.errors import listing
-from symgmm.inference.hypothesis import Tested
+from symgmm.errors import ModelError, listing
+from symgmm.estimate.estimate import Estimate
+from symgmm.inference.hypothesis import Tested, Wanted, test_hypothesis
+from symgmm.inference.overid import subset_test
 from symgmm.inference.statistics import Statistic
+from symgmm.language.model import CheckedModel, Hypothesis
+from symgmm.language.resolve import hypothesis_from
 
 LABELS = {"wald": "Wald", "score": "Score", "lm": "LM", "calpha": "C(α)", "lr": "LR", "j": "J", "c": "C"}
 
@@ -77,3 +81,22 @@ def _advice(found: Mapping[str, Statistic]) -> list[Paragraph]:
             "Wald changes when the same hypothesis is written another way."
         )
     ]
+
+
+def chosen_hypotheses(model: CheckedModel, given: str | Sequence[str] | None) -> list[Hypothesis]:
+    texts = [given] if isinstance(given, str) else list(given or model.hypotheses)
+    if not texts:
+        raise ModelError("there is no hypothesis to test; add a line such as `hypothesis h: a = 0`, or give `--hypothesis`")
+    return [hypothesis_from(model, text) for text in texts]
+
+
+def test_hypotheses(estimate: Estimate, given: str | Sequence[str] | None, wanted: Wanted, warnings: Sequence[str]) -> Tests:
+    tested = {h.name: test_hypothesis(estimate, h, wanted) for h in chosen_hypotheses(estimate.setup.model, given)}
+    idle = "calpha" not in wanted.names and (wanted.at is not None or wanted.weight is not None)
+    found = [*warnings, *["`at` and `weight` have no effect without `calpha`"] * idle]
+    return Tests(tested, estimate.setup.options.to_dict(), (*found, *(w for one in tested.values() for w in one.warnings)))
+
+
+def test_moments(estimate: Estimate, labels: Sequence[str], warnings: Sequence[str]) -> Tests:
+    tested = Tested(f"{listing(labels, 20, '')} hold, given the others", {"c": subset_test(estimate, labels)})
+    return Tests({"moments": tested}, estimate.setup.options.to_dict(), tuple(warnings))

@@ -1,0 +1,3 @@
+from symgmm.cli.main import run
+
+run()

@@ -1,0 +1,191 @@
+"""An estimate, and what can be asked of it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symgmm.data.source import DataSource
+from symgmm.data.threads import numerics
+from symgmm.display.document import Chart, Document
+from symgmm.display.result import Result
+from symgmm.estimate.estimate import Estimate
+from symgmm.estimate.starts import named_values
+from symgmm.inference import rowwise
+from symgmm.inference.derived import Derived, derive
+from symgmm.inference.distributions import check_level, quantile
+from symgmm.inference.hypothesis import Wanted, chosen_statistics
+from symgmm.inference.statistics import Statistic
+from symgmm.inference.tests import Tests, test_hypotheses, test_moments
+from symgmm.report.summary import Summary
+
+if TYPE_CHECKING:
+    from symgmm.inference.confset import ConfidenceSet
+    from symgmm.inference.validity import Validity
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit(Result):
+    """Made by `Model.fit`. Tables are fresh pandas objects, labelled by parameter."""
+
+    _estimate: Estimate
+    _summary: Summary
+    _source: DataSource
+    options: Mapping[str, Any]
+    warnings: Sequence[str]
+
+    @staticmethod
+    def of(estimate: Estimate, source: DataSource, warnings: Sequence[str]) -> Fit:
+        return Fit(estimate, Summary(estimate), source, estimate.setup.options.to_dict(), (*warnings, *estimate.warnings))
+
+    @contextmanager
+    def _working(self) -> Iterator[Estimate]:
+        with numerics():
+            self._estimate.evaluator.dataset.verify()
+            yield self._estimate
+
+    def _labelled(self, values: Any, columns: Sequence[str] | None = None, name: str | None = None) -> Any:
+        import pandas as pd
+
+        names = pd.Index(self._summary.names, dtype=object)
+        return pd.Series(values, names, name=name, copy=True) if columns is None else pd.DataFrame(values, names, list(columns), copy=True)
+
+    @property
+    def method(self) -> str:
+        return self._estimate.setup.options.method
+
+    @property
+    def nobs(self) -> int:
+        return self._estimate.evaluator.nobs
+
+    @property
+    def converged(self) -> bool:
+        """Always true: a search that fails raises `EstimationError`."""
+        return True
+
+    @property
+    def params(self) -> Any:
+        return self._labelled(self._summary.values, name="estimate")
+
+    @property
+    def std_errors(self) -> Any:
+        """NaN for a parameter on the edge of its domain."""
+        return self._labelled(self._estimate.errors, name="std_error")
+
+    @property
+    def cov(self) -> Any:
+        return self._labelled(self._estimate.cov, self._summary.names)
+
+    @property
+    def overid(self) -> dict[str, Statistic]:
+        """`j`, and for GEL `lr` and `lm`. Empty after `onestep`, and where there are no spare moments."""
+        return dict(self._summary.overid)
+
+    @property
+    def loglik(self) -> float | None:
+        """With all its constants for `loglik`, and at unit dispersion for pseudo-ML."""
+        return self._summary.loglik
+
+    @property
+    def aic(self) -> float | None:
+        return self._summary.criteria.get("aic")
+
+    @property
+    def bic(self) -> float | None:
+        return self._summary.criteria.get("bic")
+
+    @property
+    def variance_params(self) -> dict[str, float]:
+        """Those of step 2 of QGPML."""
+        return dict(self._estimate.setup.variance_params)
+
+    @property
+    def implied_probabilities(self) -> Any:
+        """After GEL, the weight of each row, or of each cluster, under which the moments hold."""
+        with self._working() as estimate:
+            return rowwise.implied_probabilities(estimate, self._source)
+
+    def conf_int(self, level: float = 0.95) -> Any:
+        """Wald intervals, with columns `lower` and `upper`."""
+        values, reach = self._summary.values, quantile(check_level(level), self._estimate.residual_df) * self._estimate.errors
+        return self._labelled(np.column_stack([values - reach, values + reach]), ["lower", "upper"])
+
+    def derive(self, expression: str) -> Derived:
+        """A function of the parameters, with its delta-method standard error."""
+        with numerics():
+            return derive(self._estimate, expression)
+
+    def test(
+        self,
+        hypothesis: str | Sequence[str] | None = None,
+        *,
+        stat: str | Sequence[str] | None = None,
+        at: Mapping[str, Any] | None = None,
+        weight: Any = None,
+    ) -> Tests:
+        """Test hypotheses, named or written out; by default all of the file's, by every statistic that applies.
+
+        C(α) is taken at the point `at` of the null if one is given, and with any `weight` for the moments (3.19).
+        """
+        wanted = Wanted(chosen_statistics(stat), None if at is None else named_values(at, "at"), weight)
+        with self._working() as estimate:
+            return test_hypotheses(estimate, hypothesis, wanted, self.warnings)
+
+    def test_moments(self, labels: str | Sequence[str]) -> Tests:
+        """The C test that the moments with these labels hold, given that the others do."""
+        with self._working() as estimate:
+            return test_moments(estimate, [labels] if isinstance(labels, str) else labels, self.warnings)
+
+    def confset(self, of: str, *, stat: str = "lr", level: float = 0.95) -> ConfidenceSet:
+        """The values of an expression that a test does not reject: `lr`, `score`, `wald`, or for moments `s` or `k`."""
+        from symgmm.inference.confset import confidence_set
+
+        with self._working() as estimate:
+            return confidence_set(estimate, of, stat, check_level(level), self.warnings)
+
+    def validity(
+        self,
+        tolerance: float = 0.1,
+        *,
+        alpha: float = 0.05,
+        divergence: float | None = None,
+        moments: str | Sequence[str] | None = None,
+    ) -> Validity:
+        """Test whether the misspecification is below the tolerance (Lavergne 2020).
+
+        The `divergence` is the fit's own after GEL, and else 2. Naming the overidentifying `moments` adds the
+        violations of them that the tolerance admits.
+        """
+        from symgmm.inference.misspecification import validity_of
+
+        with self._working() as estimate:
+            return validity_of(estimate, tolerance, alpha, divergence, moments, self.warnings)
+
+    def evaluate(self, expression: str, data: Any = None) -> Any:
+        """Any expression at the estimate: a number, or a value for each row of the sample or of `data`."""
+        with self._working() as estimate:
+            return rowwise.evaluate(estimate, self._source, expression, data)
+
+    def predict(self, data: Any = None) -> Any:
+        """The conditional mean of a `mean` model or a named law, for each row of the sample or of `data`."""
+        with self._working() as estimate:
+            return rowwise.predict(estimate, self._source, data, residuals=False)
+
+    def residuals(self, data: Any = None) -> Any:
+        """The response less its conditional mean."""
+        with self._working() as estimate:
+            return rowwise.predict(estimate, self._source, data, residuals=True)
+
+    def _content(self) -> dict[str, Any]:
+        return self._summary.content()
+
+    def _document(self) -> Document:
+        return self._summary.document()
+
+    def _charts(self) -> Sequence[Chart]:
+        with self._working():
+            return self._summary.charts()

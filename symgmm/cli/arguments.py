@@ -1,0 +1,113 @@
+"""The commands and their flags."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Sequence
+from typing import Any
+
+from symgmm import __version__
+
+# The options of an estimate, with the values that help shows. `language.options` checks them.
+OPTIONS = {
+    "method": "twostep onestep iterated cue el et hd gel; or ml, m, pml, qgpml, as the criterion has it",
+    "cov": "robust hac cluster classical",
+    "kernel": "bartlett parzen qs truncated tukey",
+    "lags": "HAC lags; the bandwidth is one more",
+    "bandwidth": "a number, andrews or neweywest",
+    "cluster": "one or more columns, with commas between",
+    "initial": "the first-step weight: instruments identity",
+    "vcov": "sandwich efficient",
+    "information": "expected hessian opg",
+    "jacobian": "for CUE and GEL score tests: orthogonal plain",
+    "divergence": "the Cressie-Read index, for gel and validity",
+    "sheet": "the sheet of a workbook",
+    "decimal": "the decimal mark of a text file: . or ,",
+    "dates": "the order of day and month: dmy mdy",
+}
+SWITCHES = {
+    "prewhite": "prewhiten by a VAR(1) before HAC",
+    "center": "centre the moments in their covariance",
+    "small": "degrees-of-freedom factors, with t and F laws",
+}
+FORMATS = ("text", "json", "latex", "markdown", "html", "csv")
+
+
+def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="symgmm", description="Estimate, test and prove an econometric model.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"symgmm {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, *, data: bool = True, plots: bool = False, **model: Any) -> argparse.ArgumentParser:
+        own = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        own.add_argument("model", metavar="MODEL", help="a .model file", **model)
+        _shared(own, data, plots)
+        return own
+
+    command("fit", "estimates, standard errors and overidentification", plots=True)
+
+    test = command("test", "test hypotheses, by every statistic that applies")
+    test.add_argument("--hypothesis", action="append", metavar="NAME_OR_TEXT", help="by default, all of the file's")
+    test.add_argument("--stat", help="some of wald,score,lm,calpha,lr")
+    test.add_argument("--at", action="append", metavar="a=1,b=2", help="a point of the null, for calpha")
+    test.add_argument("--weight", help="another weight for calpha: instruments identity")
+    test.add_argument("--moments", action="append", metavar="LABELS", help="test these moments instead, by the C test")
+
+    confset = command("confset", "a confidence set, by inverting a test", plots=True)
+    confset.add_argument("--of", required=True, metavar="EXPR", help="a function of the parameters")
+    confset.add_argument("--stat", default="lr", help="lr (default), score, wald, s or k")
+    confset.add_argument("--level", type=float, default=0.95)
+
+    validity = command("validity", "test whether the moments hold within a tolerance", plots=True, nargs="?")
+    validity.add_argument("--tolerance", type=float, default=0.1)
+    validity.add_argument("--alpha", type=float, default=0.05)
+    validity.add_argument("--moments", action="append", metavar="LABELS", help="show the admissible violations of these")
+    validity.add_argument("--stat", type=float, help="a published statistic, in place of MODEL")
+    validity.add_argument("--df", type=int, help="its degrees of freedom")
+    validity.add_argument("--nobs", type=int, help="its number of rows")
+
+    prove = command("prove", "decide each equivalent, transform and reparam claim", data=False)
+    prove.add_argument("--timeout", type=float, default=10.0, metavar="SECONDS", help="for each claim")
+
+    show = command("show", "the criterion and its derivatives, or the generated numpy", data=False)
+    forms = show.add_mutually_exclusive_group()
+    forms.add_argument("--math", action="store_true", help="as formulas (default)")
+    forms.add_argument("--latex", dest="format", action="store_const", const="latex", help="as LaTeX")
+    forms.add_argument("--code", action="store_true", help="as numpy")
+
+    command("check", "errors and warnings, without estimating")
+
+    examples = commands.add_parser("examples", help="copy the example models and their data out")
+    examples.add_argument("folder", nargs="?", default="examples", metavar="DIR")
+    examples.add_argument("--json", action="store_true", help="list them as JSON")
+    return parser.parse_args(_joined(words) or ["--help"])
+
+
+def _shared(parser: argparse.ArgumentParser, data: bool, plots: bool) -> None:
+    output = parser.add_argument_group("output")
+    output.add_argument("--json", dest="format", action="store_const", const="json", help="one JSON object")
+    output.add_argument("--format", choices=FORMATS, help="by default text, or what the name of --output suggests")
+    output.add_argument("--output", metavar="FILE", help="write to a file")
+    if plots:
+        output.add_argument("--plot", metavar="FILE", help="save the plot, as .png, .pdf or .svg")
+    options = parser.add_argument_group("options, which override the file's")
+    options.add_argument("--data", metavar="FILE", help="in place of the model's own" if data else argparse.SUPPRESS)
+    options.add_argument("--start", action="append", metavar="a=1,b=2", help="start values" if data else argparse.SUPPRESS)
+    for name, values in OPTIONS.items():
+        options.add_argument(f"--{name}", help=values, action="append" if name == "cluster" else "store")
+    for name, purpose in SWITCHES.items():
+        options.add_argument(f"--{name}", action=argparse.BooleanOptionalAction, help=purpose)
+
+
+def _joined(words: Sequence[str]) -> list[str]:
+    """Argparse would take the value in `--of -a/b` for a flag, and `true` in `--small true` for a file."""
+    joined: list[str] = []
+    for word in words:
+        flag = joined[-1] if joined else ""
+        if flag in ("--of", "--hypothesis", "--divergence") and word.startswith("-") and not word.startswith("--"):
+            joined[-1] = f"{flag}={word}"
+        elif flag[2:] in SWITCHES and word.lower() in ("true", "false"):
+            joined[-1] = flag if word.lower() == "true" else f"--no-{flag[2:]}"
+        else:
+            joined.append(word)
+    return joined

@@ -1,0 +1,84 @@
+"""The `symgmm` program: results go to standard output, and messages to standard error."""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import symgmm
+from symgmm.cli.arguments import parse_arguments
+from symgmm.cli.commands import COMMANDS
+from symgmm.errors import EstimationError, SymgmmError
+
+if TYPE_CHECKING:
+    from symgmm.display.result import Result
+
+BAD_INPUT, NO_ESTIMATE, NOT_PROVED = 2, 3, 4
+_SUFFIXES = {".json": "json", ".tex": "latex", ".md": "markdown", ".html": "html", ".csv": "csv"}
+
+
+def main(words: Sequence[str]) -> int:
+    """The exit status."""
+    flags = parse_arguments(words)
+    try:
+        if flags.command == "examples":
+            return _examples(flags)
+        result = COMMANDS[flags.command](flags)
+        for warning in result.warnings:
+            print(f"warning: {warning}", file=sys.stderr)
+        _write(result, flags)
+        return 0 if flags.command != "prove" or getattr(result, "proved", True) else NOT_PROVED
+    except SymgmmError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return NO_ESTIMATE if isinstance(error, EstimationError) else BAD_INPUT
+    except MemoryError:
+        print("error: out of memory; large data can be streamed from Parquet", file=sys.stderr)
+        return NO_ESTIMATE
+
+
+def _examples(flags: Namespace) -> int:
+    paths = symgmm.examples(flags.folder)
+    if flags.json:
+        print(json.dumps({"schema": 1, "models": list(map(str, paths)), "options": {}, "warnings": []}, indent=2))
+    else:
+        print(f"Copied {len(paths)} models and their data. Try: symgmm fit {Path(flags.folder, 'demand.model')}")
+    return 0
+
+
+def _write(result: Result, flags: Namespace) -> None:
+    from symgmm.display.files import write_whole
+    from symgmm.display.formats import render
+
+    if getattr(flags, "plot", None):
+        result.plot(flags.plot)
+    chosen = flags.format or _SUFFIXES.get(Path(flags.output or "").suffix.lower(), "text")
+    if chosen == "text":
+        # On a terminal the warnings have just been shown.
+        text = str(result) if flags.output else render(result._document(), "text")
+    else:
+        text = getattr(result, f"to_{chosen}")()
+    if flags.output:
+        write_whole(flags.output, text + "\n")
+    else:
+        print(text)
+
+
+def run() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace", encoding=stream.encoding if stream.isatty() else "utf-8")
+    try:
+        status = main(sys.argv[1:])
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        status = 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 141
+    sys.exit(status)

@@ -1,0 +1,98 @@
+"""What `symgmm show` prints: the normal form and its derivatives, or the numpy that computes them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from symgmm.algebra.symbolic import from_sympy
+from symgmm.algebra.terms import Term, number, substitute, total
+from symgmm.compiler.emit import source_of
+from symgmm.compiler.kernel import Kernel, kernel_of
+from symgmm.compiler.lowering import Index, NormalForm, data_leaf, index_leaf
+from symgmm.compiler.moments import lowered_moments
+from symgmm.display.document import Block, Code, Document, Formula, Heading, Paragraph
+from symgmm.display.notation import formula
+from symgmm.display.result import Result
+from symgmm.errors import ModelError
+from symgmm.estimate.likelihood import first_family, loss_of
+from symgmm.language.model import CheckedModel
+
+
+@dataclass(frozen=True, repr=False)
+class Listing(Result):
+    _blocks: Sequence[Block]
+    options: Mapping[str, Any] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+
+    def _content(self) -> dict[str, Any]:
+        return {
+            "formulas": [{"text": b.text, "latex": b.latex} for b in self._blocks if isinstance(b, Formula)],
+            "code": next((block.text for block in self._blocks if isinstance(block, Code)), None),
+        }
+
+    def _document(self) -> Document:
+        return self._blocks
+
+
+def show(model: CheckedModel, form: str) -> Listing:
+    if form not in ("math", "code"):
+        raise ModelError("`show` takes `math` or `code`; for LaTeX, call `to_latex()` on the result")
+    criterion = model.criterion
+    if criterion is None:
+        raise ModelError(f"{model.source.name} has no criterion to show")
+    if criterion.kind == "moment":
+        runs, normal = lowered_moments(criterion.moments)
+        kernel, letter = kernel_of(normal, len(runs)), "u"
+        stated = [Paragraph("The moment conditions are E[u Z] = 0, for each residual u and its instruments Z.")]
+        extra = [formula([c.instrument for c in run.conditions], f"Z_{r}") for r, run in enumerate(runs, 1)]
+    else:
+        loss = loss_of(first_family(criterion))
+        (normal, kernel), letter, extra = loss.lowered(), "u" if loss.squares else "f", []
+        what = "sum of squares of the residuals u" if loss.squares else "loss f"
+        likelihood = "" if criterion.kind == "minimize" or loss.squares else ", minus the log-likelihood of a row"
+        stated = [Paragraph(f"The estimate minimises the mean {what}{likelihood}.")]
+    if model.provisional:
+        stated.append(Paragraph("A factor gets one dummy for each level once it meets the data."))
+    if form == "code":
+        return Listing([Code(_code(normal, kernel))], warnings=model.warnings)
+    return Listing([Heading("The model"), *stated, *_mathematics(normal, kernel, letter, extra)], warnings=model.warnings)
+
+
+def _written(index: Index) -> Term:
+    def addend(coefficient: float, feature: Term, parameter: Term) -> Term:
+        term = number(abs(coefficient)) * parameter * feature
+        return term if coefficient > 0 else -term
+
+    return total(addend(*parts) for parts in index.addends)
+
+
+def _mathematics(normal: NormalForm, kernel: Kernel, letter: str, instruments: Sequence[Block]) -> list[Block]:
+    """A lone parameter keeps its name, and any other index is called η."""
+    indices = [_written(index) for index in normal.indices]
+    named = [term if not term.args else Term("param", (), f"η{k + 1}") for k, term in enumerate(indices)]
+    meanings = dict(zip(kernel.arguments, [*named, *normal.loose], strict=True))
+    leaves = {index_leaf(k): term for k, term in enumerate(named)} | {data_leaf(j): t for j, t in enumerate(normal.loose)}
+    values, first, second = kernel.symbolic(2)
+    blocks: list[Block] = [formula(term, name) for term, name in zip(indices, named, strict=True) if term.args]
+    blocks += [formula(core, f"{letter}_{r}") for r, core in enumerate(substitute(normal.cores[: len(values)], leaves), 1)]
+    blocks += instruments
+    for title, table in (("First derivatives", first), ("Second derivatives", second)):
+        blocks.append(Heading(title, 2))
+        for (r, *by), expression in table.items():
+            below = "".join(f"∂{named[k].value}" for k in by)
+            blocks.append(formula(from_sympy(expression, meanings), f"∂{'²' * (len(by) - 1)}{letter}_{r + 1}/{below}"))
+        blocks += [] if table else [Paragraph("All are zero.")]
+    return blocks
+
+
+def _code(normal: NormalForm, kernel: Kernel) -> str:
+    """Users' names stand only in comments, quoted as Python strings."""
+    lines = [f"# eta{k + 1} is {formula(_written(index)).text!r}" for k, index in enumerate(normal.indices)]
+    lines += [f"# d{j + 1} is {formula(term).text!r}" for j, term in enumerate(normal.loose)]
+    for order, name in enumerate(("values", "with_first_derivatives", "with_second_derivatives")):
+        keys = [key for table in kernel.symbolic(order) for key in table]
+        outputs = ", ".join(f"f{r + 1}" + "".join(f"_eta{k + 1}" for k in by) for r, *by in keys)
+        lines += ["", "", f"# Returns {outputs}.", source_of(kernel.compiled(order), name)]
+    return "\n".join(lines)

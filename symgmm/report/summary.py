@@ -1,0 +1,145 @@
+"""What a fit reports, as JSON and as a table."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from symgmm.compiler.moments import MomentEvaluator
+from symgmm.data.sample import Sample
+from symgmm.display.document import Block, Cell, Chart, Document, Facts, Grid, Heading, Series
+from symgmm.errors import counted
+from symgmm.estimate.estimate import Estimate, reported
+from symgmm.estimate.gel import Gel
+from symgmm.estimate.hac import Hac
+from symgmm.inference.derived import delta_method, derived_content, estimate_columns, estimate_rows
+from symgmm.inference.overid import overidentification
+from symgmm.inference.tests import LABELS, statistic_cells
+from symgmm.language.criteria import family_of
+
+TITLES = {
+    "onestep": "One-step GMM",
+    "twostep": "Two-step GMM",
+    "iterated": "Iterated GMM",
+    "cue": "Continuously updated GMM",
+    "el": "Empirical likelihood",
+    "et": "Exponential tilting",
+    "hd": "Minimum Hellinger distance",
+    "gel": "Generalised empirical likelihood",
+    "ml": "Maximum likelihood",
+    "m": "M-estimator",
+    "pml": "Pseudo-maximum likelihood",
+    "qgpml": "Quasi-generalised pseudo-maximum likelihood",
+}
+_MOST_POINTS = 5000
+
+
+class Summary:
+    """Whatever needs the data is computed at once, so that a fit does not change if they do."""
+
+    def __init__(self, estimate: Estimate) -> None:
+        self.estimate, setup, evaluator = estimate, estimate.setup, estimate.evaluator
+        self.names, self.values, self.overid = evaluator.names, reported(estimate), overidentification(estimate)
+        self.loglik = None if setup.constant is None else float(evaluator.nobs * (setup.constant - estimate.value))
+        self.criteria: dict[str, float] = {}
+        written = setup.model.criterion
+        if written and self.loglik is not None and (written.kind == "loglik" or family_of(written.family).proper):
+            penalties = {"aic": 2.0, "bic": math.log(evaluator.nobs)}
+            self.criteria = {name: each * len(self.names) - 2 * self.loglik for name, each in penalties.items()}
+        derived = setup.model.derived
+        self.derived = list(derived), *(delta_method(estimate, list(derived.values())) if derived else (np.zeros(0),) * 2)
+        self.multipliers = None
+        if isinstance(criterion := estimate.criterion, Gel) and (dual := criterion.dual(estimate.theta)) is not None:
+            tilts = np.linalg.solve(criterion.evaluator.to_user.T, dual.multipliers[1:])
+            self.multipliers = dict(zip(criterion.evaluator.labels, tilts.tolist(), strict=True))
+        covariance = estimate.criterion.covariance
+        self.bandwidth = covariance.bandwidth if isinstance(covariance, Hac) else None
+        columns = setup.options.cluster
+        self.clusters = {name: size for name, (_, size) in zip(columns, evaluator.dataset.groupings, strict=False)}
+
+    def content(self) -> dict[str, Any]:
+        estimate, evaluator = self.estimate, self.estimate.evaluator
+        return {
+            "method": estimate.setup.options.method,
+            "nobs": evaluator.nobs,
+            "converged": True,
+            "params": dict(zip(self.names, self.values, strict=True)),
+            "std_errors": dict(zip(self.names, estimate.errors, strict=True)),
+            "cov": estimate.cov,
+            "loglik": self.loglik,
+            "aic": self.criteria.get("aic"),
+            "bic": self.criteria.get("bic"),
+            "overid": {name: statistic.to_dict() for name, statistic in self.overid.items()},
+            "derived": derived_content(*self.derived),
+            "variance_params": estimate.setup.variance_params,
+            "bandwidth": self.bandwidth,
+            "multipliers": self.multipliers,
+            "moments": evaluator.labels if isinstance(evaluator, MomentEvaluator) else None,
+            "clusters": self.clusters,
+            "residual_df": estimate.residual_df,
+            "on_edge": [self.names[k] for k in estimate.edge],
+            "dropped": evaluator.dataset.dropped,
+        }
+
+    @property
+    def title(self) -> str:
+        setup = self.estimate.setup
+        method, written = setup.options.method, setup.model.criterion
+        family = f", {written.family.name} family" if written and written.kind == "mean" else ""
+        return TITLES[method] + family + (f", index {setup.options.divergence:g}" if method == "gel" else "")
+
+    @property
+    def covariance(self) -> str:
+        options = self.estimate.setup.options
+        lead = options.cov
+        if self.clusters:
+            lead = "clustered by " + " and ".join(f"{name} ({size:,})" for name, size in self.clusters.items())
+        elif self.bandwidth is not None:
+            lead = f"HAC, {options.kernel} kernel, bandwidth {self.bandwidth:.4g}"
+        notes = [
+            ("prewhitened", options.prewhite),
+            ("centred", options.center),
+            ("small-sample", options.small),
+            ("efficient form", options.vcov == "efficient"),
+            (f"{options.information} information", options.information),
+        ]
+        return ", ".join([lead, *(text for text, applies in notes if applies)])
+
+    def _facts(self) -> Facts:
+        estimate, evaluator = self.estimate, self.estimate.evaluator
+        dropped = "; ".join(f"{count:,} {reason}" for reason, count in evaluator.dataset.dropped.items())
+        pairs: list[tuple[str, Cell]] = [("Rows", f"{evaluator.nobs:,}" + (dropped and f" (dropped: {dropped})"))]
+        if isinstance(evaluator, MomentEvaluator):
+            pairs.append(("Moments", f"{evaluator.count:,}, for {counted(len(self.names), 'parameter')}"))
+        pairs.append(("Covariance", self.covariance))
+        if self.loglik is not None:
+            label = "Log-likelihood" if estimate.setup.options.method == "ml" else "Pseudo-log-likelihood"
+            pairs.append((label, f"{self.loglik:.3f}"))
+        pairs += [(name.upper(), f"{value:.3f}") for name, value in self.criteria.items()]
+        return Facts([*pairs, *((f"Variance parameter {k}", v) for k, v in estimate.setup.variance_params.items())])
+
+    def document(self) -> Document:
+        estimate, df = self.estimate, self.estimate.residual_df
+        rows = estimate_rows(self.names, self.values, estimate.errors, df) + estimate_rows(*self.derived, df)
+        breaks = [len(self.names)] if self.derived[0] else []
+        blocks: list[Block] = [Heading(self.title), self._facts(), Grid(estimate_columns(df), rows, breaks)]
+        if self.overid:
+            tests = [[LABELS[name], *statistic_cells(statistic)] for name, statistic in self.overid.items()]
+            blocks.append(Grid(["overidentification", "statistic", "law", "p-value"], tests))
+        return blocks
+
+    def charts(self) -> list[Chart]:
+        """After GEL, the implied probabilities, with the rows that are bent most named."""
+        criterion, dataset = self.estimate.criterion, self.estimate.evaluator.dataset
+        if not isinstance(criterion, Gel) or (dual := criterion.dual(self.estimate.theta)) is None:
+            return []
+        relative = criterion.probabilities(self.estimate.theta, dual) * criterion.count
+        unit, places = "cluster" if self.clusters else "row", np.arange(len(relative))
+        if isinstance(dataset, Sample) and not self.clusters:
+            places = dataset.positions
+        shown = np.argsort(-np.abs(relative - 1), kind="stable")[:_MOST_POINTS]
+        labels = [(k, f"{unit} {places[at] + 1}") for k, at in enumerate(shown[:5])]
+        points = Series(f"{unit}s", (places[shown] + 1).tolist(), relative[shown].tolist(), "points", labels)
+        return [Chart("Implied probabilities", unit, "multiple of an equal share", [points], [(1.0, "equal")])]
