@@ -137,6 +137,10 @@ def test_guess_is_reported(opened, variant, words):
         ("y,x\n-Inf,1\n1e-3,2\n", {}, [float("-inf"), 0.001]),
         ("y,1990,1991\n1,2,3\n4,5,6\n", {}, [1, 4]),
         ("y,x\n", {}, []),
+        ("y,tags\n1,1|2|3\n2,3|4|5\n", {}, [1, 2]),
+        ("y,note\n1,a;1;2\n2,b;3;4\n", {}, [1, 2]),
+        ("y x\n2,5 1,5\n3,5 2,5\n", {}, [2.5, 3.5]),
+        ("name,y\nFirm 1 2,2\nFirm 3 4,3\n", {}, [2, 3]),
     ],
 )
 def test_numbers(opened, text, options, expected):
@@ -224,6 +228,11 @@ def test_unpacking_is_limited(opened, monkeypatch):
     monkeypatch.setattr(files, "UNPACKED_BYTES", 1000)
     with pytest.raises(DataError, match="unpacks to more than"):
         opened(gzip.compress(b"1\n" * 1000))
+
+
+def test_line_length_is_limited(opened):
+    with pytest.raises(DataError, match="more than 4 MiB"):
+        opened("y\n" + "1\n" * 1000 + "1," * 2**22)
 
 
 def test_small_file_is_read_without_pandas(tmp_path):

@@ -31,9 +31,9 @@ class DelimitedTable(GridTable):
         if b"\0" in self.content:
             formats = "CSV, Stata, Excel, Parquet, Feather and R's .rds"
             raise DataError(f"{origin} is not text, nor in another format that can be read: {formats}")
-        head = list(islice(io.BytesIO(self.content[:_HEAD_BYTES]), 2 * HEAD_ROWS))
-        if any(len(line) > LINE_BYTES for line in head):
+        if _has_long_line(self.content):
             raise DataError(f"{origin} has a line of more than {LINE_BYTES >> 20} MiB, so it is not a table")
+        head = list(islice(io.BytesIO(self.content[:_HEAD_BYTES]), 2 * HEAD_ROWS))
         self._head_lines = [line.decode(errors="ignore") for line in head]
         padded = any(b' "' in line and _PADDED_QUOTE.search(line) for line in head)
         self.dialect = sniff([line for line in self._head_lines if line.strip()][:100], padded)
@@ -116,6 +116,15 @@ class DelimitedTable(GridTable):
 
     def load(self, sites: dict[int, Site]) -> Sequence[SizedColumn]:
         return bulk.load(self, sites) or super().load(sites)
+
+
+def _has_long_line(content: bytes) -> bool:
+    start = 0
+    while start + LINE_BYTES < len(content):
+        start = content.rfind(b"\n", start, start + LINE_BYTES + 1) + 1
+        if not start:
+            return True
+    return False
 
 
 def _as_utf8(raw: bytes) -> tuple[bytes, str | None]:

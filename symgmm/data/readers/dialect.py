@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from symgmm.data.readers.layout import is_blank, is_value
 from symgmm.data.readers.numerals import is_missing, trim
@@ -37,21 +37,35 @@ class Dialect:
         return csv.reader(lines, delimiter=self.separator, skipinitialspace=self.padded or spaced, strict=strict)
 
 
+class _Fit(NamedTuple):
+    """The share of cells that are values in `rows` of the usual length, and whether a row of names is as long."""
+
+    values: float
+    headed: bool
+    rows: int
+
+    @property
+    def score(self) -> tuple[float, int]:
+        return self.values * (4 if self.headed else 1), self.rows
+
+
 def sniff(lines: Sequence[str], padded: bool) -> Dialect:
     """The separator that leaves the most numbers and dates whole, in rows of one length."""
     if lines and (declaration := _DECLARATION.match(lines[0])):
         return Dialect(declaration[1], True, padded)
-    if not any(line.strip(",;|\t \n") for line in lines):
-        return Dialect(next((separator for separator in SEPARATORS if separator in "".join(lines)), ","))
     if _is_one_column(lines):
         return Dialect(ONE_COLUMN, padded=padded)
     text = "".join(lines)
-    found = [separator for separator in SEPARATORS if separator in text and separator != " "]
-    scores = {separator: _score(lines, Dialect(separator, padded=padded)) for separator in found}
-    best = max(scores, key=scores.__getitem__, default=ONE_COLUMN)
-    if not scores.get(best, (0, 0))[0] and " " in text and _score(lines, Dialect(" "))[0]:
-        return Dialect(" ")
-    return Dialect(best if scores.get(best, (0, 0))[1] else ONE_COLUMN, padded=padded)
+    if not text.strip(",;|\t \n"):
+        return Dialect(text.lstrip(" \n")[:1] or ",")
+    dialects = [Dialect(separator, padded=padded) for separator in SEPARATORS if separator in text]
+    fits = {dialect: fit for dialect in dialects if (fit := _fit(lines, dialect))}
+    # Spaces stand in titles and names, so they count only where no other separator gives values under a header.
+    if spaced := fits.pop(Dialect(" ", padded=padded), None):
+        rivals = [fit for fit in fits.values() if fit.values and (fit.headed or not spaced.headed)]
+        if spaced.values > max((fit.values for fit in fits.values()), default=0) and not rivals:
+            return Dialect(" ")
+    return max(fits, key=lambda dialect: fits[dialect].score, default=Dialect(ONE_COLUMN, padded=padded))
 
 
 def _is_one_column(lines: Sequence[str]) -> bool:
@@ -64,19 +78,23 @@ def _is_one_column(lines: Sequence[str]) -> bool:
     return 4 * sum(is_value(cell) or is_missing(cell) for cell in body) >= 3 * len(body)
 
 
-def _score(lines: Sequence[str], dialect: Dialect) -> tuple[float, int]:
-    """The share of cells that are values in the rows of the usual length, times the share of such rows; their count."""
+def _fit(lines: Sequence[str], dialect: Dialect) -> _Fit | None:
+    """None where the separator divides few of the rows."""
     rows: list[list[str]] = []
     # The head of a file may stop inside quotes.
     with suppress(csv.Error):
         rows.extend(row for row in dialect.reader(lines) if not is_blank(row))
     widths = Counter(len(row) for row in rows[len(rows) // 3 :] if len(row) > 1)
-    if not widths:
-        return 0, 0
+    if not widths or 4 * widths.total() < len(rows):
+        return None
     width = widths.most_common(1)[0][0]
     usual = [row for row in rows if len(row) == width]
-    if 4 * sum(len(row) > 1 for row in rows[len(rows) // 3 :]) < len(rows):
-        return 0, 0
-    cells = [cell for row in usual[-_JUDGED_ROWS:] for cell in [*filter(None, map(trim, row))][-_JUDGED_CELLS:]]
-    values = sum(is_value(cell) or is_missing(cell) for cell in cells)
-    return values / max(len(cells), 1) * len(usual) / len(rows), len(usual)
+    cells = [cell for row in usual[-_JUDGED_ROWS:] for cell in _judged(row)]
+    values = sum(is_value(cell) or is_missing(cell) for cell in cells) / len(cells)
+    headers = (_judged(row) for row in rows[:_JUDGED_ROWS] if abs(len(row) - width) <= 1)
+    headed = any(len(names) > 1 and not any(map(is_value, names)) for names in headers)
+    return _Fit(values * len(usual) / len(rows), headed, len(usual))
+
+
+def _judged(row: Sequence[str]) -> list[str]:
+    return [*filter(None, map(trim, row))][-_JUDGED_CELLS:]

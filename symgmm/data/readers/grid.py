@@ -22,6 +22,7 @@ Record: TypeAlias = tuple[int, Row]
 HEAD_ROWS = 200
 COLUMNS = 50_000
 _FOOTNOTE_ROWS = 30
+_JUDGED_COLUMNS = 500
 
 
 class GridTable(BaseTable):
@@ -73,7 +74,7 @@ class GridTable(BaseTable):
         """The decimal marks that the first rows prove."""
         rows = [row for _, row in self.head if len(row) >= len(self.header) and not self.shape.is_footnote(row, True)]
         columns = ([cell for cell in column if not isinstance(cell, Stored)] for column in zip(*rows, strict=False))
-        return set().union(*map(marks_shown, columns))
+        return set().union(*map(marks_shown, islice(columns, _JUDGED_COLUMNS)))
 
     def decimal_mark(self, seen: str) -> str | None:
         return next(iter(self.marks)) if len(self.marks) == 1 else super().decimal_mark(seen)

@@ -33,7 +33,7 @@ class RTable(BaseTable):
             parsed = rdata.parser.parse_data(raw, extension=".rda" if raw.startswith(b"RD") else ".rds")
             frame = _only_frame(rdata.conversion.convert(parsed, classes, default_encoding="utf-8"), origin)
             self._values = {str(name): values for name, values in dict(frame.values).items()}
-            self._all_names = [str(name) for name in frame.attributes["names"]]
+            self._all_names = [str(name) for name in frame.attributes.get("names", ())]
         super().__init__(origin, list(self._values), spelling)
 
     def load(self, sites: dict[int, Site]) -> Sequence[SizedColumn]:
