@@ -96,7 +96,8 @@ def differentiate(term: Term, variables: Sequence[Term]) -> list[Term]:
     symbols = {leaf: sp.Symbol(f"v{k}", real=True) for k, leaf in enumerate(variables)}
 
     def atom(node: Term) -> Any:
-        if node.is_constant or (node.has_param and node.args):
+        # A constant such as sqrt(2) passes through too: as a float it would spoil proofs.
+        if node.op in ("number", "pi") or (node.has_param and node.args):
             return None
         return symbols.setdefault(node, sp.Symbol(f"v{len(symbols)}", real=True))
 
