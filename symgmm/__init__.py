@@ -12,7 +12,7 @@ from symgmm.errors import DataError, EstimationError, ModelError, SymgmmError
 
 if TYPE_CHECKING:
     from symgmm._fit import Fit
-    from symgmm._functions import equivalent, examples, validity
+    from symgmm._functions import compare, equivalent, examples, validity
     from symgmm._model import Model, load, parse
 
 __version__ = "0.1.0"
@@ -23,6 +23,7 @@ __all__ = [
     "Model",
     "ModelError",
     "SymgmmError",
+    "compare",
     "equivalent",
     "examples",
     "load",

@@ -26,6 +26,7 @@ from symgmm.report.summary import Summary
 if TYPE_CHECKING:
     from symgmm.inference.confset import ConfidenceSet
     from symgmm.inference.validity import Validity
+    from symgmm.resample.bootstrap import Bootstrap
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -39,8 +40,10 @@ class Fit(Result):
     warnings: Sequence[str]
 
     @staticmethod
-    def of(estimate: Estimate, source: DataSource, warnings: Sequence[str]) -> Fit:
-        return Fit(estimate, Summary(estimate), source, estimate.setup.options.to_dict(), (*warnings, *estimate.warnings))
+    def _of(estimate: Estimate, source: DataSource, warnings: Sequence[str]) -> Fit:
+        return Fit(
+            estimate, Summary(estimate), source, estimate.setup.options.to_dict(), (*warnings, *estimate.warnings)
+        )
 
     @contextmanager
     def _working(self) -> Iterator[Estimate]:
@@ -52,7 +55,11 @@ class Fit(Result):
         import pandas as pd
 
         names = pd.Index(self._summary.names, dtype=object)
-        return pd.Series(values, names, name=name, copy=True) if columns is None else pd.DataFrame(values, names, list(columns), copy=True)
+        return (
+            pd.Series(values, names, name=name, copy=True)
+            if columns is None
+            else pd.DataFrame(values, names, list(columns), copy=True)
+        )
 
     @property
     def method(self) -> str:
@@ -111,7 +118,10 @@ class Fit(Result):
 
     def conf_int(self, level: float = 0.95) -> Any:
         """Wald intervals, with columns `lower` and `upper`."""
-        values, reach = self._summary.values, quantile(check_level(level), self._estimate.residual_df) * self._estimate.errors
+        values, reach = (
+            self._summary.values,
+            quantile(check_level(level), self._estimate.residual_df) * self._estimate.errors,
+        )
         return self._labelled(np.column_stack([values - reach, values + reach]), ["lower", "upper"])
 
     def derive(self, expression: str) -> Derived:
@@ -164,6 +174,25 @@ class Fit(Result):
 
         with self._working() as estimate:
             return validity_of(estimate, tolerance, alpha, divergence, moments, self.warnings)
+
+    def bootstrap(
+        self,
+        reps: int = 999,
+        *,
+        seed: int = 0,
+        jobs: int = 1,
+        level: float = 0.95,
+        block: int | None = None,
+        tests: Tests | None = None,
+    ) -> Bootstrap:
+        """Resample rows, clusters, or under `hac` blocks of `block` periods. A seed gives one result on any `jobs`.
+
+        Given the `tests` that `test` returned, it finds their p-values too.
+        """
+        from symgmm.resample.bootstrap import bootstrap
+
+        with self._working() as estimate:
+            return bootstrap(estimate, self, tests, reps, seed, jobs, check_level(level), block)
 
     def evaluate(self, expression: str, data: Any = None) -> Any:
         """Any expression at the estimate: a number, or a value for each row of the sample or of `data`."""

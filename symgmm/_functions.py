@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,8 +11,17 @@ from symgmm.errors import DataError
 from symgmm.shipped import shipped
 
 if TYPE_CHECKING:
+    from symgmm._fit import Fit
     from symgmm.inference.validity import Validity
     from symgmm.proof.prover import Proof
+    from symgmm.report.comparison import Comparison
+
+
+def compare(fits: Sequence[Fit] | Mapping[str, Fit]) -> Comparison:
+    """Fits side by side, as in a paper's table. The keys of a dict head the columns."""
+    from symgmm.report import comparison
+
+    return comparison.compare(fits)
 
 
 def equivalent(

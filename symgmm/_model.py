@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,9 +20,12 @@ from symgmm.language.model import CheckedModel
 from symgmm.language.options import settle
 
 if TYPE_CHECKING:
+    from symgmm.invariance.audit import Audit
     from symgmm.proof.prover import Proof
     from symgmm.report.checking import Check
+    from symgmm.report.page import Report
     from symgmm.report.showing import Listing
+    from symgmm.resample.simulation import Simulation
 
 
 def load(path: str | os.PathLike[str]) -> Model:
@@ -54,16 +57,21 @@ class Model:
     def __repr__(self) -> str:
         return self.text
 
-    def fit(self, data: Any = None, *, start: Mapping[str, Any] | None = None, **options: Any) -> Fit:
-        """Estimate the parameters. Raises `EstimationError` rather than return an estimate that is not valid."""
+    def fit(
+        self, data: Any = None, *, start: Mapping[str, Any] | None = None, scheduler: str | None = None, **options: Any
+    ) -> Fit:
+        """Estimate the parameters. Raises `EstimationError` rather than return an estimate that is not valid.
+
+        With the address of a Dask `scheduler`, its workers read the Parquet `data` and sweep them.
+        """
         model = self._checked
         check_estimable(model)
         settled, warnings = settle(model, options)
-        source = DataSource.of(model, settled, data)
+        source = DataSource.of(model, settled, data, scheduler)
         with numerics():
             model, dataset = source.sample(model)
             found = estimate(model, settled, dataset, Request(named_values(start, "start")))
-            return Fit.of(found, source, [*model.warnings, *warnings, *dataset.warnings])
+            return Fit._of(found, source, [*model.warnings, *warnings, *dataset.warnings])
 
     def check(self, data: Any = None, **options: Any) -> Check:
         """Raise the errors, and list the warnings, that can be found without estimating."""
@@ -83,3 +91,58 @@ class Model:
         from symgmm.proof.prover import prove
 
         return prove(self._checked, settle(self._checked, options)[0].to_dict(), timeout)
+
+    def audit(
+        self,
+        transform: str | None = None,
+        values: Mapping[str, Any] | None = None,
+        *,
+        data: Any = None,
+        hypothesis: str | None = None,
+        method: str | Sequence[str] | None = None,
+        start: Mapping[str, Any] | None = None,
+        **options: Any,
+    ) -> Audit:
+        """Refit under a `transform` or `reparam`, at these values of its constants, and show which statistics move."""
+        from symgmm.invariance.audit import audit
+
+        with numerics():
+            return audit(
+                self._checked, transform, values, data, hypothesis, method, named_values(start, "start"), options
+            )
+
+    def simulate(
+        self,
+        process: str | None = None,
+        values: Mapping[str, Any] | None = None,
+        *,
+        nobs: int | Sequence[int] = 500,
+        reps: int = 1000,
+        seed: int = 0,
+        jobs: int = 1,
+        level: float = 0.95,
+        hypothesis: str | Sequence[str] | None = None,
+        stat: str | Sequence[str] | None = None,
+        method: str | Sequence[str] | None = None,
+        **options: Any,
+    ) -> Simulation:
+        """Monte Carlo from a `simulate` block, at these values of its constants: bias, coverage, size and power."""
+        from symgmm.resample.simulation import simulate
+
+        with numerics():
+            return simulate(
+                self._checked, process, values, nobs, reps, seed, jobs, level, hypothesis, stat, method, options
+            )
+
+    def report(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        data: Any = None,
+        *,
+        start: Mapping[str, Any] | None = None,
+        **options: Any,
+    ) -> Report:
+        """Everything that applies to the model, as one HTML page that is written to `path` if one is given."""
+        from symgmm.report.page import report
+
+        return report(self, self._checked, path, data, start, options)

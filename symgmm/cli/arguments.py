@@ -34,17 +34,21 @@ FORMATS = ("text", "json", "latex", "markdown", "html", "csv")
 
 
 def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(prog="symgmm", description="Estimate, test and prove an econometric model.", allow_abbrev=False)
+    parser = argparse.ArgumentParser(
+        prog="symgmm", description="Estimate, test and prove an econometric model.", allow_abbrev=False
+    )
     parser.add_argument("--version", action="version", version=f"symgmm {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, purpose: str, *, data: bool = True, plots: bool = False, **model: Any) -> argparse.ArgumentParser:
+    def command(
+        name: str, purpose: str, *, data: bool = True, plots: bool = False, **model: Any
+    ) -> argparse.ArgumentParser:
         own = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         own.add_argument("model", metavar="MODEL", help="a .model file", **model)
         _shared(own, data, plots)
         return own
 
-    command("fit", "estimates, standard errors and overidentification", plots=True)
+    _bootstrap(command("fit", "estimates, standard errors and overidentification", plots=True))
 
     test = command("test", "test hypotheses, by every statistic that applies")
     test.add_argument("--hypothesis", action="append", metavar="NAME_OR_TEXT", help="by default, all of the file's")
@@ -52,6 +56,8 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
     test.add_argument("--at", action="append", metavar="a=1,b=2", help="a point of the null, for calpha")
     test.add_argument("--weight", help="another weight for calpha: instruments identity")
     test.add_argument("--moments", action="append", metavar="LABELS", help="test these moments instead, by the C test")
+
+    _bootstrap(test)
 
     confset = command("confset", "a confidence set, by inverting a test", plots=True)
     confset.add_argument("--of", required=True, metavar="EXPR", help="a function of the parameters")
@@ -61,13 +67,32 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
     validity = command("validity", "test whether the moments hold within a tolerance", plots=True, nargs="?")
     validity.add_argument("--tolerance", type=float, default=0.1)
     validity.add_argument("--alpha", type=float, default=0.05)
-    validity.add_argument("--moments", action="append", metavar="LABELS", help="show the admissible violations of these")
+    validity.add_argument(
+        "--moments", action="append", metavar="LABELS", help="show the admissible violations of these"
+    )
     validity.add_argument("--stat", type=float, help="a published statistic, in place of MODEL")
     validity.add_argument("--df", type=int, help="its degrees of freedom")
     validity.add_argument("--nobs", type=int, help="its number of rows")
 
     prove = command("prove", "decide each equivalent, transform and reparam claim", data=False)
     prove.add_argument("--timeout", type=float, default=10.0, metavar="SECONDS", help="for each claim")
+
+    audit = command("audit", "refit under a transform, and show which statistics move", plots=True)
+    audit.add_argument("--transform", metavar="NAME", help="a transform or reparam of the file")
+    audit.add_argument("--set", action="append", metavar="k=0.2,1,10", help="values of its constants")
+    audit.add_argument("--hypothesis", metavar="NAME_OR_TEXT")
+
+    simulate = command("simulate", "Monte Carlo: bias, coverage, size and power", data=False, plots=True)
+    simulate.add_argument("--process", metavar="NAME", help="a simulate block of the file")
+    simulate.add_argument("--set", action="append", metavar="rho=0,0.5", help="values of its constants")
+    simulate.add_argument("--nobs", default="500", metavar="N", help="one sample size or several (default 500)")
+    simulate.add_argument("--reps", type=int, default=1000, metavar="N")
+    simulate.add_argument("--hypothesis", action="append", metavar="NAME_OR_TEXT", help="by default, all of the file's")
+    simulate.add_argument("--stat", help="some of wald,score,lm,calpha,lr")
+    _resampling(simulate)
+
+    command("compare", "several models, or methods with commas between, side by side", nargs="+")
+    command("report", "everything that applies to the model, as one HTML file")
 
     show = command("show", "the criterion and its derivatives, or the generated numpy", data=False)
     forms = show.add_mutually_exclusive_group()
@@ -83,6 +108,18 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
     return parser.parse_args(_joined(words) or ["--help"])
 
 
+def _bootstrap(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--bootstrap", type=int, metavar="N", help="resample N times")
+    parser.add_argument("--block", type=int, metavar="PERIODS", help="the length of its blocks, under hac")
+    _resampling(parser)
+
+
+def _resampling(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, default=1, help="processes to resample on; -1 for every core")
+    parser.add_argument("--level", type=float, default=0.95, help="of the resampled intervals")
+
+
 def _shared(parser: argparse.ArgumentParser, data: bool, plots: bool) -> None:
     output = parser.add_argument_group("output")
     output.add_argument("--json", dest="format", action="store_const", const="json", help="one JSON object")
@@ -92,7 +129,11 @@ def _shared(parser: argparse.ArgumentParser, data: bool, plots: bool) -> None:
         output.add_argument("--plot", metavar="FILE", help="save the plot, as .png, .pdf or .svg")
     options = parser.add_argument_group("options, which override the file's")
     options.add_argument("--data", metavar="FILE", help="in place of the model's own" if data else argparse.SUPPRESS)
-    options.add_argument("--start", action="append", metavar="a=1,b=2", help="start values" if data else argparse.SUPPRESS)
+    options.add_argument(
+        "--start", action="append", metavar="a=1,b=2", help="start values" if data else argparse.SUPPRESS
+    )
+    if data:
+        options.add_argument("--scheduler", metavar="ADDRESS", help="sweep Parquet data on a Dask cluster")
     for name, values in OPTIONS.items():
         options.add_argument(f"--{name}", help=values, action="append" if name == "cluster" else "store")
     for name, purpose in SWITCHES.items():

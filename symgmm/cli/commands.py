@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from argparse import Namespace
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import symgmm
 from symgmm.cli.arguments import OPTIONS, SWITCHES
-from symgmm.cli.values import all_items, named_lists
+from symgmm.cli.values import all_items, items, named_lists
 from symgmm.errors import ModelError
 
 if TYPE_CHECKING:
@@ -20,16 +21,67 @@ def _options(flags: Namespace) -> dict[str, Any]:
     return {name: value for name, value in (given | {"cluster": all_items(flags.cluster)}).items() if value is not None}
 
 
-def _fit(flags: Namespace, **options: Any) -> symgmm.Fit:
-    return symgmm.load(flags.model).fit(flags.data, start=named_lists(flags.start, "--start"), **_options(flags) | options)
+def _start(flags: Namespace) -> dict[str, list[float]] | None:
+    return named_lists(flags.start, "--start")
+
+
+def _fit(flags: Namespace, path: str | None = None, **options: Any) -> symgmm.Fit:
+    model = symgmm.load(path or flags.model)
+    return model.fit(flags.data, start=_start(flags), scheduler=flags.scheduler, **_options(flags) | options)
+
+
+def _resampled(flags: Namespace, fit: symgmm.Fit, tests: Any = None) -> Result:
+    if flags.bootstrap is None:
+        return tests or fit
+    return fit.bootstrap(
+        flags.bootstrap, seed=flags.seed, jobs=flags.jobs, level=flags.level, block=flags.block, tests=tests
+    )
+
+
+def _compare(flags: Namespace) -> Result:
+    methods: list[Any] = items(flags.method) if flags.method else [None]
+    columns = {}
+    for path in flags.model:
+        for method in methods:
+            name = " ".join(
+                [Path(path).stem] * (len(flags.model) > 1 or len(methods) == 1) + [method] * (len(methods) > 1)
+            )
+            columns[name if name not in columns else f"{name} ({len(columns) + 1})"] = _fit(flags, path, method=method)
+    return symgmm.compare(columns)
+
+
+def _audit(flags: Namespace) -> Result:
+    values, options = named_lists(flags.set, "--set"), _options(flags)
+    return symgmm.load(flags.model).audit(
+        flags.transform, values, data=flags.data, hypothesis=flags.hypothesis, start=_start(flags), **options
+    )
+
+
+def _simulate(flags: Namespace) -> Result:
+    sizes = items(flags.nobs)
+    if not all(size.isdecimal() for size in sizes):
+        raise ModelError("`--nobs` takes whole numbers, as in 100,1000")
+    given = {name: getattr(flags, name) for name in ("reps", "seed", "jobs", "level", "hypothesis", "stat")}
+    model, values = symgmm.load(flags.model), named_lists(flags.set, "--set")
+    return model.simulate(flags.process, values, nobs=list(map(int, sizes)), **given, **_options(flags))
+
+
+def _report(flags: Namespace) -> Result:
+    if flags.output is None:
+        raise ModelError("`report` needs `--output FILE`, such as report.html")
+    return symgmm.load(flags.model).report(flags.output, flags.data, start=_start(flags), **_options(flags))
 
 
 def _test(flags: Namespace) -> Result:
     if flags.moments and (flags.hypothesis or flags.stat or flags.at or flags.weight):
-        raise ModelError("`--moments` is a test of its own; give it without `--hypothesis`, `--stat`, `--at` or `--weight`")
+        raise ModelError(
+            "`--moments` is a test of its own; give it without `--hypothesis`, `--stat`, `--at` or `--weight`"
+        )
+    fit = _fit(flags)
     if flags.moments:
-        return _fit(flags).test_moments(all_items(flags.moments) or ())
-    return _fit(flags).test(flags.hypothesis, stat=flags.stat, at=named_lists(flags.at, "--at"), weight=flags.weight)
+        return _resampled(flags, fit, fit.test_moments(all_items(flags.moments) or ()))
+    at = named_lists(flags.at, "--at")
+    return _resampled(flags, fit, fit.test(flags.hypothesis, stat=flags.stat, at=at, weight=flags.weight))
 
 
 def _validity(flags: Namespace) -> Result:
@@ -39,11 +91,17 @@ def _validity(flags: Namespace) -> Result:
     if not flags.model:
         return symgmm.validity(*published, tolerance=flags.tolerance, alpha=flags.alpha)
     fit = _fit(flags, divergence=flags.divergence if flags.method == "gel" else None)
-    return fit.validity(flags.tolerance, alpha=flags.alpha, divergence=flags.divergence, moments=all_items(flags.moments))
+    return fit.validity(
+        flags.tolerance, alpha=flags.alpha, divergence=flags.divergence, moments=all_items(flags.moments)
+    )
 
 
 COMMANDS: dict[str, Callable[[Namespace], Result]] = {
-    "fit": _fit,
+    "fit": lambda flags: _resampled(flags, _fit(flags)),
+    "audit": _audit,
+    "simulate": _simulate,
+    "compare": _compare,
+    "report": _report,
     "test": _test,
     "confset": lambda flags: _fit(flags).confset(flags.of, stat=flags.stat, level=flags.level),
     "validity": _validity,

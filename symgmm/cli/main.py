@@ -32,7 +32,10 @@ def main(words: Sequence[str]) -> int:
         result = COMMANDS[flags.command](flags)
         for warning in result.warnings:
             print(f"warning: {warning}", file=sys.stderr)
-        _write(result, flags)
+        if flags.command != "report":
+            _write(result, flags)
+        else:
+            print(result.to_json() if flags.format == "json" else f"Wrote {flags.output}")
         return 0 if flags.command != "prove" or getattr(result, "proved", True) else NOT_PROVED
     except SymgmmError as error:
         print(f"error: {error}", file=sys.stderr)

@@ -77,7 +77,9 @@ class SquaresPoint(LossPoint):
     def bends(self, expected: bool) -> dict[Any, Any]:
         extra = () if expected else self.residual_bends().items()
         first = self.derivatives(1).first.items()
-        return collected([*(((k, j), f * g) for (r, k), f in first for (s, j), g in first if r == s and k <= j), *extra])
+        return collected(
+            [*(((k, j), f * g) for (r, k), f in first for (s, j), g in first if r == s and k <= j), *extra]
+        )
 
     def residual_bends(self) -> dict[Any, Any]:
         """What the Hessian has beyond Gauss-Newton's."""

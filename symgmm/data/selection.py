@@ -111,7 +111,9 @@ def _keep(model: CheckedModel, screen: Screen, keys: Sequence[Term]) -> tuple[An
     drop_missing(screen.missing(_terms(model)))
     if sum(dropped.values()) == frame.count:
         why = "; ".join(f"{count:,} {reason}" for reason, count in dropped.items())
-        raise DataError(f"the sample is empty: {frame.table.origin} has {counted(frame.count, 'row')}" + (why and f" ({why})"))
+        raise DataError(
+            f"the sample is empty: {frame.table.origin} has {counted(frame.count, 'row')}" + (why and f" ({why})")
+        )
     return kept, dict(dropped)
 
 

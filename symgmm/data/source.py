@@ -26,7 +26,7 @@ class DataSource:
     options: Options
 
     @staticmethod
-    def of(model: CheckedModel, options: Options, data: Any) -> DataSource:
+    def of(model: CheckedModel, options: Options, data: Any, scheduler: str | None = None) -> DataSource:
         if data is None and model.data is None:
             raise DataError(f'{model.source.name} names no data; add a line such as `data "FILE"`, or give `--data`')
         if data is None:

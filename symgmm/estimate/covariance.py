@@ -68,7 +68,9 @@ class Covariance(ABC):
         """The same sweep leaves D and J with the evaluator."""
         return self.moment_whole(evaluator, evaluator.sum_with_means(theta, self.moment_part())[0])
 
-    def smoother(self, evaluator: Evaluator[Any], theta: Floats, values: Callable[[Any], Floats], mean: float) -> Smoother | None:
+    def smoother(
+        self, evaluator: Evaluator[Any], theta: Floats, values: Callable[[Any], Floats], mean: float
+    ) -> Smoother | None:
         """What gives a block's rows of Kv, for a row value v with this mean. None where I is no such product."""
         return None
 
@@ -85,7 +87,9 @@ class Robust(Covariance):
     def _whole(self, parts: Floats) -> Floats:
         return parts
 
-    def smoother(self, evaluator: Evaluator[Any], theta: Floats, values: Callable[[Any], Floats], mean: float) -> Smoother:
+    def smoother(
+        self, evaluator: Evaluator[Any], theta: Floats, values: Callable[[Any], Floats], mean: float
+    ) -> Smoother:
         return lambda block, own: own - mean if self.center else own
 
 
@@ -137,7 +141,9 @@ class Clustered(Covariance):
         squares = (part.full().T @ part.full() if isinstance(part, GroupSums) else part for part in parts)
         return np.sum([sign * square for (sign, _), square in zip(self.groupings, squares, strict=True)], axis=0)
 
-    def smoother(self, evaluator: Evaluator[Any], theta: Floats, values: Callable[[Any], Floats], mean: float) -> Smoother:
+    def smoother(
+        self, evaluator: Evaluator[Any], theta: Floats, values: Callable[[Any], Floats], mean: float
+    ) -> Smoother:
         def part(point: Any) -> tuple[GroupSums, ...]:
             own = values(point)
             columns = Columns(np.stack([own - mean, np.ones(len(own))]) if self.center else own[None])
@@ -146,7 +152,9 @@ class Clustered(Covariance):
 
         found = [sums.full() for sums in evaluator.sum(theta, part)]
         signed = [sign * sums[:, 0] for (sign, _), sums in zip(self.groupings, found, strict=True)]
-        offset = sum(own @ sums[:, 1] for own, sums in zip(signed, found, strict=True)) / self.nobs if self.center else 0
+        offset = (
+            sum(own @ sums[:, 1] for own, sums in zip(signed, found, strict=True)) / self.nobs if self.center else 0
+        )
         return lambda block, own: sum(sums[codes] for sums, codes in zip(signed, block.groups, strict=True)) - offset
 
 
@@ -180,7 +188,9 @@ class Classical(Robust):
             for (r, k), slope in point.derivatives(1).first.items():
                 for s, residual in enumerate(point.residuals() if r in places else ()):
                     design = point.designs[k]
-                    sums[places[r], s, design.columns] = point.summed(design, point.weighted(slope, residual - means[s]))
+                    sums[places[r], s, design.columns] = point.summed(
+                        design, point.weighted(slope, residual - means[s])
+                    )
             return sums
 
         slopes = evaluator.binding.narrowed(evaluator.sum(theta, part)) / self.nobs

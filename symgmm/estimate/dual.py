@@ -84,7 +84,9 @@ def solve_dual(
         if gain * count < tolerance and white is not None:
             return Dual(value + gain / 2, point + move, white)
         share = 1.0
-        while not (found := expand(point + share * move))[0] > value + 1e-4 * share * gain - 1e-14 * (1 + abs(point[0])):
+        while not (found := expand(point + share * move))[0] > value + 1e-4 * share * gain - 1e-14 * (
+            1 + abs(point[0])
+        ):
             if (share := share / 3) < 1e-14:
                 return None
         point = point + share * move

@@ -100,7 +100,9 @@ def conclude(setup: Setup, outcome: Outcome, warnings: Sequence[str] = ()) -> Es
             found.append(f"this covariance estimator gives {names} a negative variance, and so no standard error")
     if setup.perfect:
         found.append("the model fits perfectly, to rounding error, so its standard errors and tests mean nothing")
-    return Estimate(setup, theta, outcome.value, local, outcome.edge, factor, residual_df, cov, (*setup.warnings, *found))
+    return Estimate(
+        setup, theta, outcome.value, local, outcome.edge, factor, residual_df, cov, (*setup.warnings, *found)
+    )
 
 
 def reported(estimate: Estimate) -> Floats:

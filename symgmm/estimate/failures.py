@@ -37,13 +37,21 @@ def failure(evaluator: Evaluator[Any], outcome: Outcome, kind: str) -> Estimatio
         edge = listing([names[k] for k in outcome.edge])
         message = f"{lead}: the fit keeps improving towards the edge of the domain of {edge}"
     elif kind == "root" and not evaluator.kernel.is_linear and not _has_slack(evaluator, outcome, flat):
-        message = f"the moments have no root: from every start tried, they stay away from 0, at best at {_at(names, theta)}"
+        message = (
+            f"the moments have no root: from every start tried, they stay away from 0, at best at {_at(names, theta)}"
+        )
     elif flat.size:
         return unidentified(evaluator, theta, flat)
     elif evaluator.kernel.has_switches:
-        message = NO_CURVATURE if kind in ("loss", "discrete") else f"no convergence: the search stops at a corner or jump of the moments, at {_at(names, theta)}"
+        message = (
+            NO_CURVATURE
+            if kind in ("loss", "discrete")
+            else f"no convergence: the search stops at a corner or jump of the moments, at {_at(names, theta)}"
+        )
     else:
-        message = f"no convergence from any start tried; the search stood at {_at(names, theta)}. Give better start values"
+        message = (
+            f"no convergence from any start tried; the search stood at {_at(names, theta)}. Give better start values"
+        )
     return EstimationError(message, iterate(evaluator, theta))
 
 

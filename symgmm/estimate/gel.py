@@ -53,7 +53,12 @@ class Gel(Criterion):
         return np.inf if dual is None else self._scale * dual.value
 
     def expand(self, theta: Floats, exact: bool) -> Expansion | None:
-        evaluator, binding, conjugate, total = self.evaluator, self.evaluator.binding, self.conjugate, self._total(theta)
+        evaluator, binding, conjugate, total = (
+            self.evaluator,
+            self.evaluator.binding,
+            self.conjugate,
+            self._total(theta),
+        )
         dual = solve_dual(total, self.count, conjugate, self._warm)
         if dual is None:
             return None
@@ -83,7 +88,10 @@ class Gel(Criterion):
         mixed[1:] += jacobian
         share = self._scale / self.count
         root = dual.white @ binding.narrowed(mixed) * np.sqrt(self._scale) / self.count
-        gradient, bend = -share * binding.narrowed(tilts @ jacobian), -share * binding.narrowed_twice(square + curvature)
+        gradient, bend = (
+            -share * binding.narrowed(tilts @ jacobian),
+            -share * binding.narrowed_twice(square + curvature),
+        )
         if not np.isfinite(np.vdot(root, root) + bend.sum()):
             return None
         return Expansion(self._scale * dual.value, gradient, root, root, evaluator.nobs**0.5, FLAT_JACOBIAN, None, bend)
@@ -103,4 +111,6 @@ class Gel(Criterion):
     def probabilities(self, theta: Floats, dual: Dual) -> Floats:
         """One for each row, or for each cluster."""
         level, tilts, conjugate = dual.multipliers[0], dual.multipliers[1:], self.conjugate
-        return np.concatenate(self._total(theta)(lambda rows: [conjugate(level + rows.combined(tilts))[1]])) / self.count
+        return (
+            np.concatenate(self._total(theta)(lambda rows: [conjugate(level + rows.combined(tilts))[1]])) / self.count
+        )

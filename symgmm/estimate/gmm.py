@@ -60,9 +60,17 @@ def estimate_moments(model: CheckedModel, options: Options, dataset: Dataset, re
     unweighted = silent.all() or (exact and (silent.any() or whitener(square) is None))
     if options.method == "onestep" or unweighted:
         if options.method != "onestep" and not silent.all():
-            warnings.append("the moments' covariance is singular, so tests use the first-step weight, as after `onestep`")
+            warnings.append(
+                "the moments' covariance is singular, so tests use the first-step weight, as after `onestep`"
+            )
         criterion = Quadratic(evaluator, covariance, first_weight(evaluator, options.initial), False)
-        setup = Setup(model, replace(options, vcov=options.vcov and "sandwich"), criterion, tuple(warnings), perfect=bool(silent.all()))
+        setup = Setup(
+            model,
+            replace(options, vcov=options.vcov and "sandwich"),
+            criterion,
+            tuple(warnings),
+            perfect=bool(silent.all()),
+        )
         return conclude(setup, replace(first, value=0.0) if exact else first)
     if silent.any():
         labels = listing([label for label, quiet in zip(evaluator.labels, silent, strict=True) if quiet])
@@ -93,7 +101,9 @@ def is_exactly_identified(model: CheckedModel, evaluator: MomentEvaluator) -> bo
     if evaluator.count >= count:
         return evaluator.count == count
     if written >= count and evaluator.binding.collinear:
-        dependent = [label for condition in model.criterion.conditions if (label := condition.label) not in evaluator.labels]
+        dependent = [
+            label for condition in model.criterion.conditions if (label := condition.label) not in evaluator.labels
+        ]
         names = listing(evaluator.collinear_parameters(), 12)
         raise EstimationError(
             f"{names} are not identified, as the regressors are collinear in this sample: "
@@ -169,7 +179,10 @@ def _iterated(evaluator: MomentEvaluator, covariance: Covariance, outcome: Outco
         criterion = Quadratic(evaluator, covariance, efficient_weight(evaluator, covariance, outcome.theta))
         previous, outcome = outcome, _kept(evaluator, search(criterion, [outcome.theta], False), False)
         assert outcome.last is not None
-        change = length(outcome.last.ruler @ evaluator.binding.unmoved(outcome.theta - previous.theta)) * outcome.last.precision
+        change = (
+            length(outcome.last.ruler @ evaluator.binding.unmoved(outcome.theta - previous.theta))
+            * outcome.last.precision
+        )
         rate = change / before
         if change < 1e-9 * (1 - rate) or (rate >= 1 and change < 1e-7):
             return criterion, outcome

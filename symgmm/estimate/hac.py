@@ -90,7 +90,9 @@ class Hac(Covariance):
                 behind, then = (part[..., -reach:] for part in _joined([(behind, then), tail]))
         return (square + square.T) / 2
 
-    def smoother(self, evaluator: Evaluator[Any], theta: Floats, values: Callable[[Any], Floats], mean: float) -> Smoother | None:
+    def smoother(
+        self, evaluator: Evaluator[Any], theta: Floats, values: Callable[[Any], Floats], mean: float
+    ) -> Smoother | None:
         series, clock = gathered(evaluator, theta, values)
         smoothed = smooth(series - mean if self.center else series, clock, self.weight, self.reach)
         smoothed -= smoothed.mean() if self.center else 0.0

@@ -63,7 +63,9 @@ def _jumps_add_up(function: Callable[[Floats], tuple[Any, Any]], low: Floats, hi
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         at_middle = np.array(function(middle))
-        left = np.abs(unexplained(low, at_low, middle, at_middle)) > np.abs(unexplained(middle, at_middle, high, at_high))
+        left = np.abs(unexplained(low, at_low, middle, at_middle)) > np.abs(
+            unexplained(middle, at_middle, high, at_high)
+        )
         low, at_low = np.where(left, low, middle), np.where(left, at_low, at_middle)
         high, at_high = np.where(left, middle, high), np.where(left, at_middle, at_high)
     jumps = unexplained(low, at_low, high, at_high)

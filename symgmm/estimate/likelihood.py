@@ -36,9 +36,18 @@ def loss_of(criterion: Criterion, shapes: Sequence[Term] = (), weights: Sequence
         term = -criterion.objective if criterion.kind == "loglik" else criterion.objective
         return Loss((term,), information=criterion.information or ())
     family, responses = family_of(criterion.family), criterion.responses
-    rows = list(zip(responses, shapes or [criterion.family.shape] * len(responses), weights or [ONE] * len(responses), strict=True))  # type: ignore[list-item]
+    rows = list(
+        zip(
+            responses,
+            shapes or [criterion.family.shape] * len(responses),
+            weights or [ONE] * len(responses),
+            strict=True,
+        )
+    )  # type: ignore[list-item]
     if criterion.family.name == "normal":
-        return Loss(tuple((r.observed - r.mean) * (w if w is ONE else call("sqrt", w)) for r, _, w in rows), squares=True)
+        return Loss(
+            tuple((r.observed - r.mean) * (w if w is ONE else call("sqrt", w)) for r, _, w in rows), squares=True
+        )
     objective = total(w * family.at(family.objective, r.observed, r.mean, shape) for r, shape, w in rows)
     information = tuple((w, family.at(family.natural, r.observed, r.mean, shape), r.mean) for r, shape, w in rows)
     return Loss((-objective,), information=information)
@@ -65,24 +74,43 @@ def estimate_objective(model: CheckedModel, options: Options, dataset: Dataset, 
     if options.method == "qgpml":
         known = _numbers(parameters, outcome.theta)
         if of_variance:
-            loss = Loss(tuple(substitute([(r.observed - r.mean) ** 2 - r.variance for r in written.responses if r.variance], known)), True)
+            loss = Loss(
+                tuple(
+                    substitute(
+                        [(r.observed - r.mean) ** 2 - r.variance for r in written.responses if r.variance], known
+                    )
+                ),
+                True,
+            )
             second = fitter.solve(of_variance, loss, [every[-1][~own]], "variance")[1]
             known |= _numbers(of_variance, second.theta)
             variance_params = fitter.reported(of_variance, second)
-        loss = _reweighted(written, known, dataset, fitter) if written.responses[0].variance else _decorrelated(written, known, dataset)
+        loss = (
+            _reweighted(written, known, dataset, fitter)
+            if written.responses[0].variance
+            else _decorrelated(written, known, dataset)
+        )
         criterion, outcome = fitter.solve(parameters, loss, [outcome.theta])
     evaluator, theta = criterion.evaluator, outcome.theta
     expected = written.kind == "mean" or written.information is not None
     information = options.information or ("expected" if expected else "hessian")
-    for_tests = "opg" if (options.information, written.kind, expected, options.cov) == (None, "loglik", False, "classical") else information
+    for_tests = (
+        "opg"
+        if (options.information, written.kind, expected, options.cov) == (None, "loglik", False, "classical")
+        else information
+    )
     basis = evaluator.binding.inverse_basis
     to_user = evaluator.binding.narrowed(np.eye(evaluator.binding.width)) if options.cov == "hac" else np.zeros(0)
-    covariance = covariance.tuned(evaluator, theta, lambda point: _scores(point, to_user if basis is None else to_user @ basis))
+    covariance = covariance.tuned(
+        evaluator, theta, lambda point: _scores(point, to_user if basis is None else to_user @ basis)
+    )
     dispersion = _pearson(first, criterion, outcome) if (options.method, options.cov) == ("pml", "classical") else 1.0
     criterion = replace(criterion, covariance=covariance, information=for_tests, dispersion=dispersion)
     constant = {"ml": 0.0, "pml": len(written.responses) * float(constant_value(family.constant))}.get(options.method)
     options = replace(options, information=information)
-    setup = Setup(model, options, criterion, tuple(fitter.warnings), constant, variance_params, _is_perfect(criterion, outcome))
+    setup = Setup(
+        model, options, criterion, tuple(fitter.warnings), constant, variance_params, _is_perfect(criterion, outcome)
+    )
     return conclude(setup, outcome)
 
 
@@ -92,17 +120,27 @@ class _Fitter:
         self.likelihood = written.kind == "loglik" or (written.kind == "mean" and family_of(written.family).proper)
         self.kind = "discrete" if self.likelihood and _looks_discrete(written) else "loss"
 
-    def solve(self, parameters: Sequence[Parameter], loss: Loss, starts: Sequence[Floats], role: str = "") -> tuple[Objective, Outcome]:
+    def solve(
+        self, parameters: Sequence[Parameter], loss: Loss, starts: Sequence[Floats], role: str = ""
+    ) -> tuple[Objective, Outcome]:
         def build(dataset: Dataset) -> Objective:
             kind = LeastSquares if loss.squares else Objective
-            return kind(LossEvaluator(parameters, loss, dataset), Robust(dataset.nobs, False), "hessian", self.likelihood)
+            return kind(
+                LossEvaluator(parameters, loss, dataset), Robust(dataset.nobs, False), "hessian", self.likelihood
+            )
 
         criterion = build(self.dataset)
         outcomes = locate(criterion, build, starts, self.thorough)
         outcome = best(outcomes)
         if not outcome.converged:
             raise failure(criterion.evaluator, outcome, "loss" if role else self.kind)
-        what = "the sum of squares" if loss.squares else "minus twice the log-likelihood" if self.likelihood else "twice the loss"
+        what = (
+            "the sum of squares"
+            if loss.squares
+            else "minus twice the log-likelihood"
+            if self.likelihood
+            else "twice the loss"
+        )
         # Higher minima far from the start say nothing against an estimate that the start itself led to.
         if outcome is not outcomes[0]:
             self.warnings += disagreement([outcomes[0], outcome], outcome, 2 * self.dataset.nobs, what)
@@ -125,7 +163,9 @@ def _looks_discrete(written: Criterion) -> bool:
 def _variance_parameters(model: CheckedModel) -> list[Parameter]:
     assert model.criterion is not None
     responses = model.criterion.responses
-    only = set(leaves([r.variance for r in responses if r.variance], "param")) - set(leaves([r.mean for r in responses], "param"))
+    only = set(leaves([r.variance for r in responses if r.variance], "param")) - set(
+        leaves([r.mean for r in responses], "param")
+    )
     return [parameter for parameter in model.parameters if parameter.term in only]
 
 
@@ -135,7 +175,11 @@ def _numbers(parameters: Sequence[Parameter], theta: Floats) -> dict[Term, Term]
 
 def _sums(dataset: Dataset, terms: Sequence[Term], weighted: bool = True) -> Floats:
     rows = dataset.bind(Layout((), tuple(terms)))
-    return rows.sum(lambda block: np.array([np.sum(v if block.weights is None or not weighted else v * block.weights) for v in block.loose]))
+    return rows.sum(
+        lambda block: np.array(
+            [np.sum(v if block.weights is None or not weighted else v * block.weights) for v in block.loose]
+        )
+    )
 
 
 def _reweighted(written: Criterion, known: Mapping[Term, Term], dataset: Dataset, fitter: _Fitter) -> Loss:
@@ -150,7 +194,9 @@ def _reweighted(written: Criterion, known: Mapping[Term, Term], dataset: Dataset
         written, family, short = replace(written, family=FamilyChoice("poisson")), FAMILIES["poisson"], 0
     if short:
         limit = "the mean, as `negbin` needs" if family.shape_for else "0"
-        raise EstimationError(f"the fitted `variance` is not above {limit} in {counted(short, 'row')}; write one that must be")
+        raise EstimationError(
+            f"the fitted `variance` is not above {limit} in {counted(short, 'row')}; write one that must be"
+        )
     pairs = list(zip(means, variances, strict=True))
     if family.shape_for:
         return loss_of(written, shapes=[family.shape_for(mean, variance) for mean, variance in pairs])
@@ -163,7 +209,9 @@ def _decorrelated(written: Criterion, known: Mapping[Term, Term], dataset: Datas
     fitted = substitute(residuals, known)
     white = whitener(_sums(dataset, [u * v for u in fitted for v in fitted]).reshape(len(fitted), -1) / dataset.nobs)
     if white is None:
-        raise EstimationError(f"the residuals of {listing([r.label for r in written.responses])} are collinear; drop one equation")
+        raise EstimationError(
+            f"the residuals of {listing([r.label for r in written.responses])} are collinear; drop one equation"
+        )
     lines = (total(number(c) * u for c, u in zip(line, residuals, strict=True) if c) for line in white.tolist())
     return Loss(tuple(lines), squares=True)
 
@@ -177,7 +225,10 @@ def _pearson(written: Criterion, criterion: Objective, outcome: Outcome) -> floa
     mean_square = 2 * max(outcome.value, 0.0)
     if not evaluator.loss.squares:
         shape = written.family.shape
-        terms = (call("gate", (r.observed - r.mean) ** 2, 1 / family.at(family.variance, ONE, r.mean, shape)) for r in written.responses)
+        terms = (
+            call("gate", (r.observed - r.mean) ** 2, 1 / family.at(family.variance, ONE, r.mean, shape))
+            for r in written.responses
+        )
         mean_square = LossEvaluator(evaluator.parameters, Loss((total(terms),)), evaluator.dataset).value(outcome.theta)
     return mean_square * evaluator.nobs / max(1, evaluator.nobs * len(written.responses) - len(outcome.theta))
 

@@ -43,7 +43,9 @@ class Quadratic(Criterion):
         return Expansion(value, gradient, root, ruler, evaluator.nobs**0.5, FLAT_JACOBIAN, residual, bend)
 
     def for_errors(self, theta: Floats, options: Options, held: Sequence[int]) -> Local:
-        return sandwich(self.evaluator, self.covariance, theta, None if options.vcov == "efficient" else self.white, held)
+        return sandwich(
+            self.evaluator, self.covariance, theta, None if options.vcov == "efficient" else self.white, held
+        )
 
     def for_score(self, theta: Floats) -> Local:
         square = None if self.efficient else self.covariance.of_moments(self.evaluator, theta)

@@ -68,14 +68,18 @@ def restrict(
     return Restricted(outcome.theta, at.value if at else outcome.value, outcome.edge, at and at.gradient, warnings)
 
 
-def _searched(restriction: Restriction, surface: Surface, starts: Sequence[Floats], criterion: Criterion, thorough: bool) -> list[Outcome]:
+def _searched(
+    restriction: Restriction, surface: Surface, starts: Sequence[Floats], criterion: Criterion, thorough: bool
+) -> list[Outcome]:
     outcomes: list[Outcome] = []
     for start in starts:
         tried(outcomes, criterion, start, surface)
     evaluator, lost = criterion.evaluator, not best(outcomes).converged
     if lost:
         outcomes.append(_by_continuation(restriction, surface, starts[0], criterion))
-    if not criterion.is_quadratic and (lost or (thorough and evaluator.is_rugged and evaluator.dataset.pilot() is evaluator.dataset)):
+    if not criterion.is_quadratic and (
+        lost or (thorough and evaluator.is_rugged and evaluator.dataset.pilot() is evaluator.dataset)
+    ):
         # The other parameters may do better where they were than where their correlations would take them.
         guesses = other_starts(evaluator, starts[0])
         for guess in [restriction.estimate.theta, *(next(guesses) for _ in range(8))]:
@@ -104,7 +108,9 @@ def _by_continuation(restriction: Restriction, surface: Surface, target: Floats,
     return Outcome(target, np.inf, False)
 
 
-def _explored(restriction: Restriction, surface: Surface, starts: Sequence[Floats], criterion: Criterion, thorough: bool) -> list[Outcome]:
+def _explored(
+    restriction: Restriction, surface: Surface, starts: Sequence[Floats], criterion: Criterion, thorough: bool
+) -> list[Outcome]:
     """CUE and GEL start from the restricted estimate under the weight at the unrestricted one."""
     evaluator, outcomes = criterion.evaluator, list[Outcome]()
     assert isinstance(evaluator, MomentEvaluator)
@@ -128,7 +134,10 @@ def _explored(restriction: Restriction, surface: Surface, starts: Sequence[Float
 
 def improved(estimate: Estimate, restricted: Restricted) -> Estimate | None:
     """The estimate searched again from a restricted one that beats it, which shows that it was a local minimum."""
-    if not estimate.distance(restricted.value) < -1e-7 * (1 + abs(estimate.distance(0.0)) * 1e-6) or estimate.setup.perfect:
+    if (
+        not estimate.distance(restricted.value) < -1e-7 * (1 + abs(estimate.distance(0.0)) * 1e-6)
+        or estimate.setup.perfect
+    ):
         return None
     outcome = minimise(estimate.criterion, restricted.theta)
     if not outcome.converged:

@@ -48,7 +48,9 @@ class _Distance(Criterion):
 
     def expand(self, theta: Floats, exact: bool) -> Expansion:
         residual = self.at.root @ self.evaluator.binding.unmoved(theta - self.centre)
-        return replace(self.at, value=residual @ residual / 2, gradient=residual @ self.at.root, residual=residual, bend=None)
+        return replace(
+            self.at, value=residual @ residual / 2, gradient=residual @ self.at.root, residual=residual, bend=None
+        )
 
     def for_errors(self, theta: Floats, options: Options, held: Sequence[int]) -> Local:
         raise TypeError("an approximation has no standard errors")
@@ -95,7 +97,10 @@ class Restriction:
         reach = np.abs(np.nan_to_num(slopes, posinf=1e300, neginf=1e300)) @ (np.abs(theta) + self.errors)
         poles = self.written.values(theta + 1e-9 * self.errors * np.sqrt(np.arange(2, len(theta) + 2)), level)
         far = self.written.values(theta + 1e-3 * self.errors * np.sqrt(np.arange(2, len(theta) + 2)), level)
-        return bool(np.all(np.abs(values) <= tolerance * reach + 1e-14) and not np.any(np.abs(poles) > 0.5 * np.abs(far) + 1e-9 * reach))
+        return bool(
+            np.all(np.abs(values) <= tolerance * reach + 1e-14)
+            and not np.any(np.abs(poles) > 0.5 * np.abs(far) + 1e-9 * reach)
+        )
 
     def _guesses(self) -> Iterator[Floats]:
         theta, frame = self.estimate.theta, self.frame

@@ -25,7 +25,9 @@ def check_estimable(model: CheckedModel, nobs: int | None = None) -> None:
     used = set(leaves(criterion.terms, "param"))
     if unused := [parameter for parameter in model.parameters if parameter.term not in used]:
         names = listing([parameter.name for parameter in unused])
-        raise EstimationError(unused[0].span.point(f"{names} is not identified: no `{criterion.kind}` statement uses it"))
+        raise EstimationError(
+            unused[0].span.point(f"{names} is not identified: no `{criterion.kind}` statement uses it")
+        )
     equations = max(1, len(criterion.responses), len({condition.residual for condition in criterion.conditions}))
     if nobs is not None and nobs * equations < count:
         raise DataError(f"{counted(nobs, 'row')} cannot identify {counted(count, 'parameter')}")

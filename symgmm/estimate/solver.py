@@ -25,7 +25,10 @@ _CLOSE = 1e-3
 
 @dataclass(frozen=True)
 class Outcome:
-    """Where a search ended. `edge` lists the parameters at a bound, and `trail` has the last few iterates."""
+    """Where a search ended. `edge` lists the parameters at a bound, and `trail` has the last few iterates.
+
+    `rounding` is how far the rounding of θ may move the fit, in the units of the expansion's root.
+    """
 
     theta: Floats
     value: float
@@ -33,6 +36,7 @@ class Outcome:
     edge: tuple[int, ...] = ()
     last: Expansion | None = None
     trail: Sequence[Floats] = ()
+    rounding: float = 0.0
 
 
 def minimise(
@@ -91,7 +95,10 @@ class _Search:
                     rounding = step.regular and self._settled(reach / 1e4, np.nan, size)
                     return self._finish(step) if rounding else self._stuck()
             for found in known if step.regular and size < 1 else ():
-                if length(here.ruler @ (self.binding.unmoved(found.theta - self.theta) - step.move)) < 0.02 / here.precision:
+                if (
+                    length(here.ruler @ (self.binding.unmoved(found.theta - self.theta) - step.move))
+                    < 0.02 / here.precision
+                ):
                     return found
             self.exact |= step.whole and size > 0.2 * size_before and (size < 1 or len(self.trail) > 8)
             if self._try(step, reach, size, step.whole and (size < _CLOSE or lost < 1e3)):
@@ -132,7 +139,11 @@ class _Search:
                 bend = bend if basis is None else basis.T @ bend @ basis
                 here = replace(here, bend=bend if here.bend is None else here.bend + bend)
         self.model = here
-        return Confined(here, self.scale, self.rows, np.zeros(len(self.rows))) if self.surface else Subproblem(here, self.scale)
+        return (
+            Confined(here, self.scale, self.rows, np.zeros(len(self.rows)))
+            if self.surface
+            else Subproblem(here, self.scale)
+        )
 
     def _step(self, problem: Subproblem | Confined, radius: float) -> Step:
         """A parameter that would cross its bound is pinned to most of the way there, and the others are solved again."""
@@ -142,7 +153,11 @@ class _Search:
         free = step
         while (shares := self._shares(step)).min() <= 1 and (k := int(shares.argmin())) not in self.pins:
             gap = shares[k] * self.binding.moved(step.move)[k]
-            self.pins[k] = 0.0 if abs(gap) < 256 * _EPSILON * abs(self.theta[k]) else gap * (0.99 if k in self.pinned_before else 0.9)
+            self.pins[k] = (
+                0.0
+                if abs(gap) < 256 * _EPSILON * abs(self.theta[k])
+                else gap * (0.99 if k in self.pinned_before else 0.9)
+            )
             step = self._pinned(self.pins, radius)
         for k in list(self.pins)[:-1]:
             rest = {j: gap for j, gap in self.pins.items() if j != k}
@@ -218,7 +233,8 @@ class _Search:
             per_unit = column_lengths(self.here.ruler if inverse is None else self.here.ruler @ inverse)
             gaps = np.minimum(theta - self.low, self.high - theta) * per_unit * self.here.precision
             edge = tuple(sorted({*self.pins, *np.flatnonzero(gaps < 1e-7).tolist()}))
-        return Outcome(theta, value, True, edge, self.here)
+        rounding = 16 * _EPSILON * length(np.abs(self.here.root) @ self.evaluator.magnitudes(theta))
+        return Outcome(theta, value, True, edge, self.here, rounding=rounding)
 
     def _stuck(self) -> Outcome:
         return Outcome(self.theta, self.here.value, False, tuple(self.pinned_before), self.here, self.trail[-12:])

@@ -52,7 +52,9 @@ def point_from(parameters: Sequence[Parameter], given: Mapping[str, Any], role: 
     return found
 
 
-def starts_for(parameters: Sequence[Parameter], given: Mapping[str, Any], extra: Sequence[Mapping[str, float]]) -> list[Floats]:
+def starts_for(
+    parameters: Sequence[Parameter], given: Mapping[str, Any], extra: Sequence[Mapping[str, float]]
+) -> list[Floats]:
     """Those of the `extra` starts that lie in the domains, then the usual one."""
     usual = _first_start(parameters, given)
     low, high = np.array([parameter.bounds for parameter in parameters]).T
@@ -99,7 +101,11 @@ def other_starts(evaluator: Evaluator[Any], start: Floats) -> Iterator[Floats]:
 
 
 def tried(
-    outcomes: list[Outcome], criterion: Criterion, start: Floats, surface: Surface | None = None, patience: int | None = None
+    outcomes: list[Outcome],
+    criterion: Criterion,
+    start: Floats,
+    surface: Surface | None = None,
+    patience: int | None = None,
 ) -> bool:
     """Search from a start, add its end to the outcomes unless it is one of them, and say whether it is a minimum."""
     outcome = minimise(criterion, start, surface, [known for known in outcomes if known.converged], patience)
@@ -130,7 +136,9 @@ def search(criterion: Criterion, starts: Sequence[Floats], thorough: bool = True
     return outcomes
 
 
-def locate(criterion: Criterion, build: Callable[[Dataset], Criterion], starts: Sequence[Floats], thorough: bool) -> list[Outcome]:
+def locate(
+    criterion: Criterion, build: Callable[[Dataset], Criterion], starts: Sequence[Floats], thorough: bool
+) -> list[Outcome]:
     """On large data the search runs on a subsample, where `build` gives the criterion, and the full data finish it."""
     dataset = criterion.evaluator.dataset
     if dataset.pilot() is not dataset and not criterion.is_quadratic:
@@ -162,5 +170,7 @@ def is_lower(outcome: Outcome, other: Outcome) -> bool:
         return outcome.last is not None
     ruler, root = other.last.ruler, other.last.root
     worth = np.sum(root * root) / np.sum(ruler * ruler) / other.last.precision**2
-    margin = max(1e-6 * worth if np.isfinite(worth) else 0.0, 1e-11 * abs(other.value))
+    # In a nearly perfect fit, the rounding of θ moves the residuals, and so the value, by more than that.
+    rounding = other.rounding * (other.rounding + np.sqrt(abs(other.value)) * (other.last.residual is not None))
+    margin = max(1e-6 * worth if np.isfinite(worth) else 0.0, 1e-11 * abs(other.value), rounding)
     return outcome.value < other.value - margin

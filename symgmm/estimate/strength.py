@@ -30,7 +30,9 @@ def weakness(evaluator: MomentEvaluator, theta: Floats) -> list[str]:
         white = whitener(design.survey.gram)
         if not endogenous or white is None or not len(lines) <= instruments < evaluator.nobs:
             continue
-        products = first_weight(evaluator, "instruments")[z.columns] @ evaluator.means(theta).jacobian / float(own[0][1])
+        products = (
+            first_weight(evaluator, "instruments")[z.columns] @ evaluator.means(theta).jacobian / float(own[0][1])
+        )
         if lines.shape[0] != lines.shape[1] or binding.loading is not None:
             products = np.linalg.lstsq(lines.T, products.T)[0].T
             if np.linalg.matrix_rank(lines) < len(lines):

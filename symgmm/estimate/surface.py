@@ -48,7 +48,9 @@ class Surface:
             shaped = metric * np.minimum(room, 1)[:, None]
             sizes = nonzero(column_lengths((slopes @ shaped).T))
             move = -shaped @ _shortest(slopes @ shaped / sizes[:, None], values / sizes)
-            consistent = np.all(np.abs(values + slopes @ move) <= 1e-3 * np.abs(values).max() + self._noise(theta, slopes))
+            consistent = np.all(
+                np.abs(values + slopes @ move) <= 1e-3 * np.abs(values).max() + self._noise(theta, slopes)
+            )
             # At a root of higher order, or at 0, steps shrink without end.
             if np.all(np.abs(move) <= 4 * _EPSILON * np.maximum(np.abs(theta), 1e-3 * origin)):
                 return theta if consistent else None

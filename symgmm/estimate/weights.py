@@ -70,12 +70,16 @@ def _given_weight(evaluator: MomentEvaluator, given: Any, role: str) -> Floats:
     return np.linalg.cholesky((matrix + matrix.T) / 2).T @ evaluator.to_user
 
 
-def efficient_weight(evaluator: MomentEvaluator, covariance: Covariance, theta: Floats, square: Floats | None = None) -> Floats:
+def efficient_weight(
+    evaluator: MomentEvaluator, covariance: Covariance, theta: Floats, square: Floats | None = None
+) -> Floats:
     """The inverse of the moments' covariance at θ, which `square` gives if it is known."""
     square = covariance.of_moments(evaluator, theta) if square is None else square
     white = whitener(square)
     if white is None:
-        raise EstimationError(f"the weight matrix is singular: {_cause(evaluator, covariance, square)}", iterate(evaluator, theta))
+        raise EstimationError(
+            f"the weight matrix is singular: {_cause(evaluator, covariance, square)}", iterate(evaluator, theta)
+        )
     return white
 
 
@@ -91,7 +95,11 @@ def _cause(evaluator: MomentEvaluator, covariance: Covariance, square: Floats) -
         return f"{counted(evaluator.nobs, 'row')} are too few for {moments}"
     scale, values, vectors = spectrum(square)
     if values[0] < -1e-9 * values[-1]:
-        fix = "one-way clusters, or `method = onestep`" if isinstance(covariance, Clustered) else "`bartlett`, `parzen` or `qs`"
+        fix = (
+            "one-way clusters, or `method = onestep`"
+            if isinstance(covariance, Clustered)
+            else "`bartlett`, `parzen` or `qs`"
+        )
         return f"this covariance of the moments is not positive definite; use {fix}"
     lost = vectors[:, values <= max(values[0], 1e-12 * values[-1])] / scale[:, None]
     written = evaluator.to_user

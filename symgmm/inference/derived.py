@@ -25,7 +25,9 @@ def delta_method(estimate: Estimate, terms: Sequence[Term]) -> tuple[Floats, Flo
     values, slopes = functions_of(estimate, substitute(terms, fixed)).linearised(reported(estimate))
     turned = slopes @ estimate.local.frame
     errors = np.sqrt(np.einsum("ij,ij->i", turned @ estimate.local.spread, turned) * estimate.factor)
-    unknown = [bool(fixed.keys() & set(leaves([term], "param"))) for term in terms] | slopes[:, list(estimate.edge)].any(axis=1)
+    unknown = [bool(fixed.keys() & set(leaves([term], "param"))) for term in terms] | slopes[
+        :, list(estimate.edge)
+    ].any(axis=1)
     return values, np.where(unknown, np.nan, errors)
 
 
@@ -38,7 +40,15 @@ def estimate_rows(names: Sequence[str], values: Floats, errors: Floats, residual
         ratios = np.where(errors > 0, values / errors, np.nan)
     tails, reach = two_sided(ratios, residual_df), quantile(0.95, residual_df) * errors
     return [
-        [name, float(value), float(error), Number(float(ratio), "statistic"), Number(float(tail), "pvalue"), float(value - half), float(value + half)]
+        [
+            name,
+            float(value),
+            float(error),
+            Number(float(ratio), "statistic"),
+            Number(float(tail), "pvalue"),
+            float(value - half),
+            float(value + half),
+        ]
         for name, value, error, ratio, tail, half in zip(names, values, errors, ratios, tails, reach, strict=True)
     ]
 
@@ -77,7 +87,12 @@ class Derived(Result):
         return {"derived": derived_content(self._names, self._values, self._errors)}
 
     def _document(self) -> Document:
-        return [Grid(estimate_columns(self._residual_df), estimate_rows(self._names, self._values, self._errors, self._residual_df))]
+        return [
+            Grid(
+                estimate_columns(self._residual_df),
+                estimate_rows(self._names, self._values, self._errors, self._residual_df),
+            )
+        ]
 
 
 def derive(estimate: Estimate, text: str) -> Derived:

@@ -92,7 +92,10 @@ class _Test:
         if not kept:
             raise ModelError("this hypothesis holds for all parameters, so it restricts nothing", self.hypothesis.span)
         if regularity.rank_loss:
-            self._warn("its Jacobian loses rank where it holds, so no χ² law applies; write it in a form that is regular there", True)
+            self._warn(
+                "its Jacobian loses rank where it holds, so no χ² law applies; write it in a form that is regular there",
+                True,
+            )
         elif len(kept) < restriction.written.count:
             self._warn(f"some restrictions are redundant, so it has {counted(len(kept), 'degree')} of freedom")
         if restriction.on_edge(self.estimate.theta) and self.estimate.edge:
@@ -115,7 +118,9 @@ class _Test:
             self.hypothesis.text,
             {name: found.get(name, blank) for name in applies},
             iterate(self.estimate.evaluator, restricted.theta) if restricted and solved else None,
-            restricted.multipliers(restriction, kept).tolist() if restricted and solved and not regularity.rank_loss else None,
+            restricted.multipliers(restriction, kept).tolist()
+            if restricted and solved and not regularity.rank_loss
+            else None,
             self.warnings,
         )
 
@@ -133,7 +138,9 @@ class _Test:
         """Starts where the hypothesis holds, and the parameters that it puts on the edge of their domain."""
         restriction, evaluator = self.restriction, self.estimate.evaluator
         surface = restriction.surface()
-        given = (surface.reach(theta, restriction.frame) for theta in [*self.wanted.starts, *([] if at is None else [at])])
+        given = (
+            surface.reach(theta, restriction.frame) for theta in [*self.wanted.starts, *([] if at is None else [at])]
+        )
         points = restriction.nearest(surface) + [theta for theta in given if theta is not None]
         if inside := [theta for theta in points if not restriction.on_edge(theta)]:
             return inside, []
@@ -146,13 +153,19 @@ class _Test:
                 return [theta], edge
         if anywhere:
             raise ModelError("this hypothesis holds nowhere inside the parameters' domains", self.hypothesis.span)
-        cause = "its restrictions contradict each other" if restriction.written.is_linear else "no start led to a point where it holds"
+        cause = (
+            "its restrictions contradict each other"
+            if restriction.written.is_linear
+            else "no start led to a point where it holds"
+        )
         raise ModelError(f"nothing satisfies this hypothesis: {cause}", self.hypothesis.span)
 
     def _restricted(self, points: Sequence[Floats], unbounded: Sequence[int]) -> Restricted | None:
         restriction = self.restriction
         try:
-            restricted = restrict(restriction, restriction.surface(0.0, unbounded), points, thorough=self.wanted.thorough)
+            restricted = restrict(
+                restriction, restriction.surface(0.0, unbounded), points, thorough=self.wanted.thorough
+            )
         except EstimationError:
             if unbounded or restriction.regularity(points[0]).rank_loss:
                 return None
@@ -166,7 +179,9 @@ class _Test:
             self._warn(better.warnings[-1])
         if restricted.edge:
             names = listing([self.estimate.evaluator.names[k] for k in restricted.edge])
-            self._warn(f"under it, {names} lies on the edge of its domain; the law of `lr` may be off, and `calpha` is safer")
+            self._warn(
+                f"under it, {names} lies on the edge of its domain; the law of `lr` may be off, and `calpha` is safer"
+            )
         return restricted
 
     def _statistic(self, stat: float, form: str, law: Law | None = None, invariant: bool = True) -> Statistic:
@@ -187,7 +202,11 @@ class _Test:
         criterion, names, found = self.estimate.criterion, self.wanted.names, {}
         if restricted is not None and restricted.gradient is None:
             restricted = None
-        if restricted and {"score", "lm"} & set(names) and (local := self._local(criterion.for_score, restricted.theta)):
+        if (
+            restricted
+            and {"score", "lm"} & set(names)
+            and (local := self._local(criterion.for_score, restricted.theta))
+        ):
             slopes = self._slopes(restricted.theta)
             if criterion.whole_score and not restricted.edge:
                 found["score"] = self._statistic(statistics.score(local), "score (3.11)")
@@ -198,8 +217,12 @@ class _Test:
                 found["lm"] = self._statistic(stat, "Lagrange multiplier (3.12)")
         point = at if at is not None else restricted and restricted.theta
         if "calpha" in names and point is not None and (local := self._local(self._for_calpha, point)):
-            general = self.wanted.weight is not None or (isinstance(criterion.evaluator, MomentEvaluator) and not criterion.efficient)
-            found["calpha"] = self._statistic(statistics.calpha(local, self._slopes(point)), f"C(α) ({'3.19' if general else '3.13'})")
+            general = self.wanted.weight is not None or (
+                isinstance(criterion.evaluator, MomentEvaluator) and not criterion.efficient
+            )
+            found["calpha"] = self._statistic(
+                statistics.calpha(local, self._slopes(point)), f"C(α) ({'3.19' if general else '3.13'})"
+            )
         return {name: statistic for name, statistic in found.items() if name in names}
 
     def _for_calpha(self, theta: Floats) -> Local:

@@ -22,7 +22,12 @@ from symgmm.language.options import settle
 
 
 def validity_of(
-    estimate: Estimate, tolerance: float, alpha: float, divergence: float | None, moments: str | Sequence[str] | None, warnings: Sequence[str]
+    estimate: Estimate,
+    tolerance: float,
+    alpha: float,
+    divergence: float | None,
+    moments: str | Sequence[str] | None,
+    warnings: Sequence[str],
 ) -> Validity:
     evaluator, setup = estimate.evaluator, estimate.setup
     if not isinstance(evaluator, MomentEvaluator):
@@ -33,7 +38,13 @@ def validity_of(
     own = setup.options.divergence
     index = (2.0 if own is None else own) if divergence is None else divergence
     if index != own:
-        given = {**setup.options.to_dict(), "method": "gel", "divergence": index, "vcov": None, "cluster": setup.options.cluster or None}
+        given = {
+            **setup.options.to_dict(),
+            "method": "gel",
+            "divergence": index,
+            "vcov": None,
+            "cluster": setup.options.cluster or None,
+        }
         options = settle(replace(setup.model, options={}), given)[0]
         start = iterate(evaluator, estimate.theta)
         warnings = [warning for warning in warnings if warning not in estimate.warnings]
@@ -48,7 +59,9 @@ def validity_of(
         tolerance,
         alpha,
         divergence=estimate.setup.options.divergence,
-        violations=None if moments is None else _violations(estimate, [moments] if isinstance(moments, str) else moments),
+        violations=None
+        if moments is None
+        else _violations(estimate, [moments] if isinstance(moments, str) else moments),
         options=estimate.setup.options.to_dict(),
         warnings=warnings,
     )
@@ -60,7 +73,12 @@ def _violations(estimate: Estimate, chosen: Sequence[str]) -> Violations:
     written, square = evaluator.to_user, estimate.criterion.covariance.of_moments(evaluator, theta)
     means = evaluator.means(theta)
     return admissible_violations(
-        evaluator.labels, chosen, written @ means.jacobian, written @ square @ written.T, means=written @ means.moments, scales=_scales(evaluator, theta)
+        evaluator.labels,
+        chosen,
+        written @ means.jacobian,
+        written @ square @ written.T,
+        means=written @ means.moments,
+        scales=_scales(evaluator, theta),
     )
 
 
@@ -75,5 +93,9 @@ def _scales(evaluator: MomentEvaluator, theta: Floats) -> Floats:
     mean, square, instruments = (total / evaluator.nobs for total in evaluator.sum(theta, part))
     written = evaluator.to_user
     spread = (written @ evaluator.instrument_products @ written.T).diagonal() - (written @ instruments) ** 2
-    varies = [evaluator.runs[r].conditions[k].instrument is not ONE for r, z in evaluator.instruments.items() for k in z.survey.kept]
+    varies = [
+        evaluator.runs[r].conditions[k].instrument is not ONE
+        for r, z in evaluator.instruments.items()
+        for k in z.survey.kept
+    ]
     return np.where(varies, np.sqrt((square - mean**2)[evaluator.owners] * spread), np.nan)

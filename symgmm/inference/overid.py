@@ -48,12 +48,20 @@ def subset_test(estimate: Estimate, suspect: Sequence[str]) -> Statistic:
     labels = [squeeze(label) for label in evaluator.labels]
     for name in suspect:
         if squeeze(name) not in labels:
-            raise ModelError(f"no moment `{name}`{suggestion(name, labels) or f'; the model has {listing(labels, 20)}'}")
+            raise ModelError(
+                f"no moment `{name}`{suggestion(name, labels) or f'; the model has {listing(labels, 20)}'}"
+            )
     kept = [k for k, label in enumerate(labels) if label not in set(map(squeeze, suspect))]
     if not len(theta) <= len(kept) < len(labels):
-        raise ModelError(f"{counted(len(kept), 'moment')} would be left for {counted(len(theta), 'parameter')}; test fewer, but at least one")
+        raise ModelError(
+            f"{counted(len(kept), 'moment')} would be left for {counted(len(theta), 'parameter')}; test fewer, but at least one"
+        )
     fixed = isinstance(criterion, Quadratic) and criterion.efficient
-    white = criterion.white if isinstance(criterion, Quadratic) and fixed else efficient_weight(evaluator, criterion.covariance, theta)
+    white = (
+        criterion.white
+        if isinstance(criterion, Quadratic) and fixed
+        else efficient_weight(evaluator, criterion.covariance, theta)
+    )
     basis = np.linalg.qr(np.linalg.solve(white.T, evaluator.to_user[kept].T))[0]
     values = []
     for own in (white, basis.T @ white):
@@ -63,4 +71,6 @@ def subset_test(estimate: Estimate, suspect: Sequence[str]) -> Statistic:
         values.append(outcome.value)
         theta = outcome.theta
     df = len(labels) - len(kept)
-    return Statistic.under(ChiSquare(df), 2 * evaluator.nobs * (values[0] - values[1]), df, "difference in J, with one weight")
+    return Statistic.under(
+        ChiSquare(df), 2 * evaluator.nobs * (values[0] - values[1]), df, "difference in J, with one weight"
+    )

@@ -47,11 +47,19 @@ def implied_probabilities(estimate: Estimate, source: DataSource) -> Any:
 
 
 def _by_row(
-    estimate: Estimate, source: DataSource, terms: Sequence[Term], labels: Sequence[str], data: Any, vector: bool, rows: bool = False
+    estimate: Estimate,
+    source: DataSource,
+    terms: Sequence[Term],
+    labels: Sequence[str],
+    data: Any,
+    vector: bool,
+    rows: bool = False,
 ) -> Any:
     import pandas as pd
 
-    known = dict(zip(estimate.evaluator.names, reported(estimate).tolist(), strict=True)) | dict(estimate.setup.variance_params)
+    known = dict(zip(estimate.evaluator.names, reported(estimate).tolist(), strict=True)) | dict(
+        estimate.setup.variance_params
+    )
     terms = substitute(terms, {param(name): number(value) for name, value in known.items()})
     if any(term.has_param for term in terms):
         raise ModelError("this needs the variance parameters, which `method = qgpml` estimates")
@@ -95,5 +103,7 @@ def _in_new_data(estimate: Estimate, source: DataSource, terms: Sequence[Term]) 
         fitted = set((model.scope.facts.levels or {}).get(factor, ()))
         found = frame.categories(factor)
         if new := [found.levels[k] for k in np.unique(found.codes) if k >= 0 and found.levels[k] not in fitted]:
-            raise DataError(f"`{frame.name_of(factor)}` has levels that the sample had not: {listing(new)}; leave those rows out")
+            raise DataError(
+                f"`{frame.name_of(factor)}` has levels that the sample had not: {listing(new)}; leave those rows out"
+            )
     return [frame.values(term) for term in terms]

@@ -36,6 +36,10 @@ class Tests(Result):
     _tested: Mapping[str, Tested]
     options: Mapping[str, Any]
     warnings: Sequence[str]
+    # What was asked, so that the bootstrap can ask it again: hypotheses, or the labels of suspect moments.
+    _hypotheses: Sequence[Hypothesis] = ()
+    _wanted: Wanted | None = None
+    _moments: Sequence[str] = ()
 
     @property
     def hypotheses(self) -> dict[str, dict[str, Statistic]]:
@@ -60,7 +64,10 @@ class Tests(Result):
     def _document(self) -> Document:
         blocks: list[Block] = []
         for name, tested in self._tested.items():
-            rows = [[LABELS[key], *statistic_cells(s), "yes" if s.invariant else "no"] for key, s in tested.statistics.items()]
+            rows = [
+                [LABELS[key], *statistic_cells(s), "yes" if s.invariant else "no"]
+                for key, s in tested.statistics.items()
+            ]
             blocks += [
                 Heading(name if tested.text in name else f"{name}: {tested.text}", 2),
                 Grid(["", "statistic", "law", "p-value", "invariant"], rows),
@@ -86,17 +93,23 @@ def _advice(found: Mapping[str, Statistic]) -> list[Paragraph]:
 def chosen_hypotheses(model: CheckedModel, given: str | Sequence[str] | None) -> list[Hypothesis]:
     texts = [given] if isinstance(given, str) else list(given or model.hypotheses)
     if not texts:
-        raise ModelError("there is no hypothesis to test; add a line such as `hypothesis h: a = 0`, or give `--hypothesis`")
+        raise ModelError(
+            "there is no hypothesis to test; add a line such as `hypothesis h: a = 0`, or give `--hypothesis`"
+        )
     return [hypothesis_from(model, text) for text in texts]
 
 
-def test_hypotheses(estimate: Estimate, given: str | Sequence[str] | None, wanted: Wanted, warnings: Sequence[str]) -> Tests:
-    tested = {h.name: test_hypothesis(estimate, h, wanted) for h in chosen_hypotheses(estimate.setup.model, given)}
+def test_hypotheses(
+    estimate: Estimate, given: str | Sequence[str] | None, wanted: Wanted, warnings: Sequence[str]
+) -> Tests:
+    hypotheses = chosen_hypotheses(estimate.setup.model, given)
+    tested = {hypothesis.name: test_hypothesis(estimate, hypothesis, wanted) for hypothesis in hypotheses}
     idle = "calpha" not in wanted.names and (wanted.at is not None or wanted.weight is not None)
     found = [*warnings, *["`at` and `weight` have no effect without `calpha`"] * idle]
-    return Tests(tested, estimate.setup.options.to_dict(), (*found, *(w for one in tested.values() for w in one.warnings)))
+    found += [warning for one in tested.values() for warning in one.warnings]
+    return Tests(tested, estimate.setup.options.to_dict(), tuple(found), hypotheses, wanted)
 
 
 def test_moments(estimate: Estimate, labels: Sequence[str], warnings: Sequence[str]) -> Tests:
     tested = Tested(f"{listing(labels, 20, '')} hold, given the others", {"c": subset_test(estimate, labels)})
-    return Tests({"moments": tested}, estimate.setup.options.to_dict(), tuple(warnings))
+    return Tests({"moments": tested}, estimate.setup.options.to_dict(), tuple(warnings), _moments=tuple(labels))

@@ -30,7 +30,10 @@ class Check(Result):
     def _document(self) -> Document:
         labels = {"nobs": "Rows", "parameters": "Parameters", "moments": "Moments", "hypotheses": "Hypotheses"}
         facts = Facts([(labels[key], count) for key, count in self._counts.items() if count is not None])
-        return [Paragraph("No errors found." if self._counts["nobs"] else "No errors found, with no data to check."), facts]
+        return [
+            Paragraph("No errors found." if self._counts["nobs"] else "No errors found, with no data to check."),
+            facts,
+        ]
 
 
 def check(model: CheckedModel, data: Any, given: Mapping[str, Any]) -> Check:

@@ -57,7 +57,9 @@ def show(model: CheckedModel, form: str) -> Listing:
         stated.append(Paragraph("A factor gets one dummy for each level once it meets the data."))
     if form == "code":
         return Listing([Code(_code(normal, kernel))], warnings=model.warnings)
-    return Listing([Heading("The model"), *stated, *_mathematics(normal, kernel, letter, extra)], warnings=model.warnings)
+    return Listing(
+        [Heading("The model"), *stated, *_mathematics(normal, kernel, letter, extra)], warnings=model.warnings
+    )
 
 
 def _written(index: Index) -> Term:
@@ -73,10 +75,14 @@ def _mathematics(normal: NormalForm, kernel: Kernel, letter: str, instruments: S
     indices = [_written(index) for index in normal.indices]
     named = [term if not term.args else Term("param", (), f"η{k + 1}") for k, term in enumerate(indices)]
     meanings = dict(zip(kernel.arguments, [*named, *normal.loose], strict=True))
-    leaves = {index_leaf(k): term for k, term in enumerate(named)} | {data_leaf(j): t for j, t in enumerate(normal.loose)}
+    leaves = {index_leaf(k): term for k, term in enumerate(named)} | {
+        data_leaf(j): t for j, t in enumerate(normal.loose)
+    }
     values, first, second = kernel.symbolic(2)
     blocks: list[Block] = [formula(term, name) for term, name in zip(indices, named, strict=True) if term.args]
-    blocks += [formula(core, f"{letter}_{r}") for r, core in enumerate(substitute(normal.cores[: len(values)], leaves), 1)]
+    blocks += [
+        formula(core, f"{letter}_{r}") for r, core in enumerate(substitute(normal.cores[: len(values)], leaves), 1)
+    ]
     blocks += instruments
     for title, table in (("First derivatives", first), ("Second derivatives", second)):
         blocks.append(Heading(title, 2))

@@ -49,7 +49,10 @@ class Summary:
             penalties = {"aic": 2.0, "bic": math.log(evaluator.nobs)}
             self.criteria = {name: each * len(self.names) - 2 * self.loglik for name, each in penalties.items()}
         derived = setup.model.derived
-        self.derived = list(derived), *(delta_method(estimate, list(derived.values())) if derived else (np.zeros(0),) * 2)
+        self.derived = (
+            list(derived),
+            *(delta_method(estimate, list(derived.values())) if derived else (np.zeros(0),) * 2),
+        )
         self.multipliers = None
         if isinstance(criterion := estimate.criterion, Gel) and (dual := criterion.dual(estimate.theta)) is not None:
             tilts = np.linalg.solve(criterion.evaluator.to_user.T, dual.multipliers[1:])
