@@ -40,7 +40,7 @@ def _resampled(flags: Namespace, fit: symgmm.Fit, tests: Any = None) -> Result:
 
 def _compare(flags: Namespace) -> Result:
     methods: list[Any] = items(flags.method) if flags.method else [None]
-    columns = {}
+    columns: dict[str, symgmm.Fit] = {}
     for path in flags.model:
         for method in methods:
             name = " ".join(

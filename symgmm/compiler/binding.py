@@ -21,7 +21,7 @@ _CONSTANT = Survey([0], np.ones(1), np.ones((1, 1)))
 
 @dataclass(frozen=True)
 class Placed:
-    """A matrix of the data: its place among a block's spaces (None for the constant 1), and among its kind's columns."""
+    """A matrix of the data: its place among a block's spaces (None for the constant 1), and in the wide layout."""
 
     space: int | None
     columns: slice

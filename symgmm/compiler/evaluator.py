@@ -28,7 +28,9 @@ class Evaluator(ABC, Generic[P]):
         self.parameters, self.kernel, self.binding = parameters, kernel, binding
         self.dataset, self.nobs = binding.dataset, binding.dataset.nobs
         self.names = [parameter.name for parameter in parameters]
-        self.low, self.high = np.array([parameter.bounds for parameter in parameters]).T
+        bounds: Floats = np.array([parameter.bounds for parameter in parameters])
+        self.low: Floats = bounds[:, 0]
+        self.high: Floats = bounds[:, 1]
         self._last: tuple[bytes, list[P]] = (b"", [])
 
     def __getstate__(self) -> dict[str, Any]:

@@ -69,7 +69,7 @@ class Triangle:
 
     @staticmethod
     def of(rows: Floats) -> Triangle:
-        return Triangle(np.linalg.qr(rows, "r"))
+        return Triangle(np.asarray(np.linalg.qr(rows, "r")))
 
     def __add__(self, other: Triangle) -> Triangle:
         return Triangle.of(np.concatenate([self.matrix, other.matrix]))

@@ -44,7 +44,8 @@ class Columns:
             return parts[0]
         merged: list[Piece] = []
         for coded, run in groupby((p for part in parts for p in part.pieces), lambda p: isinstance(p, Dummies)):
-            merged += run if coded else [np.concatenate(list(run))]
+            pieces: list[Any] = list(run)
+            merged += pieces if coded else [np.concatenate(pieces)]
         return Columns(*merged)
 
     def dense(self) -> Floats:

@@ -75,7 +75,7 @@ class Covariance(ABC):
         return None
 
     def slope(self, evaluator: MomentEvaluator, theta: Floats, multipliers: Floats) -> Floats:
-        """Column j is C_j λ, where C_j is this estimator applied to the pair (∂h/∂θ_j, h). For those with no smoother."""
+        """For those with no smoother: column j is C_j λ, with C_j this estimator of the pair (∂h/∂θ_j, h)."""
         raise TypeError("this covariance has a smoother")
 
 
@@ -155,7 +155,7 @@ class Clustered(Covariance):
         offset = (
             sum(own @ sums[:, 1] for own, sums in zip(signed, found, strict=True)) / self.nobs if self.center else 0
         )
-        return lambda block, own: sum(sums[codes] for sums, codes in zip(signed, block.groups, strict=True)) - offset
+        return lambda block, own: np.sum([s[codes] for s, codes in zip(signed, block.groups, strict=True)], 0) - offset
 
 
 @dataclass(frozen=True)

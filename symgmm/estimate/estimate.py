@@ -108,7 +108,8 @@ def conclude(setup: Setup, outcome: Outcome, warnings: Sequence[str] = ()) -> Es
 def reported(estimate: Estimate) -> Floats:
     """The estimate with each parameter on an edge set to that bound, which the search only approaches."""
     theta, evaluator, edge = estimate.theta.copy(), estimate.evaluator, list(estimate.edge)
-    theta[edge] = np.where(theta - evaluator.low < evaluator.high - theta, evaluator.low, evaluator.high)[edge]
+    for k in edge:
+        theta[k] = min(evaluator.low[k], evaluator.high[k], key=lambda bound: abs(bound - theta[k]))
     return theta
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from symgmm.arrays import Floats
+from symgmm.arrays import Floats, Mask
 from symgmm.compiler.moments import MomentEvaluator, MomentPoint
 from symgmm.data.dataset import Dataset
 from symgmm.data.matrix import Columns
@@ -158,7 +158,7 @@ def _as_written(evaluator: MomentEvaluator, point: MomentPoint) -> Columns:
     return Columns(evaluator.to_user @ point.rows().dense())
 
 
-def _without_error(evaluator: MomentEvaluator, theta: Floats) -> Floats:
+def _without_error(evaluator: MomentEvaluator, theta: Floats) -> Mask:
     """Which moments hold in every row."""
     _, jacobian, spread = evaluator.means(theta)
     sizes = np.abs(jacobian) @ evaluator.magnitudes(theta)

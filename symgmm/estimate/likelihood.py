@@ -36,14 +36,8 @@ def loss_of(criterion: Criterion, shapes: Sequence[Term] = (), weights: Sequence
         term = -criterion.objective if criterion.kind == "loglik" else criterion.objective
         return Loss((term,), information=criterion.information or ())
     family, responses = family_of(criterion.family), criterion.responses
-    rows = list(
-        zip(
-            responses,
-            shapes or [criterion.family.shape] * len(responses),
-            weights or [ONE] * len(responses),
-            strict=True,
-        )
-    )  # type: ignore[list-item]
+    shapes, weights = shapes or [criterion.family.shape or ONE] * len(responses), weights or [ONE] * len(responses)
+    rows = list(zip(responses, shapes, weights, strict=True))
     if criterion.family.name == "normal":
         return Loss(
             tuple((r.observed - r.mean) * (w if w is ONE else call("sqrt", w)) for r, _, w in rows), squares=True

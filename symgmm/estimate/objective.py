@@ -111,7 +111,7 @@ class LeastSquares(Objective):
         triangle[: len(found)] = found / np.sqrt(evaluator.nobs)
         if not np.isfinite(np.vdot(triangle, triangle)):
             return None
-        return triangle[:, -1] @ triangle[:, -1] / 2, triangle[:-1, :-1], triangle[:-1, -1]
+        return float(triangle[:, -1] @ triangle[:, -1]) / 2, triangle[:-1, :-1], triangle[:-1, -1]
 
     def _bend(self, theta: Floats) -> Floats:
         wide = self.evaluator.sum(theta, lambda point: point.wide_square(point.residual_bends()))  # type: ignore[attr-defined]

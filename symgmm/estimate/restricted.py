@@ -65,7 +65,9 @@ def restrict(
     at = criterion.expand(outcome.theta, False)
     found = disagreement(valid, outcome, 2 * evaluator.nobs / criterion.dispersion, "the restricted criterion")
     warnings = found if not isinstance(criterion, Quadratic) and isinstance(evaluator, MomentEvaluator) else []
-    return Restricted(outcome.theta, at.value if at else outcome.value, outcome.edge, at and at.gradient, warnings)
+    return Restricted(
+        outcome.theta, at.value if at else outcome.value, outcome.edge, at.gradient if at else None, warnings
+    )
 
 
 def _searched(
@@ -83,8 +85,8 @@ def _searched(
         # The other parameters may do better where they were than where their correlations would take them.
         guesses = other_starts(evaluator, starts[0])
         for guess in [restriction.estimate.theta, *(next(guesses) for _ in range(8))]:
-            if (start := surface.reach(guess, np.diag(restriction.errors))) is not None:
-                tried(outcomes, criterion, start, surface, 100)
+            if (moved := surface.reach(guess, np.diag(restriction.errors))) is not None:
+                tried(outcomes, criterion, moved, surface, 100)
     return outcomes
 
 

@@ -16,7 +16,7 @@ from symgmm.errors import ModelError, Span, listing
 from symgmm.estimate.criterion import Criterion, Expansion
 from symgmm.estimate.estimate import Estimate
 from symgmm.estimate.local import Local, frame_of_root
-from symgmm.estimate.solver import minimise
+from symgmm.estimate.solver import Outcome, minimise
 from symgmm.estimate.starts import other_starts
 from symgmm.estimate.surface import Surface
 from symgmm.estimate.whitening import column_lengths, length, nonzero, null_space
@@ -109,16 +109,16 @@ class Restriction:
             along = frame @ frame[k] / self.errors[k]
             yield from (theta + distance * along for distance in (3, -3, -2 * theta[k] / self.errors[k]))
 
-    def nearest(self, surface: Surface) -> list[Floats]:
+    def nearest(self, surface: Surface, stubborn: bool = True) -> list[Floats]:
         """The local minima on the surface of the criterion's approximation that are worth a search, best first."""
         points = [theta for guess in self._guesses() if (theta := self._reached(surface, guess)) is not None]
-        if not points and not self.written.is_linear:
+        if stubborn and not points and not self.written.is_linear:
             guesses = islice(other_starts(self.estimate.evaluator, self.estimate.theta), 40)
             found = (self._reached(surface, guess) for guess in guesses)
             points = list(islice((theta for theta in found if theta is not None), 4))
         if self.is_linear or not points:
             return points[:1]
-        distance, ends = _Distance(self.estimate, self._at_estimate), []
+        distance, ends = _Distance(self.estimate, self._at_estimate), list[Outcome]()
         for theta in points:
             end = minimise(distance, theta, surface, [end for end in ends if end.converged], 100)
             if not self.holds(end.theta, surface.level):

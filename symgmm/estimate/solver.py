@@ -146,7 +146,7 @@ class _Search:
         )
 
     def _step(self, problem: Subproblem | Confined, radius: float) -> Step:
-        """A parameter that would cross its bound is pinned to most of the way there, and the others are solved again."""
+        """A parameter that would cross its bound goes most of the way there, and the others are solved again."""
         step, self.pins = problem.step(radius), {}
         if not self.bounded:
             return step

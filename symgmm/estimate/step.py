@@ -1,4 +1,4 @@
-"""One step of the solver: Newton's where it fits in the trust region, and else Levenberg and Marquardt's (Moré 1978)."""
+"""One step: Newton's where it fits in the trust region, and else Levenberg and Marquardt's (Moré 1978)."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from symgmm.estimate.whitening import column_lengths, length, nonzero, null_spac
 
 
 class Step(NamedTuple):
-    """`whole` marks a step that the radius did not cut. `regular` adds that it ends at a strict minimum of the model."""
+    """`whole` marks a step that the radius did not cut. `regular` adds that it ends at a strict minimum."""
 
     move: Floats
     gain: float

@@ -25,10 +25,9 @@ def delta_method(estimate: Estimate, terms: Sequence[Term]) -> tuple[Floats, Flo
     values, slopes = functions_of(estimate, substitute(terms, fixed)).linearised(reported(estimate))
     turned = slopes @ estimate.local.frame
     errors = np.sqrt(np.einsum("ij,ij->i", turned @ estimate.local.spread, turned) * estimate.factor)
-    unknown = [bool(fixed.keys() & set(leaves([term], "param"))) for term in terms] | slopes[
-        :, list(estimate.edge)
-    ].any(axis=1)
-    return values, np.where(unknown, np.nan, errors)
+    errors[[bool(fixed.keys() & set(leaves([term], "param"))) for term in terms]] = np.nan
+    errors[slopes[:, list(estimate.edge)].any(axis=1)] = np.nan
+    return values, errors
 
 
 def estimate_columns(residual_df: int | None) -> list[str]:

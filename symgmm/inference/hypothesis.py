@@ -93,7 +93,7 @@ class _Test:
             raise ModelError("this hypothesis holds for all parameters, so it restricts nothing", self.hypothesis.span)
         if regularity.rank_loss:
             self._warn(
-                "its Jacobian loses rank where it holds, so no χ² law applies; write it in a form that is regular there",
+                "its Jacobian loses rank where it holds, so no χ² law applies; write it in a regular form",
                 True,
             )
         elif len(kept) < restriction.written.count:
@@ -215,7 +215,7 @@ class _Test:
             if criterion.has_multiplier and not restricted.edge:
                 stat = statistics.lagrange(local, slopes, restricted.multipliers(self.restriction, self.kept))
                 found["lm"] = self._statistic(stat, "Lagrange multiplier (3.12)")
-        point = at if at is not None else restricted and restricted.theta
+        point = at if at is not None else restricted.theta if restricted else None
         if "calpha" in names and point is not None and (local := self._local(self._for_calpha, point)):
             general = self.wanted.weight is not None or (
                 isinstance(criterion.evaluator, MomentEvaluator) and not criterion.efficient

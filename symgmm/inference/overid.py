@@ -52,9 +52,11 @@ def subset_test(estimate: Estimate, suspect: Sequence[str]) -> Statistic:
                 f"no moment `{name}`{suggestion(name, labels) or f'; the model has {listing(labels, 20)}'}"
             )
     kept = [k for k, label in enumerate(labels) if label not in set(map(squeeze, suspect))]
-    if not len(theta) <= len(kept) < len(labels):
+    if not suspect:
+        raise ModelError("name at least one moment to test")
+    if len(kept) < len(theta):
         raise ModelError(
-            f"{counted(len(kept), 'moment')} would be left for {counted(len(theta), 'parameter')}; test fewer, but at least one"
+            f"{counted(len(kept), 'moment')} would be left for {counted(len(theta), 'parameter')}; test fewer"
         )
     fixed = isinstance(criterion, Quadratic) and criterion.efficient
     white = (

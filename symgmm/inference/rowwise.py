@@ -77,7 +77,7 @@ def _by_row(
 
 def _index(source: DataSource, rows: Any) -> Any:
     """A pandas frame's own labels, or else row numbers from 0."""
-    index = getattr(source.data, "index", None)
+    index: Any = getattr(source.data, "index", None)
     return index[rows] if hasattr(index, "to_numpy") else None if isinstance(rows, slice) else rows
 
 

@@ -161,7 +161,8 @@ def settle(model: CheckedModel, given: Mapping[str, Any]) -> tuple[Options, list
             warnings.append(f"{place}the option `{key}` has no effect here: it needs {needs}")
     defaults = {"kernel": "bartlett", "initial": "instruments", "vcov": "sandwich", "jacobian": "orthogonal"}
     defaults = {key: value for key, value in defaults.items() if key not in _idle(chosen)}
-    return Options(**(defaults | {"divergence": GEL_INDICES.get(method)} | chosen)), warnings
+    values: dict[str, Any] = {**defaults, "divergence": GEL_INDICES.get(method), **chosen}
+    return Options(**values), warnings
 
 
 def _read(values: Mapping[str, Any], spans: Mapping[str, Span]) -> dict[str, Any]:

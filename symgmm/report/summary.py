@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from symgmm.arrays import Integers
 from symgmm.compiler.moments import MomentEvaluator
 from symgmm.data.sample import Sample
 from symgmm.display.document import Block, Cell, Chart, Document, Facts, Grid, Heading, Series
@@ -49,10 +50,8 @@ class Summary:
             penalties = {"aic": 2.0, "bic": math.log(evaluator.nobs)}
             self.criteria = {name: each * len(self.names) - 2 * self.loglik for name, each in penalties.items()}
         derived = setup.model.derived
-        self.derived = (
-            list(derived),
-            *(delta_method(estimate, list(derived.values())) if derived else (np.zeros(0),) * 2),
-        )
+        values, errors = delta_method(estimate, list(derived.values())) if derived else (np.zeros(0), np.zeros(0))
+        self.derived = list(derived), values, errors
         self.multipliers = None
         if isinstance(criterion := estimate.criterion, Gel) and (dual := criterion.dual(estimate.theta)) is not None:
             tilts = np.linalg.solve(criterion.evaluator.to_user.T, dual.multipliers[1:])
@@ -139,7 +138,8 @@ class Summary:
         if not isinstance(criterion, Gel) or (dual := criterion.dual(self.estimate.theta)) is None:
             return []
         relative = criterion.probabilities(self.estimate.theta, dual) * criterion.count
-        unit, places = "cluster" if self.clusters else "row", np.arange(len(relative))
+        unit = "cluster" if self.clusters else "row"
+        places: Integers = np.arange(len(relative))
         if isinstance(dataset, Sample) and not self.clusters:
             places = dataset.positions
         shown = np.argsort(-np.abs(relative - 1), kind="stable")[:_MOST_POINTS]

@@ -1,0 +1,161 @@
+"""Confidence sets by inverting a test. They can be empty, unbounded or in pieces."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from symgmm.algebra.terms import Term
+from symgmm.compiler.moments import MomentEvaluator
+from symgmm.compiler.of_parameters import LEVEL
+from symgmm.display.document import Chart, Document, Facts, Heading, Paragraph, Series
+from symgmm.display.result import Result
+from symgmm.errors import EstimationError, ModelError
+from symgmm.estimate.cue import Cue
+from symgmm.estimate.estimate import Estimate
+from symgmm.estimate.restricted import improved
+from symgmm.estimate.restriction import Restriction
+from symgmm.estimate.whitening import length
+from symgmm.inference.derived import delta_method
+from symgmm.inference.distributions import ChiSquare, FLaw, Law
+from symgmm.inference.hypothesis import chosen_statistics
+from symgmm.inference.profile import Profile
+from symgmm.inference.statistics import difference_law
+from symgmm.language.resolve import expression_from
+from symgmm.language.values import terms_of
+
+_TESTS = {
+    "lr": "the criterion difference",
+    "score": "the score test",
+    "wald": "the Wald test",
+    "s": "the S test of Stock and Wright (2000)",
+    "k": "the K test of Kleibergen (2005)",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class ConfidenceSet(Result):
+    """`intervals` ascend, with ±inf for an open end. `value in result` says whether the set holds a value."""
+
+    of: str
+    stat: str
+    level: float
+    estimate: float
+    intervals: tuple[tuple[float, float], ...]
+    critical_value: float
+    law: str
+    _curve: Sequence[tuple[float, float]]
+    options: Mapping[str, Any]
+    warnings: Sequence[str]
+
+    def __contains__(self, value: float) -> bool:
+        return any(low <= value <= high for low, high in self.intervals)
+
+    def _content(self) -> dict[str, Any]:
+        names = ("of", "stat", "level", "estimate", "intervals", "critical_value", "law")
+        return {name: getattr(self, name) for name in names}
+
+    def _document(self) -> Document:
+        pieces = [
+            ("(-inf" if math.isinf(low) else f"[{low:.6g}") + ", " + ("inf)" if math.isinf(high) else f"{high:.6g}]")
+            for low, high in self.intervals
+        ]
+        facts = [("Set", " and ".join(pieces) or "empty"), ("Estimate", f"{self.estimate:.6g}")]
+        facts.append(("Inverts", f"{_TESTS[self.stat]}, under {self.law}"))
+        notes = [
+            ("Every value is rejected, which is evidence against the model itself.", not pieces),
+            ("The set is unbounded: the data cannot rule out values of any size.", any("inf" in p for p in pieces)),
+        ]
+        heading = Heading(f"{100 * self.level:g}% confidence set for {self.of}")
+        return [heading, Facts(facts), *(Paragraph(text) for text, applies in notes if applies)]
+
+    def _charts(self) -> Sequence[Chart]:
+        marks = [self.estimate, *(end for piece in self.intervals for end in piece if math.isfinite(end))]
+        margin = (max(marks) - min(marks)) / 2 or sorted(abs(at - self.estimate) for at, _ in self._curve)[
+            len(self._curve) // 2
+        ]
+        left, right = min(marks) - margin, max(marks) + margin
+        shown = [(at, stat) for at, stat in self._curve if left <= at <= right and math.isfinite(stat)]
+        curve = Series(self.stat, [at for at, _ in shown], [stat for _, stat in shown])
+        bands = [(max(low, left), min(high, right)) for low, high in self.intervals]
+        lines = [(self.critical_value, "critical value")], [(self.estimate, "estimate")]
+        return [Chart(f"{100 * self.level:g}% confidence set", self.of, "statistic", [curve], *lines, bands)]
+
+
+def confidence_set(estimate: Estimate, of: str, stat: str, level: float, warnings: Sequence[str]) -> ConfidenceSet:
+    names, terms = chosen_statistics(stat, list(_TESTS)), terms_of(expression_from(estimate.setup.model, of, "`of`"))
+    if len(names) != 1 or len(terms) != 1 or not terms[0].has_param:
+        raise ModelError("a confidence set takes one statistic, and one scalar function of the parameters")
+    (stat,), restriction = names, Restriction(estimate, [terms[0] - LEVEL])
+    centre, error = (float(part[0]) for part in delta_method(estimate, terms))
+    slopes = restriction.written.linearised(estimate.theta)[1]
+    if estimate.setup.perfect or not math.isfinite(centre + slopes.sum()):
+        raise EstimationError(f"`{of}` has no confidence set: it is undefined at the estimate, or the fit is perfect")
+    law, found = _law(estimate, stat, slopes), list(warnings)
+    critical = law.critical(level)
+    if stat == "wald":
+        if not error > 0:
+            raise EstimationError(f"`{of}` has no standard error at the estimate; use `lr`")
+        intervals = [(centre - error * critical**0.5, centre + error * critical**0.5)]
+        curve = [(centre + error * k / 10, (k / 10) ** 2) for k in range(-50, 51)]
+    else:
+        error = error if error > 0 else length(slopes[0] @ restriction.frame) or 1.0
+        centre = float(restriction.written.values(estimate.theta)[0]) if estimate.edge else centre
+        profile, intervals = _inverted(restriction, stat, critical, centre, error)
+        fits = [probe.fit for probe in profile.probes.values() if probe.fit and profile.criterion is estimate.criterion]
+        if fits and (better := improved(estimate, min(fits, key=lambda fit: fit.value))):
+            return confidence_set(better, of, stat, level, [*warnings, better.warnings[-1]])
+        intervals = [
+            (_snapped(estimate, terms[0], low, error), _snapped(estimate, terms[0], high, error))
+            for low, high in intervals
+        ]
+        curve = sorted((at, probe.stat) for at, probe in profile.probes.items())
+        for at in profile.lost:
+            if profile.excess(at) <= 3:
+                outcome = "that end is left open" if profile.excess(at) <= 0 else "the set may have more pieces there"
+                found.append(f"no restricted fit was found beyond {of} = {at:.6g}, so {outcome}")
+    options = estimate.setup.options.to_dict()
+    return ConfidenceSet(of, stat, level, centre, tuple(intervals), critical, law.name, curve, options, tuple(found))
+
+
+def _law(estimate: Estimate, stat: str, slopes: Any) -> Law:
+    evaluator = estimate.evaluator
+    if stat in ("s", "k") and not isinstance(evaluator, MomentEvaluator):
+        raise ModelError(f"`{stat}` needs a model of `moment` conditions; use `lr` or `score`")
+    if stat == "s" and isinstance(evaluator, MomentEvaluator):
+        return ChiSquare(evaluator.count - len(estimate.theta) + 1)
+    if stat == "wald" and estimate.residual_df is not None:
+        return FLaw(1, estimate.residual_df)
+    if stat != "lr" or estimate.criterion.efficient:
+        return ChiSquare(1)
+    law = difference_law(estimate.local, slopes, estimate.factor) if (slopes @ estimate.local.frame).any() else None
+    if law is None:
+        raise EstimationError("the criterion difference has no known law at this estimate; use `score`")
+    return law
+
+
+def _inverted(
+    restriction: Restriction, stat: str, critical: float, centre: float, error: float
+) -> tuple[Profile, list[tuple[float, float]]]:
+    """Each fit starts from its neighbours. If many starts do better at an end, all is done again with many."""
+    estimate, evaluator = restriction.estimate, restriction.estimate.evaluator
+    criterion, floor = estimate.criterion, estimate.value
+    if stat in ("s", "k") and isinstance(evaluator, MomentEvaluator):
+        criterion, floor = Cue(evaluator, criterion.covariance), 0.0
+    for thorough in (False, True):
+        profile = Profile(restriction, criterion, "lr" if stat in ("lr", "s") else "score", floor, critical, thorough)
+        profile.walk(centre, error)
+        profile.add_turning_points(error)
+        intervals = profile.intervals(error)
+        ends = [end for piece in intervals for end in piece if math.isfinite(end)]
+        if thorough or criterion.is_quadratic or all(map(profile.holds_up, ends or [centre])):
+            break
+    return profile, intervals
+
+
+def _snapped(estimate: Estimate, term: Term, end: float, error: float) -> float:
+    """An end that bisection has brought up to the edge of a domain is that edge."""
+    edges = [bound for p in estimate.evaluator.parameters if p.term is term for bound in p.bounds]
+    return next((edge for edge in (*edges, 0.0) if abs(edge - end) < 1e-8 * error), end)
