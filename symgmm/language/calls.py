@@ -16,8 +16,8 @@ from symgmm.language.values import Definition, Element, Value, Vector, clipped, 
 
 # Without data a factor has these levels, which stand for any.
 PROVISIONAL_LEVELS = ("?0", "?1", "?2")
-# What differentiating and lagging take over a node, in the operations of the budget.
-_SYMPY_COST, _LAG_COST = 10, 3
+# What differentiating a node, lagging one and calling a `let` function take, in the operations of the budget.
+_SYMPY_COST, _LAG_COST, _CALL_COST = 10, 3, 5
 _OTHER_SPELLINGS = {"ln": "log", "pnorm": "normcdf", "dnorm": "normpdf", "ifelse": "if", "cond": "if", "i": "factor"}
 _OTHER_SPELLINGS |= {"normal": "normcdf", "plogis": "logistic", "invlogit": "logistic", "l": "lag", "d": "diff"}
 
@@ -42,6 +42,7 @@ def resolve_call(resolver: Resolver, node: Node) -> Value:
     if isinstance(definition, Definition):
         parts = arguments(node, len(definition.arguments), names=definition.arguments)
         given = [resolver.value(part, text_allowed=True) for part in parts]
+        resolver.scope.spend(_CALL_COST, node.span)
         local = dict(zip(definition.arguments, given, strict=True))
         return Resolver(resolver.scope, resolve_call, local, definition.visible, resolver.depth).value(definition.body)
     if name in _STRUCTURAL:
