@@ -12,11 +12,11 @@ T = TypeVar("T")
 QUIET_SECONDS = 1.0
 
 
-def progress(iterable: Iterable[T], description: str, total: int | None = None) -> Iterator[T]:
-    """The items of `iterable`. The bar goes to standard error, and is wiped at the end."""
+def progress(iterable: Iterable[T], description: str, total: int | None = None, spent: float = 0.0) -> Iterator[T]:
+    """The items of `iterable`, after `spent` seconds of the same job. The bar goes to standard error, and is wiped."""
     if total is None and isinstance(iterable, Sized):
         total = len(iterable)
-    items, started = iter(iterable), time.monotonic()
+    items, started = iter(iterable), time.monotonic() - spent
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     for done, item in enumerate(items, 1):
         yield item
