@@ -17,17 +17,38 @@ from symgmm.errors import DataError, Span, listing, suggestion
 from symgmm.language.model import CheckedModel
 
 
+def span_of(model: CheckedModel, term: Term) -> Span | None:
+    spans = model.scope.spans
+    return spans.get(term) or (spans.get(column(term.value[0])) if term.op == "column" else None)
+
+
+def find_column(table: Table, model: CheckedModel, leaf: Term) -> str:
+    name = leaf.value[0]
+    found = table.find(name)
+    if found is None:
+        advice = suggestion(name, [*table.names, *model.scope.names]) or f"; its columns are {listing(table.names, 12)}"
+        raise DataError(f"no column `{name}` in {table.origin}{advice}", span_of(model, leaf))
+    return found
+
+
 class Frame(Values):
-    """`changes` replaces columns by terms in the table's own, as a `transform` does."""
+    """`changes` replaces columns by terms in the table's own, as a `transform` does. `count` may be known already."""
 
     def __init__(
-        self, table: Table, model: CheckedModel, terms: Iterable[Term], changes: Mapping[str, Term] | None = None
+        self,
+        table: Table,
+        model: CheckedModel,
+        terms: Iterable[Term],
+        changes: Mapping[str, Term] | None = None,
+        count: int | None = None,
     ) -> None:
         self.table, self.model, self.warnings = table, model, list[str]()
+        if count is not None:
+            self.count = count
         wanted = leaves([*terms, *filter(None, [model.unit, model.time])], "column")
         self._changes = {leaf.value[0]: changes[leaf.value[0]] for leaf in wanted if leaf.value[0] in (changes or ())}  # type: ignore[index]
-        names = {leaf.value[0]: self._find(leaf) for leaf in wanted if leaf.value[0] not in self._changes}
-        self._original = Frame(table, model, self._changes.values()) if self._changes else None
+        names = {leaf.value[0]: find_column(table, model, leaf) for leaf in wanted if self.is_stored(leaf)}
+        self._original = Frame(table, model, self._changes.values(), None, count) if self._changes else None
         # A model that uses no column still needs the number of rows.
         read = table.read(list(dict.fromkeys(names.values())) or table.names[:1])
         self._columns: dict[str, Column] = {name: read[found] for name, found in names.items()}
@@ -46,24 +67,18 @@ class Frame(Values):
             return len(self._any.categories().codes)
 
     def span_of(self, term: Term) -> Span | None:
-        spans = self.model.scope.spans
-        return spans.get(term) or (spans.get(column(term.value[0])) if term.op == "column" else None)
+        return span_of(self.model, term)
 
-    def _find(self, leaf: Term) -> str:
-        name = leaf.value[0]
-        found = self.table.find(name)
-        if found is None:
-            known = [*self.table.names, *self.model.scope.names]
-            advice = suggestion(name, known) or f"; its columns are {listing(self.table.names, 12)}"
-            raise DataError(f"no column `{name}` in {self.table.origin}{advice}", self.span_of(leaf))
-        return found
+    def is_stored(self, term: Term) -> bool:
+        """Whether the term is a column of the table, or a lag of one, and not computed."""
+        return term.op == "column" and term.value[0] not in self._changes
 
     @cached_property
     def ordering(self) -> Ordering | None:
         time, unit = self.model.time, self.model.unit
         if time is None:
             return None
-        ordering = order_rows(self._periods(time), None if unit is None else self.categories(unit))
+        ordering = order_rows(self.periods(time), None if unit is None else self.categories(unit))
         if (rows := ordering.repeat()) is not None:
             where = " and ".join(self.describe(term, int(rows[0])) for term in filter(None, [unit, time]))
             fix = "" if unit else "; for several units, write `panel UNIT, TIME`"
@@ -84,8 +99,8 @@ class Frame(Values):
         shown = self._columns[term.value[0]].cell(row) if plain else f"{self.values(term)[row]:.6g}"
         return f"`{self.name_of(term)}` = {shown}"
 
-    def _periods(self, term: Term) -> Periods:
-        if term.op == "column" and term.value[0] in self._columns:
+    def periods(self, term: Term) -> Periods:
+        if self.is_stored(term):
             return self._columns[term.value[0]].periods()
         values = self.values(term)
         missing = ~np.isfinite(values)
@@ -124,7 +139,7 @@ class Frame(Values):
 
     def categories(self, term: Term) -> Categories:
         if term not in self._categories:
-            if term.op != "column" or term.value[0] in self._changes:
+            if not self.is_stored(term):
                 values = self.values(term)
                 levels = np.unique(values[np.isfinite(values)])
                 codes = np.where(np.isfinite(values), np.searchsorted(levels, values), -1)

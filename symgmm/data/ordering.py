@@ -34,13 +34,19 @@ class Ordering:
         return source
 
 
+def unit_stride(span: int, units: int) -> int:
+    """How far the clock leaps from one unit to the next, so that no lag can cross."""
+    stride = 2 * span + 2
+    if stride * units >= 2**62:
+        raise DataError("the times lie too far apart to be counted in periods")
+    return stride
+
+
 def order_rows(times: Periods, units: Categories | None) -> Ordering:
     rows = np.flatnonzero(~times.missing if units is None else ~times.missing & (units.codes >= 0))
     counts = times.counts[rows].astype(np.int64)
     first, last = (int(counts.min()), int(counts.max())) if len(rows) else (0, 0)
-    stride = 2 * (last - first) + 2
-    if stride * (len(units.levels) if units else 1) >= 2**62:
-        raise DataError("the times lie too far apart to be counted in periods")
+    stride = unit_stride(last - first, len(units.levels) if units else 1)
     clock = counts - first if units is None else counts - first + units.codes[rows].astype(np.int64) * stride
     if np.any(clock[1:] < clock[:-1]):
         order = np.argsort(clock, kind="stable")

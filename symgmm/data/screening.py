@@ -3,19 +3,48 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from symgmm.algebra.functions import FUNCTIONS
 from symgmm.algebra.terms import Term, walk
-from symgmm.arrays import Floats, Mask
+from symgmm.arrays import Floats, Integers, Mask
 from symgmm.data.frame import Frame
+from symgmm.data.table import Table
 from symgmm.data.threads import in_order
 from symgmm.data.values import is_atom
-from symgmm.errors import DataError, counted
+from symgmm.errors import DataError, Span, counted
 
 _CHUNK = 32_768
+CITED_ROWS = 1000
+
+
+class Fault(NamedTuple):
+    """What is wrong in `total` rows, of which `rows` are the first. `rank` orders the checks that find faults."""
+
+    rank: tuple[int, int]
+    lead: str
+    tail: str
+    span: Span | None
+    rows: Sequence[int]
+    total: int
+
+    @staticmethod
+    def of(rank: tuple[int, int], rows: Integers, span: Span | None, lead: str, tail: str = "") -> Fault:
+        return Fault(rank, lead, tail, span, rows[:CITED_ROWS].tolist(), len(rows))
+
+
+class FaultyRows(DataError):
+    """Keeps its `fault`, so that those of several partitions can be told as one."""
+
+    def __init__(self, fault: Fault, table: Table) -> None:
+        where = f"{counted(fault.total, 'row')}: {table.places(fault.rows)}"
+        super().__init__(f"{fault.lead} in {where}{fault.tail}", fault.span)
+        self.fault = fault
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return DataError, self.args
 
 
 def checksums(columns: Sequence[Floats]) -> Floats:
@@ -86,7 +115,7 @@ class Screen:
 
     def refuse_invalid(self, terms: Iterable[Term], rows: Any) -> None:
         """Raise where a term of the data is not finite in one of these rows."""
-        for term, used in self._uses(terms, rows, into_data=False):
+        for place, (term, used) in enumerate(self._uses(terms, rows, into_data=False)):
             if term.op == "dummy":
                 term = term.args[0]
                 if term.op == "column":
@@ -94,9 +123,9 @@ class Screen:
             if not self._clean(term):
                 bad = ~np.isfinite(self.frame.values(term)) & used
                 if bad.any():
-                    raise self._invalid(term, bad)
+                    raise FaultyRows(self._invalid(term, bad, (0, place)), self.frame.table)
 
-    def _invalid(self, term: Term, bad: Mask) -> DataError:
+    def _invalid(self, term: Term, bad: Mask, rank: tuple[int, int]) -> Fault:
         frame, span = self.frame, self.frame.span_of(term)
         while not is_atom(term) and term.op != "dummy":
             row = int(bad.argmax())
@@ -109,11 +138,11 @@ class Screen:
             term, bad = inner, bad & ~np.isfinite(frame.values(inner))
             span = frame.span_of(term) or span
         rows = np.flatnonzero(bad)
-        where = f"in {counted(len(rows), 'row')}: {frame.table.places(rows[:1000].tolist())}"
         if term.op == "column":
-            return DataError(f"`{frame.name_of(term)}` is infinite {where}", span)
+            return Fault.of(rank, rows, span, f"`{frame.name_of(term)}` is infinite")
         needs = FUNCTIONS[term.op].needs if term.op in FUNCTIONS else ""
         name = f"`{frame.name_of(term)}`" if frame.span_of(term) else f"`{term.op}`"
         given = ", ".join(frame.describe(arg, int(rows[0])) for arg in term.args[:3] if arg.has_data)
         cause = f"It needs {needs}, and the first has {given}" if needs else f"The first has {given}"
-        return DataError(f"{name} is undefined {where}. {cause}; mend the data, or leave rows out with `sample`", span)
+        advice = "mend the data, or leave rows out with `sample`"
+        return Fault.of(rank, rows, span, f"{name} is undefined", f". {cause}; {advice}")

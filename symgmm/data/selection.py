@@ -12,7 +12,7 @@ from symgmm.algebra.terms import PI, Term, column
 from symgmm.arrays import Floats, Integers, Mask
 from symgmm.data.frame import Frame
 from symgmm.data.sample import Sample, clusterings
-from symgmm.data.screening import Screen, inputs
+from symgmm.data.screening import Fault, FaultyRows, Screen, inputs
 from symgmm.data.table import Categories, Table
 from symgmm.errors import DataError, counted
 from symgmm.language.expressions import DataFacts
@@ -27,24 +27,17 @@ def select(
     model: CheckedModel, table: Table, clusters: Sequence[str] = (), changes: Mapping[str, Term] | None = None
 ) -> tuple[CheckedModel, Sample]:
     """The model once its factors have their levels, and its sample in time order."""
-    assert model.criterion is not None
-    warnings = [f"the parameter `{name}` hides the column of that name" for name in _hidden(model, table)]
-    if PI in model.scope.spans and "pi" in table.names and not model.scope.facts.has_pi:
-        model = with_facts(model, DataFacts(None, True))
-        warnings.append("`pi` is a column of the data, so it is not 3.14159 in this model")
-    keys = [_cluster_term(model, name) for name in clusters]
-    terms = _terms(model)
+    model, keys, warnings = meet_columns(model, table, clusters)
+    terms = row_terms(model)
     frame = Frame(table, model, [*terms, *keys, *filter(None, [model.sample])], changes)
     screen = Screen(frame, terms)
-    kept, dropped = _keep(model, screen, keys)
+    kept, reasons = keep_rows(screen, keys)
+    dropped = count_dropped(reasons, table.origin, frame.count)
     rows = _in_time_order(frame, kept)
     factors = {term: _present(frame.categories(term), rows) for term in inputs(terms)[1]}
-    if factors:
-        levels = {term: found.levels for term, found in factors.items()}
-        model = with_facts(model, DataFacts(levels, model.scope.facts.has_pi))
-        frame.model = model
-    screen.refuse_invalid(_terms(model), kept)
-    _check_requirements(frame, kept)
+    model = frame.model = with_levels(model, {term: found.levels for term, found in factors.items()})
+    refuse_faults(screen, kept)
+    weights = row_weights(frame, rows)
     atoms = {term: frame.atom(term)[rows] for term in screen.sums}
     small = frame.count * len(atoms) <= _COPIED_CELLS
     clock = frame.ordering and frame.ordering.clock[np.broadcast_to(kept, frame.count)[frame.ordering.rows]]
@@ -52,7 +45,7 @@ def select(
         rows,
         {term: np.array(values) for term, values in atoms.items()} if small else atoms,
         factors,
-        _weights(frame, rows),
+        None if weights is None else weights / weights.mean(),
         clusterings([_present(frame.categories(key), rows).codes for key in keys]),
         clock,
         frame.ordering.span if frame.ordering else None,
@@ -64,7 +57,22 @@ def select(
     )
 
 
-def _terms(model: CheckedModel) -> list[Term]:
+def meet_columns(
+    model: CheckedModel, table: Table, clusters: Sequence[str]
+) -> tuple[CheckedModel, list[Term], list[str]]:
+    """The model once it has seen the table's names, the terms that cluster its rows, and warnings."""
+    warnings = [f"the parameter `{name}` hides the column of that name" for name in _hidden(model, table)]
+    if PI in model.scope.spans and "pi" in table.names and not model.scope.facts.has_pi:
+        model = with_facts(model, DataFacts(None, True))
+        warnings.append("`pi` is a column of the data, so it is not 3.14159 in this model")
+    return model, [_cluster_term(model, name) for name in clusters], warnings
+
+
+def with_levels(model: CheckedModel, levels: Mapping[Term, Sequence[str]]) -> CheckedModel:
+    return with_facts(model, DataFacts(levels, model.scope.facts.has_pi)) if levels else model
+
+
+def row_terms(model: CheckedModel) -> list[Term]:
     assert model.criterion is not None
     return [*model.criterion.terms, *filter(None, [model.weights])]
 
@@ -80,15 +88,14 @@ def _cluster_term(model: CheckedModel, name: str) -> Term:
     return defined if isinstance(defined, Term) and defined.has_data and not defined.has_param else column(name)
 
 
-def _keep(model: CheckedModel, screen: Screen, keys: Sequence[Term]) -> tuple[Any, dict[str, int]]:
-    """The rows kept, or True for all. A dropped row is counted once, under the first reason that applies."""
-    frame, dropped = screen.frame, Counter[str]()
-    kept: Any = True
+def keep_rows(screen: Screen, keys: Sequence[Term], kept: Any = True) -> tuple[Any, Counter[str]]:
+    """Which of the rows `kept` stay, or True for all. A dropped row counts under the first reason that applies."""
+    frame, model, dropped = screen.frame, screen.frame.model, Counter[str]()
 
     def drop(reason: str, rows: Mask) -> None:
         nonlocal kept
-        if count := int(np.count_nonzero(rows & kept)):
-            dropped[reason] += count
+        dropped[reason] += (count := int(np.count_nonzero(rows & kept)))
+        if count:
             kept = kept & ~rows
 
     def drop_missing(lacking: Iterable[tuple[Term, Mask]]) -> None:
@@ -108,13 +115,17 @@ def _keep(model: CheckedModel, screen: Screen, keys: Sequence[Term]) -> tuple[An
         drop(f"missing `{frame.name_of(model.time)}`", timeless)
     if model.weights is not None:
         drop("a weight of 0", frame.values(model.weights) == 0)
-    drop_missing(screen.missing(_terms(model)))
-    if sum(dropped.values()) == frame.count:
+    drop_missing(screen.missing(row_terms(model)))
+    return kept, dropped
+
+
+def count_dropped(reasons: Mapping[str, int], origin: str, rows: int) -> dict[str, int]:
+    """The reasons that dropped any of the table's rows. Raises if none is left."""
+    dropped = {reason: count for reason, count in reasons.items() if count}
+    if sum(dropped.values()) == rows:
         why = "; ".join(f"{count:,} {reason}" for reason, count in dropped.items())
-        raise DataError(
-            f"the sample is empty: {frame.table.origin} has {counted(frame.count, 'row')}" + (why and f" ({why})")
-        )
-    return kept, dict(dropped)
+        raise DataError(f"the sample is empty: {origin} has {counted(rows, 'row')}" + (why and f" ({why})"))
+    return dropped
 
 
 def _condition(frame: Frame, term: Term) -> Floats:
@@ -143,20 +154,24 @@ def _present(found: Categories, rows: Integers | slice) -> Categories:
     return Categories(np.append(np.cumsum(used) - 1, -1)[codes], [found.levels[k] for k in np.flatnonzero(used)])
 
 
-def _check_requirements(frame: Frame, kept: Any) -> None:
-    for requirement in frame.model.criterion.requirements if frame.model.criterion else ():
+def refuse_faults(screen: Screen, kept: Any) -> None:
+    """Raise where a kept row has an invalid value, or one that the criterion does not allow."""
+    frame = screen.frame
+    screen.refuse_invalid(row_terms(frame.model), kept)
+    for place, requirement in enumerate(frame.model.criterion.requirements if frame.model.criterion else ()):
         rows = np.flatnonzero((frame.values(requirement.holds) == 0) & kept)
         if len(rows):
-            where = f"{counted(len(rows), 'row')}: {frame.table.places(rows[:1000].tolist())}"
-            raise DataError(f"{requirement.message}, and is not in {where}", requirement.span)
+            fault = Fault.of((1, place), rows, requirement.span, f"{requirement.message}, and is not")
+            raise FaultyRows(fault, frame.table)
 
 
-def _weights(frame: Frame, rows: Integers | slice) -> Floats | None:
+def row_weights(frame: Frame, rows: Integers | slice) -> Floats | None:
     term = frame.model.weights
     if term is None:
         return None
     weights = frame.values(term)[rows]
     if weights.min() < 0:
-        places = frame.table.places(np.arange(frame.count)[rows][weights < 0][:1000].tolist())
-        raise DataError(f"a weight cannot be negative, and is in {places}", frame.span_of(term))
-    return weights / weights.mean()
+        negative = np.arange(frame.count)[rows][weights < 0]
+        fault = Fault.of((2, 0), negative, frame.span_of(term), "a weight cannot be negative, and is")
+        raise FaultyRows(fault, frame.table)
+    return weights

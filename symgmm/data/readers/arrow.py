@@ -55,7 +55,7 @@ def open_parquet(origin: str, source: Path | bytes, spelling: Spelling) -> Arrow
     parquet = optional("pyarrow.parquet", "Parquet")
     with reading(origin, "Parquet"):
         if isinstance(source, Path) and source.is_dir():
-            dataset = _folder(origin, source)
+            dataset = parquet_folder(origin, source)
             schema, count, read = dataset.schema, dataset.count_rows(), dataset.to_table
         else:
             file = parquet.ParquetFile(_opened(source))
@@ -70,7 +70,7 @@ def open_parquet(origin: str, source: Path | bytes, spelling: Spelling) -> Arrow
         return ArrowTable(origin, schema, count, fetch, spelling)
 
 
-def _folder(origin: str, folder: Path) -> Any:
+def parquet_folder(origin: str, folder: Path) -> Any:
     if not (parts := parquet_parts(folder)):
         raise DataError(f"{origin} is a folder without Parquet files; name the data file itself")
     datasets = optional("pyarrow.dataset", "Parquet")
