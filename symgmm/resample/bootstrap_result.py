@@ -1,0 +1,177 @@
+"""The result of a bootstrap."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symgmm.arrays import Floats
+from symgmm.display.document import Block, Cell, Chart, Document, Facts, Grid, Heading, Number
+from symgmm.display.result import Result
+from symgmm.errors import ModelError
+from symgmm.inference.distributions import check_level
+from symgmm.inference.statistics import Statistic
+from symgmm.inference.tests import LABELS, statistic_cells
+from symgmm.resample.replication import Key, Replication
+
+KINDS = ("percentile", "studentised")
+
+
+class Resampled(NamedTuple):
+    """A statistic of the sample, its bootstrap p-value, and the replications behind that."""
+
+    observed: Statistic
+    pvalue: float | None
+    reps: int
+
+    @property
+    def statistic(self) -> Statistic:
+        return replace(self.observed, pvalue=self.pvalue, law=None if self.pvalue is None else "bootstrap")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Bootstrap(Result):
+    """Made by `Fit.bootstrap`. `failures` counts replications by what went wrong in them."""
+
+    _shown: Result
+    _original: Replication
+    _parameters: int
+    _values: Floats
+    _errors: Floats
+    _tested: Mapping[Key, Resampled]
+    _unit: str
+    _block: int | None
+    _reps: int
+    _seed: int
+    _level: float
+    _causes: Mapping[str, int]
+    options: Mapping[str, Any]
+    warnings: Sequence[str]
+
+    @property
+    def std_errors(self) -> Any:
+        """Of the parameters, then of the file's `derive` values."""
+        import pandas as pd
+
+        return pd.Series(self._spread(), self._index(), name="std_error")
+
+    @property
+    def draws(self) -> Any:
+        """The estimates of each replication that has them."""
+        import pandas as pd
+
+        return pd.DataFrame(self._values, columns=self._index(), copy=True)
+
+    @property
+    def overid(self) -> dict[str, Statistic]:
+        """As the fit's, with bootstrap p-values."""
+        return {stat: found.statistic for (name, stat), found in self._tested.items() if name is None}
+
+    @property
+    def hypotheses(self) -> dict[str, dict[str, Statistic]]:
+        """As those of `tests`, with bootstrap p-values."""
+        grouped = self._grouped().items()
+        return {name: {k: found.statistic for k, found in own.items()} for name, own in grouped if name is not None}
+
+    @property
+    def failures(self) -> dict[str, int]:
+        return dict(self._causes)
+
+    def conf_int(self, level: float | None = None, *, kind: str = "studentised") -> Any:
+        """Equal-tailed intervals, `studentised` or `percentile`, by default at the bootstrap's own level."""
+        import pandas as pd
+
+        if kind not in KINDS:
+            raise ModelError("`kind` must be `studentised` or `percentile`")
+        ends = self._intervals(kind, self._level if level is None else check_level(level))
+        return pd.DataFrame(ends, self._index(), ["lower", "upper"])
+
+    def _index(self) -> Any:
+        import pandas as pd
+
+        return pd.Index(self._original.names, dtype=object)
+
+    def _spread(self) -> Floats:
+        finite = (column[np.isfinite(column)] for column in self._values.T)
+        return np.array([column.std(ddof=1) if len(column) > 1 else np.nan for column in finite])
+
+    def _intervals(self, kind: str, level: float) -> Floats:
+        if kind == "percentile":
+            return _tails(self._values, level)
+        centre, errors = self._original.values[:, None], self._original.errors[:, None]
+        with np.errstate(all="ignore"):
+            return centre - errors * _tails((self._values - centre.T) / self._errors, level)[:, ::-1]
+
+    def _grouped(self) -> dict[str | None, dict[str, Resampled]]:
+        grouped: dict[str | None, dict[str, Resampled]] = {}
+        for (name, stat), found in self._tested.items():
+            grouped.setdefault(name, {})[stat] = found
+        return grouped
+
+    def _content(self) -> dict[str, Any]:
+        names, split = self._original.names, self._parameters
+        columns = {"std_error": self._spread(), **{kind: self._intervals(kind, self._level) for kind in KINDS}}
+        rows = [(name, {key: column[k] for key, column in columns.items()}) for k, name in enumerate(names)]
+        tested = {
+            name: {stat: {**found.statistic.to_dict(), "reps": found.reps} for stat, found in own.items()}
+            for name, own in self._grouped().items()
+        }
+        own = {
+            "reps": self._reps,
+            "failed": self._reps - len(self._values),
+            "failures": self._causes,
+            "seed": self._seed,
+            "level": self._level,
+            "resampled": self._unit,
+            "block": self._block,
+            "std_errors": {name: row["std_error"] for name, row in rows[:split]},
+            **{kind: {name: row[kind] for name, row in rows[:split]} for kind in KINDS},
+            "derived": dict(rows[split:]),
+            "overid": tested.pop(None, {}),
+            "hypotheses": tested,
+        }
+        return {**self._shown._content(), "bootstrap": own}
+
+    def _document(self) -> Document:
+        original, failed, level = self._original, self._reps - len(self._values), f"{100 * self._level:g}%"
+        drawn = self._unit if self._block is None else f"circular blocks of length {self._block:,}"
+        facts = [
+            ("Replications", f"{self._reps:,} ({failed:,} failed)"),
+            ("Resampled", drawn),
+            ("Seed", f"{self._seed}"),
+        ]
+        figures = np.column_stack([original.values, self._spread(), *(self._intervals(k, self._level) for k in KINDS)])
+        blocks: list[Block] = [
+            *self._shown._document(),
+            Heading("Bootstrap"),
+            Facts(facts),
+            Grid(
+                ["", "estimate", "std. error", f"[{level}", "percentile]", f"[{level}", "studentised]"],
+                [[name, *row] for name, row in zip(original.names, figures.tolist(), strict=True)],
+                [self._parameters] if self._parameters < len(figures) else [],
+            ),
+        ]
+        for name, own in self._grouped().items():
+            columns = [name or "overidentification", "statistic", "law", "p-value", "bootstrap p-value", "replications"]
+            blocks.append(Grid(columns, [_test_row(stat, found) for stat, found in own.items()]))
+        if self._causes:
+            blocks.append(Grid(["failure", "replications"], [[cause, count] for cause, count in self._causes.items()]))
+        return blocks
+
+    def _charts(self) -> Sequence[Chart]:
+        return self._shown._charts()
+
+
+def _test_row(stat: str, found: Resampled) -> list[Cell]:
+    pvalue = None if found.pvalue is None else Number(found.pvalue, "pvalue")
+    return [LABELS[stat], *statistic_cells(found.observed), pvalue, found.reps]
+
+
+def _tails(draws: Floats, level: float) -> Floats:
+    """For each column, the order statistics (B + 1)(1 ∓ level)/2 of its B finite draws, interpolated."""
+    shares = [(1 - level) / 2, (1 + level) / 2]
+    finite = (column[np.isfinite(column)] for column in draws.T)
+    return np.array([np.quantile(own, shares, method="weibull") if len(own) > 1 else [np.nan] * 2 for own in finite])

@@ -1,0 +1,117 @@
+"""How a sample is redrawn: by rows, by clusters or by blocks of periods, as its covariance assumes.
+
+Under each scheme every row is drawn once on average, so the estimate is the true value of the resampled world.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import replace
+
+import numpy as np
+
+from symgmm.data.sample import Sample
+from symgmm.errors import ModelError, counted, listing
+from symgmm.estimate.bandwidth import default_lags
+from symgmm.estimate.estimate import Estimate
+from symgmm.estimate.hac import Hac
+from symgmm.resample.workers import whole_number
+
+_FEWEST_BLOCKS = 5
+
+
+class Scheme(ABC):
+    """`unit` is what is drawn, and `block` is its length in periods if it has one."""
+
+    unit: str
+    block: int | None = None
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+
+    @abstractmethod
+    def draw(self, random: np.random.Generator) -> Sample: ...
+
+
+class ByRows(Scheme):
+    unit = "rows"
+
+    def draw(self, random: np.random.Generator) -> Sample:
+        return self.sample.take(random.integers(self.sample.nobs, size=self.sample.nobs))
+
+
+class ByClusters(Scheme):
+    """A cluster that is drawn twice counts as two."""
+
+    unit = "clusters"
+
+    def __init__(self, sample: Sample) -> None:
+        super().__init__(sample)
+        codes = sample.groups[0][1]
+        self._order, self._sizes = np.argsort(codes, kind="stable"), np.bincount(codes)
+        self._ends = np.cumsum(self._sizes)
+
+    def draw(self, random: np.random.Generator) -> Sample:
+        count = len(self._sizes)
+        drawn = random.integers(count, size=count)
+        sizes = self._sizes[drawn]
+        places = np.arange(sizes.sum()) + np.repeat(self._ends[drawn] - np.cumsum(sizes), sizes)
+        return self.sample.take(self._order[places], [np.repeat(np.arange(count), sizes)])
+
+
+class ByBlocks(Scheme):
+    """Circular blocks (Politis and Romano 1992), to be studentised by the fit's own HAC estimator.
+
+    That is valid for small and for fixed bandwidths (Gonçalves and Vogelsang 2011). Each row brings the time since the
+    row before it, so a gap or the start of a panel unit inside a block stays one.
+    """
+
+    unit = "blocks"
+    block: int
+
+    def __init__(self, sample: Sample, block: int) -> None:
+        super().__init__(sample)
+        self.block, self._steps = block, None
+        if sample.clock is not None:
+            steps = np.minimum(np.diff(sample.clock), sample.span + 1)
+            is_panel = steps.max(initial=0) > sample.span
+            self._steps = np.append(sample.span + 1 if is_panel else 1, steps)
+
+    def draw(self, random: np.random.Generator) -> Sample:
+        nobs = self.sample.nobs
+        starts = random.integers(nobs, size=-(-nobs // self.block))
+        rows = (starts[:, None] + np.arange(self.block)).ravel()[:nobs] % nobs
+        drawn = self.sample.take(rows)
+        if self._steps is None:
+            return drawn
+        return replace(drawn, clock=np.cumsum(self._steps[rows]), clock_span=self.sample.span)
+
+
+def scheme_for(estimate: Estimate, block: int | None) -> Scheme:
+    sample, options, covariance = estimate.evaluator.dataset, estimate.setup.options, estimate.criterion.covariance
+    if not isinstance(sample, Sample):
+        raise ModelError(
+            "the bootstrap needs the rows in memory, and these data are streamed or on a cluster; "
+            "load them into a DataFrame and fit that"
+        )
+    if isinstance(covariance, Hac):
+        given = None if block is None else whole_number(block, "block", 1, max(1, sample.nobs // 2))
+        return ByBlocks(sample, given or _default_block(covariance))
+    if block is not None:
+        raise ModelError(f"`block` needs `cov = hac`, and this fit has `cov = {options.cov}`")
+    if len(options.cluster) > 1:
+        raise ModelError(
+            f"the bootstrap draws whole clusters, so it takes one `cluster` column, not "
+            f"{counted(len(options.cluster), 'column')} ({listing(options.cluster)}); keep one, or use the fit's errors"
+        )
+    return ByClusters(sample) if options.cluster else ByRows(sample)
+
+
+def _default_block(covariance: Hac) -> int:
+    """Twice the bandwidth, so that resamples keep dependence that the kernel underweights and show its bias.
+
+    The default bandwidth is a floor, since after prewhitening a short one does not mean short dependence.
+    """
+    width = max(covariance.bandwidth, default_lags(covariance.nobs) + 1)
+    return max(1, math.ceil(min(2 * width, covariance.nobs // _FEWEST_BLOCKS)))

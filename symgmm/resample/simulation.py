@@ -1,0 +1,194 @@
+"""Monte Carlo: fit and test on data from a known process, just as `fit` and `test` would."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from symgmm.algebra.symbolic import constant_value
+from symgmm.algebra.terms import Term, number, param, substitute
+from symgmm.data.readers import open_table
+from symgmm.data.sample import Sample
+from symgmm.data.selection import select
+from symgmm.errors import DataError, EstimationError, ModelError, listing, suggestion
+from symgmm.estimate.estimate import Request
+from symgmm.estimate.run import check_estimable, estimate
+from symgmm.estimate.starts import named_values
+from symgmm.inference.distributions import check_level
+from symgmm.inference.hypothesis import Wanted, chosen_statistics
+from symgmm.inference.tests import chosen_hypotheses
+from symgmm.language.model import CheckedModel, Process, rewritten
+from symgmm.language.options import Options, settle
+from symgmm.language.values import squeeze
+from symgmm.resample.experiment import Experiment, summarise
+from symgmm.resample.process import generate
+from symgmm.resample.replication import FAILURES, Questions, Replication, Tally, measure
+from symgmm.resample.simulation_result import Simulation
+from symgmm.resample.workers import check_run, repeat, stream, whole_number
+
+_MOST_ROWS = 100_000_000
+
+
+@dataclass(frozen=True)
+class _Design:
+    """A process at one size and one value of each constant. Every method is fitted to the same draws."""
+
+    model: CheckedModel
+    process: Process
+    nobs: int
+    constants: Mapping[str, float]
+    methods: Sequence[Options]
+    questions: Questions
+
+    def __call__(self, random: np.random.Generator) -> list[Replication]:
+        table = open_table(generate(self.model, self.process.steps, self.nobs, random))
+        try:
+            model, sample = select(self.model, table, self.methods[0].cluster)
+            if [p.name for p in model.parameters] != [p.name for p in self.model.parameters]:
+                raise DataError("a `factor` has other levels than in the first replication")
+        except DataError as error:
+            return [Replication.failed(error)] * len(self.methods)
+        return [self._fitted(model, options, sample) for options in self.methods]
+
+    def _fitted(self, model: CheckedModel, options: Options, sample: Sample) -> Replication:
+        try:
+            found = estimate(model, options, sample, Request())
+        except FAILURES as error:
+            return Replication.failed(error)
+        return measure(found, self.questions)
+
+    def at_truth(self, term: Term) -> float:
+        truth = {param(name): value for name, value in self.process.truth.items()}
+        return float(constant_value(substitute([term], truth)[0]))
+
+    def experiment(self, options: Options, tally: Tally, level: float) -> Experiment:
+        terms = {parameter.name: parameter.term for parameter in self.model.parameters} | dict(self.model.derived)
+        holds = {
+            hypothesis.name: all(
+                math.isclose(self.at_truth(left), self.at_truth(right), rel_tol=1e-9, abs_tol=1e-14)
+                for left, right in hypothesis.sides
+            )
+            for hypothesis in self.questions.hypotheses
+        }
+        truth = [self.at_truth(terms[name]) for name in tally.names]
+        return Experiment(
+            options.method,
+            self.nobs,
+            self.constants,
+            tally.failed,
+            tally.causes,
+            *summarise(tally, truth, holds, level),
+        )
+
+
+def simulate(
+    checked_model: CheckedModel,
+    process: str | None,
+    values: Mapping[str, Any] | None,
+    nobs: int | Sequence[int],
+    reps: int,
+    seed: int,
+    jobs: int,
+    level: float,
+    hypothesis: str | Sequence[str] | None,
+    stat: str | Sequence[str] | None,
+    method: str | Sequence[str] | None,
+    options: Mapping[str, Any],
+) -> Simulation:
+    check_estimable(checked_model)
+    (reps, seed, jobs), level = check_run(reps, seed, jobs), check_level(level)
+    chosen = _chosen_process(checked_model, process)
+    sizes = list(dict.fromkeys(whole_number(size, "nobs", 1, _MOST_ROWS) for size in _several(nobs, "nobs")))
+    names = [name.strip() for name in method.split(",")] if isinstance(method, str) else _several(method, "method")
+    settled = [settle(checked_model, {**options, "method": name}) for name in names]
+    methods = list(dict.fromkeys(own for own, _ in settled))
+    designs = []
+    for size, constants in product(sizes, _grid(chosen, named_values(values, "values"))):
+        model = _as_drawn(checked_model, _at(checked_model, chosen, constants), size, methods[0], seed)
+        asked = hypothesis is not None or stat is not None or model.hypotheses
+        questions = Questions(chosen_hypotheses(model, hypothesis) if asked else (), Wanted(chosen_statistics(stat)))
+        own = _at(model, model.processes[chosen.name], constants)
+        designs.append(_Design(model, own, size, constants, methods, questions))
+    experiments = [
+        design.experiment(own, Tally([replication[k] for replication in drawn]), level)
+        for design, drawn in zip(designs, repeat(designs, reps, seed, jobs, "simulate"), strict=True)
+        for k, own in enumerate(methods)
+    ]
+    failed, total = sum(experiment.failed for experiment in experiments), reps * len(experiments)
+    if failed == total:
+        raise EstimationError(f"every replication failed, most often with {next(iter(experiments[0].failures))}")
+    warnings = [*checked_model.warnings, *dict.fromkeys(warning for _, found in settled for warning in found)]
+    if failed:
+        warnings.append(f"{failed:,} of {total:,} fits have no estimate; the results describe the rest")
+    elif any(experiment.failures for experiment in experiments):
+        warnings.append("some replications lack a value or a test; each result rests on those that have it")
+    return Simulation(chosen.name, experiments, reps, seed, level, _shared_options(methods), tuple(warnings))
+
+
+def _several(given: Any, name: str) -> list[Any]:
+    items = list(given) if isinstance(given, Sequence | np.ndarray) and np.iterable(given) else [given]
+    if not items:
+        raise ModelError(f"`{name}` needs at least one value")
+    return items
+
+
+def _chosen_process(model: CheckedModel, name: str | None) -> Process:
+    known = list(model.processes)
+    if not known:
+        raise ModelError(f"{model.source.name} has no process to draw from; add a block `simulate NAME {{ ... }}`")
+    if name is None and len(known) > 1:
+        raise ModelError(f"there are several processes; choose among {listing(known)} with `--process`")
+    if name is not None and name not in known:
+        raise ModelError(f"no process `{name}`{suggestion(str(name), known) or f'; the file has {listing(known)}'}")
+    return model.processes[name or known[0]]
+
+
+def _grid(process: Process, given: Mapping[str, Any]) -> list[dict[str, float]]:
+    """Every combination of the values given. Other constants keep the file's."""
+    constants = {squeeze(constant.name): constant for constant in process.constants}
+    lists: dict[str, list[Any]] = {constant.name: [constant.start] for constant in process.constants}
+    for name, values in given.items():
+        if (constant := constants.get(squeeze(str(name)))) is None:
+            advice = suggestion(str(name), constants) or f"; it has {listing(list(constants)) or 'none'}"
+            raise ModelError(f"the process `{process.name}` has no constant `{name}`{advice}")
+        try:
+            numbers = np.array(values, dtype=float).ravel()
+        except (TypeError, ValueError, OverflowError):
+            raise ModelError(f"`{name}` takes a number, or a list of numbers") from None
+        low, high = constant.bounds
+        if not len(numbers) or not np.all((low < numbers) & (numbers < high)):
+            raise ModelError(f"`{name}` needs values inside ({low:g}, {high:g})")
+        lists[constant.name] = list(dict.fromkeys(numbers.tolist()))
+    return [dict(zip(lists, combination, strict=True)) for combination in product(*lists.values())]
+
+
+def _at(model: CheckedModel, process: Process, constants: Mapping[str, float]) -> Process:
+    """The process with numbers for its constants."""
+    process = rewritten(process, {Term("constant", (), name): number(value) for name, value in constants.items()})
+    for parameter in model.parameters:
+        value, (low, high) = constant_value(process.truth[parameter.name]), parameter.bounds
+        if not (np.isfinite(value) and low <= value <= high):
+            raise ModelError(f"the true `{parameter.name}` = {value:g} is outside ({low:g}, {high:g})", process.span)
+    return process
+
+
+def _as_drawn(model: CheckedModel, process: Process, nobs: int, options: Options, seed: int) -> CheckedModel:
+    """The model with the levels that its factors have in the first replication."""
+    known = [*(step.column for step in process.steps), *model.scope.names]
+    if unset := [name for name in options.cluster if name not in known]:
+        raise ModelError(f"this process does not set the cluster {listing(unset)}; add a line for it", process.span)
+    if not model.provisional:
+        return model
+    return select(model, open_table(generate(model, process.steps, nobs, stream(seed, 0))), options.cluster)[0]
+
+
+def _shared_options(methods: Sequence[Options]) -> dict[str, Any]:
+    """Where the methods differ in an option, it has a value for each."""
+    each = [options.to_dict() for options in methods]
+    columns = {key: [own[key] for own in each] for key in each[0]}
+    return {key: values[0] if len(set(values)) == 1 else values for key, values in columns.items()}

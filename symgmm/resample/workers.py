@@ -1,0 +1,60 @@
+"""Run replications on joblib, each with a random stream of its own, so that the workers do not affect the numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from itertools import chain
+from numbers import Integral
+from typing import Any, TypeVar
+
+import numpy as np
+
+from symgmm.data.threads import numerics
+from symgmm.display.progress import progress
+from symgmm.errors import ModelError
+
+T = TypeVar("T")
+
+MOST_REPS = 10_000_000
+# A task travels with its data, so a worker gets few batches; enough, though, to share the work evenly.
+_BATCHES_A_WORKER = 12
+
+
+def whole_number(value: Any, name: str, least: int, most: int | None = None) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= (most or int(value)):
+        limits = f"of {least} or more" if most is None else f"from {least} to {most:,}"
+        raise ModelError(f"`{name}` must be a whole number {limits}")
+    return int(value)
+
+
+def check_run(reps: Any, seed: Any, jobs: Any) -> tuple[int, int, int]:
+    if isinstance(jobs, bool) or not isinstance(jobs, Integral) or not (jobs == -1 or 1 <= int(jobs) <= 1024):
+        raise ModelError("`jobs` must be a number of processes from 1 to 1,024, or -1 for every core")
+    return whole_number(reps, "reps", 2, MOST_REPS), whole_number(seed, "seed", 0), int(jobs)
+
+
+def stream(seed: int, replication: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replication,)))
+
+
+def repeat(
+    tasks: Sequence[Callable[[np.random.Generator], T]], reps: int, seed: int, jobs: int, description: str
+) -> list[list[T]]:
+    """Each task's results. Replication k of every task gets the same stream, which sharpens comparisons."""
+    from joblib import Parallel, delayed, effective_n_jobs
+
+    workers = effective_n_jobs(jobs)
+    size = 1 if workers == 1 else -(-reps // (_BATCHES_A_WORKER * workers))
+    batches = (
+        delayed(_batch)(task, seed, range(first, min(first + size, reps)))
+        for task in tasks
+        for first in range(0, reps, size)
+    )
+    done = chain.from_iterable(Parallel(jobs, return_as="generator", batch_size=1)(batches))
+    results = list(progress(done, description, reps * len(tasks)))
+    return [results[first : first + reps] for first in range(0, len(results), reps)]
+
+
+def _batch(task: Callable[[np.random.Generator], T], seed: int, replications: range) -> list[T]:
+    with numerics():
+        return [task(stream(seed, replication)) for replication in replications]
