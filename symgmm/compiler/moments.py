@@ -65,13 +65,15 @@ class MomentPoint(Point):
         if self._rows is None:
             pairs = zip(self.instruments.values(), self.residuals(), strict=True)
             rows = Columns.stack([self.scaled(z, self.weighted(u)) for z, u in pairs])
-            self._rows = rows if self.shift is None else Columns(rows.dense() - self.shift[:, None])
+            if self.shift is not None:
+                rows = Columns(rows.dense() - self.weighted(self.shift[:, None]))
+            self._rows = rows
         return self._rows
 
     def total(self) -> Floats:
         pairs = zip(self.instruments.values(), self.residuals(), strict=True)
         total = np.concatenate([self.summed(z, self.weighted(u)) for z, u in pairs])
-        return total if self.shift is None else total - self.block.size * self.shift
+        return total if self.shift is None else total - self.full(self.weighted(1.0)).sum() * self.shift
 
     def jacobian(self, weights: Any = None) -> Floats:
         wide = np.zeros((self.count, self.width))
@@ -110,7 +112,7 @@ class Contraction:
 
     def values(self) -> Floats:
         point = self.point
-        return point.full(point.weighted(self._by_rest(point.derivatives(0).values)[()])) - self._offset
+        return point.full(point.weighted(self._by_rest(point.derivatives(0).values)[()] - self._offset))
 
     def slopes(self) -> Columns:
         point = self.point
@@ -123,7 +125,7 @@ class Contraction:
 class MomentEvaluator(Evaluator[MomentPoint]):
     """Ill-conditioned instruments are made orthonormal, and `to_user` turns the moments back into those written.
 
-    `shift`, in the moments as written and by label, is taken off every row, as the bootstrap needs.
+    `shift`, in the moments as written and by label, is taken off every row before its weight, for the bootstrap.
     """
 
     def __init__(
