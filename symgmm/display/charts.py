@@ -81,6 +81,9 @@ def _draw(axes: Any, chart: Chart) -> None:
     for low, high in chart.bands:
         if low < right and high > left:
             axes.axvspan(max(low, left), min(high, right), color="C0", alpha=0.12, linewidth=0)
+    if chart.ticks:
+        axes.set_xticks([x for x, _ in chart.ticks], [one_line(label) for _, label in chart.ticks], **_LITERAL)
+        axes.set_xticks([], minor=True)
     axes.set_xlim(left, right)
     axes.set_title(one_line(chart.title), loc="left", wrap=False, **_LITERAL)
     axes.set_xlabel(one_line(chart.x_label), **_LITERAL)
@@ -113,7 +116,8 @@ def _series(axes: Any, series: Series, position: int) -> Any:
         _note(axes, label, (series.x[index], series.y[index]), (0, 5), ha="center")
     if series.kind == "area":
         return axes.fill(series.x, series.y, color=colour, alpha=0.3)[0]
-    return axes.plot(series.x, series.y, "o" if series.kind == "points" else dashes, color=colour, markersize=4)[0]
+    style = {"points": "o", "line": dashes, "joined": f"o{dashes}"}[series.kind]
+    return axes.plot(series.x, series.y, style, color=colour, markersize=4)[0]
 
 
 def _note(axes: Any, label: str, at: tuple[float, float], offset: tuple[int, int], **placing: Any) -> None:

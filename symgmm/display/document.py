@@ -63,12 +63,12 @@ class Code:
 
 @dataclass(frozen=True)
 class Series:
-    """`labels` annotates points by index. An `area` is a closed outline, filled."""
+    """`labels` annotates points by index. `joined` is a line with its points, and `area` a filled outline."""
 
     name: str
     x: Sequence[float]
     y: Sequence[float]
-    kind: Literal["line", "points", "area"] = "line"
+    kind: Literal["line", "points", "joined", "area"] = "line"
     labels: Sequence[tuple[int, str]] = ()
 
 
@@ -77,6 +77,7 @@ class Chart:
     """`levels` and `marks` are labelled horizontal and vertical lines; `bands` are shaded ranges of x.
 
     Without a `y_label`, heights only keep the series apart, and no vertical axis is drawn.
+    `ticks` are labelled places that replace the scale of x.
     """
 
     title: str
@@ -88,6 +89,7 @@ class Chart:
     bands: Sequence[tuple[float, float]] = ()
     log_x: bool = False
     log_y: bool = False
+    ticks: Sequence[tuple[float, str]] = ()
 
 
 Block: TypeAlias = Heading | Paragraph | Facts | Grid | Formula | Code
