@@ -1,0 +1,110 @@
+"""What an audit is asked for: the transform, the values of its constants, the methods and the hypothesis."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from symgmm.errors import ModelError, listing, suggestion
+from symgmm.estimate.starts import named_values
+from symgmm.language.model import CheckedModel, Parameter, Reparam, Transform
+from symgmm.language.options import Options, settle
+from symgmm.language.values import squeeze
+
+_MOST_ROWS = 1000
+
+
+def chosen_block(model: CheckedModel, name: str | None) -> Transform | Reparam:
+    blocks: dict[str, Transform | Reparam] = {**model.transforms, **model.reparams}
+    if not blocks:
+        raise ModelError(f"{model.source.name} has nothing to audit; add a `transform` or a `reparam`")
+    if name is None and len(blocks) > 1:
+        raise ModelError(f"the model has {listing(list(blocks))}; choose one with `--transform`")
+    if name is not None and (not isinstance(name, str) or name not in blocks):
+        advice = suggestion(str(name), blocks) or f"; the model has {listing(list(blocks))}"
+        raise ModelError(f"no transform or reparam `{name}`{advice}")
+    return blocks[name or next(iter(blocks))]
+
+
+def chosen_hypothesis(model: CheckedModel, given: str | None) -> tuple[str | None, list[str]]:
+    """A name or a text, by default the file's first, with a warning where there was a choice."""
+    if given is not None and not isinstance(given, str):
+        raise ModelError("an audit takes one hypothesis, by its name or written out")
+    if given is not None or not model.hypotheses:
+        return given, []
+    first, *others = model.hypotheses
+    return first, [f"this audits the hypothesis `{first}`; `--hypothesis` chooses {listing(others)}"] * bool(others)
+
+
+def chosen_methods(model: CheckedModel, method: Any, given: Mapping[str, Any]) -> tuple[list[Options], list[str]]:
+    """The options of each method. An option is idle only if it is so for all of them."""
+    names = method.split(",") if isinstance(method, str) else method if isinstance(method, list | tuple) else [method]
+    names = [name.strip() if isinstance(name, str) else name for name in names] or [None]
+    settled = [settle(model, {**given, "method": name}) for name in names]
+    idle = [warning for warning in settled[0][1] if all(warning in warnings for _, warnings in settled)]
+    return list({options.method: options for options, _ in settled}.values()), idle
+
+
+def in_force(methods: Sequence[Options]) -> dict[str, Any]:
+    """Each option, from the first method on which it has an effect."""
+    tables = [options.to_dict() for options in methods]
+    merged = {key: next((table[key] for table in tables if table[key] is not None), None) for key in tables[0]}
+    indices = [options.divergence for options in methods if options.method == "gel" or len(methods) == 1]
+    return merged | {"method": ",".join(options.method for options in methods), "divergence": next(iter(indices), None)}
+
+
+def trial_values(constant: Parameter) -> list[float]:
+    """Values inside the domain, the declared one first. They avoid 0 and 1, which often change nothing."""
+    low, high = constant.bounds
+    inside = [value for value in (2.0, 0.2, 10.0) if low < value < high]
+    if len(inside) < 3 and math.isfinite(high - low):
+        inside = [low + share * (high - low) for share in (0.4, 0.2, 0.8)]
+    elif len(inside) < 3:
+        end, direction = (low, 1) if math.isfinite(low) else (high, -1)
+        inside = [end + direction * max(1.0, abs(end)) * step for step in (2.0, 0.2, 10.0)]
+    return list(dict.fromkeys(inside if constant.start is None else [float(constant.start), *inside]))
+
+
+def value_sets(block: Transform | Reparam, values: Any) -> list[dict[str, float]]:
+    """Every combination of the values given. The name of a vector sets all its elements alike."""
+    constants = block.constants if isinstance(block, Transform) else ()
+    axes: list[list[dict[str, float]]] = []
+    for name, given in named_values(values, "values").items():
+        own = _named(block, constants, str(name))
+        if any(constant.name in axis[0] for constant in own for axis in axes):
+            raise ModelError(f"`{name}` is given values twice")
+        axes.append([{constant.name: _inside(constant, value) for constant in own} for value in _numbers(name, given)])
+    if (count := math.prod(map(len, axes))) > _MOST_ROWS:
+        raise ModelError(f"these values ask for {count:,} refits; an audit makes at most {_MOST_ROWS:,}")
+    defaults = {constant.name: trial_values(constant)[0] for constant in constants}
+    return [defaults | {name: value for part in parts for name, value in part.items()} for parts in product(*axes)]
+
+
+def _named(block: Transform | Reparam, constants: Sequence[Parameter], name: str) -> list[Parameter]:
+    own = [c for c in constants if squeeze(name) in (squeeze(c.name), c.name.partition("[")[0])]
+    if not own:
+        known = [constant.name for constant in constants]
+        advice = suggestion(name, known) or f"; it has {listing(known) or 'none'}"
+        raise ModelError(f"`{block.name}` has no constant `{name}`{advice}")
+    return own
+
+
+def _numbers(name: str, given: Any) -> list[float]:
+    try:
+        numbers = np.atleast_1d(np.asarray(given, dtype=float))
+    except (TypeError, ValueError, OverflowError):
+        numbers = np.zeros(0)
+    if numbers.ndim != 1 or not numbers.size or not np.isfinite(numbers).all():
+        raise ModelError(f"`{name}` needs a finite number, or a list of them")
+    return numbers.tolist()
+
+
+def _inside(constant: Parameter, value: float) -> float:
+    low, high = constant.bounds
+    if not low < value < high:
+        raise ModelError(f"`{constant.name}` = {value:g} is outside its domain ({low:g}, {high:g})", constant.span)
+    return value

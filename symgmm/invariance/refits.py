@@ -1,0 +1,126 @@
+"""One method on one version of the problem: its statistics, and where its optima lie."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from symgmm.compiler.moments import MomentEvaluator
+from symgmm.estimate.estimate import Estimate, Request
+from symgmm.estimate.local import iterate
+from symgmm.estimate.restriction import Restriction
+from symgmm.estimate.run import estimate as run
+from symgmm.estimate.starts import starts_for
+from symgmm.inference.hypothesis import Wanted, test_hypothesis
+from symgmm.inference.overid import overidentification
+from symgmm.inference.statistics import Statistic
+from symgmm.invariance.maps import Point
+from symgmm.invariance.versions import Version
+from symgmm.language.options import Options
+
+TOLERANCE = 1e-6
+# On the scale of χ², smaller differences are the solver's: it stops some 1e-9 standard errors from an optimum.
+_NEGLIGIBLE = 1e-10
+
+
+@dataclass(frozen=True)
+class Seeds:
+    """More places to search from, in the original parameters."""
+
+    free: Sequence[Point] = ()
+    restricted: Sequence[Point] = ()
+
+
+@dataclass(frozen=True)
+class Refit:
+    """Where there is no `estimate`, the warning says why."""
+
+    version: Version
+    warnings: Sequence[str]
+    estimate: Estimate | None = None
+    statistics: Mapping[str, Statistic] = field(default_factory=dict)
+    restricted: Point | None = None
+
+    @property
+    def optima(self) -> Seeds:
+        if self.estimate is None:
+            return Seeds()
+        found = (point_of(self.estimate), self.restricted)
+        free, restricted = (point and self.version.to_original(point) for point in found)
+        return Seeds([free] if free else [], [restricted] if restricted else [])
+
+    @property
+    def depths(self) -> tuple[float, float]:
+        """The criterion at the estimate and under the hypothesis, summed over the rows and doubled."""
+        if self.estimate is None:
+            return math.inf, math.inf
+        criterion, evaluator = self.estimate.criterion, self.estimate.evaluator
+        under = self.restricted and criterion.value(np.array([self.restricted[name] for name in evaluator.names]))
+        return 2 * evaluator.nobs * self.estimate.value, 2 * evaluator.nobs * (math.inf if under is None else under)
+
+    def agrees(self, other: Refit, name: str) -> bool:
+        if name not in self.statistics or name not in other.statistics:
+            return False
+        first, second = self.statistics[name].stat, other.statistics[name].stat
+        slack = max(self._rounding(name), other._rounding(name))
+        undefined = math.isnan(first) and math.isnan(second)
+        return undefined or math.isclose(first, second, rel_tol=TOLERANCE, abs_tol=slack)
+
+    def _rounding(self, name: str) -> float:
+        """A statistic that is 0 in theory has no relative accuracy."""
+        assert self.estimate is not None
+        if name != "lr" or not math.isfinite(lr := self.statistics["lr"].stat):
+            return _NEGLIGIBLE
+        if abs(self.statistics["wald"].stat) < _NEGLIGIBLE:
+            return 2 * abs(lr)
+        # A difference in an inefficient criterion has the data's units, and may be small and still move.
+        return _NEGLIGIBLE * self.estimate.criterion.efficient + 1e-14 * abs(self.estimate.distance(0.0))
+
+    def meets(self, point: Point) -> bool | None:
+        """Whether this version's hypothesis holds at the image of an original point; None where that is unknown."""
+        image, estimate, hypothesis = self.version.from_original(point), self.estimate, self.version.hypothesis
+        if image is None or estimate is None or hypothesis is None or set(estimate.evaluator.names) - set(image):
+            return None
+        theta = np.array([image[name] for name in estimate.evaluator.names])
+        return Restriction(estimate, hypothesis.restrictions).holds(theta)
+
+
+def point_of(estimate: Estimate) -> dict[str, float]:
+    """With a value inside the domain for every parameter of the model, those of a `variance` too."""
+    parameters, variance = estimate.setup.model.parameters, estimate.setup.variance_params
+    theta = starts_for(parameters, {}, [variance])[0]
+    return {p.name: float(value) for p, value in zip(parameters, theta, strict=True)} | iterate(
+        estimate.evaluator, estimate.theta
+    )
+
+
+def estimated(version: Version, options: Options, start: Mapping[str, Any], seeds: Sequence[Point]) -> Estimate:
+    starts = [point for point in map(version.from_original, seeds) if point]
+    return run(version.model, options, version.dataset, Request(start, starts))
+
+
+def refit(version: Version, options: Options, start: Mapping[str, Any], seeds: Seeds) -> Refit:
+    estimate = estimated(version, options, start, seeds.free)
+    j = {"j": found} if (found := _j(estimate)) else {}
+    if version.hypothesis is None:
+        return Refit(version, estimate.warnings, estimate, j)
+    here, names = point_of(estimate), estimate.evaluator.names
+    images = [{**here, **point} for point in map(version.from_original, seeds.restricted) if point]
+    starts = [np.array([image[name] for name in names]) for image in images]
+    low, high = estimate.evaluator.low, estimate.evaluator.high
+    wanted = Wanted(starts=[theta for theta in starts if np.all((low < theta) & (theta < high))])
+    tested = test_hypothesis(estimate, version.hypothesis, wanted)
+    restricted = {**here, **tested.restricted} if tested.restricted else None
+    return Refit(version, (*estimate.warnings, *tested.warnings), estimate, {**tested.statistics, **j}, restricted)
+
+
+def _j(estimate: Estimate) -> Statistic | None:
+    evaluator = estimate.evaluator
+    exact = isinstance(evaluator, MomentEvaluator) and evaluator.count == len(estimate.theta)
+    if exact and estimate.setup.options.method != "onestep":
+        return Statistic.under(None, 0.0, 0, "0, with as many moments as parameters")
+    return overidentification(estimate).get("j")

@@ -1,0 +1,106 @@
+"""Fit every version by one method, and restart the fits where they disagree on a guaranteed statistic."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+from symgmm.display.progress import progress
+from symgmm.errors import EstimationError, SymgmmError, listing
+from symgmm.estimate.starts import starts_for
+from symgmm.invariance.maps import Point
+from symgmm.invariance.refits import TOLERANCE, Refit, Seeds, estimated, point_of, refit
+from symgmm.invariance.versions import Version
+from symgmm.language.options import Options
+
+_ROUNDS = 3
+# These criteria are built on a first step, whose optimum must be the same too.
+_FIRST_STEPS = {"twostep": "onestep", "iterated": "onestep", "qgpml": "pml"}
+
+
+def moved(refits: Sequence[Refit]) -> list[str]:
+    """The statistics in which some version differs from the original, which comes first."""
+    return [name for name in refits[0].statistics if not all(refits[0].agrees(other, name) for other in refits[1:])]
+
+
+@dataclass(frozen=True)
+class Refitter:
+    """`start` is the user's, for the original. `guaranteed` has `METHOD.STAT` keys."""
+
+    options: Options
+    start: Mapping[str, Any]
+    guaranteed: Collection[str]
+
+    def run(self, versions: Sequence[Version]) -> tuple[list[Refit], list[str]]:
+        """A refit for each version, and what the user must be told of restarts. The original must be estimable."""
+        original, parameters = refit(versions[0], self.options, self.start, Seeds()), versions[0].model.parameters
+        first = dict(zip((p.name for p in parameters), starts_for(parameters, self.start, ())[0], strict=True))
+        # The estimate leads, since among several roots the first that is reached is kept.
+        seeds = Seeds([*original.optima.free, first], original.optima.restricted)
+        refits = [original, *(self._attempt(each, {}, seeds) for each in progress(versions[1:], self.options.method))]
+        broken, improved = self._broken(refits), list[str]()
+        for _ in range(_ROUNDS):
+            better = self._restarted(refits, first) if self._broken(refits) else refits
+            changed = [new.version.label for new, old in zip(better, refits, strict=True) if new is not old]
+            refits, improved = better, improved + changed
+            if not changed:
+                break
+        return refits, self._told(broken, list(dict.fromkeys(improved)), self._broken(refits))
+
+    def _attempt(self, version: Version, start: Mapping[str, Any], seeds: Seeds) -> Refit:
+        try:
+            return refit(version, self.options, start, seeds)
+        except SymgmmError as error:
+            return Refit(version, [f"the refit failed: {error}"])
+
+    def _broken(self, refits: Sequence[Refit]) -> list[str]:
+        return [key for name in moved(refits) if (key := f"{self.options.method}.{name}") in self.guaranteed]
+
+    def _restarted(self, refits: Sequence[Refit], first: Point) -> list[Refit]:
+        """The original starts from every optimum, and the others then start from the original's and their own."""
+        optima = [each.optima for each in refits]
+        restricted = [point for found in optima for point in found.restricted]
+        free = [point for found in optima for point in found.free] + restricted + self._first_steps(refits, first)
+        kept = [self._better(refits[0], self.start, Seeds(free, restricted))]
+        best = kept[0].optima
+        shared = [*best.free, *best.restricted, first, *self._first_steps(kept, first, free)]
+        for each, own in zip(refits[1:], optima[1:], strict=True):
+            seeds = Seeds([*shared, *own.free], [*best.restricted, *own.restricted])
+            kept.append(self._better(each, {}, seeds) if self._broken([kept[0], each]) else each)
+        return kept
+
+    def _first_steps(self, refits: Sequence[Refit], first: Point, more: Sequence[Point] = ()) -> list[Point]:
+        found = []
+        for each in refits if self.options.method in _FIRST_STEPS else ():
+            options = replace(self.options, method=_FIRST_STEPS[self.options.method])
+            with suppress(EstimationError):
+                estimate = estimated(each.version, options, {}, [*each.optima.free, first, *more])
+                found.append(each.version.to_original(point_of(estimate)))
+        return [point for point in found if point]
+
+    def _better(self, old: Refit, start: Mapping[str, Any], seeds: Seeds) -> Refit:
+        new = self._attempt(old.version, start, seeds)
+        if new.estimate is None or (old.estimate is not None and not moved([old, new])):
+            return old
+        if self.options.method in _FIRST_STEPS:
+            # Values under two weights cannot be compared, but each step kept the best of more starts.
+            return new
+        for now, before in zip(new.depths, old.depths, strict=True):
+            if not math.isclose(now, before, rel_tol=TOLERANCE**2, abs_tol=TOLERANCE**2):
+                return new if now < before else old
+        # Of two optima that are equally good, this is the one that the original has.
+        return new
+
+    def _told(self, broken: Sequence[str], improved: Sequence[str], left: Sequence[str]) -> list[str]:
+        if not broken:
+            return []
+        gain = f"a better optimum was found for {listing(improved)}, and is shown" if improved else "none did better"
+        told = [
+            f"{listing(broken)} moved, though guaranteed not to, so each fit was restarted from the others' "
+            f"mapped optima; {gain}"
+        ]
+        doubt = "the optimum may not be unique, or the problem too ill-conditioned on this scale for six digits"
+        return told + [f"{listing(left)} moved even after the restarts: {doubt}"] * bool(left)

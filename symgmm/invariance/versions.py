@@ -1,0 +1,116 @@
+"""The problem before and after a transform: its model, its data, its hypothesis, and the way between its parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from symgmm.algebra.terms import Term, leaves, number, substitute
+from symgmm.data.dataset import Dataset
+from symgmm.data.frame import Frame
+from symgmm.data.sample import Sample
+from symgmm.data.source import DataSource
+from symgmm.errors import DataError, ModelError, counted
+from symgmm.estimate.run import check_estimable
+from symgmm.invariance.maps import ParameterMap, Point
+from symgmm.language.model import CheckedModel, Hypothesis, Transform
+from symgmm.language.resolve import hypothesis_from, with_facts
+
+
+@dataclass(frozen=True)
+class Version:
+    """`from_original` and `to_original` carry a point of the parameters, or give None where they cannot."""
+
+    label: str
+    values: Mapping[str, float]
+    model: CheckedModel
+    dataset: Dataset
+    hypothesis: Hypothesis | None
+    from_original: Callable[[Point], Point | None] = dict
+    to_original: Callable[[Point], Point | None] = dict
+
+
+def as_written(model: CheckedModel, source: DataSource, text: str | None) -> Version:
+    model, dataset = source.sample(model)
+    return Version("original", {}, model, dataset, None if text is None else hypothesis_from(model, text))
+
+
+def reparameterised(original: Version, name: str) -> Version:
+    model, reparam, hypothesis = original.model, original.model.reparams[name], original.hypothesis
+    new = replace(model, hypotheses={name: hypothesis} if hypothesis else {}).reparameterised(reparam)
+    back = ParameterMap(new.parameters, {p.name: reparam.old.get(p.name, p.term) for p in model.parameters})
+    return Version(name, {}, new, original.dataset, new.hypotheses.get(name), back.preimage, back.image)
+
+
+def transformed(
+    original: Version, name: str, values: Mapping[str, float], source: DataSource, solved: Mapping[str, Term]
+) -> Version:
+    """`solved` has the prover's answers to `?`."""
+    label = ", ".join(f"{constant} = {value:.12g}" for constant, value in values.items()) or name
+    numbers = {Term("constant", (), constant): number(value) for constant, value in values.items()}
+    block = original.model.transforms[name]
+    _check_target(original.model, block)
+    changes = dict(zip(block.columns, substitute(list(block.columns.values()), numbers), strict=True))
+    try:
+        _check_defined(original, source, changes)
+        model, dataset = source.sample(block.target or original.model, changes)
+    except (DataError, ModelError) as error:
+        raise type(error)(f"on the transformed data ({label}): {error}") from None
+    block = _with_levels_of(model, original.model).transforms[name]
+    images = {
+        new: substitute([image], numbers)[0] for new, image in _images(block, original.model, model, solved).items()
+    }
+    forth = ParameterMap(original.model.parameters, images)
+    hypothesis = original.hypothesis and _restated(original.hypothesis, model)
+    return Version(label, values, model, dataset, hypothesis, forth.image, forth.preimage)
+
+
+def _check_target(model: CheckedModel, block: Transform) -> None:
+    if block.target is not None:
+        check_estimable(block.target)
+        assert model.criterion is not None and block.target.criterion is not None
+        if (old := model.criterion.kind) != (new := block.target.criterion.kind):
+            raise ModelError(f"no method fits both a `{old}` model and its `{new}` target", block.span)
+
+
+def _check_defined(original: Version, source: DataSource, changes: Mapping[str, Term]) -> None:
+    """An undefined new value would otherwise pass for a missing one, and its row be dropped."""
+    if not changes or not isinstance(original.dataset, Sample):
+        return
+    frame, rows = Frame(source.table(), original.model, changes.values()), original.dataset.positions
+    for name, term in changes.items():
+        undefined = ~np.isfinite(frame.values(term)[rows])
+        for leaf in leaves([term], "column") if undefined.any() else ():
+            undefined &= frame.categories(leaf).codes[rows] >= 0
+        if count := int(undefined.sum()):
+            places = frame.table.places(sorted(rows[undefined][:1000].tolist()))
+            raise DataError(f"the new `{name}` is undefined in {counted(count, 'row')}: {places}")
+
+
+def _with_levels_of(target: CheckedModel, model: CheckedModel) -> CheckedModel:
+    """A factor that only the target has gets its levels when the target meets the data."""
+    facts = model.scope.facts
+    levels = {**(target.scope.facts.levels or {}), **(facts.levels or {})}
+    return model if len(levels) == len(facts.levels or {}) else with_facts(model, replace(facts, levels=levels))
+
+
+def _images(block: Transform, old: CheckedModel, new: CheckedModel, solved: Mapping[str, Term]) -> dict[str, Term]:
+    declared = (block.target or old).parameters
+    # Recoding a factor renames its dummies, which then correspond by rank.
+    names = [p.name for p in (new.parameters if len(new.parameters) == len(declared) else declared)]
+    images = (block.parameters.get(p.name, p.term) or solved.get(p.name) for p in declared)
+    known = {parameter.name for parameter in new.parameters}
+    return {name: image for name, image in zip(names, images, strict=True) if image is not None and name in known}
+
+
+def _restated(hypothesis: Hypothesis, target: CheckedModel) -> Hypothesis:
+    """The target's hypothesis of that name, or else the same text."""
+    try:
+        return target.hypotheses.get(hypothesis.name) or hypothesis_from(target, hypothesis.span.text)
+    except ModelError:
+        raise ModelError(
+            f"this hypothesis cannot be read in {target.source.name}; state it there under the same name",
+            hypothesis.span,
+        ) from None
