@@ -55,7 +55,7 @@ class _World(Values):
     def add(self, step: Step, random: np.random.Generator) -> None:
         self.step = step
         values = self._computed(step.terms[0]) if step.law is None else self._drawn(_DRAWS[step.law], random)
-        if undefined := np.count_nonzero(~np.isfinite(values)):
+        if undefined := int(np.sum(~np.isfinite(values))):
             raise ModelError(f"`{step.column}` is undefined or overflows in {counted(undefined, 'row')}", step.span)
         self.columns[step.column] = np.array(values, dtype=float)
 
