@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,8 @@ def select(
     weights = row_weights(frame, rows)
     atoms = {term: frame.atom(term)[rows] for term in screen.sums}
     small = frame.count * len(atoms) <= _COPIED_CELLS
-    clock = frame.ordering and frame.ordering.clock[np.broadcast_to(kept, frame.count)[frame.ordering.rows]]
+    ordering = frame.ordering
+    clock = ordering.clock[np.broadcast_to(kept, frame.count)[ordering.rows]] if ordering else None
     return model, Sample(
         rows,
         {term: np.array(values) for term, values in atoms.items()} if small else atoms,
@@ -48,7 +50,7 @@ def select(
         None if weights is None else weights / weights.mean(),
         clusterings([_present(frame.categories(key), rows).codes for key in keys]),
         clock,
-        frame.ordering.span if frame.ordering else None,
+        ordering.span if ordering else None,
         screen.has_branches,
         dropped,
         (*table.notes, *frame.warnings, *warnings),
@@ -151,7 +153,7 @@ def _present(found: Categories, rows: Integers | slice) -> Categories:
     used = np.bincount(codes + 1, minlength=len(found.levels) + 1)[1:] > 0
     if used.all():
         return Categories(codes, found.levels)
-    return Categories(np.append(np.cumsum(used) - 1, -1)[codes], [found.levels[k] for k in np.flatnonzero(used)])
+    return Categories(np.append(np.cumsum(used) - 1, -1)[codes], list(compress(found.levels, used.tolist())))
 
 
 def refuse_faults(screen: Screen, kept: Any) -> None:

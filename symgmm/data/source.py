@@ -11,6 +11,7 @@ from typing import Any
 from symgmm.algebra.terms import Term
 from symgmm.data.dataset import Dataset
 from symgmm.data.readers import open_table
+from symgmm.data.readers.arrow import ArrowTable
 from symgmm.data.selection import select
 from symgmm.data.table import Table
 from symgmm.errors import DataError
@@ -24,6 +25,7 @@ class DataSource:
 
     data: Any
     options: Options
+    scheduler: str | None = None
 
     @staticmethod
     def of(model: CheckedModel, options: Options, data: Any, scheduler: str | None = None) -> DataSource:
@@ -31,16 +33,44 @@ class DataSource:
             raise DataError(f'{model.source.name} names no data; add a line such as `data "FILE"`, or give `--data`')
         if data is None:
             data = model.folder / Path(model.data or "").expanduser()
-        return DataSource(Path(data).expanduser().absolute() if isinstance(data, str | os.PathLike) else data, options)
+        if isinstance(data, str | os.PathLike):
+            data = Path(data).expanduser().absolute()
+        return DataSource(data, options, scheduler)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return DataSource, (self.data if isinstance(self.data, Path) else None, self.options)
+        return DataSource, (self.data if isinstance(self.data, Path) else None, self.options, self.scheduler)
 
     def table(self) -> Table:
+        """All the rows, in this process."""
         if self.data is None:
             raise DataError("a pickled fit keeps only the columns that its model uses; pass the data again")
-        return open_table(self.data, self.options.sheet, decimal=self.options.decimal, dates=self.options.dates)
+        return self._opened(self.data.compute() if _is_dask_frame(self.data) else self.data)
+
+    def _opened(self, data: Any) -> Any:
+        return open_table(data, self.options.sheet, decimal=self.options.decimal, dates=self.options.dates)
 
     def sample(self, model: CheckedModel, changes: Mapping[str, Term] | None = None) -> tuple[CheckedModel, Dataset]:
         """The model once its factors have their levels, and its estimation sample. `changes` replaces columns."""
-        return select(model, self.table(), self.options.cluster, changes)
+        if _is_dask_frame(self.data):
+            table = self._opened(self.data._meta)
+        elif not _is_parquet(self.data, table := self.table()):
+            if self.scheduler is not None:
+                raise DataError(f"workers read only Parquet data or a Dask frame, not {table.origin}; drop `scheduler`")
+            return select(model, table, self.options.cluster, changes)
+        from symgmm.data.partitioned.opening import open_sample
+
+        return open_sample(self.data, table, model, self.options, changes or {}, self.scheduler)
+
+
+def _is_dask_frame(data: Any) -> bool:
+    return hasattr(type(data), "to_delayed") and hasattr(type(data), "columns") and data.ndim == 2
+
+
+def _is_parquet(data: Any, table: Table) -> bool:
+    """A folder, or a file that can be read in parts, as a packed file or a pipe cannot."""
+    if not isinstance(data, Path) or not isinstance(table, ArrowTable):
+        return False
+    if not data.is_file():
+        return data.is_dir()
+    with data.open("rb") as file:
+        return file.read(4) == b"PAR1"

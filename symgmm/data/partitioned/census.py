@@ -1,0 +1,130 @@
+"""The pass that chooses the rows: how many each piece keeps, why it drops others, and which levels occur."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from symgmm.arrays import Floats, Integers
+from symgmm.data.partitioned.coding import Coding, Levels
+from symgmm.data.partitioned.partitions import Cells, Origin, Partitions
+from symgmm.data.partitioned.plan import Piece, Plan
+from symgmm.data.partitioned.vocabulary import Union
+from symgmm.data.partitioned.window import Window
+from symgmm.data.screening import CITED_ROWS, Fault, FaultyRows, Screen, inputs
+from symgmm.data.selection import count_dropped, keep_rows, row_terms
+
+T = TypeVar("T")
+
+
+def or_fault(piece: Piece, work: Callable[[], T]) -> T | Fault:
+    """A fault cites the rows by their numbers in the whole."""
+    try:
+        return work()
+    except FaultyRows as error:
+        return error.fault._replace(rows=piece.excerpt.rows[error.fault.rows].tolist())
+
+
+def faultless(values: Iterable[T | Fault], origin: Origin) -> Iterator[T]:
+    """The values. Once a pass with faults has ended, raises that of the earliest check, with its rows in all pieces."""
+    worst: Fault | None = None
+    for value in values:
+        if not isinstance(value, Fault):
+            if worst is None:
+                yield value
+        elif worst is None or value.rank < worst.rank:
+            worst = value
+        elif value.lead == worst.lead:
+            worst = worst._replace(rows=[*worst.rows, *value.rows][:CITED_ROWS], total=worst.total + value.total)
+    if worst is not None:
+        raise FaultyRows(worst, Window(origin, range(max(worst.rows) + 1)))
+
+
+def sorted_union() -> Union[Any]:
+    return Union[Any](lambda parts: np.unique(np.concatenate(parts)), len)
+
+
+class _Count(NamedTuple):
+    """`units` has the unit of each run of kept rows, and `lengths` its rows."""
+
+    nobs: int
+    reasons: Counter[str]
+    levels: Sequence[dict[float, str]]
+    clusters: Sequence[Floats]
+    units: Floats
+    lengths: Integers
+    weight: float
+    has_branches: bool
+    warnings: Sequence[str]
+
+
+def _count(plan: Plan, place: int, cells: Cells) -> _Count | Fault | None:
+    if not plan.slots[place].size:
+        return None
+    piece = Piece(plan, place, cells)
+    return or_fault(piece, lambda: _counted(piece))
+
+
+def _counted(piece: Piece) -> _Count:
+    plan, frame = piece.plan, piece.frame
+    # With no column known to be complete, every piece lists all the reasons, and so in one order.
+    screen = Screen(frame, [])
+    kept, reasons = keep_rows(screen, plan.keys, piece.own_rows())
+    levels = []
+    for factor in inputs(row_terms(plan.model))[1]:
+        found = frame.categories(factor)
+        rows = np.flatnonzero(kept & (found.codes >= 0))
+        rows = rows[np.unique(found.codes[rows], return_index=True)[1]]
+        labels = [found.levels[code] for code in found.codes[rows].tolist()]
+        levels.append(dict(zip(piece.identities(factor)[rows].tolist(), labels, strict=True)))
+    clusters = [np.unique(piece.identities(key)[kept]) for key in plan.keys]
+    nobs = int(np.count_nonzero(kept))
+    units = np.zeros(nobs) if plan.model.unit is None else piece.identities(plan.model.unit)[kept]
+    runs = np.flatnonzero(np.diff(units, prepend=np.nan) != 0)
+    lengths = np.diff(runs, append=nobs)
+    weight = float(nobs if plan.model.weights is None else frame.values(plan.model.weights)[kept].sum())
+    return _Count(nobs, reasons, levels, clusters, units[runs], lengths, weight, screen.has_branches, frame.warnings)
+
+
+class Census:
+    """`units` and `lengths` are those of the runs of the sample's rows that share a unit."""
+
+    def __init__(self, partitions: Partitions, plan: Plan) -> None:
+        levels = {factor: dict[float, str]() for factor in inputs(row_terms(plan.model))[1]}
+        clusters = [sorted_union() for _ in plan.keys]
+        counts, slots, reasons, self.nobs = list[_Count](), list(plan.slots), Counter[str](), 0
+        for place, count in enumerate(faultless(partitions.map(_count, partitions.runner.share(plan)), plan.origin)):
+            if count is not None:
+                slots[place] = replace(slots[place], start=self.nobs, nobs=count.nobs)
+                self.nobs += count.nobs
+                reasons.update(count.reasons)
+                for known, found in zip(levels.values(), count.levels, strict=True):
+                    known.update(found)
+                for union, identities in zip(clusters, count.clusters, strict=True):
+                    union.add(identities)
+                counts.append(count._replace(levels=(), clusters=()))
+        self.dropped = count_dropped(reasons, plan.origin.name, sum(slot.size for slot in slots))
+        self.warnings = [own for own in counts[0].warnings if all(own in count.warnings for count in counts)]
+        self.units = np.concatenate([count.units for count in counts])
+        self.lengths = np.concatenate([count.lengths for count in counts])
+        self.coding = Coding(
+            replace(plan, slots=slots),
+            {
+                factor: Levels(np.array(sorted(found)), [found[identity] for identity in sorted(found)])
+                for factor, found in levels.items()
+            },
+            [union.whole() for union in clusters],
+            sum(count.weight for count in counts) / self.nobs,
+            any(count.has_branches for count in counts),
+        )
+
+    def as_stored(self, rows: Integers) -> Integers:
+        """Where rows of the sample in memory, which has its units sorted, stand in the order of the partitions."""
+        order = np.argsort(self.units, kind="stable")
+        ends = np.cumsum(self.lengths[order])
+        runs = np.searchsorted(ends, rows, "right")
+        return np.cumsum(self.lengths)[order[runs]] - (ends[runs] - rows)

@@ -1,0 +1,109 @@
+"""The rows that a piece gives to the sample, with levels, clusters and weights as the whole has them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symgmm.algebra.terms import Term
+from symgmm.arrays import Floats, Integers
+from symgmm.data.partitioned.plan import Piece, Plan
+from symgmm.data.partitioned.window import places_in
+from symgmm.data.sample import Sample
+from symgmm.data.screening import Screen, inputs
+from symgmm.data.selection import keep_rows, row_terms, row_weights
+from symgmm.data.table import Categories
+from symgmm.errors import DataError
+
+
+class Levels(NamedTuple):
+    """Those of a factor that occur in the sample."""
+
+    identities: Floats
+    labels: Sequence[str]
+
+
+class Selected(NamedTuple):
+    """Rows of the sample. `columns` holds the atoms, then the factors' codes, then the cluster columns' codes."""
+
+    positions: Integers
+    weights: Floats | None
+    clock: Integers | None
+    columns: Sequence[Any]
+
+    def take(self, rows: Integers) -> Selected:
+        positions, weights, clock = (None if values is None else values[rows] for values in self[:3])
+        return Selected(positions, weights, clock, [values[rows] for values in self.columns])  # type: ignore[arg-type]
+
+    @staticmethod
+    def join(parts: Sequence[Selected]) -> Selected:
+        *firsts, columns = zip(*parts, strict=True)
+        positions, weights, clock = (None if own[0] is None else np.concatenate(own) for own in firsts)
+        return Selected(positions, weights, clock, list(map(np.concatenate, zip(*columns, strict=True))))  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class Coding:
+    """`clusters` has the identities that each cluster column takes in the sample."""
+
+    plan: Plan
+    factors: Mapping[Term, Levels]
+    clusters: Sequence[Floats]
+    mean_weight: float
+    has_branches: bool
+
+    @property
+    def atoms(self) -> list[Term]:
+        return inputs(row_terms(self.plan.model))[0]
+
+    @property
+    def crossings(self) -> list[tuple[int, ...]]:
+        """The cluster columns whose intersections a multiway covariance needs, in the order of `clusterings`."""
+        count = len(self.clusters)
+        return [chosen for size in range(2, count + 1) for chosen in combinations(range(count), size)]
+
+    def kept(self, piece: Piece) -> Integers | slice:
+        if piece.slot.nobs == piece.slot.size:
+            return piece.own
+        screen = Screen(piece.frame, row_terms(self.plan.model))
+        rows = np.flatnonzero(keep_rows(screen, self.plan.keys, piece.own_rows())[0])
+        if len(rows) != piece.slot.nobs:
+            raise self.plan.origin.changed()
+        return rows
+
+    def selected(self, piece: Piece, rows: Integers | slice) -> Selected:
+        known = [*(levels.identities for levels in self.factors.values()), *self.clusters]
+        coded = zip([*self.factors, *self.plan.keys], known, strict=True)
+        columns = [piece.frame.atom(atom)[rows] for atom in self.atoms]
+        columns += [places_in(identities, piece.identities(term)[rows]) for term, identities in coded]
+        weights = row_weights(piece.frame, rows)
+        scaled = None if weights is None else weights / self.mean_weight
+        return Selected(piece.excerpt.rows[rows], scaled, piece.clock(rows), columns)
+
+    def keys(self, selected: Selected) -> Sequence[Integers]:
+        return selected.columns[len(selected.columns) - len(self.clusters) :]
+
+    def crossed(self, selected: Selected, crossing: Sequence[int]) -> Integers:
+        """One number for each combination of these cluster columns."""
+        sizes = [len(self.clusters[k]) for k in crossing]
+        if prod(sizes) >= 2**63:
+            raise DataError("the cluster columns have too many combinations for data in partitions; use fewer columns")
+        return np.ravel_multi_index([self.keys(selected)[k] for k in crossing], sizes)
+
+    def sample(self, selected: Selected, groups: Sequence[tuple[int, Integers]] = ()) -> Sample:
+        columns = iter(selected.columns)
+        return Sample(
+            selected.positions,
+            dict(zip(self.atoms, columns, strict=False)),
+            {term: Categories(next(columns), levels.labels) for term, levels in self.factors.items()},
+            selected.weights,
+            groups,
+            selected.clock,
+            self.plan.calendar.span if self.plan.calendar and selected.clock is not None else None,
+            self.has_branches,
+        )

@@ -1,0 +1,77 @@
+"""A Dask DataFrame as partitions, on a cluster or on Dask's own threads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from symgmm.data.partitioned.cluster import Cluster, connect, current_client
+from symgmm.data.partitioned.partitions import (
+    Cells,
+    Origin,
+    Partition,
+    Partitions,
+    Pass,
+    Runner,
+    piece_values,
+    run_partition,
+)
+from symgmm.data.readers.frames import PandasTable
+
+
+class FramePartition(Partition):
+    def __init__(self, frame: Any, place: int, origin: Origin) -> None:
+        self.frame, self.place, self.origin = frame, place, origin
+
+    def __sizeof__(self) -> int:
+        """Dask spills to disk by this."""
+        return int(self.frame.memory_usage().sum())
+
+    def pieces(self, names: Sequence[str]) -> Iterator[tuple[int, Cells]]:
+        table = PandasTable(self.frame, self.origin.spelling)
+        if not set(names) <= set(table.names):
+            raise self.origin.changed()
+        yield self.place, table.read(names)  # type: ignore[misc]
+
+
+class LocalDask(Runner):
+    """One graph a pass, so that work which partitions share, such as a sort, is done once in it."""
+
+    def run(self, work: Pass, shared: Any, partitions: Sequence[Any]) -> Iterator[Any]:
+        import dask
+
+        task = dask.delayed(lambda partition: run_partition(partition, work.job, shared, work.names), "sweep", False)
+        tasks = [task(partition) for partition in partitions]
+        keys, ticks = {own.key for own in tasks}, work.shown(range(len(tasks)))
+
+        def tick(key: Any, *_: Any) -> None:
+            if key in keys:
+                next(ticks, None)
+
+        # Threads, whatever the default, since a client may have been started since the fit.
+        outcomes = dask.compute(
+            *tasks, scheduler="threads", optimize_graph=False, callbacks=[(None, None, None, tick, None)]
+        )
+        next(ticks, None)
+        return (value for outcome in outcomes for value in piece_values(outcome))
+
+
+class _FramePartitions(Partitions):
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "partitions": None}
+
+
+def frame_partitions(frame: Any, origin: Origin, names: Sequence[str], scheduler: str | None) -> Partitions:
+    """On a cluster the columns used are computed once and stay with the workers, which may spill them to disk."""
+    import dask
+
+    used = frame[[label for label in frame.columns if not isinstance(label, str) or label in names]]
+    wrap = dask.delayed(lambda piece, place: FramePartition(piece, place, origin), "partition", False)
+    partitions = [wrap(piece, place) for place, piece in enumerate(used.to_delayed())]
+    places = [range(place, place + 1) for place in range(len(partitions))]
+    client = current_client() if scheduler is None else connect(scheduler)
+    if client is None:
+        return _FramePartitions(origin, names, LocalDask(), partitions, places)
+    return _FramePartitions(
+        origin, names, Cluster(client.scheduler.address, client), client.compute(partitions), places
+    )

@@ -1,0 +1,121 @@
+"""An estimation sample in partitions. Each sweep reads the pieces again, and runs the in-memory block code on them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from itertools import chain
+from typing import Any, TypeVar
+
+import numpy as np
+
+from symgmm.arrays import Floats, Integers
+from symgmm.data.dataset import Block, Dataset, Grouping, Layout, Rows, add_up
+from symgmm.data.partitioned.coding import Coding, Selected
+from symgmm.data.partitioned.partitions import Cells, Partitions
+from symgmm.data.partitioned.plan import Piece
+from symgmm.data.partitioned.window import places_in
+from symgmm.data.sample import Sample
+
+T = TypeVar("T")
+
+
+def fingerprint(selected: Selected, ordered: bool) -> Floats:
+    """Sums that change with the values, and if `ordered` with the order of the rows."""
+    columns = [*selected.columns, *(values for values in (selected.weights,) if values is not None)]
+    halves = (slice(len(selected.positions) // 2), slice(len(selected.positions) // 2, None))
+    parts = [values[rows] for values in columns for rows in (halves if ordered else [slice(None)])]
+    return np.array([np.add.reduce(part, dtype=float) for part in parts])
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """`crossings` has the combinations that occur in each intersection of clusters, or None if no two rows share one.
+
+    `prints` has the fingerprint of each piece that gives rows to the sample.
+    """
+
+    coding: Coding
+    crossings: Sequence[Integers | None]
+    prints: Mapping[int, Floats]
+    ordered: bool
+
+    def sample(self, place: int, cells: Cells) -> Sample:
+        coding, piece = self.coding, Piece(self.coding.plan, place, cells)
+        selected, slot = coding.selected(piece, coding.kept(piece)), piece.slot
+        groups = [(1, codes) for codes in coding.keys(selected)]
+        for crossing, known in zip(coding.crossings, self.crossings, strict=True):
+            alone = np.arange(slot.start, slot.start + slot.nobs)
+            codes = alone if known is None else places_in(known, coding.crossed(selected, crossing))
+            groups.append(((-1) ** (len(crossing) + 1), codes))
+        now, then = fingerprint(selected, self.ordered), self.prints[place]
+        # Where order does not matter, Dask may shuffle a partition, which changes the rounding of its sums.
+        if not np.allclose(now, then, 1e-9, 1e-9 * slot.nobs, equal_nan=True):
+            raise coding.plan.origin.changed()
+        return coding.sample(selected, groups)
+
+
+def _sweep(
+    layout: Layout, function: Callable[[Block], T], most_groups: int, recipe: Recipe, place: int, cells: Cells
+) -> list[T]:
+    slot = recipe.coding.plan.slots[place]
+    if not slot.nobs:
+        return []
+    rows = recipe.sample(place, cells).bind(layout)
+
+    def placed(block: Block) -> T:
+        return function(replace(block, start=block.start + slot.start))
+
+    # Once added, sums by cluster have a line for every cluster of the whole, which may be more than the piece's rows.
+    return rows.sum(lambda block: [placed(block)]) if most_groups > slot.nobs else [rows.sum(placed)]
+
+
+@dataclass(eq=False, repr=False)
+class PartitionedSample(Dataset):
+    """`subsample` is the pilot, where the sample is large enough to have one."""
+
+    partitions: Partitions
+    recipe: Recipe
+    subsample: Sample | None
+    dropped: Mapping[str, int] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        coding = self.recipe.coding
+        self.nobs = sum(slot.nobs for slot in coding.plan.slots)
+        self.span = coding.plan.calendar.span if coding.plan.calendar else self.nobs - 1
+        self.groupings = [Grouping(1, len(identities)) for identities in coding.clusters] + [
+            Grouping((-1) ** (len(crossing) + 1), self.nobs if known is None else len(known))
+            for crossing, known in zip(coding.crossings, self.recipe.crossings, strict=True)
+        ]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_shared"}
+
+    @cached_property
+    def _shared(self) -> Any:
+        return self.partitions.runner.share(self.recipe)
+
+    def bind(self, layout: Layout) -> Rows:
+        return _BoundPartitions(self, layout)
+
+    def sum(self, layout: Layout, function: Callable[[Block], T]) -> T:
+        most_groups = max((size for _, size in self.groupings if size < self.nobs), default=0)
+        job = partial(_sweep, layout, function, most_groups)
+        return add_up(chain.from_iterable(self.partitions.map(job, self._shared, None, self.recipe.prints)))
+
+    def pilot(self) -> Dataset:
+        return self.subsample or self
+
+    def verify(self) -> None:
+        """Every sweep compares each piece with its fingerprint, so there is nothing to check ahead of one."""
+
+
+@dataclass(eq=False)
+class _BoundPartitions(Rows):
+    dataset: PartitionedSample
+    layout: Layout
+
+    def sum(self, function: Callable[[Block], T]) -> T:
+        return self.dataset.sum(self.layout, function)

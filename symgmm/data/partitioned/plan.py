@@ -1,0 +1,101 @@
+"""What a worker must know of the whole to make a sample of one piece. Each opening pass adds to it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from symgmm.algebra.terms import Term
+from symgmm.arrays import Floats, Integers, Mask
+from symgmm.data.frame import Frame
+from symgmm.data.partitioned.partitions import Cells, Origin
+from symgmm.data.partitioned.uses import Uses
+from symgmm.data.partitioned.window import Excerpt, Lookup
+from symgmm.language.model import CheckedModel
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A piece holds `size` rows of the data from row `offset`, and `nobs` rows of the sample from row `start`.
+
+    `before` and `after` are the rows of other pieces that its lags and leads reach. `unit` numbers its first unit.
+    """
+
+    offset: int
+    size: int
+    before: Excerpt | None = None
+    after: Excerpt | None = None
+    unit: int = 0
+    start: int = 0
+    nobs: int = 0
+
+
+class Calendar(NamedTuple):
+    """The first time, the periods from it to the last, and the clock's leap between units."""
+
+    first: int
+    span: int
+    stride: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`keys` are the terms that cluster the rows."""
+
+    origin: Origin
+    model: CheckedModel
+    keys: Sequence[Term]
+    changes: Mapping[str, Term]
+    uses: Uses
+    lookups: Mapping[str, Lookup]
+    slots: Sequence[Slot]
+    calendar: Calendar | None = None
+
+
+class Piece:
+    """A piece between its neighbours' rows, as a frame. `own` is where it stands there."""
+
+    def __init__(self, plan: Plan, place: int, cells: Cells) -> None:
+        self.plan, self.slot = plan, plan.slots[place]
+        slot, excerpt = self.slot, Excerpt.of(plan.origin, self.slot.offset, cells)
+        if len(excerpt.rows) != slot.size:
+            raise plan.origin.changed()
+        self.excerpt = Excerpt.join([*filter(None, [slot.before]), excerpt, *filter(None, [slot.after])])
+        first = len(slot.before.rows) if slot.before else 0
+        self.own = slice(first, first + slot.size)
+        table = self.excerpt.table(plan.uses.names, plan.lookups)
+        self.frame = Frame(table, plan.model, plan.uses.terms, plan.changes, len(self.excerpt.rows))
+
+    def own_rows(self) -> Mask:
+        mask = np.zeros(self.frame.count, bool)
+        mask[self.own] = True
+        return mask
+
+    def identities(self, term: Term) -> Floats:
+        """For each row a number that means the same level in every piece, and sorts as the levels do, or NaN."""
+        if self.frame.is_stored(term):
+            codes = self.frame.categories(term).codes
+            return np.where(codes < 0, np.nan, codes)
+        values = self.frame.values(term)
+        return np.where(np.isfinite(values), values, np.nan)
+
+    def timeline(self) -> tuple[Integers, Floats, Integers]:
+        """Its own rows that have a unit and a time, and those."""
+        model = self.plan.model
+        assert model.time is not None
+        times = self.frame.periods(model.time)
+        units = np.zeros(self.frame.count) if model.unit is None else self.identities(model.unit)
+        rows = np.flatnonzero(self.own_rows() & ~times.missing & ~np.isnan(units))
+        return rows, units[rows], times.counts[rows].astype(np.int64)
+
+    def clock(self, rows: Integers | slice) -> Integers | None:
+        if (calendar := self.plan.calendar) is None:
+            return None
+        timed, units, times = self.timeline()
+        clock = np.zeros(self.frame.count, np.int64)
+        ranks = self.slot.unit + np.cumsum(np.diff(units, prepend=units[:1]) != 0)
+        clock[timed] = times - calendar.first + ranks * calendar.stride
+        return clock[rows]

@@ -1,0 +1,114 @@
+"""Choose the estimation sample of partitioned data, in passes that each need the one before."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from symgmm.algebra.terms import Term
+from symgmm.arrays import Floats, Integers
+from symgmm.data.dataset import Dataset
+from symgmm.data.partitioned.census import Census, faultless, or_fault, sorted_union
+from symgmm.data.partitioned.coding import Coding, Selected
+from symgmm.data.partitioned.dataset import PartitionedSample, Recipe, fingerprint
+from symgmm.data.partitioned.partitions import Cells, Partitions
+from symgmm.data.partitioned.plan import Piece, Plan, Slot
+from symgmm.data.partitioned.sequence import sequenced
+from symgmm.data.partitioned.uses import Uses
+from symgmm.data.partitioned.vocabulary import read_vocabulary
+from symgmm.data.sample import clusterings, pilot_rows
+from symgmm.data.screening import Fault, Screen
+from symgmm.data.selection import refuse_faults, row_terms, with_levels
+from symgmm.language.model import CheckedModel
+
+
+class Wanted(NamedTuple):
+    """`keys` cluster the rows. `serial` says that their order matters, and a sample of `room` cells is loaded."""
+
+    model: CheckedModel
+    keys: Sequence[Term]
+    changes: Mapping[str, Term]
+    uses: Uses
+    serial: bool
+    room: float
+
+
+class _Inspection(NamedTuple):
+    """`picked` are the rows of the sample that go to the client, or None for all."""
+
+    coding: Coding
+    model: CheckedModel
+    picked: Integers | None
+    serial: bool
+
+
+class _Inspected(NamedTuple):
+    place: int
+    sums: Floats
+    crossings: Sequence[Integers]
+    picked: Selected
+
+
+def select_in_partitions(
+    partitions: Partitions, wanted: Wanted, warnings: Sequence[str]
+) -> tuple[CheckedModel, Dataset]:
+    """As `select`. The pilot, or a sample that is small enough, is brought into memory."""
+    sizes, lookups, notes = read_vocabulary(partitions, wanted.uses)
+    slots = [Slot(offset, size) for offset, size in zip(accumulate(sizes, initial=0), sizes, strict=False)]
+    plan = Plan(partitions.origin, wanted.model, wanted.keys, wanted.changes, wanted.uses, lookups, slots)
+    census = Census(partitions, sequenced(partitions, plan))
+    coding, nobs = census.coding, census.nobs
+    model = with_levels(wanted.model, {factor: levels.labels for factor, levels in coding.factors.items()})
+    loaded = nobs * max(1, len(coding.atoms) + len(coding.factors) + len(coding.clusters)) <= wanted.room
+    pilot = None if loaded else pilot_rows(nobs)
+    picked = None if loaded else np.zeros(0, int) if pilot is None else np.sort(census.as_stored(pilot))
+    recipe, selected = _inspect_all(partitions, _Inspection(coding, model, picked, wanted.serial), nobs)
+    warnings = (*warnings, *notes, *census.warnings)
+    if loaded:
+        sample = coding.sample(selected, clusterings(coding.keys(selected)))
+        return model, replace(sample, dropped=census.dropped, warnings=warnings)
+    # Taking every row scales the weights within the pilot, and drops its clock.
+    subsample = None if pilot is None else coding.sample(selected).take(np.arange(len(pilot)))
+    return model, PartitionedSample(partitions, recipe, subsample, census.dropped, warnings)
+
+
+def _inspect_all(partitions: Partitions, inspection: _Inspection, nobs: int) -> tuple[Recipe, Selected]:
+    """The last opening pass, which needs the levels: refuse invalid values, and find the intersections of clusters."""
+    coding = inspection.coding
+    places = {place for place, slot in enumerate(coding.plan.slots) if slot.nobs}
+    values = partitions.map(_inspect, partitions.runner.share(inspection), None, places)
+    unions, prints, picked = [sorted_union() for _ in coding.crossings], {}, []
+    for found in filter(None, faultless(values, coding.plan.origin)):
+        prints[found.place] = found.sums
+        picked.append(found.picked)
+        for union, combinations in zip(unions, found.crossings, strict=True):
+            union.add(combinations)
+    crossings = [None if len(known := union.whole()) == nobs else known for union in unions]
+    return Recipe(coding, crossings, prints, inspection.serial), Selected.join(picked)
+
+
+def _inspect(inspection: _Inspection, place: int, cells: Cells) -> _Inspected | Fault | None:
+    if not inspection.coding.plan.slots[place].nobs:
+        return None
+    piece = Piece(inspection.coding.plan, place, cells)
+    return or_fault(piece, partial(_inspected, inspection, place, piece))
+
+
+def _inspected(inspection: _Inspection, place: int, piece: Piece) -> _Inspected:
+    coding, model, picked, serial = inspection
+    rows, kept, slot = coding.kept(piece), np.zeros(piece.frame.count, bool), piece.slot
+    kept[rows] = True
+    screen = Screen(piece.frame, row_terms(piece.frame.model))
+    piece.frame.model = model
+    refuse_faults(screen, kept)
+    selected = coding.selected(piece, rows)
+    crossings = [np.unique(coding.crossed(selected, crossing)) for crossing in coding.crossings]
+    own: Integers = np.arange(slot.nobs)
+    if picked is not None:
+        own = picked[slice(*np.searchsorted(picked, [slot.start, slot.start + slot.nobs]))] - slot.start
+    return _Inspected(place, fingerprint(selected, serial), crossings, selected.take(own))

@@ -1,0 +1,128 @@
+"""Some rows of partitioned data as a table, whose values and messages are those of the whole."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symgmm.arrays import Floats, Integers
+from symgmm.data.partitioned.cells import joined, mixed_types, stored, taken
+from symgmm.data.partitioned.partitions import Cells, Origin
+from symgmm.data.readers.base import BaseTable, Site, SizedColumn
+from symgmm.data.readers.text_column import TextColumn
+from symgmm.data.table import Categories, Periods
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """What the whole column makes of each distinct cell: a sorted array of them, or a dict of texts.
+
+    The views that the model reads have one entry for each, and a last one for a missing cell.
+    """
+
+    cells: NDArray[Any] | Mapping[str, int]
+    numbers: Floats | None
+    categories: Categories | None
+    periods: Periods | None
+
+    def entries(self, column: Any, origin: Origin) -> Integers:
+        values, present = stored(column)
+        if not present.any():
+            return np.full(column.size, -1)
+        if isinstance(column, TextColumn) != isinstance(self.cells, Mapping):
+            raise mixed_types(column)
+        if isinstance(self.cells, Mapping):
+            found = np.array([*(self.cells.get(text, -1) for text in column.texts), -1])[values]
+        else:
+            found = places_in(self.cells, values)
+        if np.any(present & (found < 0)):
+            raise origin.changed()
+        return np.where(present, found, -1)
+
+
+def places_in(known: NDArray[Any], values: NDArray[Any]) -> Integers:
+    """Each value's index in a sorted array, or -1."""
+    if not len(known):
+        return np.full(len(values), -1)
+    places = np.minimum(np.searchsorted(known, values), len(known) - 1)
+    return np.where(known[places] == values, places, -1)
+
+
+class _LookedUp(SizedColumn):
+    def __init__(self, column: Any, lookup: Lookup | None, origin: Origin) -> None:
+        self.column, self.lookup, self.origin, self.size = column, lookup, origin, column.size
+
+    def numbers(self) -> Floats:
+        if self.lookup is None or self.lookup.numbers is None:
+            return self.column.numbers()
+        return self.lookup.numbers[self.lookup.entries(self.column, self.origin)]
+
+    def categories(self) -> Categories:
+        assert self.lookup is not None and self.lookup.categories is not None
+        whole = self.lookup.categories
+        return Categories(whole.codes[self.lookup.entries(self.column, self.origin)], whole.levels)
+
+    def periods(self) -> Periods:
+        if self.lookup is None or self.lookup.periods is None:
+            # Only integers that count themselves have no lookup.
+            values, present = stored(self.column)
+            return Periods(np.where(present, values, 0).astype(np.int64), ~present)
+        entries = self.lookup.entries(self.column, self.origin)
+        return Periods(self.lookup.periods.counts[entries], self.lookup.periods.missing[entries])
+
+    def cell(self, row: int) -> str:
+        return self.column.cell(row)
+
+
+class Window(BaseTable):
+    """`rows` are their numbers in the whole, from 0."""
+
+    def __init__(
+        self, origin: Origin, rows: Integers | range, columns: Mapping[str, SizedColumn] | None = None
+    ) -> None:
+        super().__init__(origin.name, list(columns or ()), origin.spelling)
+        self.first_row, self.rows, self._held = origin.first_row, rows, columns or {}
+
+    def load(self, sites: dict[int, Site]) -> Sequence[SizedColumn]:
+        return [self._held[site.name] for site in sites.values()]
+
+    def row_number(self, row: int) -> int:
+        return int(self.rows[row]) + self.first_row
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """Rows as they are stored, with their numbers in the whole."""
+
+    origin: Origin
+    rows: Integers
+    cells: Cells
+
+    def __post_init__(self) -> None:
+        # A table that held these columns would form a cycle with them, and delay the release of their memory.
+        bare = Window(self.origin, self.rows)
+        for name, column in self.cells.items():
+            column.site = Site(bare, name)  # type: ignore[attr-defined]
+
+    @staticmethod
+    def of(origin: Origin, start: int, cells: Cells) -> Excerpt:
+        return Excerpt(origin, np.arange(start, start + next(iter(cells.values())).size), cells)
+
+    @staticmethod
+    def join(parts: Sequence[Excerpt]) -> Excerpt:
+        if len(parts) == 1:
+            return parts[0]
+        cells = {name: joined([part.cells[name] for part in parts]) for name in parts[0].cells}
+        return Excerpt(parts[0].origin, np.concatenate([part.rows for part in parts]), cells)
+
+    def take(self, rows: Integers) -> Excerpt:
+        return Excerpt(self.origin, self.rows[rows], {name: taken(column, rows) for name, column in self.cells.items()})
+
+    def table(self, names: Mapping[str, str], lookups: Mapping[str, Lookup]) -> Window:
+        """`names` takes the model's name for a column to the data's."""
+        columns = {own: _LookedUp(self.cells[name], lookups.get(name), self.origin) for own, name in names.items()}
+        return Window(self.origin, self.rows, columns)
