@@ -120,7 +120,10 @@ def search(criterion: Criterion, starts: Sequence[Floats], thorough: bool = True
     outcomes: list[Outcome] = []
 
     # A quadratic criterion has one minimum.
-    reached = [tried(outcomes, criterion, start) for start in (starts[:1] if criterion.is_quadratic else starts)]
+    reached: list[bool] = []
+    for start in starts[:1] if criterion.is_quadratic else starts:
+        # Once a minimum is known, a start that wanders is not worth thousands of steps.
+        reached.append(tried(outcomes, criterion, start, None, 200 if any(reached) else None))
     if not thorough or criterion.is_quadratic:
         return outcomes
     others, large = other_starts(evaluator, starts[-1]), evaluator.dataset.pilot() is not evaluator.dataset
