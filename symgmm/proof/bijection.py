@@ -22,8 +22,9 @@ from symgmm.proof.regions import Region
 from symgmm.proof.slopes import jacobian
 from symgmm.proof.solving import solutions
 from symgmm.proof.steps import equations, listed, shown, step
-from symgmm.proof.writing import written, written_smoothly
+from symgmm.proof.writing import written
 
+Block = tuple[list[Parameter], list[Parameter]]
 _CANDIDATES = 16
 
 
@@ -42,12 +43,16 @@ def show_bijective(argument: Argument, change: Change, region: Region) -> dict[T
     ends = {p.term: (p.low, p.high) for p in old}
     moved = [p for p in new if change.known[p.term] is not p.term or ends[p.term] != (p.low, p.high)]
     fixed = {p.term for p in new} - {p.term for p in moved}
-    inverse: dict[Term, Term] = {leaf: leaf for leaf in fixed}
+    names = {change.copy_of(p.term): p.term for p in new}
+    inverse: dict[Term, Term] = {leaf: change.copy_of(leaf) for leaf in fixed}
     for block in _blocks(change, moved, [p for p in old if p.term not in fixed]):
-        inverse |= _Block(argument, change, region, *block).inverse()
+        found = _Block(argument, change, region, *block).inverse()
+        inverse |= zip(found, substitute(list(found.values()), inverse), strict=True)
     if not moved:
         argument.say("The parameters stay as they are.")
-    return inverse if len(inverse) == len(old) else None
+    if len(inverse) < len(old):
+        return None
+    return dict(zip(inverse, substitute(list(inverse.values()), names), strict=True))
 
 
 def refuted_at(region: Region, condition: Condition, point: Point, words: str) -> Refuted:
@@ -55,18 +60,23 @@ def refuted_at(region: Region, condition: Condition, point: Point, words: str) -
     return refutation(point, variables, words, [shown(condition)])
 
 
-def _blocks(
-    change: Change, new: list[Parameter], old: list[Parameter]
-) -> list[tuple[list[Parameter], list[Parameter]]]:
-    """The smallest groups of old and new parameters that depend on no others among those that move."""
-    blocks: list[tuple[list[Parameter], list[Parameter]]] = [([parameter], []) for parameter in old]
+def _blocks(change: Change, new: list[Parameter], old: list[Parameter]) -> list[Block]:
+    """Groups of old and new parameters, each depending only on itself and on earlier groups.
+
+    The map is a bijection exactly when each group's is, for every value of the earlier ones.
+    """
+    uses = {p.name: set(variables_of([change.known[p.term]])) for p in new}
+    chain: list[Block] = []
+    while single := next((p for p in new if sum(q.term in uses[p.name] for q in old) == 1), None):
+        chain.append(([q for q in old if q.term in uses[single.name]], [single]))
+        new, old = [p for p in new if p is not single], [q for q in old if q.term not in uses[single.name]]
+    blocks: list[Block] = [([parameter], []) for parameter in old]
     for parameter in new:
-        used = set(variables_of([change.known[parameter.term]]))
-        joined = [block for block in blocks if any(p.term in used for p in block[0])]
+        joined = [block for block in blocks if any(p.term in uses[parameter.name] for p in block[0])]
         blocks = [block for block in blocks if block not in joined]
         blocks.append(([p for block in joined for p in block[0]], [*(p for b in joined for p in b[1]), parameter]))
-    # Some block then has more old parameters than new, and shows that the map is not one-to-one.
-    return sorted(blocks, key=lambda block: len(block[0]) <= len(block[1]))
+    # If the counts differ anywhere, a group with more old parameters than new shows that the map is not one-to-one.
+    return [*chain, *sorted(blocks, key=lambda block: len(block[0]) <= len(block[1]))]
 
 
 class _Block:
@@ -103,7 +113,7 @@ class _Block:
         return self.region.determinant([[self.region.algebra.form(cell) for cell in row] for row in rows])
 
     def _target_box(self) -> list[Condition]:
-        """The domain of the starred parameters, and of what the block takes as fixed."""
+        """The domain of the new parameters, and of what the block takes as fixed."""
         box = [c for c in self.region.box if not set(variables_of([c.term])).intersection(self.variables)]
         return [*box, *(c for p, star in zip(self.new, self.stars, strict=True) for c in inside(p, star))]
 
@@ -112,7 +122,7 @@ class _Block:
         system = [image - star for image, star in zip(self.images, self.stars, strict=True)]
         found = islice(solutions(algebra, system, self.variables), _CANDIDATES)
         complete = [values for values, unsolved in found if not unsolved and len(values) == len(self.variables)]
-        return [[written_smoothly(algebra.form(values[leaf])) for leaf in self.variables] for values in complete]
+        return [[values[leaf] for leaf in self.variables] for values in complete]
 
     def _undoes(self, inverse: Sequence[Term]) -> bool:
         there_and_back = substitute(inverse, dict(zip(self.stars, self.images, strict=True)))
@@ -125,7 +135,7 @@ class _Block:
     def _onto(self, inverse: list[Term]) -> dict[Term, Term]:
         """Any preimage is the inverse's value. So where that is no preimage, there is none."""
         back = dict(zip(self.variables, inverse, strict=True))
-        words = "A star marks a parameter's image. The map is one-to-one, since substitution shows it undone by"
+        words = "The map is one-to-one, since substitution shows it undone by"
         target = Region(self._target_box())
         there = substitute(self.images, back)
         needs = [*definedness(inverse, True), *(c for p in self.old for c in inside(p, back[p.term]))]
@@ -144,16 +154,10 @@ class _Block:
             "It is onto, since this inverse takes the target's domain into the source's, and is undone too."
         )
         self.argument.assume("The inverse map leaves out a lower-dimensional set, and needs", listed(target.excluded))
-        return dict(
-            zip(
-                back,
-                substitute(inverse, {star: p.term for star, p in zip(self.stars, self.new, strict=True)}),
-                strict=True,
-            )
-        )
+        return back
 
     def _refute_collision(self, regular: list[Condition], words: str) -> None:
-        twins = {leaf: self.change.copy_of(leaf, "'") for leaf in self.variables}
+        twins = {leaf: self.change.copy_of(leaf, "_other") for leaf in self.variables}
         own = [*self.region.about(*self.variables, *self.images), *regular]
         pairs = zip(self.images, substitute(self.images, twins), strict=True)
         same = [Condition(second - first, NIL) for first, second in pairs]
@@ -161,7 +165,7 @@ class _Block:
             conditions = [*own, *replaced(own, twins), *same, Condition(leaf - twin, NONZERO)]
             if point := self.region.point_where(conditions):
                 variables = variables_of([*twins, *twins.values(), *(c.term for c in conditions)])
-                words += " The plain values and the primed ones have the same image"
+                words += " The two points have the same image"
                 values = [
                     formula(point.approximately(image) or 0.0, star)
                     for star, image in zip(self.stars, self.images, strict=True)

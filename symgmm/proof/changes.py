@@ -44,10 +44,11 @@ class Change:
     def known(self) -> dict[Term, Term]:
         return {leaf: image for leaf, image in self.images.items() if image is not None}
 
-    def copy_of(self, leaf: Term, mark: str = "*") -> Term:
+    def copy_of(self, leaf: Term, mark: str = "_new") -> Term:
         """A second variable for a parameter, under a name that neither model uses."""
         taken = {parameter.name for model in (self.source, self.target) for parameter in model.parameters}
-        name = leaf.value + mark
+        stem, bracket, label = leaf.value.partition("[")
+        name = stem + mark + bracket + label
         return self.copy_of(param(name), mark) if name in taken else param(name)
 
     def new_columns(self, terms: Sequence[Term]) -> dict[Term, Term]:

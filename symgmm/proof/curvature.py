@@ -21,7 +21,7 @@ from symgmm.proof.slopes import jacobian
 from symgmm.proof.steps import matrix
 from symgmm.proof.writing import written, written_smoothly
 
-_WORK = 600_000
+_WORK = 200_000
 
 
 class Curvature:
@@ -161,9 +161,9 @@ def _information(criterion: Criterion | None) -> Sequence[tuple[Term, Term, Term
 
 
 def _expected(criterion: Criterion | None, variables: list[Term]) -> list[list[Term]]:
-    parts = [(c, *jacobian([f, g], variables)) for c, f, g in _information(criterion)]
+    parts = [(c, jacobian([f, g], variables)) for c, f, g in _information(criterion)]
     size = range(len(variables))
-    return [[total(c * (f[i] * g[j] + f[j] * g[i]) / 2 for c, f, g in parts) for j in size] for i in size]
+    return [[total(c * (f[i] * g[j] + f[j] * g[i]) / 2 for c, (f, g) in parts) for j in size] for i in size]
 
 
 def _added(matrices: Sequence[Matrix]) -> Matrix:

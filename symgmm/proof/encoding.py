@@ -13,7 +13,7 @@ from typing import Any
 
 from symgmm.algebra.terms import Term
 from symgmm.proof import polynomials as poly
-from symgmm.proof.clock import seconds_left, tick
+from symgmm.proof.clock import Stuck, seconds_left, tick
 from symgmm.proof.conditions import ANY, NEGATIVE, NIL, NONZERO, NOT_NEGATIVE, POSITIVE, Signs
 from symgmm.proof.forms import Form, form_of
 from symgmm.proof.intervals import DIGITS
@@ -22,6 +22,7 @@ from symgmm.proof.polynomials import VARIABLES, Atom, Polynomial, Rational
 _RELATIONS = {NIL: "=", POSITIVE: ">", NEGATIVE: "<", NOT_NEGATIVE: ">=", NEGATIVE | NIL: "<=", NONZERO: "distinct"}
 _HIGHEST_DEGREE = 40
 _HIGHEST_ROOT = 12
+_LARGEST_BITS = 12_000
 _thread = threading.local()
 
 Bounds = tuple[Fraction, Fraction]
@@ -36,6 +37,8 @@ def some(parts: Iterable[str]) -> str:
 
 
 def _numeral(value: Rational) -> str:
+    if max(abs(value.numerator), value.denominator).bit_length() > _LARGEST_BITS:
+        raise Stuck("a number is too long for the solver")
     size = f"(/ {abs(value.numerator)}.0 {value.denominator}.0)"
     return f"(- {size})" if value < 0 else size
 
@@ -130,15 +133,18 @@ class Encoding:
         context = _thread.context
         solver = z3.Then("simplify", "elim-term-ite", "tseitin-cnf", "qfnra-nlsat", ctx=context).solver()
         solver.set("timeout", int(1000 * max(0.001, min(patience, seconds_left() / 3))))
+        solver.set("ctrl_c", False)
         declared = "".join(f"(declare-const {name} Real)" for name in self.powers.values())
         solver.from_string(f"{declared}(assert {every([*self.asserted, *statements])})")
-        answer = str(solver.check())
+        try:
+            answer = str(solver.check())
+            named = self.variables().items() if answer == "sat" else ()
+            values = {leaf: _enclosure(solver.model().eval(z3.Real(name, context), True)) for leaf, name in named}
+        except (z3.Z3Exception, ValueError):
+            # Out of memory, or a model with more digits than Python reads.
+            answer, values = "unknown", {}
         tick()
-        if answer != "sat":
-            return answer, {}
-        model = solver.model()
-        values = {leaf: model.eval(z3.Real(name, context), True) for leaf, name in self.variables().items()}
-        return answer, {leaf: _enclosure(value) for leaf, value in values.items()}
+        return answer, values
 
 
 def _enclosure(value: Any) -> Bounds:

@@ -56,6 +56,9 @@ def show_equivalent(argument: Argument, first: Statement, second: Statement, dom
     argument.assume("The claim is about the real points where", listed(domain))
     for statement in (first, second):
         argument.say(f"{statement.name} states that", equations(statement.sides))
+    if set(first.conditions) == set(second.conditions):
+        argument.say("These are the same equations.")
+        return
     undecided = []
     for premise, conclusion in ((first, second), (second, first)):
         question = f"whether {premise.name} implies {conclusion.name}"

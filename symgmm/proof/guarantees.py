@@ -24,7 +24,7 @@ class Guarantee(NamedTuple):
 
 @dataclass
 class Forms:
-    """About the hypotheses that are preserved: whether all keep their canonical form, and all that do not are regular."""
+    """Of the preserved hypotheses: whether all keep their canonical form, and whether the others are regular."""
 
     canonical: bool = True
     regular: bool = True

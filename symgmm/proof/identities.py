@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 
-from symgmm.algebra.terms import Term, leaves
+from symgmm.algebra.terms import Term
 from symgmm.language.model import CheckedModel, Criterion
 from symgmm.proof.bijection import refuted_at, show_bijective
 from symgmm.proof.changes import Change
@@ -78,7 +78,7 @@ def _show(argument: Argument, findings: Findings) -> None:
     if change.backwards:
         argument.say("The old parameters, in the new, are", equations(moved.items()))
     elif moved or change.columns:
-        new_data = [(f"{name}*", image) for name, image in change.columns.items()]
+        new_data = [(f"{name}_new", image) for name, image in change.columns.items()]
         argument.say("The transform is", equations([*new_data, *((change.copy_of(p), v) for p, v in moved.items())]))
     argument.assume("The parameters and constants lie in their domains", listed(change.domain))
     parameters = Region(change.domain)
@@ -124,8 +124,6 @@ def _note_assumptions(argument: Argument, change: Change, region: Region) -> Non
             plain.assume([condition])
     words = "The data lie where the model's expressions are defined"
     argument.assumptions.append(f"{words}: {listed(needed)}" if needed else words)
-    if leaves(evaluated(change.source.criterion), "dummy"):
-        argument.assumptions.append("A factor's unnamed levels are represented by three, which stand for any number")
     stage("checking that the model is defined somewhere")
     if needed and implies(region.conditions, [FALSE], generic=True).point is None:
         raise Stuck("no point was found at which the model and the new data are defined")

@@ -13,6 +13,7 @@ from symgmm.proof.encoding import Bounds, Encoding, every
 from symgmm.proof.forms import Form, constant
 from symgmm.proof.lemmas import Lemmas
 from symgmm.proof.normal import Algebra
+from symgmm.proof.peeling import is_branching, peeled
 from symgmm.proof.points import Point
 from symgmm.proof.solving import linear_parts
 from symgmm.proof.steps import Step, equations, shown, step
@@ -71,25 +72,31 @@ class _Problem:
     def is_plain(self) -> bool:
         """Solves the equations that are linear in a variable, and drops the goals that then hold by their shape."""
         with suppress(Stuck), allowance(_WORK):
-            self._drop_settled()
+            self._simplify()
             while self.goals and self._eliminate():
-                self._drop_settled()
-        if self.solved:
-            words = "Each of these equations has one solution; substitute it, in turn:"
-            self.steps.append(step(words, equations(self.solved.items())))
+                self._simplify()
         if not self.goals:
             self.steps.append(step("What is to be shown then reduces to identities and to signs that are given."))
         return not self.goals
 
-    def _drop_settled(self) -> None:
+    def _simplify(self) -> None:
         self.goals = [goal for goal in self.goals if not self.algebra.settles(goal)]
+        if self.goals:
+            self.facts = list(map(self._peeled, self.facts))
+            self.goals = [g for g in map(self._peeled, self.goals) if not (g in self.facts or self.algebra.settles(g))]
+
+    def _peeled(self, condition: Condition) -> Condition:
+        inner = Condition(peeled(self.algebra, condition.term), NIL) if condition.signs == NIL else condition
+        if inner != condition:
+            words = "Without one-to-one functions and factors that are never zero, the first of these is the second:"
+            self.steps.append(step(words, [shown(condition), shown(inner)]))
+        return inner
 
     def _eliminate(self) -> bool:
-        options = []
+        options: list[tuple[int, int, int, Term, tuple[Form, Form]]] = []
         for fact in self.facts:
             form = self.algebra.form(fact.term) if fact.signs == NIL else constant(0)
-            # Next to a sign or a dummy there may stand an atom that is undefined, and so cannot be written out.
-            if not any(atom.kind in ("sign", "dummy", "if") for atom in form.within()):
+            if form and not is_branching(form):
                 for leaf in variables_of([fact.term]):
                     parts = linear_parts(form, leaf)
                     if parts and self.algebra.signs.of(parts[0]) <= NONZERO:
@@ -100,6 +107,11 @@ class _Problem:
         self.solved[leaf] = value = written(-rest / slope)
         self.facts, self.goals = replaced(self.facts, {leaf: value}), replaced(self.goals, {leaf: value})
         self.algebra.assume(self.facts)
+        self.steps.append(
+            step(
+                "One equation is linear, with a coefficient that is never zero. Substitute", equations([(leaf, value)])
+            )
+        )
         return True
 
     def ask_z3(self, patience: float, search: Search | None) -> Answer:

@@ -20,6 +20,7 @@ Pair = tuple[Term, Term]
 _WORK = 150_000
 _MOST_PAIRS = 60
 _MOST_STATES = 60
+_MANY_TERMS = 120
 
 
 def completions(change: Change, roots: Sequence[Pair], assumed: Sequence[Condition]) -> Iterator[Change]:
@@ -77,11 +78,18 @@ def _indices(term: Term) -> list[Term]:
 
 class _Matcher:
     def __init__(self, algebra: Algebra, pairs: Sequence[Pair], unknowns: list[Term]) -> None:
-        self.algebra, self.pairs, self.unknowns = algebra, pairs, unknowns
+        self.algebra, self.unknowns = algebra, unknowns
+        # A squared residual has the same solution as the residual, in far more equations.
+        self.pairs = sorted(pairs, key=lambda pair: self._is_large(pair[1]))
         # A name with a space is no constant of the user's.
         self.scales = [Term("constant", (), f"scale {k}") for k in range(len(pairs))]
         self.algebra.assume(Condition(scale, NONZERO) for scale in self.scales)
         self.states: list[dict[Term, Term]] = []
+
+    def _is_large(self, term: Term) -> bool:
+        with suppress(Stuck), allowance(_WORK):
+            return len(self.algebra.form(term).above) > _MANY_TERMS
+        return True
 
     def extended(self, values: dict[Term, Term], used: frozenset[int]) -> Iterator[dict[Term, Term]]:
         """Depth first: equate the outermost pair in which no unknown is locked inside a function of the data."""
@@ -98,7 +106,7 @@ class _Matcher:
         yield values
 
     def _matches(self, k: int, values: dict[Term, Term], open_: list[Term]) -> list[dict[Term, Term]]:
-        """The pair may be equal, proportional, or equal but for a term free of data."""
+        """The pair may be equal, opposite, proportional, or equal but for a term free of data."""
         found: list[dict[Term, Term]] = []
         with suppress(Stuck), allowance(_WORK):
             old, new = map(self.algebra.form, (self.pairs[k][0], substitute([self.pairs[k][1]], values)[0]))
@@ -107,7 +115,7 @@ class _Matcher:
                 return []
             before, after = by_data([old, new])
             keys, scale = list(before | after), self.scales[k]
-            for factor, matched in ((ONE, keys), (scale, keys), (ONE, [key for key in keys if key])):
+            for factor, matched in ((ONE, keys), (-ONE, keys), (scale, keys), (ONE, [key for key in keys if key])):
                 system = [written(after.get(key, ZERO)) - factor * written(before.get(key, ZERO)) for key in matched]
                 unknowns = [*sorted(open_, key=self.scales.__contains__), scale]
                 for solved, unsolved in islice(solutions(self.algebra, system, unknowns), 6):

@@ -82,7 +82,7 @@ def _refute(region: Region, side: _Side, other: _Side, k: int) -> None:
                 values |= named_values(row, sampler.observed, f" (row {n})")
             words = (
                 f"On these rows, {counted(len(terms) - 1, 'moment')} that span {side.name} and moment {k + 1} of "
-                f"{other.name} form a square matrix whose determinant is not 0, by interval arithmetic with 100 digits. "
+                f"{other.name} form a square matrix whose determinant is not 0, by interval arithmetic at 100 digits. "
                 "So no nonsingular A that is free of data gives h* = A h there, or nearby."
             )
             raise Refuted([*steps, step(words)], values)

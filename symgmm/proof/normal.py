@@ -16,15 +16,15 @@ import sympy as sp
 from symgmm.algebra.terms import PI, Term, call
 from symgmm.proof.clock import Stuck, tick
 from symgmm.proof.conditions import NEGATIVE, NIL, NONZERO, POSITIVE, Condition
-from symgmm.proof.forms import Form, NowhereDefined, constant, form_of, lone_atom, power_of, summed
-from symgmm.proof.polynomials import Atom, Factor, Rational
+from symgmm.proof.forms import Form, NowhereDefined, constant, factor_of, form_of, lone_atom, power_of, summed
+from symgmm.proof.polynomials import Atom, Factor, Rational, lowest_powers
 from symgmm.proof.signs import KnownSigns
 from symgmm.proof.unfolding import is_level, unfolded
 from symgmm.proof.writing import written
 
 ZERO, ONE = constant(0), constant(1)
 # The square of cos(t pi), by t.
-_COSINES = {Fraction(0): 1, Fraction(1, 6): Fraction(3, 4), Fraction(1, 4): Fraction(1, 2)}
+_COSINES: dict[Fraction, Rational] = {Fraction(0): 1, Fraction(1, 6): Fraction(3, 4), Fraction(1, 4): Fraction(1, 2)}
 _COSINES |= {Fraction(1, 3): Fraction(1, 4), Fraction(1, 2): 0}
 
 
@@ -65,6 +65,8 @@ class Algebra:
             return power_of(self._atoms.setdefault(term, Atom("dummy" if term.args else term.op, term)))
         if term.op == "if":
             return self._choice(*term.args)
+        if term.op == "exp" and term.args[0].op == "log":
+            return self.form(term.args[0].args[0])
         if term.op == "div":
             return self.form(term.args[0]) * self._reciprocal(term.args[1])
         args = [self.form(arg) for arg in term.args]
@@ -171,7 +173,9 @@ class Algebra:
         if weight.number is not None:
             return self.form(taken if weight else otherwise)
         branches = self.form(taken), self.form(otherwise)
-        if not any(form.below or any(n < 0 and a.kind != "exp" for m in form.above for a, n in m) for form in branches):
+        divisors = [factor for form in branches for factor in form.below]
+        divisors += [factor_of(atom) for form in branches for atom, n in lowest_powers(form.above) if n < 0]
+        if all(self.signs.of_factor(factor) <= NONZERO for factor in divisors):
             return weight * branches[0] + (ONE - weight) * branches[1]
         # Zero times a branch's vanishing denominator would be no number at all.
         args = self.form(test), *branches
@@ -232,8 +236,9 @@ class Algebra:
         """By the addition formulas, from the sine and cosine of each monomial."""
         sine, cosine = ZERO, ONE
         for monomial, coefficient in form.above.items():
-            turns = int(abs(coefficient)) if abs(coefficient) in range(1, 7) else 1
-            s, c = self._of_angle(Form({monomial: 1}, form.below) * (abs(Fraction(coefficient)) / turns))
+            size = abs(Fraction(coefficient))
+            turns = int(size) if size in range(1, 7) else 1
+            s, c = self._of_angle(Form({monomial: 1}, form.below) * (size / turns))
             s = s if coefficient > 0 else -s
             for _ in range(turns):
                 sine, cosine = sine * c + cosine * s, cosine * c - sine * s

@@ -63,9 +63,9 @@ def _refute_objectives(region: Region, difference: Term) -> None:
     sampler = sampler_for(region, [difference])
     moving = [leaf for leaf in sampler.variables if leaf.op == "param"]
     shared = [*(leaf for leaf in sampler.variables if leaf.op == "constant"), *sampler.observed]
-    for first in islice(region.draws(sampler, 300), 20):
+    for first in islice(region.draws(sampler, 600), 200):
         kept = {leaf: value for leaf, value in first.values.items() if leaf not in moving}
-        for second in islice(region.draws(sampler, 20, kept), 3):
+        for second in islice(region.draws(sampler, 12, kept), 2):
             try:
                 (a, b), (c, d) = (ends(point.evaluator.value(difference)) for point in (first, second))
                 gap = float(a - c)
@@ -75,7 +75,7 @@ def _refute_objectives(region: Region, difference: Term) -> None:
                 words = f"The difference l* - l of the objectives changes by {-gap:.6g} between the two points, by "
                 words += "interval arithmetic with 100 digits. So it is not free of the parameters."
                 steps = [step("Take", first.shown([*shared, *moving])), step("and then", second.shown(moving))]
-                values = named_values(first, [*shared, *moving]) | named_values(second, moving, "'")
+                values = named_values(first, [*shared, *moving]) | named_values(second, moving, " (second point)")
                 raise Refuted([*steps, step(words)], values)
 
 

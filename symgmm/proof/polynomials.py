@@ -69,7 +69,7 @@ def collected(terms: Iterable[tuple[Monomial, Rational]]) -> Polynomial:
     found: Polynomial = {}
     for monomial, coefficient in terms:
         found[monomial] = found.get(monomial, 0) + coefficient
-    tick(len(found))
+    tick(len(found) + sum(map(len, found)) // 8)
     return {monomial: whole(coefficient) for monomial, coefficient in found.items() if coefficient}
 
 
@@ -79,7 +79,7 @@ def times(first: Polynomial, second: Polynomial) -> Polynomial:
 
     def products() -> Iterable[tuple[Monomial, Rational]]:
         for monomial, coefficient in first.items():
-            tick(len(second))
+            tick(len(second) * (1 + (len(monomial) + len(next(iter(second), ()))) // 4))
             yield from ((merged(monomial, other), coefficient * c) for other, c in second.items())
 
     return collected(products())

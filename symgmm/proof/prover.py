@@ -29,6 +29,7 @@ from symgmm.proof.typed import model_of_pair
 
 __all__ = ["Claim", "Proof", "equivalent", "prove"]
 T = TypeVar("T")
+_LEVELS = "Each factor has the levels that the file names, and three more (?0, ?1, ?2) that stand for any others"
 
 
 def prove(model: CheckedModel, options: Mapping[str, Any], timeout: float = 10.0, only: str | None = None) -> Proof:
@@ -44,7 +45,7 @@ def prove(model: CheckedModel, options: Mapping[str, Any], timeout: float = 10.0
         raise ModelError(f"no transform or reparam `{only}`{advice}")
     # Loading the solver is not the claim's time.
     importlib.import_module("z3")
-    prover = _Prover(with_levels(model), options, float(timeout))
+    prover = _Prover(model, options, float(timeout))
     if only is None:
         prover.equivalences()
     for name, block in {**prover.model.transforms, **prover.model.reparams}.items():
@@ -63,11 +64,17 @@ def equivalent(
 class _Prover:
     def __init__(self, model: CheckedModel, options: Mapping[str, Any], timeout: float) -> None:
         self.model, self.options, self.timeout = model, options, timeout
+        self.needs_levels = False
+        try:
+            self.model = with_levels(model)
+        except ModelError:
+            self.needs_levels = True
+        self.granted = [] if self.model is model else [_LEVELS]
         self.claims: dict[str, Claim] = {}
         self.maps: dict[str, dict[str, Term]] = {}
         self.guaranteed: dict[str, dict[str, bool]] = {}
         self.reasons: dict[str, dict[str, str]] = {}
-        self.regular = {name: self._is_regular(model, each) for name, each in model.hypotheses.items()}
+        self.regular = {name: self._is_regular(self.model, each) for name, each in self.model.hypotheses.items()}
 
     def proof(self) -> Proof:
         nothing = [] if self.claims else ["the model has no `equivalent`, `transform` or `reparam` claim to prove"]
@@ -132,7 +139,9 @@ class _Prover:
         return replace(claim, steps=(*claim.steps, *argument.steps)), found[-1]
 
     def _decide(self, show: Callable[[Argument], None]) -> Claim:
-        argument = Argument()
+        argument = Argument(list(self.granted))
+        if self.needs_levels:
+            return argument.claim("unknown", [step("Stopped: the file relies on how many levels a factor has.")])
         try:
             within(self.timeout, partial(show, argument))
         except Refuted as refuted:
@@ -144,7 +153,8 @@ class _Prover:
         return argument.claim("proved")
 
     def _is_regular(self, model: CheckedModel, hypothesis: Hypothesis) -> bool | None:
-        return self._attempt(partial(is_regular, statement_of(hypothesis), domain_of(model.parameters)))
+        job = partial(is_regular, statement_of(hypothesis), domain_of(model.parameters))
+        return None if self.needs_levels else self._attempt(job)
 
     def _attempt(self, job: Callable[[], T]) -> T | None:
         try:

@@ -15,7 +15,7 @@ from symgmm.proof.forms import Form, form_of, power_of
 from symgmm.proof.lemmas import two_sides, without_logs
 from symgmm.proof.normal import Algebra
 from symgmm.proof.polynomials import Atom
-from symgmm.proof.writing import written
+from symgmm.proof.writing import written, written_smoothly
 
 _DEEPEST = 8
 
@@ -28,7 +28,10 @@ class Solution(NamedTuple):
 
 
 def simplified(algebra: Algebra, term: Term) -> Term:
-    return written(algebra.form(term))
+    """An outer logarithm stays whole, since splitting it would lose the sign of its argument."""
+    if term.op == "log" and algebra.form(term).number is None:
+        return call("log", written_smoothly(algebra.form(term.args[0])))
+    return written_smoothly(algebra.form(term))
 
 
 def linear_parts(equation: Form, unknown: Term) -> tuple[Form, Form] | None:
@@ -44,23 +47,24 @@ def solutions(algebra: Algebra, equations: Sequence[Term], unknowns: Sequence[Te
     """One for each choice of factor and root. Earlier unknowns are solved for first."""
     tick()
     try:
-        forms = [form for form in dict.fromkeys(map(algebra.form, equations)) if form]
+        forms = {form: term for term in equations if (form := algebra.form(term))}
     except Stuck:
         return
     if not forms:
         yield Solution({}, [])
         return
     first = min(forms, key=lambda form: (len(form.variables.intersection(unknowns)), form.size))
-    rest = [written(Form(form.above, {})) for form in forms if form is not first]
+    del forms[first]
     for factor in _vanishing_factors(algebra, first):
         present = [unknown for unknown in unknowns if unknown in factor.variables]
         present.sort(key=lambda unknown: linear_parts(factor, unknown) is None)
         unknown, found = next(((u, each) for u in present if (each := roots(algebra, factor, u))), (ZERO, []))
         if present and not found:
-            for values, unsolved in solutions(algebra, rest, unknowns):
+            for values, unsolved in solutions(algebra, list(forms.values()), unknowns):
                 yield Solution(values, [*substitute([written(factor)], values), *unsolved])
+        others = [other for other in unknowns if other is not unknown]
+        rest = [written(Form(f.above, {})) if unknown in f.variables else term for f, term in forms.items() if found]
         for root in found:
-            others = [other for other in unknowns if other is not unknown]
             for values, unsolved in solutions(algebra, substitute(rest, {unknown: root}), others):
                 try:
                     value = simplified(algebra, substitute([root], values)[0])
@@ -79,6 +83,11 @@ def roots(algebra: Algebra, equation: Form, unknown: Term, depth: int = 0) -> li
         return [written(-parts[1] / parts[0])]
     found: list[Term] = []
     with suppress(Stuck):
+        atom, *others = (atom for atom in equation.atoms if unknown in atom.variables)
+        if not others and atom.term is call("exp", unknown):
+            # Left as log(w), whose exponential is w and not |w|.
+            values = _values(algebra, equation, atom)
+            return [call("log", written(value)) for value in values if 1 in algebra.signs.of(value)]
         for simpler in _simpler(algebra, equation, unknown) if depth < _DEEPEST else ():
             for factor in _vanishing_factors(algebra, simpler):
                 found += roots(algebra, factor, unknown, depth + 1) if unknown in factor.variables else []

@@ -13,7 +13,8 @@ from symgmm.display.notation import formula
 from symgmm.proof.conditions import NEGATIVE, NIL, NONZERO, NOT_NEGATIVE, POSITIVE, Condition
 
 _RELATIONS = {POSITIVE: ">", NEGATIVE: "<", NOT_NEGATIVE: ">=", NEGATIVE | NIL: "<=", NONZERO: "!="}
-_MOST_CELLS = 400
+_MOST_ROWS = 10
+_MOST_CHARACTERS = 240
 
 
 @dataclass(frozen=True)
@@ -61,11 +62,13 @@ def equations(values: Iterable[tuple[Term | str, Term]]) -> list[Formula]:
 
 
 def matrix(name: str, rows: Sequence[Sequence[Term]]) -> list[Formula]:
-    """A large matrix is shown by its entries other than 0."""
-    if sum(map(len, rows)) > _MOST_CELLS:
-        cells = [(i, j, cell) for i, row in enumerate(rows, 1) for j, cell in enumerate(row, 1) if cell is not ZERO]
-        return [formula(cell, f"{name}[{i},{j}]") for i, j, cell in cells]
-    pieces = [[_piece(formula(cell)) for cell in row] for row in rows]
+    """A matrix too large for a line is shown by its entries other than 0, and if symmetric by half of them."""
+    cells = {(i, j): cell for i, row in enumerate(rows, 1) for j, cell in enumerate(row, 1) if cell is not ZERO}
+    pieces = [[_piece(formula(cell)) for cell in row] for row in rows] if len(rows) <= _MOST_ROWS else []
+    if not pieces or sum(len(piece.text) for row in pieces for piece in row) > _MOST_CHARACTERS:
+        mirrored = {(i, j) for (i, j), cell in cells.items() if i != j and cells.get((j, i)) is cell}
+        names = {(i, j): f"{name}[{i},{j}]" + f" = {name}[{j},{i}]" * ((i, j) in mirrored) for i, j in cells}
+        return [formula(cell, names[at]) for at, cell in cells.items() if at not in mirrored or at[0] < at[1]]
     whole = ts.row([_piece(formula(name)), ts.EQUALS, ts.matrix(pieces)])
     return [Formula(whole.text, whole.latex, f'<math display="block">{whole.mathml}</math>')]
 

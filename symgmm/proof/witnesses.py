@@ -14,6 +14,7 @@ from symgmm.proof.conditions import NIL, NONZERO, Condition, spelled_out, variab
 from symgmm.proof.encoding import Bounds
 from symgmm.proof.intervals import Evaluator, Undefined, Unsure
 from symgmm.proof.normal import Algebra
+from symgmm.proof.peeling import peeled
 from symgmm.proof.points import Point, Sampler
 from symgmm.proof.solving import Solution, solutions
 
@@ -36,7 +37,7 @@ class Search:
         return point.meets(self.given) and any(point.holds(goal) is False for goal in self.goals)
 
     def at_model(self, model: Mapping[Term, Bounds], solved: Mapping[Term, Term], exact: bool) -> Point | None:
-        """Z3's point, with the variables `solved` for. If irrational, only an exact encoding vouches for its equations."""
+        """Z3's point, with the variables `solved` for. If it is irrational, only an exact encoding vouches for it."""
         values = self.sampler.draw(True) | {leaf: number(low) for leaf, (low, _) in model.items()}
         box = {leaf: bounds for leaf, bounds in model.items() if bounds[0] != bounds[1]}
         values = {leaf: value for leaf, value in values.items() if leaf not in box and leaf not in solved}
@@ -69,7 +70,7 @@ class Search:
         for order in (unknowns, unknowns[::-1]):
             with suppress(Stuck), allowance(_WORK):
                 algebra = Algebra(c for c in spelled_out(self.given) if c.signs != NONZERO)
-                for solution in islice(solutions(algebra, equations, order), _BRANCHES):
+                for solution in islice(solutions(algebra, [peeled(algebra, e) for e in equations], order), _BRANCHES):
                     found += [solution] * (solution not in found and len(solution.unsolved) < 2)
         return found
 

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Mapping
 from fractions import Fraction
 
 from symgmm.algebra.terms import ONE, ZERO, Term, call, number, product, total
 from symgmm.proof import polynomials as poly
 from symgmm.proof.forms import Form, form_of, power_of, summed
-from symgmm.proof.polynomials import Atom, Monomial, Polynomial, Rational
+from symgmm.proof.polynomials import Atom, Factor, Monomial, Polynomial, Rational
 
 
 def written(form: Form) -> Term:
     """A term with the form's value, defined wherever the form's atoms and denominators are."""
     if not form:
         return ZERO
-    below = [_raised(written_sum(dict(factor)), power) for factor, power in sorted(form.below.items())]
+    below = _powers(form.below)
     if len(form.above) > 1 and not poly.lowest_powers(form.above):
         return written_sum(form.above) / product(below)
     size, common, rest = poly.primitive(form.above)
-    if len(rest) > 1 and not below and not any(power > 0 for _, power in common):
+    if len(rest) > 1 and not below and not any(n > 0 or (n < -1 and a.kind != "exp") for a, n in common):
         return written_sum(form.above)
     inner = dict(rest)
     if size < 0 and any(c < 0 for c in inner.values()):
@@ -27,13 +29,13 @@ def written(form: Form) -> Term:
 
 
 def written_smoothly(form: Form) -> Term:
-    """As `written`, with boxcox(k, lambda) for (k^lambda - 1)/lambda where that removes the division by lambda."""
+    """As `written`, but factored, and with boxcox(k, lambda) for (k^lambda - 1)/lambda to avoid dividing by lambda."""
     divisors = {atom for atom, power in poly.lowest_powers(form.above) if power < 0}
     powers = {atom: value for atom in form.atoms if (value := _through_boxcox(atom, divisors))}
     rates = {atom for value in powers.values() for atom in value.atoms}
     singular = {m: c for m, c in form.above.items() if any(atom in rates and n < 0 for atom, n in m)}
     if not singular:
-        return written(form)
+        return _factored(form)
     common = poly.lowest_powers(singular)
     parts = []
     for monomial, coefficient in poly.times(singular, {poly.reciprocal(common): 1}).items():
@@ -43,8 +45,21 @@ def written_smoothly(form: Form) -> Term:
         parts.append(part)
     smooth = form_of(summed(parts).above, form.below)
     if any(atom in rates and n < 0 for atom, n in poly.lowest_powers(smooth.above)):
+        return _factored(form)
+    return written(form - form_of(singular, form.below)) + _factored(smooth)
+
+
+def _factored(form: Form) -> Term:
+    if not form:
+        return ZERO
+    size, common, parts = poly.factored(form.above)
+    if len(parts) < 2:
         return written(form)
-    return written(form - form_of(singular, form.below)) + written(smooth)
+    return _quotient(size, common, _powers(Counter(parts)), _powers(form.below))
+
+
+def _powers(factors: Mapping[Factor, int]) -> list[Term]:
+    return [_raised(written_sum(dict(factor)), power) for factor, power in sorted(factors.items())]
 
 
 def _through_boxcox(atom: Atom, divisors: set[Atom]) -> Form | None:

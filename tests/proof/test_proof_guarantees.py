@@ -1,0 +1,78 @@
+"""Which statistics a proof guarantees, under the options in force."""
+
+import pytest
+
+from symgmm.language.resolve import parse
+from symgmm.proof.prover import prove
+
+IV = "param a, b\nmoment (y - a - b * x) * [1, z, w]\n"
+SYSTEM = "param a, b\nmoment (y - a) * [1, z]\nmoment (x - b) * [1, z]\n"
+EXPONENTIAL = "param a, b\nmoment (y - exp(a + b * x)) * [exp(b * x), x * exp(b * x), x^2 * exp(b * x)]\n"
+NORMAL = "param a, s in (0, inf)\nloglik y ~ normal(a, s)\n"
+PLAIN = "param a, s in (0, inf)\nloglik -log(s) - (y - a)^2 / s^2 / 2\n"
+LOSS = PLAIN.replace("loglik -", "minimize ").replace(" - (y", " + (y")
+LOG = "reparam t {\nparam v\ns = exp(v)\n}"
+ANDREWS = {"cov": "hac", "bandwidth": "andrews"}
+
+
+def scaled(*entries):
+    return "transform t(k in (0, inf)) {\n" + "\n".join(entries) + "\n}"
+
+
+REGRESSOR, INSTRUMENT = scaled("x -> k * x", "b -> b / k"), scaled("z -> k * z")
+SHIFT, MIX = scaled("x -> x + k", "a -> a - b * k"), scaled("y -> y + k * x", "a -> a + k * b")
+RESPONSE = scaled("y -> k * y", "a -> k * a", "s -> k * s")
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "holding", "failing"),
+    [
+        (IV + "hypothesis h: a = 1\n" + REGRESSOR, ANDREWS, "twostep.wald onestep.lr iterated.j el.score", "onestep.j"),
+        (IV + "hypothesis h: b = 0\n" + REGRESSOR, {}, "twostep.lr twostep.lm", "twostep.wald cue.wald"),
+        (IV + "hypothesis h: b = 1\n" + REGRESSOR, {}, "twostep.j twostep.lr", "el.lm"),
+        (IV + "hypothesis h: b^3 = 0\n" + REGRESSOR, {}, "twostep.lr", "twostep.score cue.calpha"),
+        (IV + INSTRUMENT, {"jacobian": "plain"}, "cue.j cue.lr cue.score et.calpha", "twostep.j cue.wald cue.lm"),
+        (IV + INSTRUMENT, ANDREWS, "", "cue.j cue.lr el.score"),
+        (IV + INSTRUMENT, {"cov": "hac", "lags": 3}, "cue.j cue.lr el.score", "iterated.j"),
+        (EXPONENTIAL + SHIFT, {}, "cue.score cue.lm hd.calpha", "twostep.score"),
+        (EXPONENTIAL + SHIFT, {"jacobian": "plain"}, "cue.lr", "cue.score hd.calpha"),
+        (EXPONENTIAL + "options jacobian = plain\n" + SHIFT, {"jacobian": None}, "cue.lr", "cue.score"),
+        (EXPONENTIAL.replace(", x^2 * exp(b * x)", "") + SHIFT, {"jacobian": "plain"}, "cue.score", "twostep.lr"),
+        (
+            "param a\nmoment (y - a * x) * [z, w]\n" + scaled("y -> k * y", "x -> k * x", "z -> z / k", "w -> w / k"),
+            {},
+            "cue.j",
+            "onestep.lr",
+        ),
+        (SYSTEM + MIX, {}, "cue.j", "twostep.j"),
+        (SYSTEM + MIX, {"cov": "classical"}, "", "cue.j"),
+        (IV + INSTRUMENT, {"cov": "classical"}, "cue.j", "twostep.j"),
+        (IV + "sample x > 0\n" + REGRESSOR, {}, "cue.j", ""),
+        (IV + "sample x > 1\n" + REGRESSOR, {}, "", "cue.j"),
+        (IV + "weights x\n" + REGRESSOR, {}, "cue.j", ""),
+        (IV + "weights x\n" + SHIFT, {}, "", "cue.j"),
+        (IV + "time x\n" + SHIFT, {}, "cue.j", ""),
+        (IV + "time x\n" + REGRESSOR, {}, "", "cue.j"),
+        (IV + REGRESSOR, {"cov": "cluster", "cluster": ("x",)}, "cue.j", ""),
+        (IV + scaled("z -> z + k * w"), {"cov": "cluster", "cluster": ("z",)}, "", "cue.j"),
+        (NORMAL + LOG, {}, "ml.lr ml.score ml.lm ml.calpha", "ml.wald"),
+        (NORMAL + LOG, {"information": "hessian"}, "ml.lr", "ml.score ml.calpha"),
+        (NORMAL + RESPONSE, {"information": "hessian"}, "ml.lr ml.score", "ml.wald"),
+        (NORMAL + LOG, ANDREWS, "ml.lr", "ml.score"),
+        (PLAIN + LOG, {"cov": "classical"}, "ml.score", ""),
+        (PLAIN + LOG, {"cov": "robust"}, "ml.lr", "ml.score"),
+        (LOSS + LOG, {}, "m.lr", "m.score"),
+        ("param a, s in (0, inf)\nmean y = a\nvariance s^2\n" + RESPONSE, {}, "qgpml.lr qgpml.score", "pml.lr"),
+    ],
+)
+def test_the_table_of_guarantees(text, options, holding, failing):
+    proof = prove(parse(text), options)
+    assert proof.claims["t:model"].verdict == "proved"
+    expected = dict.fromkeys(holding.split(), True) | dict.fromkeys(failing.split(), False)
+    assert {key: proof.guaranteed["t"][key] for key in expected} == expected
+
+
+def test_the_document_gives_the_result_behind_each_guarantee():
+    text = " ".join(repr(prove(parse(NORMAL + LOG), {"information": "hessian"})).split())
+    assert "Guaranteed: lr of ml. By Theorem 4.5" in text
+    assert "Not guaranteed: score, lm, calpha of ml. Reason: the Hessian gains the terms in K(1) of (4.19)" in text
