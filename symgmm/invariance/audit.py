@@ -9,6 +9,7 @@ from typing import Any
 from symgmm.data.source import DataSource
 from symgmm.errors import ModelError, counted, listing
 from symgmm.estimate.run import check_estimable
+from symgmm.inference.statistics import Statistic
 from symgmm.invariance import choices
 from symgmm.invariance.refits import Refit
 from symgmm.invariance.restarts import Refitter
@@ -60,14 +61,14 @@ def audit(
             f"`{name}` changes what the hypothesis `{text}` means: the rows test different claims, "
             "so their tests need not agree"
         )
-    subject = Subject(name, theory.model, text, original.hypothesis and original.hypothesis.text, preserved)
+    subject = Subject(name, theory.model, text, original.hypothesis.text if original.hypothesis else None, preserved)
     rows = tuple(_row(k, version, refits) for k, version in enumerate(versions))
     given = values is not None and len(values) > 0
     return Audit(subject, rows, given, theory.guaranteed, in_force, tuple(dict.fromkeys(warnings)))
 
 
 def _row(position: int, version: Version, refits: Mapping[str, Sequence[Refit]]) -> Row:
-    statistics, moved = {}, set()
+    statistics, moved = dict[str, Statistic](), set[str]()
     for method, found in refits.items():
         own = found[position]
         statistics |= {f"{method}.{name}": statistic for name, statistic in own.statistics.items()}

@@ -59,8 +59,9 @@ class Refit:
         if self.estimate is None:
             return math.inf, math.inf
         criterion, evaluator = self.estimate.criterion, self.estimate.evaluator
-        under = self.restricted and criterion.value(np.array([self.restricted[name] for name in evaluator.names]))
-        return 2 * evaluator.nobs * self.estimate.value, 2 * evaluator.nobs * (math.inf if under is None else under)
+        point = self.restricted
+        under = math.inf if point is None else criterion.value(np.array([point[name] for name in evaluator.names]))
+        return 2 * evaluator.nobs * self.estimate.value, 2 * evaluator.nobs * under
 
     def agrees(self, other: Refit, name: str) -> bool:
         if name not in self.statistics or name not in other.statistics:

@@ -1,0 +1,128 @@
+"""Everything that applies to a model, as one report."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from symgmm.data.source import DataSource
+from symgmm.display.document import Block, Chart, Document, Facts, Heading, Paragraph
+from symgmm.display.files import FilePath, write_whole
+from symgmm.display.result import Result
+from symgmm.errors import SymgmmError
+from symgmm.language.model import CheckedModel
+from symgmm.language.options import Options, settle
+from symgmm.report import layout
+from symgmm.report.provenance import data_hash, versions
+from symgmm.report.sections import Author, Part, Section, attempt
+
+if TYPE_CHECKING:
+    from symgmm._model import Model
+
+
+@dataclass(frozen=True, repr=False)
+class Report(Result):
+    """`to_html` gives the whole page. `warnings` has those of every section, and the reason for each that failed."""
+
+    _title: str
+    _lead: str
+    _sections: Sequence[Section]
+    options: Mapping[str, Any]
+    warnings: Sequence[str]
+
+    def to_html(self, path: FilePath | None = None) -> str:
+        """One page, which needs no other file, no network and no script."""
+        text = layout.page(self._title, self._lead, self._sections)
+        if path is not None:
+            write_whole(path, text + "\n")
+        return text
+
+    def _repr_html_(self) -> str:
+        # A frame keeps the page's styles out of the notebook.
+        return layout.framed(self.to_html())
+
+    def _content(self) -> dict[str, Any]:
+        def entries(parts: Sequence[Part]) -> list[Mapping[str, Any]]:
+            return [part.content or {"error": part.failure} for part in parts if part.content or part.failure]
+
+        return {"title": self._title, "sections": {each.title.lower(): entries(each.parts) for each in self._sections}}
+
+    def _document(self) -> Document:
+        return [block for section in self._sections for block in _blocks(section)]
+
+    def _charts(self) -> Sequence[Chart]:
+        return [chart for section in self._sections for part in section.parts for chart in part.charts]
+
+
+def _blocks(section: Section) -> Iterator[Block]:
+    yield Heading(section.title)
+    for part in section.parts:
+        if part.folded and not isinstance(part.blocks[0], Heading):
+            yield Heading(part.folded, 2)
+        yield from part.blocks
+        if part.failure:
+            yield Paragraph(part.failure)
+
+
+def report(
+    model: Model,
+    checked: CheckedModel,
+    path: FilePath | None,
+    data: Any,
+    start: Mapping[str, Any] | None,
+    options: Mapping[str, Any],
+) -> Report:
+    """A bad option or path raises an error. Whatever else goes wrong is told in its section."""
+    settled = settle(checked, options)[0]
+    has_data = checked.criterion is not None and (data is not None or checked.data is not None)
+    source = DataSource.of(checked, settled, data) if has_data else None
+    if path is not None:
+        _refuse_overwriting(path, [checked.folder / Path(checked.source.name).name, source and source.data])
+    sections = Author(model, checked, data, start, options).sections()
+    sections.append(Section("Provenance", list(_provenance(checked, settled, source))))
+    parts = [part for section in sections for part in section.parts]
+    warnings = tuple(text for part in parts for text in (*part.warnings, part.failure) if text)
+    name = Path(checked.source.name).name
+    title = "Model report" if name == "<model>" else name
+    result = Report(title, _lead(checked), tuple(sections), settled.to_dict(), warnings)
+    if path is not None:
+        result.to_html(path)
+    return result
+
+
+def _refuse_overwriting(path: FilePath, inputs: Sequence[Any]) -> None:
+    target = os.path.realpath(os.path.expanduser(path))
+    if any(isinstance(each, Path) and os.path.realpath(each) == target for each in inputs):
+        raise SymgmmError(f"the report would overwrite `{os.fspath(path)}`, which it reads; choose another name")
+
+
+def _lead(model: CheckedModel) -> str:
+    """The comment that opens a file usually says what the model is for."""
+    comments = []
+    for line in model.source.text.strip().splitlines():
+        if not line.lstrip().startswith("#"):
+            break
+        comments.append(line.strip("# \t"))
+    return " ".join(comments)
+
+
+def _provenance(model: CheckedModel, options: Options, source: DataSource | None) -> Iterator[Part]:
+    found = attempt("The hash of the data", lambda: data_hash(model, source)) if source else None
+    data, software = None if isinstance(found, Part) else found, versions()
+    facts = [("Data", data["name"]), (f"SHA-256 of {data['hashed']}", data["sha256"])] if data else []
+    if model.criterion is not None:
+        facts.append(("Options", ", ".join(_settings(options))))
+    facts.append(("Versions", ", ".join(f"{name} {number}" for name, number in software.items())))
+    yield Part([Facts(facts)], content={"data": data, "versions": software})
+    if isinstance(found, Part):
+        yield found
+
+
+def _settings(options: Options) -> Iterator[str]:
+    for key, value in options.to_dict().items():
+        if value is not None and value is not False and value != ():
+            written = f"[{', '.join(map(str, value))}]" if isinstance(value, tuple) else value
+            yield f"{key} = {'true' if value is True else written}"

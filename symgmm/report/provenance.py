@@ -1,0 +1,52 @@
+"""What a reader needs to reproduce a report: the versions, and hashes of the model and the data."""
+
+from __future__ import annotations
+
+import hashlib
+import platform
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from symgmm.data.source import DataSource
+from symgmm.data.table import Table
+from symgmm.errors import DataError
+from symgmm.language.blocks import used_columns
+from symgmm.language.model import CheckedModel
+
+_PACKAGES = ("symgmm", "numpy", "scipy", "sympy", "z3-solver")
+
+
+def versions() -> dict[str, str]:
+    return {**{name: version(name) for name in _PACKAGES}, "Python": platform.python_version()}
+
+
+def data_hash(model: CheckedModel, source: DataSource) -> dict[str, str]:
+    """The SHA-256 of a file, as `sha256sum` gives it; of other data, that of the columns which the model reads."""
+    if isinstance(source.data, Path) and source.data.is_file():
+        try:
+            with source.data.open("rb") as file:
+                digest = hashlib.file_digest(file, "sha256")
+        except OSError as error:
+            raise DataError(f"cannot read {source.data.name}: {error.strerror}") from None
+        return {"name": source.data.name, "hashed": "the file", "sha256": digest.hexdigest()}
+    table, digest = source.table(), hashlib.sha256()
+    names = {*used_columns(model), *source.options.cluster}
+    for piece in _pieces(table, sorted(filter(None, map(table.find, names)))):
+        digest.update(len(piece).to_bytes(8, "little") + piece)
+    return {"name": table.origin, "hashed": "the columns used", "sha256": digest.hexdigest()}
+
+
+def _pieces(table: Table, names: list[str]) -> Iterator[bytes]:
+    for name, found in table.read(names).items():
+        yield name.encode("utf-8", "replace")
+        try:
+            numbers = found.numbers()
+            # NaN has many bit patterns.
+            yield np.where(np.isnan(numbers), np.nan, numbers).astype("<f8").tobytes()
+        except DataError:
+            categories = found.categories()
+            yield from (level.encode("utf-8", "replace") for level in categories.levels)
+            yield categories.codes.astype("<i8").tobytes()
