@@ -55,6 +55,11 @@ class LossPoint(Point):
     def scores(self) -> Columns:
         return self.wide_rows({k: self.weighted(slope) for k, slope in self.slopes().items()})
 
+    def outer_product(self) -> Floats:
+        """Of the scores, with each sampling weight counted once."""
+        slopes = self.slopes()
+        return self.wide_square({(k, j): slopes[k] * slopes[j] for k in slopes for j in slopes if k <= j})
+
     def sums(self, expected: bool) -> tuple[float, Floats, Floats, Floats]:
         """The loss, its gradient and curvature, and for each index its squared slope and its absolute bend."""
         bends, slopes = self.bends(expected), self.slopes()

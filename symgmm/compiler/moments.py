@@ -136,7 +136,7 @@ class MomentEvaluator(Evaluator[MomentPoint]):
         shift: dict[str, float] | None = None,
     ) -> None:
         self.runs, form = lowered_moments(statements)
-        self.form = form
+        self.statements, self.form = statements, form
         instruments = [tuple(condition.instrument for condition in run.conditions) for run in self.runs]
         binding = bind(form, [parameter.term for parameter in parameters], dataset, instruments)
         super().__init__(parameters, kernel_of(form, len(self.runs)), binding)

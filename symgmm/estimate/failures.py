@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from symgmm.compiler.evaluator import Evaluator
-from symgmm.compiler.moments import MomentEvaluator
 from symgmm.errors import EstimationError, listing
+from symgmm.estimate.identification import flat_everywhere
 from symgmm.estimate.jumps import NO_CURVATURE
-from symgmm.estimate.local import flat_directions, flat_parameters, iterate, unidentified
+from symgmm.estimate.local import flat_directions, iterate, unidentified
 from symgmm.estimate.solver import Outcome
 
 
@@ -24,7 +24,9 @@ def failure(evaluator: Evaluator[Any], outcome: Outcome, kind: str) -> Estimatio
         message = f"the model is undefined at every start tried, such as {_at(names, theta)}; give start values"
     elif flat.size and evaluator.binding.collinear:
         return unidentified(evaluator, theta, flat)
-    elif kind in ("loss", "discrete") and evaluator.kernel.has_switches and not running and not last.root.any():
+    elif (always := flat_everywhere(evaluator, theta)) is not None:
+        return unidentified(evaluator, theta, always)
+    elif kind in ("loss", "discrete") and evaluator.kernel.has_switches and not last.root.any():
         message = NO_CURVATURE
     elif running and kind == "discrete":
         message = (
@@ -36,7 +38,7 @@ def failure(evaluator: Evaluator[Any], outcome: Outcome, kind: str) -> Estimatio
     elif outcome.edge:
         edge = listing([names[k] for k in outcome.edge])
         message = f"{lead}: the fit keeps improving towards the edge of the domain of {edge}"
-    elif kind == "root" and not evaluator.kernel.is_linear and not _has_slack(evaluator, outcome, flat):
+    elif kind == "root" and not evaluator.kernel.is_linear:
         message = (
             f"the moments have no root: from every start tried, they stay away from 0, at best at {_at(names, theta)}"
         )
@@ -68,18 +70,6 @@ def runaways(evaluator: Evaluator[Any], outcome: Outcome) -> list[int]:
         if steady.any():
             return np.flatnonzero(steady).tolist()
     return []
-
-
-def _has_slack(evaluator: Evaluator[Any], outcome: Outcome, flat: Any) -> bool:
-    """Whether a flat direction, rather than a missing root, stopped the search: it is flat at other points too."""
-    if not flat.size or not isinstance(evaluator, MomentEvaluator):
-        return False
-    nudge = np.zeros(len(outcome.theta))
-    moved = flat_parameters(evaluator, flat)
-    nudge[moved] = (np.abs(outcome.theta[moved]) + 1) * 0.01 * np.sqrt(np.arange(2, len(moved) + 2))
-    means = evaluator.means(outcome.theta + nudge)
-    ruler = means.jacobian / np.where(means.spread > 0, means.spread, 1)[:, None]
-    return bool(np.isfinite(ruler).all() and flat_directions(ruler, 1e-11).size)
 
 
 def _running(names: list[str], running: list[int]) -> str:

@@ -11,22 +11,22 @@ from symgmm.arrays import Floats, Mask
 from symgmm.compiler.moments import MomentEvaluator, MomentPoint
 from symgmm.data.dataset import Dataset
 from symgmm.data.matrix import Columns
-from symgmm.errors import EstimationError, ModelError, counted, listing
-from symgmm.estimate.covariance import Covariance, Robust
+from symgmm.errors import EstimationError, listing
+from symgmm.estimate.covariance import Covariance
 from symgmm.estimate.criterion import Criterion
 from symgmm.estimate.cue import Cue
 from symgmm.estimate.dual import CressieRead
 from symgmm.estimate.estimate import Estimate, Request, Setup, conclude
 from symgmm.estimate.explore import disagreement, explore
-from symgmm.estimate.failures import failure
+from symgmm.estimate.first_step import first_step, is_exactly_identified, kept, several_minima
 from symgmm.estimate.gel import Gel
 from symgmm.estimate.local import ROUNDING, iterate
 from symgmm.estimate.quadratic import Quadratic, moment_local
 from symgmm.estimate.solver import Outcome
-from symgmm.estimate.starts import best, locate, search, starts_for
+from symgmm.estimate.starts import best, search, starts_for
 from symgmm.estimate.strength import weakness
 from symgmm.estimate.weights import covariance_for, efficient_weight, first_weight
-from symgmm.estimate.whitening import length, nonzero, whitener
+from symgmm.estimate.whitening import length, whitener
 from symgmm.language.model import CheckedModel
 from symgmm.language.options import Options
 
@@ -40,19 +40,9 @@ def estimate_moments(model: CheckedModel, options: Options, dataset: Dataset, re
     exact = is_exactly_identified(model, evaluator)
     starts = starts_for(model.parameters, request.start, request.starts)
 
-    def first_criterion(own: MomentEvaluator) -> Quadratic:
-        white = _balanced(own, starts[0]) if exact else first_weight(own, options.initial)
-        return Quadratic(own, Robust(own.nobs, False), white, False)
-
-    def on_pilot(pilot: Dataset) -> Quadratic:
-        own = MomentEvaluator(model.parameters, statements, pilot, request.shift)
-        if own.count < evaluator.count:
-            raise EstimationError("the subsample lacks an instrument")
-        return first_criterion(own)
-
-    outcomes = locate(first_criterion(evaluator), on_pilot, starts, request.thorough)
-    first = _kept(evaluator, outcomes, exact)
-    warnings = evaluator.warnings + _several_minima(outcomes, first, exact, "the first-step criterion")
+    outcomes = first_step(evaluator, options, starts, request)
+    first = kept(evaluator, outcomes, exact)
+    warnings = evaluator.warnings + several_minima(outcomes, first, exact)
     covariance = covariance.tuned(evaluator, first.theta, lambda point: _as_written(evaluator, point))
     square = covariance.of_moments(evaluator, first.theta)
     warnings += weakness(evaluator, first.theta) if evaluator.kernel.is_linear and request.thorough else []
@@ -81,77 +71,18 @@ def estimate_moments(model: CheckedModel, options: Options, dataset: Dataset, re
     if exact:
         return conclude(Setup(model, options, final, tuple(warnings)), replace(first, value=0.0))
     others = [outcome.theta for outcome in outcomes if outcome.converged and outcome is not first]
-    outcomes = search(second, [first.theta, *others, *starts[:-1]], False)
+    outcomes = search(second, [first.theta, *others, *starts[:-1] * request.thorough], False)
     if not best(outcomes).converged:
         outcomes = search(second, starts, request.thorough)
-    outcome = _kept(evaluator, outcomes, False)
+    outcome = kept(evaluator, outcomes, False)
     if options.method == "iterated":
         final, outcome = _iterated(evaluator, covariance, outcome)
     elif final is not second:
-        outcomes = _explored(final, outcome.theta, starts[:-1], request.thorough)
-        outcome = _kept(evaluator, outcomes, False, isinstance(final, Gel))
+        outcomes = _explored(final, outcome.theta, starts[:-1] * request.thorough, request.thorough)
+        outcome = kept(evaluator, outcomes, False, isinstance(final, Gel))
     if options.method != "iterated":
         warnings += disagreement(outcomes, outcome, 2 * dataset.nobs, f"the `{options.method}` criterion")
     return conclude(Setup(model, options, final, tuple(warnings)), outcome)
-
-
-def is_exactly_identified(model: CheckedModel, evaluator: MomentEvaluator) -> bool:
-    assert model.criterion is not None
-    count, written = len(model.parameters), len(model.criterion.conditions)
-    if evaluator.count >= count:
-        return evaluator.count == count
-    if written >= count and evaluator.binding.collinear:
-        dependent = [
-            label for condition in model.criterion.conditions if (label := condition.label) not in evaluator.labels
-        ]
-        names = listing(evaluator.collinear_parameters(), 12)
-        raise EstimationError(
-            f"{names} are not identified, as the regressors are collinear in this sample: "
-            f"{listing(dependent)} depends linearly on those before it; drop a regressor"
-        )
-    left = "".join(f". {warning}" for warning in evaluator.warnings)
-    message = f"{counted(evaluator.count, 'moment')} cannot identify {counted(count, 'parameter')}; add moments{left}"
-    raise ModelError(message, model.criterion.span)
-
-
-def _balanced(evaluator: MomentEvaluator, start: Floats) -> Floats:
-    """A root does not depend on the weight, so each residual is put on the same scale."""
-    white = first_weight(evaluator, "instruments")
-    if len(evaluator.instruments) == 1 and evaluator.runs[0].statement.instrumented:
-        return white
-    spread = np.sqrt(white**2 @ np.nan_to_num(evaluator.means(start).spread, posinf=0.0) ** 2)
-    return white / nonzero(spread)[:, None]
-
-
-def _kept(evaluator: MomentEvaluator, outcomes: Sequence[Outcome], exact: bool, gel: bool = False) -> Outcome:
-    roots = [outcome for outcome in outcomes if outcome.converged and _is_root(outcome)] if exact else []
-    outcome = roots[0] if roots else best(outcomes)
-    if gel and outcome.last is None:
-        message = (
-            "zero is outside the convex hull of the moments at every start, so no reweighting of the rows meets "
-            "them; the model is badly misspecified, or the sample too small for it. `method = cue` allows this"
-        )
-        raise EstimationError(message, iterate(evaluator, outcome.theta))
-    if not outcome.converged or (exact and not roots):
-        raise failure(evaluator, outcome, "root" if exact else "moments")
-    return outcome
-
-
-def _is_root(outcome: Outcome) -> bool:
-    """With J square and regular, the last Newton step leaves nothing of D."""
-    last = outcome.last
-    assert last is not None
-    return not outcome.edge and (last.bend is None or abs(outcome.value) <= 1e-3 * last.value or last.value < 1e-20)
-
-
-def _several_minima(outcomes: Sequence[Outcome], kept: Outcome, exact: bool, what: str) -> list[str]:
-    if not exact:
-        return disagreement(outcomes, kept, 2.0, what)
-    roots = [o.theta for o in outcomes if o.converged and _is_root(o) and not np.allclose(o.theta, kept.theta, 1e-5, 0)]
-    if not roots:
-        return []
-    other = listing([f"{value:.6g}" for value in roots[0]], quote="")
-    return [f"the moments have another root, at {other}; a start or a domain chooses between them"]
 
 
 def _as_written(evaluator: MomentEvaluator, point: MomentPoint) -> Columns:
@@ -177,7 +108,7 @@ def _iterated(evaluator: MomentEvaluator, covariance: Covariance, outcome: Outco
     before = np.inf
     for _ in range(_ROUNDS):
         criterion = Quadratic(evaluator, covariance, efficient_weight(evaluator, covariance, outcome.theta))
-        previous, outcome = outcome, _kept(evaluator, search(criterion, [outcome.theta], False), False)
+        previous, outcome = outcome, kept(evaluator, search(criterion, [outcome.theta], False), False)
         assert outcome.last is not None
         change = (
             length(outcome.last.ruler @ evaluator.binding.unmoved(outcome.theta - previous.theta))

@@ -13,7 +13,16 @@ from symgmm.compiler.survey import Triangle
 from symgmm.data.matrix import Columns
 from symgmm.estimate.covariance import Classical, Covariance
 from symgmm.estimate.criterion import Criterion, Expansion
-from symgmm.estimate.local import FLAT_JACOBIAN, FLAT_ROOT, WELL_CONDITIONED, Local, frame_of_root, frame_of_square
+from symgmm.estimate.identification import flat_at
+from symgmm.estimate.local import (
+    FLAT_JACOBIAN,
+    FLAT_ROOT,
+    WELL_CONDITIONED,
+    Local,
+    frame_of_root,
+    frame_of_square,
+    unidentified,
+)
 from symgmm.estimate.whitening import column_lengths, spectrum, whitener
 from symgmm.language.options import Options
 
@@ -55,7 +64,7 @@ class Objective(Criterion):
         evaluator, binding = self.evaluator, self.evaluator.binding
         _, gradient, square, _ = evaluator.means(theta, information == "expected")
         if information == "opg":
-            outer = evaluator.sum(theta, _outer_product)
+            outer = evaluator.sum(theta, LossPoint.outer_product)
             square = binding.narrowed_twice(outer) / evaluator.nobs
         frame, signs = frame_of_square(evaluator, theta, square, held)
         return frame, signs, gradient @ frame
@@ -73,15 +82,15 @@ class Objective(Criterion):
         return Local(binding.moved(frame), signs, gradient, meat, evaluator.nobs)
 
     def for_errors(self, theta: Floats, options: Options, held: Sequence[int]) -> Local:
-        return self.local(theta, options.information or "hessian", held)
+        local, evaluator = self.local(theta, options.information or "hessian", held), self.evaluator
+        # Along a curved ridge the Hessian is singular only at the exact minimum, but the scores always show it.
+        doubtful = not evaluator.loss.squares and _is_ill_conditioned(evaluator.binding.unmoved(local.frame))
+        if doubtful and not held and (flat := flat_at(evaluator, theta)) is not None and flat.size:
+            raise unidentified(evaluator, theta, flat)
+        return local
 
     def for_score(self, theta: Floats) -> Local:
         return self.local(theta, self.information)
-
-
-def _outer_product(point: LossPoint) -> Floats:
-    slopes = point.slopes()
-    return point.wide_square({(k, j): slopes[k] * slopes[j] for k in slopes for j in slopes if k <= j})
 
 
 def _is_ill_conditioned(frame: Floats) -> bool:
@@ -92,6 +101,9 @@ def _is_ill_conditioned(frame: Floats) -> bool:
 @dataclass(eq=False)
 class LeastSquares(Objective):
     """Works from a QR decomposition of the Jacobian where its cross-products would lose digits."""
+
+    # Sums of exponentials and their kin have long curved valleys.
+    patience = 3000
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -47,11 +47,14 @@ def restrict(
     starts: Sequence[Floats],
     criterion: Criterion | None = None,
     thorough: bool = True,
+    brief: bool = False,
 ) -> Restricted:
-    """`starts` lie on the surface."""
+    """`starts` lie on the surface. A `brief` search gives up early, and tries no other start."""
     criterion = criterion or restriction.estimate.criterion
     evaluator = criterion.evaluator
-    if isinstance(evaluator, MomentEvaluator) and not isinstance(criterion, Quadratic):
+    if brief:
+        outcomes = [minimise(criterion, start, surface, patience=40) for start in starts]
+    elif isinstance(evaluator, MomentEvaluator) and not isinstance(criterion, Quadratic):
         outcomes = _explored(restriction, surface, starts, criterion, thorough)
     else:
         outcomes = _searched(restriction, surface, starts, criterion, thorough)

@@ -116,7 +116,7 @@ class Restriction:
             guesses = islice(other_starts(self.estimate.evaluator, self.estimate.theta), 40)
             found = (self._reached(surface, guess) for guess in guesses)
             points = list(islice((theta for theta in found if theta is not None), 4))
-        if self.is_linear or not points:
+        if self.is_linear or not points or self.regularity(points[0], surface.level).rank_loss:
             return points[:1]
         distance, ends = _Distance(self.estimate, self._at_estimate), list[Outcome]()
         for theta in points:

@@ -50,7 +50,7 @@ def minimise(
     here = criterion.expand(start, False)
     if here is None:
         return Outcome(start, np.inf, False)
-    patience = patience or int(np.clip(3e6 / criterion.evaluator.nobs, 200, 3000))
+    patience = patience or int(np.clip(3e6 / criterion.evaluator.nobs, 200, criterion.patience))
     return _Search(criterion, surface, start, here).run(known, patience)
 
 

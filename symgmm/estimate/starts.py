@@ -131,7 +131,7 @@ def search(criterion: Criterion, starts: Sequence[Floats], thorough: bool = True
         # A smooth single index fails from one start as from all, unless it cannot even begin.
         hopeful = evaluator.is_rugged or len(outcomes[0].trail) < 6
         for start in islice(others, _FALLBACKS if hopeful and not large else 2):
-            if tried(outcomes, criterion, start, None, 500):
+            if tried(outcomes, criterion, start, None, criterion.patience // 3):
                 break
     if evaluator.is_rugged and not large and any(outcome.converged for outcome in outcomes):
         for start in islice(others, _SCATTERED):
@@ -154,6 +154,8 @@ def locate(
         outcomes = search(criterion, [outcome.theta for outcome in rough[:3]], False)
         if any(outcome.converged for outcome in outcomes):
             return outcomes
+    if not thorough and best(outcomes := search(criterion, starts[:1], False)).converged:
+        return outcomes
     return search(criterion, starts, thorough)
 
 

@@ -55,7 +55,8 @@ class ConfidenceSet(Result):
 
     def _content(self) -> dict[str, Any]:
         names = ("of", "stat", "level", "estimate", "intervals", "critical_value", "law")
-        return {name: getattr(self, name) for name in names}
+        searched = None if self.stat == "wald" else [self._curve[0][0], self._curve[-1][0]]
+        return {name: getattr(self, name) for name in names} | {"searched": searched}
 
     def _document(self) -> Document:
         pieces = [
@@ -64,6 +65,7 @@ class ConfidenceSet(Result):
         ]
         facts = [("Set", " and ".join(pieces) or "empty"), ("Estimate", f"{self.estimate:.6g}")]
         facts.append(("Inverts", f"{_TESTS[self.stat]}, under {self.law}"))
+        facts += [("Searched", f"{self._curve[0][0]:.3g} to {self._curve[-1][0]:.3g}")] * (self.stat != "wald")
         notes = [
             ("Every value is rejected, which is evidence against the model itself.", not pieces),
             ("The set is unbounded: the data cannot rule out values of any size.", any("inf" in p for p in pieces)),
@@ -113,9 +115,8 @@ def confidence_set(estimate: Estimate, of: str, stat: str, level: float, warning
         ]
         curve = sorted((at, probe.stat) for at, probe in profile.probes.items())
         for at in profile.lost:
-            if profile.excess(at) <= 3:
-                outcome = "that end is left open" if profile.excess(at) <= 0 else "the set may have more pieces there"
-                found.append(f"no restricted fit was found beyond {of} = {at:.6g}, so {outcome}")
+            outcome = "that end is left open" if profile.excess(at) <= 0 else "the set may have more pieces there"
+            found.append(f"no restricted fit was found beyond {of} = {at:.6g}, so {outcome}")
     options = estimate.setup.options.to_dict()
     return ConfidenceSet(of, stat, level, centre, tuple(intervals), critical, law.name, curve, options, tuple(found))
 

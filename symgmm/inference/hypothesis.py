@@ -162,12 +162,11 @@ class _Test:
 
     def _restricted(self, points: Sequence[Floats], unbounded: Sequence[int]) -> Restricted | None:
         restriction = self.restriction
+        surface, irregular = restriction.surface(0.0, unbounded), restriction.regularity(points[0]).rank_loss
         try:
-            restricted = restrict(
-                restriction, restriction.surface(0.0, unbounded), points, thorough=self.wanted.thorough
-            )
+            restricted = restrict(restriction, surface, points, thorough=self.wanted.thorough, brief=irregular)
         except EstimationError:
-            if unbounded or restriction.regularity(points[0]).rank_loss:
+            if unbounded or irregular:
                 return None
             raise
         for warning in restricted.warnings:

@@ -19,9 +19,10 @@ from symgmm.estimate.restriction import Restriction
 from symgmm.inference import statistics
 
 # Distances from the estimate, in standard errors. A set that holds the last is unbounded.
-_DISTANCES = (0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6.5, 8, 11, 15, 22, 35, 60, 100, 250, 1e3, 1e4, 1e5, 1e6)
-# A criterion with a fixed weight that has risen this far does not come back.
-_HOPELESS = 2000.0
+_DISTANCES = (1e-3, 0.2, 0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6.5, 8, 11, 15, 22, 35, 60, 100, 250, 1e3, 1e4, 1e5, 1e6)
+_REMOTE = 14
+# Excesses of the statistic's root over the critical value's.
+_CLEARLY_OUT = 2.0
 _REJECTED = 1e3
 
 
@@ -45,7 +46,7 @@ class Profile:
         self.probes: dict[float, Probe] = {}
         self.lost: list[float] = []
 
-    def probe(self, level: float, fresh: bool = False, thorough: bool = False) -> Probe:
+    def probe(self, level: float, fresh: bool = False, thorough: bool = False, brief: bool = False) -> Probe:
         """From the nearest fit on each side, and if `fresh` from the estimate too."""
         restriction, surface = self.restriction, self.restriction.surface(level)
         warm = (surface.reach(theta, restriction.frame) for theta in self._neighbours(level))
@@ -54,7 +55,7 @@ class Profile:
             starts += restriction.nearest(surface, stubborn=False)
         if not starts:
             return Probe(math.inf)
-        fit = restrict(restriction, surface, starts, self.criterion, thorough or self.thorough)
+        fit = restrict(restriction, surface, starts, self.criterion, thorough or self.thorough, brief)
         if fit.gradient is None:
             return Probe(math.inf)
         return Probe(self._statistic(fit, level), float(fit.multipliers(restriction, [0], level)[0]), fit)
@@ -101,25 +102,27 @@ class Profile:
     def walk(self, centre: float, error: float) -> None:
         """Outwards on each side, as far as restricted fits can be found. `lost` notes where they could not."""
         self.probes[centre] = self.probe(centre, fresh=True)
+        # Where the standard error is huge, the action lies near 0 instead.
+        extra = [abs(centre) * share / error for share in (0.5, 1, 2)] if abs(centre) < error else []
         for side in (-1, 1):
-            pending, reached, retries = [centre + side * error * far for far in reversed(_DISTANCES)], centre, 4
-            while pending:
-                level = pending.pop()
+            pending = [centre + side * error * far for far in sorted({*_DISTANCES, *filter(None, extra)}, reverse=True)]
+            reached, retries = centre, 4
+            while pending and not self._is_remote(reached, abs(reached - centre) / error):
+                level, doubtful = pending.pop(), self.excess(reached) < _CLEARLY_OUT
                 try:
-                    probe = self.probes[level] = self.probe(level, fresh=self.excess(reached) < 3)
+                    self.probes[level], reached = self.probe(level, fresh=doubtful, brief=not doubtful), level
                 except EstimationError:
-                    if not retries or self.excess(reached) > 3:
-                        self.lost.append(reached)
+                    if not retries:
+                        self.lost += [reached] * doubtful
                         break
                     pending, retries = [*pending, level, (level + reached) / 2], retries - 1
-                    continue
-                reached = level
-                if (
-                    probe.fit
-                    and not isinstance(self.criterion, Cue | Gel)
-                    and self._rise(probe.fit) > _HOPELESS * self.critical
-                ):
-                    break
+
+    def _is_remote(self, level: float, distance: float) -> bool:
+        """Far out in a nonlinear model, a statistic falls again only because a few rows blow up its covariance."""
+        fit, criterion = self.probes[level].fit, self.criterion
+        if criterion.evaluator.kernel.is_linear or (self.kind == "lr" and not isinstance(criterion, Cue | Gel)):
+            return False
+        return distance > _REMOTE and self.excess(level) > 0 and (fit is None or self._rise(fit) > 3 * self.critical)
 
     def add_turning_points(self, error: float) -> None:
         """A narrow piece or gap of the set lies where the criterion turns, since the score is 0 there."""
@@ -149,5 +152,8 @@ class Profile:
 
     def holds_up(self, level: float) -> bool:
         """Whether a search from many starts finds no lower restricted fit at this end of the set."""
-        quick, full = self._at(level).fit, self.probe(level, fresh=True, thorough=True).fit
+        try:
+            quick, full = self._at(level).fit, self.probe(level, fresh=True, thorough=True).fit
+        except EstimationError:
+            return True
         return quick is None or full is None or self._rise(full) > self._rise(quick) - 1e-6

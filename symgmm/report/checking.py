@@ -10,7 +10,7 @@ from symgmm.compiler.moments import MomentEvaluator
 from symgmm.data.source import DataSource
 from symgmm.display.document import Document, Facts, Paragraph
 from symgmm.display.result import Result
-from symgmm.estimate.gmm import is_exactly_identified
+from symgmm.estimate.first_step import is_exactly_identified
 from symgmm.estimate.run import check_estimable
 from symgmm.language.model import CheckedModel
 from symgmm.language.options import settle
