@@ -38,6 +38,9 @@ def implies(given: Sequence[Condition], goals: Sequence[Condition], generic: boo
     problem = _Problem(given, goals, generic)
     if problem.is_plain():
         return Answer(True, problem.steps)
+    # Most true claims take z3 a moment, and the search for a counterexample to one takes longer.
+    if (answer := problem.ask_z3(0.15, None)).holds:
+        return answer
     search = Search(given, goals)
     if point := search.by_solving(4):
         return Answer(False, point=point)
@@ -133,6 +136,8 @@ class _Problem:
             if outcome == "unsat":
                 return Answer(True, [*self.steps, *self._explained(lemmas, effort, exact)])
             self.timed_out = outcome == "unknown"
+            if self.timed_out and search is None:
+                break
             if outcome == "sat" and search is not None and (point := self._near(search, model, exact, effort)):
                 return Answer(False, point=point)
         return Answer(None)

@@ -13,7 +13,7 @@ from functools import reduce
 
 import sympy as sp
 
-from symgmm.algebra.terms import PI, Term, call
+from symgmm.algebra.terms import PI, Term, call, number
 from symgmm.proof.clock import Stuck, tick
 from symgmm.proof.conditions import NEGATIVE, NIL, NONZERO, POSITIVE, Condition
 from symgmm.proof.forms import Form, NowhereDefined, constant, factor_of, form_of, lone_atom, power_of, summed
@@ -47,6 +47,8 @@ class Algebra:
 
     def settles(self, condition: Condition) -> bool:
         """Whether the condition plainly holds wherever its term is defined."""
+        if POSITIVE <= condition.signs and _is_one_plus_square(condition.term):
+            return True
         try:
             return self.signs.of(self.form(condition.term)) <= condition.signs
         except Stuck:
@@ -258,6 +260,12 @@ class Algebra:
         cosine, sine = power_of(self._atom("cos", angle)), self._atom("sin", angle)
         sine.period, sine.base = 2, (ONE - cosine * cosine).above
         return power_of(sine), cosine
+
+
+def _is_one_plus_square(term: Term) -> bool:
+    """Expanding the square would hide that it is one."""
+    ops = [part.op for part in term.args] if term.op == "add" else []
+    return ops == ["number", "pow"] and term.args[0].value > 0 and term.args[1].args[1] is number(2)
 
 
 def _lead(form: Form) -> int:
