@@ -1,0 +1,126 @@
+"""Fits on a cluster of two worker processes on loopback."""
+
+import json
+import logging
+import os
+import pickle
+import signal
+
+import cloudpickle
+import dask
+import dask.dataframe as dd
+import pytest
+from distributed import Client, LocalCluster
+from partitioned_cases import (
+    DYNAMIC,
+    EXPONENTIAL,
+    LINEAR,
+    LOGIT,
+    MESSY,
+    POISSON,
+    assert_matches_memory,
+    assert_same,
+    dask_frame,
+    dataset_of,
+    firms,
+    refusal,
+    write_folder,
+)
+
+import symgmm
+from symgmm.cli.main import main
+from symgmm.data.partitioned.cluster import Cluster
+
+FIRMS = firms()
+
+
+@pytest.fixture(scope="module")
+def client():
+    quiet = {
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+        "silence_logs": logging.ERROR,
+    }
+    with (
+        # A live worker would otherwise go on calling a killed one for half a minute.
+        dask.config.set({"distributed.comm.timeouts.connect": "3s"}),
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", **quiet) as cluster,
+        Client(cluster, set_as_default=False) as own,
+    ):
+        yield own
+
+
+@pytest.fixture
+def default_client(client):
+    with Client(client.scheduler.address) as own:
+        yield own
+
+
+@pytest.fixture(scope="module")
+def large():
+    """Enough rows for a pilot."""
+    return firms(70_000)
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (MESSY, {"cov": "cluster", "cluster": ["firm", "industry"], "method": "onestep"}),
+        ("panel firm, year\n" + DYNAMIC, {"cov": "hac"}),
+    ],
+)
+def test_a_dask_frame_is_fitted_on_the_default_cluster(default_client, text, options):
+    fit = assert_matches_memory(text, dask_frame(FIRMS, (0, 0, 300, 301)), FIRMS, **options)
+    assert dataset_of(fit).partitions.runner.client is default_client
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [(LINEAR, {"method": "cue"}), (LINEAR, {"method": "el"}), (LOGIT, {}), (POISSON, {"cov": "hac"})],
+)
+def test_each_pass_moves_only_small_matrices(client, large, tmp_path, monkeypatch, text, options):
+    run, moved = Cluster.run, {}
+
+    def measured(self, work, shared, partitions):
+        values = list(run(self, work, shared, partitions))
+        moved[work.job] = len(cloudpickle.dumps(work.job)) + len(pickle.dumps(values))
+        return iter(values)
+
+    monkeypatch.setattr(Cluster, "run", measured)
+    assert_matches_memory(text, write_folder(large, tmp_path, [0, 30_000]), large, client.scheduler.address, **options)
+    sweeps = [size for job, size in moved.items() if getattr(job, "func", job).__name__ == "_sweep"]
+    assert len(sweeps) > 3
+    assert max(sweeps) < 20_000 < large.y.nbytes / 20
+
+
+def test_the_command_line_takes_a_scheduler(client, tmp_path, capsys):
+    (tmp_path / "linear.model").write_text('data "firms"\n' + LINEAR)
+    write_folder(FIRMS, tmp_path / "firms")
+    before = sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+    assert main(["fit", str(tmp_path / "linear.model"), "--scheduler", client.scheduler.address, "--json"]) == 0
+    assert_same(json.loads(capsys.readouterr().out), symgmm.parse(LINEAR).fit(FIRMS).to_dict())
+    assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > before
+
+
+def test_a_fault_on_a_worker_reaches_the_user(client, tmp_path):
+    text, folder = "time firm\n" + LINEAR, write_folder(FIRMS, tmp_path)
+    assert "a time is repeated: rows 1 and 2" in refusal(text, folder, scheduler=client.scheduler.address)
+
+
+def test_a_fit_survives_the_death_of_a_worker(client, large, monkeypatch):
+    run, killed = Cluster.run, []
+
+    def killing(self, work, shared, partitions):
+        values = run(self, work, shared, partitions)
+        if not killed and getattr(work.job, "func", work.job).__name__ == "_sweep":
+            # The sweep's tasks are under way, and the victim holds partitions that must be rebuilt.
+            (holder,) = self.client.who_has(partitions[-1:])[partitions[-1].key][:1]
+            killed.append(client.run(os.getpid, workers=[holder])[holder])
+            os.kill(killed[0], signal.SIGKILL)
+        return values
+
+    monkeypatch.setattr(Cluster, "run", killing)
+    options = {"method": "cue", "cov": "cluster", "cluster": ["industry"]}
+    assert_matches_memory(EXPONENTIAL, dd.from_pandas(large, 4), large, client.scheduler.address, **options)
+    assert killed
+    assert killed[0] not in client.run(os.getpid).values()
