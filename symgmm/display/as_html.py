@@ -17,10 +17,10 @@ def _escaped(text: str) -> str:
     return html.escape(one_line(text))
 
 
-def _cell(tag: str, text: str, numeric: bool = False, pad: str = "") -> str:
-    style = "text-align:right;white-space:nowrap" if numeric else "text-align:left"
+def _cell(tag: str, text: str, numeric: bool = False, pad: str = "", centred: bool = False) -> str:
+    style = f"text-align:{'center' if centred else 'right'};white-space:nowrap" if numeric else "text-align:left"
     # A point or a bracket is about half as wide as a digit.
-    blank = 1 + sum(0.5 if mark in ".()[]-" else 1 for mark in pad)
+    blank = 1 + sum(0.5 if mark in ".()[]-" else 0.75 if mark == "*" else 1 for mark in pad)
     return f'<{tag} style="{style};padding:2px {blank:g}ch 2px 1ch">{_escaped(text)}</{tag}>'
 
 
@@ -35,9 +35,12 @@ def _facts(block: Facts) -> str:
 
 def _grid(block: Grid) -> str:
     columns = columns_of(block)
-    head = _row(_cell("th", column.title, column.numeric) for column in columns)
+    head = _row(_cell("th", column.title, column.numeric, "", column.is_centred()) for column in columns)
     rows = (
-        _row((_cell("td", c.texts[k], c.numeric, c.pads[k]) for c in columns), k == 0 or k in block.breaks)
+        _row(
+            (_cell("td", c.texts[k], c.numeric, c.pads[k], c.is_centred(k)) for c in columns),
+            k == 0 or k in block.breaks,
+        )
         for k in range(len(block.rows))
     )
     opening = f'<table class="grid" style="{_TABLE};border-top:2px solid;border-bottom:2px solid">'

@@ -11,6 +11,9 @@ from symgmm.display.document import Cell, Code, Facts, Formula, Grid, Heading, P
 from symgmm.display.tex import escape
 
 _SECTIONS = ("subsection", "subsubsection", "paragraph")
+_ONE_LINE = 70
+# By the tallest thing between them.
+_BRACKETS = {r"\begin{array}": (r"\left", r"\right"), r"\frac": (r"\Bigl", r"\Bigr"), "": (r"\mathopen", r"\mathclose")}
 
 
 def _digits(text: str) -> str:
@@ -31,6 +34,10 @@ def _cell(cell: Cell, pad: str = "") -> str:
     return text + rf"\phantom{{{escape(pad)}}}" if pad else text
 
 
+def _placed(text: str, centred: bool) -> str:
+    return rf"\multicolumn{{1}}{{c}}{{{text}}}" if centred else text
+
+
 def _row(cells: Iterable[str]) -> str:
     return " & ".join(cells) + r" \\"
 
@@ -47,13 +54,37 @@ def _facts(block: Facts) -> str:
 
 def _grid(block: Grid) -> str:
     columns = columns_of(block)
-    lines = [r"\toprule", _row(escape(column.title) for column in columns), r"\midrule"]
+    lines = [r"\toprule", _row(_placed(escape(c.title), c.is_centred()) for c in columns), r"\midrule"]
     for k in range(len(block.rows)):
         if k and k in block.breaks:
             lines.append(r"\midrule")
         # A blank cannot match the width of a power of ten, so such a column is left flush right.
-        lines.append(_row(_cell(c.cells[k], "" if "e" in "".join(c.pads) else c.pads[k]) for c in columns))
+        cells = (_cell(c.cells[k], "" if "e" in "".join(c.pads) else c.pads[k]) for c in columns)
+        lines.append(_row(_placed(cell, c.is_centred(k)) for cell, c in zip(cells, columns, strict=True)))
     return _tabular("".join("r" if column.numeric else "l" for column in columns), [*lines, r"\bottomrule"])
+
+
+def _paragraph(block: Paragraph) -> str:
+    quoted = re.sub(r"(?<!\S)`([^`]+)`", r"‘\1’", block.text)
+    return rf"\noindent {escape(quoted)}\smallskip"
+
+
+def _formula(block: Formula) -> str:
+    """A display cannot break across lines, and nor can anything between `\\left` and `\\right`."""
+    if len(block.text) <= _ONE_LINE:
+        return rf"\[ {block.latex} \]"
+    groups = [""]
+    for piece in re.split(r"(\\left(?![a-z])|\\right(?![a-z]))", block.latex):
+        if piece == r"\left":
+            groups.append("")
+        elif piece == r"\right":
+            inner = groups.pop()
+            opening, closing = next(pair for tallest, pair in _BRACKETS.items() if tallest in inner)
+            groups[-1] += opening + inner + closing
+        else:
+            groups[-1] += piece
+    breakable = groups[0].replace(", ", r",\penalty3000\relax ")
+    return rf"\begin{{center}}\lineskip=4pt\lineskiplimit=4pt$\displaystyle {breakable}$\end{{center}}"
 
 
 def _code(block: Code) -> str:
@@ -64,9 +95,9 @@ def _code(block: Code) -> str:
 
 BLOCKS: dict[type, Callable[[Any], str]] = {
     Heading: lambda block: rf"\{_SECTIONS[min(block.level, 3) - 1]}*{{{escape(block.text)}}}",
-    Paragraph: lambda block: escape(block.text),
+    Paragraph: _paragraph,
     Facts: _facts,
     Grid: _grid,
-    Formula: lambda block: rf"\[ {block.latex} \]",
+    Formula: _formula,
     Code: _code,
 }

@@ -47,6 +47,8 @@ def _facts(block: Facts) -> str:
 def _lines_of(column: Column) -> list[str]:
     texts = [column.title, *(text + " " * len(pad) for text, pad in zip(column.texts, column.pads, strict=True))]
     size = max(map(width, texts))
+    centred = [column.is_centred(row) for row in (None, *range(len(column.cells)))]
+    texts = [text + " " * ((size - width(text)) // 2 * middle) for text, middle in zip(texts, centred, strict=True)]
     return [_padded(text, size, column.numeric) for text in texts]
 
 

@@ -77,6 +77,12 @@ class Column:
     pads: Sequence[str]
     numeric: bool
 
+    def is_centred(self, row: int | None = None) -> bool:
+        """Words among numbers have no point to line up on, so they are centred, and their title (no `row`) too."""
+        if row is None:
+            return any(map(self.is_centred, range(len(self.cells))))
+        return self.numeric and isinstance(self.cells[row], str) and bool(self.texts[row])
+
 
 def columns_of(grid: Grid) -> list[Column]:
     """Short rows are filled with empty cells."""

@@ -9,7 +9,7 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
-from symgmm.algebra.terms import Term
+from symgmm.algebra.terms import Term, product
 from symgmm.display import typeset as ts
 from symgmm.display.document import Formula
 from symgmm.display.typeset import Binding, Piece
@@ -58,6 +58,8 @@ class _Printer:
     def _term(self, term: Term) -> Piece:
         if term.op == "add":
             return ts.summed([self._addend(arg) for arg in term.args])
+        if (positive := _without_minus(term)) is not None:
+            return ts.negated(self.piece(positive))
         if term.op == "dummy":
             return _relation(self.piece(term.args[0]), "==", _level(str(term.value)))
         if not term.args:
@@ -65,6 +67,8 @@ class _Printer:
         return _operation(term.op, [self.piece(arg) for arg in term.args])
 
     def _addend(self, term: Term) -> tuple[bool, Piece]:
+        if (positive := _without_minus(term)) is not None:
+            return True, self.piece(positive)
         minus = term.op == "neg" or (term.op == "number" and term.value < 0)
         return minus, self.piece(-term if minus else term)
 
@@ -114,9 +118,16 @@ class _Printer:
         return ts.negated(piece) if minus else piece
 
 
+def _without_minus(term: Term) -> Term | None:
+    """A product that leads with a negative number, as derivatives do, with that sign taken off."""
+    if term.op != "mul" or term.args[0].op != "number" or term.args[0].value >= 0:
+        return None
+    return product([-term.args[0], *term.args[1:]])
+
+
 def _label(text: str) -> Piece:
-    parts = re.findall(r"\w+(?:\[[^\]]*\])?|\W+", text)
-    return ts.row([ts.name(part) if re.match(r"\w", part) else ts.words(part) for part in parts])
+    parts = re.findall(r"[^\W²]+(?:\[[^\]]*\])?|[\W²]+", text)
+    return ts.row([ts.name(part) if re.match(r"[^\W²]", part) else ts.words(part) for part in parts])
 
 
 def _level(text: str) -> Piece:

@@ -50,7 +50,10 @@ def joined(pieces: Sequence[Piece], between: Piece, binding: Binding = Binding.C
 def bracketed(piece: Piece, left: str = "(", right: str = ")") -> Piece:
     opening, closing = (f"\\{mark}" if mark in "{}" else mark for mark in (left, right))
     latex = rf"\left{opening}{piece.latex}\right{closing}"
-    return Piece(left + piece.text + right, latex, f"<mrow><mo>{left}</mo>{piece.mathml}<mo>{right}</mo></mrow>")
+    # Browsers set wide margins around a bracket that may stretch.
+    tag = "mo" if "<mfrac>" in piece.mathml or "<mtable>" in piece.mathml else 'mo stretchy="false"'
+    mathml = f"<mrow><{tag}>{left}</mo>{piece.mathml}<{tag}>{right}</mo></mrow>"
+    return Piece(left + piece.text + right, latex, mathml)
 
 
 def held(piece: Piece, binding: int) -> Piece:
@@ -73,12 +76,18 @@ def numeral(digits: str) -> Piece:
 
 
 def name(raw: str) -> Piece:
-    """A user's name: `beta` is Greek, and the tails of `b[educ]` and `u_1` are subscripts."""
+    """A user's name: `beta` is Greek, and the tails of `b[educ]`, `u_1` and `x1` are subscripts."""
     if selected := re.fullmatch(r"(\w+)\[(.+)\]", raw):
         return subscript(name(selected[1]), words(selected[2]))._replace(text=raw)
     stem, _, tail = raw.partition("_")
     if len(_greek(stem)) == 1 and tail.isalnum() and (len(tail) == 1 or tail.isdigit()):
         return subscript(name(stem), name(tail))._replace(text=raw)
+    if tail == "new" and stem.isalnum():
+        return subscript(name(stem), words(tail))._replace(text=raw)
+    numbered = re.fullmatch(r"([^\W\d_]+)([0-9]+)", raw)
+    # The 2 of `sigma2` means a square.
+    if numbered and len(_greek(numbered[1])) == 1 and raw not in ("sigma2", "σ2"):
+        return subscript(name(numbered[1]), name(numbered[2]))._replace(text=raw)
     shown = _greek(raw)
     if shown.isascii() and shown.isalnum() and (len(shown) == 1 or shown.isdigit()):
         latex = shown
