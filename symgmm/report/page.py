@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from symgmm.data.source import DataSource
-from symgmm.display.document import Block, Chart, Document, Facts, Heading, Paragraph
+from symgmm.display.document import Block, Chart, Code, Document, Facts, Heading, Paragraph
 from symgmm.display.files import FilePath, write_whole
 from symgmm.display.result import Result
 from symgmm.errors import SymgmmError
@@ -112,11 +112,10 @@ def _lead(model: CheckedModel) -> str:
 def _provenance(model: CheckedModel, options: Options, source: DataSource | None) -> Iterator[Part]:
     found = attempt("The hash of the data", lambda: data_hash(model, source)) if source else None
     data, software = None if isinstance(found, Part) else found, versions()
-    facts = [("Data", data["name"]), (f"SHA-256 of {data['hashed']}", data["sha256"])] if data else []
-    if model.criterion is not None:
-        facts.append(("Options", ", ".join(_settings(options))))
+    facts = [("Options", ", ".join(_settings(options)))] if model.criterion else []
     facts.append(("Versions", ", ".join(f"{name} {number}" for name, number in software.items())))
-    yield Part([Facts(facts)], content={"data": data, "versions": software})
+    facts += [("Data", f"{data['name']}; below is the SHA-256 of {data['hashed']}")] if data else []
+    yield Part([Facts(facts), *([Code(data["sha256"])] if data else [])], content={"data": data, "versions": software})
     if isinstance(found, Part):
         yield found
 

@@ -1,4 +1,4 @@
-"""What a reader needs to reproduce a report: the versions, and hashes of the model and the data."""
+"""What a reader needs to reproduce a report: the versions, and a hash of the data."""
 
 from __future__ import annotations
 

@@ -15,6 +15,7 @@ from symgmm.display.result import Result
 from symgmm.errors import SymgmmError
 from symgmm.invariance.choices import trial_values
 from symgmm.language.model import CheckedModel
+from symgmm.report.showing import show
 
 if TYPE_CHECKING:
     from symgmm._fit import Fit
@@ -62,9 +63,9 @@ class Author:
     told: set[str] = field(default_factory=set)
 
     def sections(self) -> list[Section]:
-        found = {"Model": list(self._stated())}
         estimate = partial(self.model.fit, self.data, start=self.start, **self.given)
         fit = attempt("The estimate", estimate) if self.checked.criterion else None
+        found = {"Model": list(self._stated(None if isinstance(fit, Part) else fit))}
         if isinstance(fit, Part):
             found["Estimates"] = [fit]
         elif fit is not None:
@@ -88,10 +89,11 @@ class Author:
 
         return attempt(what, whole)
 
-    def _stated(self) -> Iterator[Part]:
-        checked = self.checked
+    def _stated(self, fit: Fit | None) -> Iterator[Part]:
+        """A fit knows the levels of the factors."""
+        checked = self.checked if fit is None else fit._estimate.setup.model
         yield Part([Code(self.model.text.strip("\n"))], warnings=self._fresh([*checked.warnings, *checked.doubts]))
-        shown = self._part("Writing the mathematics", self.model.show) if checked.criterion else Part()
+        shown = self._part("Writing the mathematics", partial(show, checked, "math")) if checked.criterion else Part()
         criterion, derivatives = _at_heading(shown.blocks[1:])
         if checked.criterion:
             yield replace(shown, blocks=[Heading("In mathematics", 2), *criterion])
