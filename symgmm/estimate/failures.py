@@ -35,8 +35,8 @@ def failure(evaluator: Evaluator[Any], outcome: Outcome, kind: str) -> Estimatio
         )
     elif running:
         message = f"{lead}: the fit keeps improving as {_running(names, running)}; try other starts, or a domain"
-    elif outcome.edge:
-        edge = listing([names[k] for k in outcome.edge])
+    elif closing := outcome.edge or _closing_in(evaluator, outcome):
+        edge = listing([names[k] for k in closing])
         message = f"{lead}: the fit keeps improving towards the edge of the domain of {edge}"
     elif kind == "root" and not evaluator.kernel.is_linear:
         message = (
@@ -70,6 +70,16 @@ def runaways(evaluator: Evaluator[Any], outcome: Outcome) -> list[int]:
         if steady.any():
             return np.flatnonzero(steady).tolist()
     return []
+
+
+def _closing_in(evaluator: Evaluator[Any], outcome: Outcome) -> list[int]:
+    """The parameters that went most of the way to a bound in the last steps."""
+    if not outcome.trail:
+        return []
+    first, last = (
+        np.minimum(theta - evaluator.low, evaluator.high - theta) for theta in (outcome.trail[0], outcome.theta)
+    )
+    return np.flatnonzero(np.isfinite(last) & ((last < 0.1 * first) | (last < 1e-100))).tolist()
 
 
 def _running(names: list[str], running: list[int]) -> str:

@@ -95,7 +95,7 @@ class Objective(Criterion):
 
 def _is_ill_conditioned(frame: Floats) -> bool:
     rows = frame / np.maximum(column_lengths(frame.T), 1e-300)[:, None]
-    return whitener(rows.T @ rows, 10 * WELL_CONDITIONED) is None
+    return whitener(rows @ rows.T, 10 * WELL_CONDITIONED) is None
 
 
 @dataclass(eq=False)

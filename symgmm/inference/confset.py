@@ -114,6 +114,7 @@ def confidence_set(estimate: Estimate, of: str, stat: str, level: float, warning
             for low, high in intervals
         ]
         curve = sorted((at, probe.stat) for at, probe in profile.probes.items())
+        found += [f"the end at {at:.6g} is rough, as the restricted fit is unstable there" for at in profile.rough]
         for at in profile.lost:
             outcome = "that end is left open" if profile.excess(at) <= 0 else "the set may have more pieces there"
             found.append(f"no restricted fit was found beyond {of} = {at:.6g}, so {outcome}")
@@ -150,9 +151,12 @@ def _inverted(
         profile.walk(centre, error)
         profile.add_turning_points(error)
         intervals = profile.intervals(error)
-        ends = [end for piece in intervals for end in piece if math.isfinite(end)]
-        if thorough or criterion.is_quadratic or all(map(profile.holds_up, ends or [centre])):
+        ends = sorted(
+            (end for piece in intervals for end in piece if math.isfinite(end)), key=lambda end: abs(end - centre)
+        )
+        if thorough or criterion.is_quadratic or all(map(profile.holds_up, ends[:2] or [centre])):
             break
+    profile.rough += [end for end in ends[2:] if end not in profile.rough and not profile.holds_up(end)]
     return profile, intervals
 
 

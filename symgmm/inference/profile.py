@@ -45,6 +45,7 @@ class Profile:
         self.critical, self.thorough = critical, thorough
         self.probes: dict[float, Probe] = {}
         self.lost: list[float] = []
+        self.rough: list[float] = []
 
     def probe(self, level: float, fresh: bool = False, thorough: bool = False, brief: bool = False) -> Probe:
         """From the nearest fit on each side, and if `fresh` from the estimate too."""
@@ -122,6 +123,8 @@ class Profile:
         fit, criterion = self.probes[level].fit, self.criterion
         if criterion.evaluator.kernel.is_linear or (self.kind == "lr" and not isinstance(criterion, Cue | Gel)):
             return False
+        if isinstance(criterion, Cue | Gel) and criterion is self.restriction.estimate.criterion:
+            return distance > 3.5 and self.excess(level) > _CLEARLY_OUT / 2
         return distance > _REMOTE and self.excess(level) > 0 and (fit is None or self._rise(fit) > 3 * self.critical)
 
     def add_turning_points(self, error: float) -> None:
@@ -146,9 +149,20 @@ class Profile:
         ends = [-math.inf] if self.excess(levels[0]) <= 0 else []
         for low, high in pairwise(levels):
             if (self.excess(low) <= 0) != (self.excess(high) <= 0):
-                ends.append(brentq(self.excess, low, high, xtol=1e-10 * error, rtol=1e-12, maxiter=200))
+                try:
+                    ends.append(brentq(self.excess, low, high, xtol=1e-10 * error, rtol=1e-12, maxiter=200))
+                    self.rough += [ends[-1]] * self._jumps_at(ends[-1])
+                except EstimationError:
+                    # The rejected neighbour errs on the safe side.
+                    ends.append(max(low, high, key=self.excess))
+                    self.rough.append(ends[-1])
         ends += [math.inf] * (len(ends) % 2)
         return list(zip(ends[::2], ends[1::2], strict=True))
+
+    def _jumps_at(self, level: float) -> bool:
+        """Whether the statistic leaps over the critical value, other than at the end of the expression's range."""
+        rejected = min((at for at in self.probes if self.excess(at) > 0), key=lambda at: abs(at - level))
+        return abs(self.excess(level)) > 1e-4 and self.probes[rejected].fit is not None
 
     def holds_up(self, level: float) -> bool:
         """Whether a search from many starts finds no lower restricted fit at this end of the set."""

@@ -55,7 +55,9 @@ def test_moments_have_exact_jacobians_and_contracted_hessians(first, second):
     multipliers = np.array([0.7, -1.1, 0.4])
 
     def means(theta):
-        return np.array([dataset.weights @ plain_values(dataset, c.term, theta) for c in model.criterion.conditions]) / 60
+        return (
+            np.array([dataset.weights @ plain_values(dataset, c.term, theta) for c in model.criterion.conditions]) / 60
+        )
 
     found = evaluator.means(THETA)
     assert_allclose(found.moments, means(THETA), rtol=1e-10, atol=1e-12)
@@ -96,7 +98,9 @@ def test_functions_of_parameters_have_exact_derivatives_and_keep_their_zeros(tex
     assert abs(values[0]) <= 1e-12 * (1 + np.abs(gradient).sum())
 
 
-SYSTEM = "weights weight\nparam a, b, c\nmoment (count - exp(a + b * x)) * [1, z1, z2]\nmoment (y - c - b^2 * w) * [1, w]"
+SYSTEM = (
+    "weights weight\nparam a, b, c\nmoment (count - exp(a + b * x)) * [1, z1, z2]\nmoment (y - c - b^2 * w) * [1, w]"
+)
 COVARIANCES = [
     {},
     {"cov": "classical"},
@@ -133,6 +137,8 @@ def test_gel_has_exact_derivatives(options, index):
 def test_the_normal_form_does_not_grow_with_the_regressors():
     def cores(count):
         names = ", ".join(f"x{k}" for k in range(count))
-        return lowered_moments(parse(f"let X = [{names}]\nparam b[X]\nmoment (y - exp(X'b)) * X").criterion.moments)[1].cores
+        return lowered_moments(parse(f"let X = [{names}]\nparam b[X]\nmoment (y - exp(X'b)) * X").criterion.moments)[
+            1
+        ].cores
 
     assert cores(200) == cores(5)

@@ -56,21 +56,29 @@ def test_the_statistic_is_continuous_in_the_index(index, method):
 def test_mixing_the_moments_or_renaming_the_parameters_changes_no_statistic(method, options):
     forms = [
         ("param a, b\nlet u = y - a - b * x\nmoment u * [1, z1, z2]", "b = -0.9"),
-        ("param a, b\nlet u = y - a - b * x\nmoment [u * exp(a), u * (z1 + b), u * (z2 * (1 + b^2) - a * z1)]", "b = -0.9"),
+        (
+            "param a, b\nlet u = y - a - b * x\nmoment [u * exp(a), u * (z1 + b), u * (z2 * (1 + b^2) - a * z1)]",
+            "b = -0.9",
+        ),
         ("param a, c\nlet u = y - a - c + exp(c) * x\nmoment u * [1, z1, z2]", "exp(c) = 0.9"),
     ]
     found = []
     for text, hypothesis in forms:
         fit = symgmm.parse(text).fit(DATA, method=method, start={"a": 1}, **options)
         tests = fit.test(hypothesis, stat="score,calpha,lr")
-        found.append([*(s.stat for s in fit.overid.values()), *(tests[name].stat for name in ("score", "calpha", "lr"))])
+        found.append(
+            [*(s.stat for s in fit.overid.values()), *(tests[name].stat for name in ("score", "calpha", "lr"))]
+        )
     assert_allclose(found[1:], [found[0]] * 2, rtol=1e-7)
 
 
 def test_probabilities_meet_the_moments_and_follow_the_multipliers():
     fit = symgmm.parse(LINEAR).fit(DATA, method="el")
     x, z = matrices(DATA)
-    rows, tilts = z * (DATA.y - x @ fit.params).to_numpy()[:, None], np.array(list(fit.to_dict()["multipliers"].values()))
+    rows, tilts = (
+        z * (DATA.y - x @ fit.params).to_numpy()[:, None],
+        np.array(list(fit.to_dict()["multipliers"].values())),
+    )
     assert_allclose(fit.implied_probabilities, 1 / (300 * (1 - rows @ tilts)), rtol=1e-9)
     assert_allclose(fit.implied_probabilities @ rows, 0, atol=1e-12)
     assert fit.overid["lm"].stat == pytest.approx(np.sum((rows @ tilts) ** 2), rel=1e-9)

@@ -15,7 +15,9 @@ ROWS = (DATA[["y", "size"]] - DATA[["y", "size"]].mean()).to_numpy()
 TEXTBOOK = {
     "bartlett": lambda x: np.maximum(1 - x, 0),
     "parzen": lambda x: np.where(x <= 0.5, 1 - 6 * x**2 + 6 * x**3, 2 * np.maximum(1 - x, 0) ** 3),
-    "qs": lambda x: np.where(x == 0, 1, 25 / (12 * np.pi**2 * np.maximum(x, 1e-9) ** 2) * (np.sinc(1.2 * x) - np.cos(1.2 * np.pi * x))),
+    "qs": lambda x: np.where(
+        x == 0, 1, 25 / (12 * np.pi**2 * np.maximum(x, 1e-9) ** 2) * (np.sinc(1.2 * x) - np.cos(1.2 * np.pi * x))
+    ),
     "truncated": lambda x: 1.0 * (x <= 1),
     "tukey": lambda x: (x <= 1) * (1 + np.cos(np.pi * x)) / 2,
 }
@@ -37,7 +39,9 @@ def test_hac_equals_its_definition(kernel, order, bandwidth):
     unit = DATA.firm.to_numpy() % 3 * order.startswith("panel")
     weights = TEXTBOOK[kernel](np.abs(time - time[:, None]) / bandwidth) * (unit == unit[:, None])
     expected = ROWS.T @ weights @ ROWS / len(ROWS) ** 2
-    fit = symgmm.parse(f"{order}\n{MEANS}").fit(DATA.assign(t=time, unit=unit), cov="hac", kernel=kernel, bandwidth=bandwidth)
+    fit = symgmm.parse(f"{order}\n{MEANS}").fit(
+        DATA.assign(t=time, unit=unit), cov="hac", kernel=kernel, bandwidth=bandwidth
+    )
     defined = np.outer(*[expected.diagonal() > 0] * 2)
     assert_allclose(fit.cov, np.where(defined, expected, np.nan), rtol=1e-9)
 
@@ -56,7 +60,9 @@ def test_prewhitening_recolours_the_residuals_of_a_var():
 
 
 @pytest.mark.parametrize("method", ["twostep", "cue", "et"])
-@pytest.mark.parametrize("options", [{}, {"cov": "cluster", "cluster": "firm", "center": True}, {"cov": "hac"}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"cov": "cluster", "cluster": "firm", "center": True}, {"cov": "hac"}], ids=str
+)
 def test_blocks_and_threads_change_nothing(method, options, monkeypatch, request):
     model = symgmm.parse(EXPONENTIAL)
     whole = model.fit(DATA, method=method, **options)
@@ -77,7 +83,9 @@ def test_a_first_solve_on_a_subsample_changes_nothing(text, monkeypatch):
     assert_allclose(symgmm.parse(text).fit(DATA).params, whole.params, rtol=1e-8)
 
 
-@pytest.mark.parametrize("options", [{}, {"cov": "cluster", "cluster": "year", "method": "onestep"}, {"cov": "hac"}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"cov": "cluster", "cluster": "year", "method": "onestep"}, {"cov": "hac"}], ids=str
+)
 def test_a_factor_kept_as_codes_equals_its_dummies(options, monkeypatch):
     model = symgmm.parse(LINEAR.replace("[1, w,", "[1, factor(firm), w,"))
     dense = model.fit(DATA, **options)

@@ -19,8 +19,14 @@ LOG, TRIALS = sm.families.links.Log(), np.column_stack([DATA.wins, 5 - DATA.wins
 # Each law's statement, and scipy's log-density of the rows in the index and the other parameters.
 LAW_MODELS = {
     "normal": ("param s in (0, inf)\nloglik y ~ normal(X'b, s)", lambda i, s: stats.norm.logpdf(DATA.y, i, s)),
-    "bernoulli": ("loglik yes ~ bernoulli(normcdf(X'b))", lambda i: stats.bernoulli.logpmf(DATA.yes, stats.norm.cdf(i))),
-    "binomial": ("loglik wins ~ binomial(5, logistic(X'b))", lambda i: stats.binom.logpmf(DATA.wins, 5, stats.logistic.cdf(i))),
+    "bernoulli": (
+        "loglik yes ~ bernoulli(normcdf(X'b))",
+        lambda i: stats.bernoulli.logpmf(DATA.yes, stats.norm.cdf(i)),
+    ),
+    "binomial": (
+        "loglik wins ~ binomial(5, logistic(X'b))",
+        lambda i: stats.binom.logpmf(DATA.wins, 5, stats.logistic.cdf(i)),
+    ),
     "poisson": ("loglik count ~ poisson(exp(X'b))", lambda i: stats.poisson.logpmf(DATA["count"], np.exp(i))),
     "negbin": (
         "param k in (0, inf)\nloglik count ~ negbin(exp(X'b), k)",
@@ -40,7 +46,11 @@ FAMILY_MODELS = {
     "normal": ("mean size = exp(X'b)", DATA["size"], sm.families.Gaussian(LOG)),
     "poisson": ("mean count = exp(X'b)\nfamily poisson", DATA["count"], sm.families.Poisson()),
     "gamma": ("mean size = exp(X'b)\nfamily gamma", DATA["size"], sm.families.Gamma(LOG)),
-    "bernoulli": ("mean yes = normcdf(X'b)\nfamily bernoulli", DATA.yes, sm.families.Binomial(sm.families.links.Probit())),
+    "bernoulli": (
+        "mean yes = normcdf(X'b)\nfamily bernoulli",
+        DATA.yes,
+        sm.families.Binomial(sm.families.links.Probit()),
+    ),
     "binomial": ("mean wins = 5 * logistic(X'b)\nfamily binomial(5)", TRIALS, sm.families.Binomial()),
     "negbin": ("mean count = exp(X'b)\nfamily negbin(2)", DATA["count"], sm.families.NegativeBinomial(alpha=0.5)),
 }
@@ -94,13 +104,13 @@ def test_each_family_matches_a_glm(family):
 @pytest.mark.parametrize(
     ("ours", "kind", "theirs"),
     [
-        ({"cov": "robust"}, "HC0", {}),
+        ({"cov": "robust"}, "HC0", None),
         ({"cov": "cluster", "cluster": "firm", "small": True}, "cluster", {"groups": DATA.firm}),
         ({"cov": "hac", "lags": 5}, "HAC", {"maxlags": 5}),
     ],
 )
 def test_logit_covariances_match_statsmodels(ours, kind, theirs):
-    peer = sm.Logit(DATA.yes, X).fit(disp=False, tol=1e-12, cov_type=kind, cov_kwds=theirs)
+    peer = sm.Logit(DATA.yes, X).fit(disp=False, tol=1e-12, cov_type=kind, **({"cov_kwds": theirs} if theirs else {}))
     fit = fitted("loglik yes ~ bernoulli(logistic(X'b))", **ours)
     assert_allclose(fit.std_errors, peer.bse, rtol=1e-8)
     assert_allclose(fit.predict(), peer.predict(), rtol=1e-9)
@@ -141,7 +151,9 @@ def test_qgpml_of_a_normal_mean_is_feasible_gls():
 def test_qgpml_of_several_normal_means_is_sur():
     from linearmodels.system import SUR
 
-    peer = SUR({"a": (DATA.y, DATA[["const", "w", "x"]]), "b": (DATA.x, DATA[["const", "z1"]])}).fit(cov_type="unadjusted")
+    peer = SUR({"a": (DATA.y, DATA[["const", "w", "x"]]), "b": (DATA.x, DATA[["const", "z1"]])}).fit(
+        cov_type="unadjusted"
+    )
     fit = fitted("mean y = X'b\nparam c, d\nmean x = c + d * z1", method="qgpml", cov="classical")
     assert_allclose(fit.params, peer.params, rtol=1e-9)
     assert_allclose(fit.std_errors, peer.std_errors, rtol=1e-9)
@@ -149,7 +161,9 @@ def test_qgpml_of_several_normal_means_is_sur():
 
 @pytest.mark.parametrize("shift", [0, 1000])
 def test_hubers_loss_matches_scipy_even_where_it_starts_flat(shift):
-    peer = optimize.least_squares(lambda b: DATA.y - X @ b, np.zeros(3), loss="huber", f_scale=0.7, xtol=1e-15, ftol=None, gtol=None)
+    peer = optimize.least_squares(
+        lambda b: DATA.y - X @ b, np.zeros(3), loss="huber", f_scale=0.7, xtol=1e-15, ftol=None, gtol=None
+    )
     fit = fitted(f"let u = y + {shift} - X'b\nminimize if(abs(u) <= 0.7, u^2 / 2, 0.7 * abs(u) - 0.245)")
     assert_allclose(fit.params - [shift, 0, 0], peer.x, rtol=1e-6)
 

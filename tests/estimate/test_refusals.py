@@ -9,7 +9,10 @@ from samples import LINEAR, instrumented
 import symgmm
 
 DATA = instrumented(200).assign(
-    twice=lambda f: 2 * f.x, rare=lambda f: (f.x > 1) * f.yes, none=lambda f: (f.w > 0.5) * (f["count"] == 0), few=lambda f: f.firm % 3
+    twice=lambda f: 2 * f.x,
+    rare=lambda f: (f.x > 1) * f.yes,
+    none=lambda f: (f.w > 0.5) * (f["count"] == 0),
+    few=lambda f: f.firm % 3,
 )
 HEAD = "let X = [1, w, x]\nparam b[X]\n"
 
@@ -26,7 +29,11 @@ HEAD = "let X = [1, w, x]\nparam b[X]\n"
         ("param a = 1, b = 1\nminimize (y - a * b * x)^2", {}, ["`a` and `b` are not identified"]),
         ("param a, idle\nmoment (y - a) * [1, x]", {}, ["`idle`", "not identified"]),
         ("let X = [1, x, twice]\nparam b[X]\nmoment (y - X'b) * X", {}, ["`b[x]` and `b[twice]`", "collinear"]),
-        ("let X = [1, x, twice]\nparam b[X]\nmoment (y - X'b) * [1, z1, z2, z3]", {}, ["`b[x]` and `b[twice]`", "collinear"]),
+        (
+            "let X = [1, x, twice]\nparam b[X]\nmoment (y - X'b) * [1, z1, z2, z3]",
+            {},
+            ["`b[x]` and `b[twice]`", "collinear"],
+        ),
         ("let X = [1, x, twice]\nparam b[X]\nmean y = X'b", {}, ["`b[x]` and `b[twice]`", "collinear"]),
         ("let X = [1, levels(few)]\nparam b[X]\nloglik count ~ poisson(exp(X'b))", {}, ["`b[const]`", "collinear"]),
         (LINEAR, {"cov": "cluster", "cluster": "few"}, ["3 clusters", "5 moments"]),
@@ -44,7 +51,7 @@ HEAD = "let X = [1, w, x]\nparam b[X]\n"
         (HEAD + "minimize abs(y - X'b) + (y - X'b)^2", {}, ["corner"]),
         (HEAD + "moment (y - X'b) * (abs(y - X'b) < 1.5) * X", {}, ["jump"]),
         ("param m\nmoment (y < m) - 0.5", {}, ["`m`", "comparison"]),
-        ("param s in (0, inf), b\nloglik twice ~ normal(b * x, s)", {}, ["edge", "`s`"]),
+        ("param s in (0, inf)\nloglik -log(s) - s * size", {}, ["edge", "`s`"]),
         ("param a\nmoment [y - a, size + 0 * a]", {"method": "el"}, ["convex hull"]),
         ("param a\nmoment y - log(-1 - a^2)", {}, ["undefined", "start"]),
     ],
@@ -83,7 +90,13 @@ def test_an_estimate_on_an_edge_has_no_standard_error(criterion):
 
 
 @pytest.mark.parametrize(
-    "criterion", ["moment (twice - a - b * x) * [1, z1, z2]", "mean twice = a + b * x", "minimize (twice - a - b * x)^2", "mean exp(twice) = exp(a + b * x)"]
+    "criterion",
+    [
+        "moment (twice - a - b * x) * [1, z1, z2]",
+        "mean twice = a + b * x",
+        "minimize (twice - a - b * x)^2",
+        "mean exp(twice) = exp(a + b * x)",
+    ],
 )
 def test_a_perfect_fit_converges_with_a_warning(criterion):
     fit = symgmm.parse(f"param a, b\n{criterion}").fit(DATA)
@@ -93,7 +106,12 @@ def test_a_perfect_fit_converges_with_a_warning(criterion):
 
 @pytest.mark.parametrize(
     ("text", "expected"),
-    [("param a\nmoment size - log(a)", np.exp), ("param a\nmoment size - a^2", np.sqrt), ("param a\nminimize (size - a^3)^2", np.cbrt), ("param a\nmoment size - 1 / a", np.reciprocal)],
+    [
+        ("param a\nmoment size - log(a)", np.exp),
+        ("param a\nmoment size - a^2", np.sqrt),
+        ("param a\nminimize (size - a^3)^2", np.cbrt),
+        ("param a\nmoment size - 1 / a", np.reciprocal),
+    ],
 )
 def test_an_undefined_or_stationary_start_is_moved(text, expected):
     assert abs(symgmm.parse(text).fit(DATA).params["a"]) == pytest.approx(expected(DATA["size"].mean()), rel=1e-10)

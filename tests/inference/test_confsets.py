@@ -19,7 +19,10 @@ def by_definition(frame, b):
     rows, slopes = z * (frame.y - 1 - frame.w / 2 - b * frame.x).to_numpy()[:, None], -z * frame.x.to_numpy()[:, None]
     inverse, total = np.linalg.inv(rows.T @ rows), rows.sum(axis=0)
     orthogonal = slopes.sum(axis=0) - slopes.T @ rows @ inverse @ total
-    return {"s": total @ inverse @ total, "k": (orthogonal @ inverse @ total) ** 2 / (orthogonal @ inverse @ orthogonal)}
+    return {
+        "s": total @ inverse @ total,
+        "k": (orthogonal @ inverse @ total) ** 2 / (orthogonal @ inverse @ orthogonal),
+    }
 
 
 @pytest.mark.parametrize("stat", ["s", "k"])
@@ -43,7 +46,10 @@ def test_a_set_is_empty_where_the_model_is_rejected():
 def test_a_ratio_gets_fiellers_set(of):
     fit = symgmm.parse(LINEAR).fit(DATA, method="iterated")
     order = ["b[w]", "b[x]"] if of.startswith("b[w]") else ["b[x]", "b[w]"]
-    (top, bottom), v = fit.params[order] - [0, 0.5 * ("0.5" in of)], fit.cov.loc[order, order].to_numpy() * stats.chi2.ppf(0.95, 1)
+    (top, bottom), v = (
+        fit.params[order] - [0, 0.5 * ("0.5" in of)],
+        fit.cov.loc[order, order].to_numpy() * stats.chi2.ppf(0.95, 1),
+    )
     low, high = np.sort(np.roots([bottom**2 - v[1, 1], 2 * (v[0, 1] - top * bottom), top**2 - v[0, 0]]))
     expected = [(low, high)] if bottom**2 > v[1, 1] else [(-np.inf, low), (high, np.inf)]
     assert_allclose(fit.confset(of).intervals, expected, rtol=1e-7)
@@ -59,7 +65,9 @@ def test_a_likelihood_set_has_the_profile_of_statsmodels_and_follows_a_reparamet
     assert_allclose(fit.confset("b[x]", stat="wald").intervals, [fit.conf_int().loc["b[x]"]], rtol=1e-12)
 
 
-@pytest.mark.parametrize(("method", "stat"), [("onestep", "lr"), ("twostep", "score"), ("cue", "lr"), ("el", "lr"), ("et", "score")])
+@pytest.mark.parametrize(
+    ("method", "stat"), [("onestep", "lr"), ("twostep", "score"), ("cue", "lr"), ("el", "lr"), ("et", "score")]
+)
 def test_the_ends_of_a_set_have_a_p_value_of_five_percent(method, stat):
     fit = symgmm.parse(EXPONENTIAL).fit(DATA, method=method)
     ends = next(piece for piece in fit.confset("b[x]", stat=stat).intervals if piece[0] < fit.params["b[x]"] < piece[1])
@@ -68,6 +76,8 @@ def test_the_ends_of_a_set_have_a_p_value_of_five_percent(method, stat):
 
 def test_a_set_stops_at_the_edge_of_the_domain():
     text = "param a, c{}\nmean y = a + c * z3^2"
-    (low, high), = symgmm.parse(text.format("")).fit(DATA).confset("c").intervals
+    ((low, high),) = symgmm.parse(text.format("")).fit(DATA).confset("c").intervals
     bound = round(0.7 * low + 0.3 * high, 4)
-    assert_allclose(symgmm.parse(text.format(f" in ({bound}, inf)")).fit(DATA).confset("c").intervals, [(bound, high)], rtol=1e-8)
+    assert_allclose(
+        symgmm.parse(text.format(f" in ({bound}, inf)")).fit(DATA).confset("c").intervals, [(bound, high)], rtol=1e-8
+    )

@@ -31,7 +31,15 @@ ESTIMATORS = {
     "qgpml": (HEAD + "mean size = exp(X'b)\nfamily gamma\nparam s = 1\nvariance s * exp(X'b)^2", {}),
 }
 # Each says that l = r, where both are positive.
-REWRITINGS = ["{l} / ({r}) = 1", "log({l}) = log({r})", "({l})^3 = ({r})^3", "1 / ({l}) - 1 / ({r}) = 0", "exp({l} - ({r})) = 1", "({l} - ({r})) * (2 + b[const]^2) = 0", "logistic({l}) = logistic({r})"]
+REWRITINGS = [
+    "{l} / ({r}) = 1",
+    "log({l}) = log({r})",
+    "({l})^3 = ({r})^3",
+    "1 / ({l}) - 1 / ({r}) = 0",
+    "exp({l} - ({r})) = 1",
+    "({l} - ({r})) * (2 + b[const]^2) = 0",
+    "logistic({l}) = logistic({r})",
+]
 QUICK = settings(max_examples=60, deadline=None, derandomize=True)
 
 
@@ -47,7 +55,12 @@ def values(tests):
 
 
 @QUICK
-@given(st.sampled_from(list(ESTIMATORS)), st.sampled_from(REWRITINGS), st.sampled_from(["b[x]", "4 * b[x]^2", "b[x] + 0.1"]), st.floats(0.8, 1.6))
+@given(
+    st.sampled_from(list(ESTIMATORS)),
+    st.sampled_from(REWRITINGS),
+    st.sampled_from(["b[x]", "4 * b[x]^2", "b[x] + 0.1"]),
+    st.floats(0.8, 1.6),
+)
 def test_only_wald_depends_on_the_form_and_score_equals_lm(name, form, right, factor):
     right = f"{factor:.3f} * ({right})"
     plain, other = (values(fitted(name).test(text)) for text in (f"b[w] = {right}", form.format(l="b[w]", r=right)))
@@ -68,14 +81,18 @@ def test_a_normal_regression_matches_statsmodels():
     full, short, n = sm.OLS(DATA.y, X).fit(), sm.OLS(DATA.y, X[:, [0, 2]]).fit(), len(X)
     found = values(symgmm.parse(HEAD + "param s in (0, inf)\nloglik y ~ normal(X'b, s)").fit(DATA).test("b[w] = 0"))
     assert found["lr"] == pytest.approx(full.compare_lr_test(short)[0], rel=1e-9)
-    assert found["lm"] == pytest.approx(full.compare_lm_test(short)[0], rel=1e-9)
+    assert found["lm"] == pytest.approx(n * sm.OLS(short.resid, X).fit().rsquared, rel=1e-9)
     assert found["wald"] == pytest.approx(n * (short.ssr - full.ssr) / full.ssr, rel=1e-9)
 
 
 def test_small_gives_the_f_test():
     peer = sm.OLS(DATA.y, X).fit(cov_type="HC1", use_t=True).f_test("x1 = 0.5, const = 1")
     wald = symgmm.parse(HEAD + "mean y = X'b").fit(DATA, small=True).test("b[w] = 0.5, b[const] = 1")["wald"]
-    assert (wald.stat / 2, wald.pvalue, wald.law) == (pytest.approx(peer.fvalue), pytest.approx(peer.pvalue), "F(2, 397)")
+    assert (wald.stat / 2, wald.pvalue, wald.law) == (
+        pytest.approx(peer.fvalue),
+        pytest.approx(peer.pvalue),
+        "F(2, 397)",
+    )
 
 
 def test_generalised_calpha_is_equation_3_19_at_any_point_and_weight():
@@ -98,7 +115,9 @@ def test_the_c_test_matches_linearmodels():
     assert tests["c"].stat == pytest.approx(whole.j_stat.stat - peer.j_stat.stat, rel=1e-8)
 
 
-@pytest.mark.parametrize("text", ["b[w] = 0.3, 2 * b[w] = 0.6", "b[w] = 0.3, (b[w] - 0.3) * b[x] = 0", "b[w] = 0.3, exp(b[w] - 0.3) = 1"])
+@pytest.mark.parametrize(
+    "text", ["b[w] = 0.3, 2 * b[w] = 0.6", "b[w] = 0.3, (b[w] - 0.3) * b[x] = 0", "b[w] = 0.3, exp(b[w] - 0.3) = 1"]
+)
 def test_redundant_restrictions_count_once(text):
     tests = fitted("twostep").test(text)
     assert values(tests) == pytest.approx(values(fitted("twostep").test("b[w] = 0.3")), rel=1e-7)
@@ -106,7 +125,10 @@ def test_redundant_restrictions_count_once(text):
     assert "redundant" in tests.warnings[0]
 
 
-@pytest.mark.parametrize("text", ["b[w] = 1, b[w] = 2", "b[w]^2 = -1", "exp(b[x]) = 0", "1 / b[x] = 0", "b[w] * b[x] = 1, b[w] = 0", "b[w] = b[w]"])
+@pytest.mark.parametrize(
+    "text",
+    ["b[w] = 1, b[w] = 2", "b[w]^2 = -1", "exp(b[x]) = 0", "1 / b[x] = 0", "b[w] * b[x] = 1, b[w] = 0", "b[w] = b[w]"],
+)
 def test_a_hypothesis_that_nothing_or_everything_satisfies_is_an_error(text):
     with pytest.raises(symgmm.ModelError, match="<hypothesis>:1"):
         fitted("twostep").test(text)
@@ -145,5 +167,7 @@ def test_a_restricted_fit_that_beats_the_estimate_leads_to_a_refit(monkeypatch):
 
 def test_the_table_says_when_wald_stands_alone():
     fit = fitted("twostep")
-    assert "Trust the invariant" in str(fit.test(f"b[x]^-20 = {(fit.params['b[x]'] + fit.std_errors['b[x]'] / 2) ** -20:.0f} * 9000"))
+    assert "Trust the invariant" in str(
+        fit.test(f"b[x]^-20 = {(fit.params['b[x]'] + fit.std_errors['b[x]'] / 2) ** -20:.0f} * 9000")
+    )
     assert "Trust the invariant" not in str(fit.test("b[x] = 2"))

@@ -1,0 +1,49 @@
+"""How every benchmark takes its times."""
+
+import time
+
+import sympy
+
+import symgmm
+from symgmm.compiler import kernel, lowering
+from symgmm.compiler.moments import lowered_moments
+from symgmm.language import resolve
+
+
+def best_time(function, seconds=4.0, most=7):
+    """The least of several runs, and the last result. A run that takes longer than `seconds` is made once."""
+    times = []
+    while len(times) < most and sum(times) < seconds:
+        started = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - started)
+    return min(times), result
+
+
+def forget():
+    kernel._kernel.cache_clear()
+    lowering.lower.cache_clear()
+    sympy.core.cache.clear_cache()
+
+
+def compiled(text):
+    forget()
+    runs, form = lowered_moments(resolve.parse(text).criterion.moments)
+    return [kernel.kernel_of(form, len(runs)).compiled(order) for order in range(3)]
+
+
+def from_text(text, frame, **options):
+    """A function that parses, compiles and fits, with nothing left over from an earlier run."""
+
+    def fit():
+        forget()
+        result = symgmm.parse(text).fit(frame, **options)
+        return result.params.to_numpy(), result.std_errors.to_numpy()
+
+    return fit
+
+
+def one_pass(frame):
+    """The seconds that it takes to read each value once."""
+    columns = [frame[name].to_numpy() for name in frame]
+    return best_time(lambda: [column.sum() for column in columns])[0]
