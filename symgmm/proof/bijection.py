@@ -26,6 +26,10 @@ from symgmm.proof.writing import written
 
 Block = tuple[list[Parameter], list[Parameter]]
 _CANDIDATES = 16
+_BIJECTIVE = (
+    "The map is one-to-one and onto. By substitution, the following undo it and are undone by it, each given those "
+    "before it, and they keep to the domains:"
+)
 
 
 def show_bijective(argument: Argument, change: Change, region: Region) -> dict[Term, Term] | None:
@@ -135,7 +139,6 @@ class _Block:
     def _onto(self, inverse: list[Term]) -> dict[Term, Term]:
         """Any preimage is the inverse's value. So where that is no preimage, there is none."""
         back = dict(zip(self.variables, inverse, strict=True))
-        words = "The map is one-to-one, since substitution shows it undone by"
         target = Region(self._target_box())
         there = substitute(self.images, back)
         needs = [*definedness(inverse, True), *(c for p in self.old for c in inside(p, back[p.term]))]
@@ -147,12 +150,10 @@ class _Block:
                     raise Stuck("the map was not shown to be onto")
                 failure = Condition(gap, NIL), point
                 break
-        self.argument.say(words, equations(back.items()))
         if failure:
+            self.argument.say("The map is one-to-one, since substitution shows it undone by", equations(back.items()))
             raise refuted_at(target, *failure, missed)
-        self.argument.say(
-            "It is onto, since this inverse takes the target's domain into the source's, and is undone too."
-        )
+        self.argument.say(_BIJECTIVE, equations(back.items()))
         self.argument.assume("The inverse map leaves out a lower-dimensional set, and needs", listed(target.excluded))
         return back
 

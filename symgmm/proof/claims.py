@@ -55,7 +55,9 @@ class Argument:
     steps: list[Step] = field(default_factory=list)
 
     def say(self, words: str, formulas: Iterable[Formula] = ()) -> None:
-        self.steps.append(step(words, formulas))
+        """The same sentence twice in a row is said once, with all its formulas."""
+        earlier = self.steps.pop().formulas if self.steps and self.steps[-1].words == words else ()
+        self.steps.append(step(words, (*earlier, *formulas)))
 
     def assume(self, words: str, listing: str) -> None:
         if listing:

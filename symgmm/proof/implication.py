@@ -118,7 +118,7 @@ class _Problem:
         return True
 
     def ask_z3(self, patience: float, search: Search | None) -> Answer:
-        encoding = Encoding()
+        encoding, self.timed_out = Encoding(), False
         lemmas = Lemmas(self.algebra, encoding)
         facts, goals = self._forms(self.facts), self._forms(self.goals)
         # To leave out a fact, or to count a goal as false, only makes the proof harder.
@@ -135,7 +135,7 @@ class _Problem:
             outcome, model = encoding.check(statements, patience)
             if outcome == "unsat":
                 return Answer(True, [*self.steps, *self._explained(lemmas, effort, exact)])
-            self.timed_out = outcome == "unknown"
+            self.timed_out |= outcome == "unknown"
             if self.timed_out and search is None:
                 break
             if outcome == "sat" and search is not None and (point := self._near(search, model, exact, effort)):

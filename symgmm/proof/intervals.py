@@ -117,6 +117,8 @@ class Evaluator:
         context, floats = _contexts.intervals, _contexts.floats
         if term.op not in ("exp", "log", "sin", "cos", "lgamma", "atan", "normcdf", "polygamma", "boxcox_slope"):
             raise Unsure(f"`{term.op}` has no value here")
+        if term.op in ("lgamma", "polygamma") and self.digits > DIGITS:
+            raise Unsure("more digits of the gamma function would take too long")
         x = self.enclosure(term.args[0])
         if term.op == "boxcox_slope":
             return self._boxcox(context.log(x), term.args[1], int(term.args[2].value))

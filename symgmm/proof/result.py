@@ -74,7 +74,7 @@ class Proof(Result):
             transform, _, subject = name.rpartition(":")
             if subject == "model" and self.guaranteed.get(transform):
                 blocks += self._guarantees(transform)
-        if any("<=>" in name for name in self.claims):
+        if any("<=>" in name and claim.verdict == "proved" for name, claim in self.claims.items()):
             blocks.append(Paragraph("Between equivalent regular forms, only Wald can differ (Proposition 4.1)."))
         return [*blocks, *([Paragraph(_SOURCE)] if self.claims else [])]
 

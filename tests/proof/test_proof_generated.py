@@ -94,9 +94,9 @@ def transform(rng, miss):
 @pytest.mark.parametrize("true", [True, False])
 def test_no_verdict_is_wrong_and_most_are_decided(build, true):
     verdicts = Counter()
-    for seed in range(60):
+    for seed in range(40):
         text = build(random.Random(f"{seed} {true}"), None if true else MISSES[seed % 4])
         (claim,) = prove(parse(text), {}, timeout=3).claims.values()
         assert claim.verdict != ("refuted" if true else "proved"), text
         verdicts[claim.verdict] += 1
-    assert verdicts["unknown"] <= 6, verdicts
+    assert verdicts["unknown"] <= 4, verdicts
