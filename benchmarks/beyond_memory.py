@@ -43,7 +43,7 @@ def write_file(path, seed):
 
 
 def fit_under_cap(model, flags, cap):
-    """The fit's JSON, its seconds, and the kernel's record of its peak resident bytes. It is killed at the cap."""
+    """The fit's JSON, its seconds by the clock and of CPU, and its peak resident bytes. It is killed at the cap."""
     output, started = model.with_suffix(".json"), time.perf_counter()
     child = psutil.Popen([sys.executable, "-m", "symgmm", "fit", model, "--output", output, *flags])
     try:
@@ -58,10 +58,11 @@ def fit_under_cap(model, flags, cap):
     seconds = time.perf_counter() - started
     if child.returncode:
         raise subprocess.CalledProcessError(child.returncode, "symgmm fit")
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     if peak > cap:
         sys.exit(f"the fit passed the cap on memory between two looks, with {peak / 1e9:.2f} GB")
-    return json.loads(output.read_text()), seconds, peak
+    return json.loads(output.read_text()), seconds, usage.ru_utime + usage.ru_stime, peak
 
 
 def main():
@@ -77,10 +78,10 @@ def main():
         for k in range(files):
             write_file(folder / "rows" / f"part.{k}.parquet", k)
         (folder / "large.model").write_text(MODEL)
-        fit, seconds, peak = fit_under_cap(folder / "large.model", flags, given.cap * 1e9)
+        fit, seconds, busy, peak = fit_under_cap(folder / "large.model", flags, given.cap * 1e9)
     worst = max(abs(value - SLOPE) / fit["std_errors"][name] for name, value in fit["params"].items())
     print(f"data         {fit['nobs']:,} rows of {len(COLUMNS)} columns, {8e-9 * len(COLUMNS) * fit['nobs']:.2f} GB")
-    print(f"time         {seconds:.1f} s, by {fit['method']}")
+    print(f"time         {seconds:.1f} s ({busy:.1f} s of CPU), by {fit['method']}")
     print(f"peak memory  {peak / 1e9:.2f} GB, under a cap of {given.cap:g} GB")
     print(f"estimates    all within {worst:.1f} standard errors of the truth")
 

@@ -1,14 +1,17 @@
 """Fits on a cluster of two worker processes on loopback."""
 
+import importlib
 import json
 import logging
 import os
 import pickle
 import signal
+import socket
 
 import cloudpickle
 import dask
 import dask.dataframe as dd
+import psutil
 import pytest
 from distributed import Client, LocalCluster
 from partitioned_cases import (
@@ -47,6 +50,8 @@ def client():
         LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", **quiet) as cluster,
         Client(cluster, set_as_default=False) as own,
     ):
+        # A worker answers no call while it imports.
+        own.run(lambda: importlib.import_module("symgmm.data.partitioned.opening").__name__)
         yield own
 
 
@@ -107,6 +112,14 @@ def test_a_fault_on_a_worker_reaches_the_user(client, tmp_path):
     assert "a time is repeated: rows 1 and 2" in refusal(text, folder, scheduler=client.scheduler.address)
 
 
+def test_a_scheduler_that_does_not_answer_is_named(tmp_path):
+    with socket.socket() as silent, dask.config.set({"distributed.comm.timeouts.connect": "100ms"}):
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        said = refusal(LINEAR, write_folder(FIRMS, tmp_path), scheduler=address)
+    assert f"cannot reach a Dask scheduler at {address}" in said
+
+
 def test_a_fit_survives_the_death_of_a_worker(client, large, monkeypatch):
     run, killed = Cluster.run, []
 
@@ -123,4 +136,4 @@ def test_a_fit_survives_the_death_of_a_worker(client, large, monkeypatch):
     options = {"method": "cue", "cov": "cluster", "cluster": ["industry"]}
     assert_matches_memory(EXPONENTIAL, dd.from_pandas(large, 4), large, client.scheduler.address, **options)
     assert killed
-    assert killed[0] not in client.run(os.getpid).values()
+    assert not psutil.pid_exists(killed[0])

@@ -102,7 +102,7 @@ def test_a_long_run_of_whole_times_is_not_gathered(folder, monkeypatch):
 
 def test_numbers_as_text_take_their_decimal_mark_from_all_partitions(tmp_path):
     # Alone, the first partition's 1.234 would be read with a decimal point.
-    frame = FIRMS.assign(w=["1.234", *(f"{1000 * value:.2f}".replace(".", ",") for value in FIRMS.w[1:])])
+    frame = FIRMS.assign(w=["1.234", "", *(f"{1000 * value:.2f}".replace(".", ",") for value in FIRMS.w[2:])])
     fit = assert_matches_memory(LINEAR, write_folder(frame, tmp_path / "the data"), frame)
     assert "`1.234` is read as 1234" in fit.warnings[-1]
 

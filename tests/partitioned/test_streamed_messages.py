@@ -23,7 +23,11 @@ def altered(name, rows, value):
     ("text", "frame", "said"),
     [
         (LINEAR, altered("w", [2, 131, 599], np.inf), "infinite in 3 rows: rows 3, 132 and 600"),
-        (LINEAR.replace("z2", "log(lag(weight))"), altered("weight", [0, 130], 0), "rows 2, 25, 37, 105, 125, 132 and 13 more"),
+        (
+            LINEAR.replace("z2", "log(lag(weight))"),
+            altered("weight", [0, 130], 0),
+            "rows 2, 25, 37, 105, 125, 132 and 13 more",
+        ),
         (LINEAR, altered("w", [0], np.inf).assign(z1=altered("z1", [500], np.inf).z1), "infinite in 1 row"),
         ("sample log(w) < 1\n" + LINEAR, FIRMS, f"undefined in {(FIRMS.w < 0).sum()} rows"),
         ("weights weight\n" + LINEAR, altered("weight", [5, 450], -1), "rows 6 and 451"),

@@ -37,6 +37,8 @@ class Lookup:
             raise mixed_types(column)
         if isinstance(self.cells, Mapping):
             found = np.array([*(self.cells.get(text, -1) for text in column.texts), -1])[values]
+            # Empty text is missing in every view, and a piece with nothing else gave no entry for it.
+            present = np.array([*map(bool, column.texts), False])[values]
         else:
             found = places_in(self.cells, values)
         if np.any(present & (found < 0)):
