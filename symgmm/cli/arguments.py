@@ -12,7 +12,7 @@ from symgmm import __version__
 OPTIONS = {
     "method": "twostep onestep iterated cue el et hd gel; or ml, m, pml, qgpml, as the criterion has it",
     "cov": "robust hac cluster classical",
-    "kernel": "bartlett parzen qs truncated tukey",
+    "kernel": "the HAC kernel, such as bartlett (default), parzen or qs",
     "lags": "HAC lags; the bandwidth is one more",
     "bandwidth": "a number, andrews or neweywest",
     "cluster": "one or more columns, with commas between",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any
@@ -51,14 +51,18 @@ class Option:
     purpose: str
     wanted: str
     read: Callable[[Any], Any]
-    words: Sequence[str] = ()
+    words: Collection[str] = ()
 
 
 def _word(purpose: str, *words: str) -> Option:
+    return _among(purpose, words)
+
+
+def _among(purpose: str, words: Collection[str]) -> Option:
     def read(value: Any) -> str | None:
         return value.lower() if isinstance(value, str) and value.lower() in words else None
 
-    return Option(purpose, listing(words, 12).replace(" and ", " or "), read, words)
+    return Option(purpose, listing(list(words), 12).replace(" and ", " or "), read, words)
 
 
 def _switch(value: Any) -> bool | None:
@@ -108,7 +112,7 @@ def _initial(value: Any) -> Any:
 OPTIONS: dict[str, Option] = {
     "method": _word("the estimator", *MOMENT_METHODS, "ml", "m", "pml", "qgpml"),
     "cov": _word("the covariance of the moments or scores", "robust", "hac", "cluster", "classical"),
-    "kernel": _word("the HAC kernel", *KERNELS),
+    "kernel": _among("the HAC kernel", KERNELS),
     "lags": Option("HAC lags, for a bandwidth of lags + 1", "a whole number of 0 or more", _count),
     "bandwidth": Option("the HAC bandwidth", "a number above 0, `andrews` or `neweywest`", _bandwidth),
     "prewhite": Option("prewhiten by a VAR(1) before HAC", "true or false", _switch),

@@ -91,3 +91,27 @@ def test_a_factor_kept_as_codes_equals_its_dummies(options, monkeypatch):
     dense = model.fit(DATA, **options)
     monkeypatch.setattr(sample, "_WIDE_CELLS", 0)
     assert_allclose(model.fit(DATA, **options).cov, dense.cov, rtol=1e-7, atol=1e-14)
+
+
+# From R's sandwich 3.0.2: bwAndrews or bwNeweyWest with weights = 1, then kernHAC with adjust = FALSE and tol = 0.
+@pytest.mark.parametrize(
+    ("kernel", "rule", "prewhite", "bandwidth", "error"),
+    [
+        ("bartlett", "andrews", False, 3.80386805928, 0.0892558455624),
+        ("bartlett", "andrews", True, 0.725546930748, 0.0929183375859),
+        ("bartlett", "neweywest", False, 8.18780506542, 0.0882660846826),
+        ("bartlett", "neweywest", True, 5.23991863531, 0.0901954472977),
+        ("parzen", "andrews", True, 2.05327299149, 0.093040850989),
+        ("parzen", "neweywest", False, 12.2669733214, 0.0881503516099),
+        ("qs", "andrews", False, 3.13715276648, 0.0899501596853),
+        ("qs", "neweywest", True, 4.29245793846, 0.0897002351202),
+        ("truncated", "andrews", False, 1.56869502603, 0.092948295802),
+        ("tukey", "andrews", True, 1.34719519716, 0.0929888900383),
+    ],
+)
+@pytest.mark.parametrize("criterion", ["moment (y - X'b) * X", "mean y = X'b"])
+def test_automatic_bandwidths_match_r(criterion, kernel, rule, prewhite, bandwidth, error):
+    frame = instrumented().assign(x=lambda frame: frame.x.rolling(3, min_periods=1).mean())
+    model = symgmm.parse(f"let X = [1, w, x]\nparam b[X]\n{criterion}")
+    fit = model.fit(frame, cov="hac", kernel=kernel, bandwidth=rule, prewhite=prewhite)
+    assert (fit.to_dict()["bandwidth"], fit.std_errors["b[x]"]) == pytest.approx((bandwidth, error), rel=1e-10)
