@@ -47,7 +47,7 @@ class Algebra:
 
     def settles(self, condition: Condition) -> bool:
         """Whether the condition plainly holds wherever its term is defined."""
-        if POSITIVE <= condition.signs and _is_one_plus_square(condition.term):
+        if condition.signs >= POSITIVE and _is_one_plus_square(condition.term):
             return True
         try:
             return self.signs.of(self.form(condition.term)) <= condition.signs
