@@ -133,7 +133,7 @@ def test_a_fit_survives_the_death_of_a_worker(client, large, monkeypatch):
         return values
 
     monkeypatch.setattr(Cluster, "run", killing)
-    options = {"method": "cue", "cov": "cluster", "cluster": ["industry"]}
+    options = {"cov": "cluster", "cluster": ["industry"]}
     assert_matches_memory(EXPONENTIAL, dd.from_pandas(large, 4), large, client.scheduler.address, **options)
     assert killed
     assert not psutil.pid_exists(killed[0])
