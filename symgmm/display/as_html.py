@@ -6,7 +6,7 @@ import html
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from symgmm.display.cells import columns_of, one_line, shown
+from symgmm.display.cells import QUOTED, columns_of, one_line, shown
 from symgmm.display.document import Code, Facts, Formula, Grid, Heading, Paragraph
 
 _TABLE = "border-collapse:collapse;margin:0.8em 0;font-variant-numeric:tabular-nums"
@@ -49,7 +49,7 @@ def _grid(block: Grid) -> str:
 
 BLOCKS: dict[type, Callable[[Any], str]] = {
     Heading: lambda block: "<h{0}>{1}</h{0}>".format(min(block.level + 1, 6), _escaped(block.text)),
-    Paragraph: lambda block: f"<p>{_escaped(block.text)}</p>",
+    Paragraph: lambda block: "<p>" + QUOTED.sub(r"<code>\1</code>", _escaped(block.text)) + "</p>",
     Facts: _facts,
     Grid: _grid,
     Formula: lambda block: f'<div style="overflow-x:auto">{block.mathml or _escaped(block.text)}</div>',

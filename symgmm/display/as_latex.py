@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from symgmm.display.cells import columns_of, is_number, shown
+from symgmm.display.cells import QUOTED, columns_of, is_number, shown
 from symgmm.display.document import Cell, Code, Facts, Formula, Grid, Heading, Paragraph
 from symgmm.display.tex import escape
 
@@ -65,7 +65,7 @@ def _grid(block: Grid) -> str:
 
 
 def _paragraph(block: Paragraph) -> str:
-    quoted = re.sub(r"(?<!\S)`([^`]+)`", r"‘\1’", block.text)
+    quoted = QUOTED.sub(r"‘\1’", block.text)
     return rf"\noindent {escape(quoted)}\smallskip"
 
 

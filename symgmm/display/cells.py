@@ -12,6 +12,8 @@ import numpy as np
 
 from symgmm.display.document import Cell, Grid, Number
 
+# Messages quote a name in backticks, which print sets in its own way.
+QUOTED = re.compile(r"(?<!\S)`([^`]+)`")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 

@@ -83,7 +83,7 @@ def name(raw: str) -> Piece:
     if len(_greek(stem)) == 1 and tail.isalnum() and (len(tail) == 1 or tail.isdigit()):
         return subscript(name(stem), name(tail))._replace(text=raw)
     if tail == "new" and stem.isalnum():
-        return subscript(name(stem), words(tail))._replace(text=raw)
+        return power(name(stem), words(tail))._replace(text=raw)
     numbered = re.fullmatch(r"([^\W\d_]+)([0-9]+)", raw)
     # The 2 of `sigma2` means a square.
     if numbered and len(_greek(numbered[1])) == 1 and raw not in ("sigma2", "σ2"):
