@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
+from symgmm.data.readers.arrow import ArrowTable
 from symgmm.data.source import DataSource
 from symgmm.errors import ModelError, counted, listing
 from symgmm.estimate.run import check_estimable
@@ -39,8 +41,7 @@ def audit(
     methods, idle = choices.chosen_methods(model, method, options)
     if text is None and any(each.initial is None or each.method == "onestep" for each in methods):
         raise ModelError("there is no J to compare, so an audit needs a hypothesis; add one, or give `--hypothesis`")
-    source = DataSource.of(model, methods[0], data)
-    source = replace(source, data=source.table())
+    source = _read_once(DataSource.of(model, methods[0], data))
     original = as_written(model, source, text)
     block, in_force = choices.chosen_block(original.model, name), choices.in_force(methods)
     value_sets = choices.value_sets(block, values)
@@ -65,6 +66,13 @@ def audit(
     rows = tuple(_row(k, version, refits) for k, version in enumerate(versions))
     given = values is not None and len(values) > 0
     return Audit(subject, rows, given, theory.guaranteed, in_force, tuple(dict.fromkeys(warnings)))
+
+
+def _read_once(source: DataSource) -> DataSource:
+    """A file is parsed once for all the rows, unless it is of a kind that is streamed."""
+    if not isinstance(source.data, Path) or isinstance(table := source.table(), ArrowTable):
+        return source
+    return replace(source, data=table)
 
 
 def _row(position: int, version: Version, refits: Mapping[str, Sequence[Refit]]) -> Row:

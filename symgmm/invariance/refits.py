@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from symgmm.compiler.moments import MomentEvaluator
+from symgmm.errors import EstimationError, SymgmmError
 from symgmm.estimate.estimate import Estimate, Request
 from symgmm.estimate.local import iterate
 from symgmm.estimate.restriction import Restriction
 from symgmm.estimate.run import estimate as run
 from symgmm.estimate.starts import starts_for
+from symgmm.estimate.weights import covariance_for, efficient_weight
 from symgmm.inference.hypothesis import Wanted, test_hypothesis
 from symgmm.inference.overid import overidentification
 from symgmm.inference.statistics import Statistic
@@ -101,7 +104,28 @@ def point_of(estimate: Estimate) -> dict[str, float]:
 
 def estimated(version: Version, options: Options, start: Mapping[str, Any], seeds: Sequence[Point]) -> Estimate:
     starts = [point for point in map(version.from_original, seeds) if point]
-    return run(version.model, options, version.dataset, Request(start, starts))
+    try:
+        return run(version.model, options, version.dataset, Request(start, starts))
+    except EstimationError:
+        # In extreme units the first step can fail, though to the CUE and GEL it is only a start.
+        needs_first_step = options.jacobian is None or isinstance(options.bandwidth, str)
+        if needs_first_step or not starts:
+            raise
+        with suppress(SymgmmError):
+            options = replace(options, initial=_weight_at(version, options, starts[0]))
+            return run(version.model, options, version.dataset, Request(start, starts))
+        raise
+
+
+def _weight_at(version: Version, options: Options, point: Point) -> tuple[tuple[float, ...], ...]:
+    """The efficient weight at this point, for the moments as written."""
+    model = version.model
+    assert model.criterion is not None
+    evaluator = MomentEvaluator(model.parameters, model.criterion.moments, version.dataset)
+    theta = starts_for(model.parameters, {}, [point])[0]
+    white = efficient_weight(evaluator, covariance_for(options, version.dataset), theta)
+    written = np.linalg.solve(evaluator.to_user.T, white.T)
+    return tuple(map(tuple, (written @ written.T).tolist()))
 
 
 def refit(version: Version, options: Options, start: Mapping[str, Any], seeds: Seeds) -> Refit:

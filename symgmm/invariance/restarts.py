@@ -57,7 +57,9 @@ class Refitter:
             return Refit(version, [f"the refit failed: {error}"])
 
     def _broken(self, refits: Sequence[Refit]) -> list[str]:
-        return [key for name in moved(refits) if (key := f"{self.options.method}.{name}") in self.guaranteed]
+        """A refit that failed had the mapped optimum among its starts already."""
+        fitted = [each for each in refits if each.estimate is not None]
+        return [key for name in moved(fitted) if (key := f"{self.options.method}.{name}") in self.guaranteed]
 
     def _restarted(self, refits: Sequence[Refit], first: Point) -> list[Refit]:
         """The original starts from every optimum, and the others then start from the original's and their own."""

@@ -117,9 +117,12 @@ class Audit(Result):
                 return "undefined" if key in row.statistics else "failed"
             return Number(row.stat(key), "statistic", "{}*" if key in row.moved else "{}")
 
-        invariant = self.invariant
+        def moves(key: str) -> str:
+            fitted = [key in row.statistics for row in self._rows if key in row.moved]
+            return "yes" if any(fitted) else "unknown" if fitted else "no"
+
         rows: list[list[Cell]] = [[row.label, *(cell(row, key) for key in titles)] for row in self._rows]
-        rows.append(["moves", *("no" if invariant[key] else "yes" for key in titles)])
+        rows.append(["moves", *map(moves, titles)])
         rows.append(["proved invariant", *("yes" if key in self._guaranteed else "no" for key in titles)])
         rows.append(["rejects at 5%", *map(self._rejects, titles)])
         return Grid([method, *titles.values()], rows, [len(self._rows)])

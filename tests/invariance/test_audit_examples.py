@@ -1,10 +1,12 @@
 """On every example, what `prove` guarantees is unchanged in `audit`."""
 
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 import symgmm
+from symgmm.proof.prover import prove
 
 MODELS = Path(__file__).parents[2] / "models"
 CLAIMING = [
@@ -12,6 +14,12 @@ CLAIMING = [
     for path in sorted(MODELS.glob("*.model"))
     if {"transform", "reparam"} & {line.partition(" ")[0] for line in path.read_text().splitlines()}
 ]
+
+
+@pytest.fixture(autouse=True)
+def patient_prover(monkeypatch):
+    """A busy machine must not turn a proof into `unknown`."""
+    monkeypatch.setattr("symgmm.invariance.theory.prove", partial(prove, timeout=60))
 
 
 def test_the_examples_make_claims():

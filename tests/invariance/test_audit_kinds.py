@@ -10,6 +10,7 @@ import pytest
 
 import symgmm
 from symgmm.cli.main import main
+from symgmm.estimate.run import estimate
 
 IV = """
 param a, b
@@ -81,6 +82,20 @@ def test_factors_lags_samples_weights_and_a_map_left_to_the_prover(data):
     assert_is_fit(audit.rows[0], model.fit(data.assign(x=1e4 * data.x)), "b[g=2] = 0, past = 0")
     assert audit.guaranteed["pml.lr"] and all(audit.invariant.values())
     assert (audit.rows[0]["nobs"], audit.warnings) == (84, ())
+
+
+def test_parquet_gives_the_same_rows(data, tmp_path):
+    data.to_parquet(tmp_path / "d.parquet")
+    in_memory, from_file = (symgmm.parse(IV).audit(data=each).rows[1] for each in (data, tmp_path / "d.parquet"))
+    assert from_file["statistics"] == pytest.approx(in_memory["statistics"], rel=1e-9)
+
+
+def test_a_vector_of_constants(data):
+    text = "let X = [x, z]\nparam a, b[X]\nmean y = a + X'b\ntransform units(k[X]) {\n X -> k * X\n b -> b / k\n}"
+    model = symgmm.parse(text)
+    alike, apart = (model.audit(values=v, data=data, hypothesis="b[x] = b[z]") for v in ({"k": 3}, {"k[x]": 3}))
+    assert [each.rows[0]["values"] for each in (alike, apart)] == [{"k[x]": 3, "k[z]": 3}, {"k[x]": 3, "k[z]": 2}]
+    assert alike.invariant["pml.lr"] and not apart.invariant["pml.lr"]
 
 
 def test_a_recoded_factor(data):
@@ -159,6 +174,19 @@ def test_a_refit_that_fails_is_shown_as_such(data):
     assert [row["statistics"]["ml.lr"] is None for row in audit.to_dict()["rows"]] == [True, False]
     assert not audit.invariant["ml.lr"] and "failed" in audit.to_markdown().partition("Warning")[0]
     assert any(text.startswith("ml (k = 0): the refit failed") for text in audit.warnings)
+    assert not any("restarted" in text for text in audit.warnings)
+
+
+def test_the_cue_survives_a_first_step_that_fails(data, monkeypatch):
+    def fragile(model, options, dataset, request):
+        if request.starts and options.initial == "identity":
+            raise symgmm.EstimationError("no convergence")
+        return estimate(model, options, dataset, request)
+
+    monkeypatch.setattr("symgmm.invariance.refits.run", fragile)
+    audit = symgmm.parse(IV).audit(values={"k": 1e3}, data=data, method="twostep,cue")
+    assert audit.invariant["cue.lr"] and audit.invariant["cue.j"]
+    assert audit.to_dict()["rows"][0]["statistics"]["twostep.j"] is None
 
 
 @pytest.mark.parametrize(
