@@ -17,7 +17,7 @@ from symgmm.estimate.run import check_estimable, estimate
 from symgmm.estimate.starts import named_values
 from symgmm.language import resolve
 from symgmm.language.model import CheckedModel
-from symgmm.language.options import settle
+from symgmm.language.options import for_proofs, settle
 
 if TYPE_CHECKING:
     from symgmm.invariance.audit import Audit
@@ -90,7 +90,7 @@ class Model:
         """Decide each `equivalent`, `transform` and `reparam` claim, in at most `timeout` seconds each."""
         from symgmm.proof.prover import prove
 
-        return prove(self._checked, settle(self._checked, options)[0].to_dict(), timeout)
+        return prove(self._checked, for_proofs(self._checked, options), timeout)
 
     def audit(
         self,

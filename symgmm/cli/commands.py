@@ -59,6 +59,8 @@ def _audit(flags: Namespace) -> Result:
 
 def _simulate(flags: Namespace) -> Result:
     sizes = items(flags.nobs)
+    if flags.data or flags.start:
+        raise ModelError("`simulate` makes its own data and starts at the truth, so it takes no `--data` or `--start`")
     if not all(size.isdecimal() for size in sizes):
         raise ModelError("`--nobs` takes whole numbers, as in 100,1000")
     given = {name: getattr(flags, name) for name in ("reps", "seed", "jobs", "level", "hypothesis", "stat")}

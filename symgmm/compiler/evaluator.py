@@ -24,6 +24,9 @@ T = TypeVar("T")
 class Evaluator(ABC, Generic[P]):
     """Functions passed to `sum` may run on another machine, so they should hold small arrays only."""
 
+    # The derivative in the index whose sign must not change: the first of a residual, the second of a loss.
+    tame_order = 1
+
     def __init__(self, parameters: Sequence[Parameter], kernel: Kernel, binding: Binding) -> None:
         self.parameters, self.kernel, self.binding = parameters, kernel, binding
         self.dataset, self.nobs = binding.dataset, binding.dataset.nobs
@@ -63,9 +66,10 @@ class Evaluator(ABC, Generic[P]):
 
     @property
     def is_rugged(self) -> bool:
-        """Whether local minima are plausible. A single index over many regressors is spared the search for them."""
-        alone = len(self.binding.designs) > 1 or self.binding.width == 1
-        return not self.kernel.is_linear and (alone or self.kernel.is_periodic)
+        """Whether local minima are plausible. One index is spared if a loss is convex in it, or residuals monotone."""
+        if self.kernel.is_linear:
+            return False
+        return len(self.binding.designs) > 1 or not self.kernel.keeps_sign(self.tame_order)
 
 
 def _made(make: Callable[[Block, Floats], P], coefficients: Floats, block: Block) -> P:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 import sympy as sp
 
 from symgmm.algebra import functions
@@ -44,6 +45,7 @@ class Kernel:
         stable = [stabilise(sp.S.Zero + e, data).replace(sp.Abs, own_abs) for e in to_sympy(cores, leaves.get)]
         self._values: Table = {(r,): expression for r, expression in enumerate(stable[:count])}
         self._triples = [stable[at : at + 3] for at in range(count, len(stable), 3)]
+        self._monotone: dict[int, bool] = {}
         self._compiled: dict[int, tuple[Callable[..., list[Any]], list[list[tuple[int, ...]]]]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -93,10 +95,17 @@ class Kernel:
     def is_linear(self) -> bool:
         return not self.has_switches and not any(slope.has(*self.indices) for slope in self._first.values())
 
-    @cached_property
-    def is_periodic(self) -> bool:
-        found = (call for value in self._values.values() for call in value.atoms(sp.sin, sp.cos, sp.tan))
-        return any(call.has(*self.indices) for call in found)
+    def keeps_sign(self, order: int) -> bool:
+        """Whether, on a grid of the only index and at made-up data, the derivative one order lower is monotone.
+
+        It guides how widely to search, and proves nothing.
+        """
+        if order not in self._monotone:
+            grid = np.sinh(np.linspace(-4, 4, 80))
+            data = 0.3 + np.arange(len(self.arguments) - 1) * 0.618 % 0.5
+            changes = [np.diff(values + 0 * grid) for values in self(order, grid, *data)[order - 1].values()]
+            self._monotone[order] = not any((change > 1e-9).any() and (change < -1e-9).any() for change in changes)
+        return self._monotone[order]
 
     def compiled(self, order: int) -> Callable[..., list[Any]]:
         if order not in self._compiled:

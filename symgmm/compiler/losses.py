@@ -106,7 +106,7 @@ class LossEvaluator(Evaluator[LossPoint]):
     def __init__(self, parameters: Sequence[Parameter], loss: Loss, dataset: Dataset) -> None:
         form, kernel = loss.lowered()
         super().__init__(parameters, kernel, bind(form, [parameter.term for parameter in parameters], dataset))
-        self.loss = loss
+        self.loss, self.tame_order = loss, 1 if loss.squares else 2
 
     def _maker(self) -> Callable[[Block, Floats], LossPoint]:
         return partial(SquaresPoint if self.loss.squares else LossPoint, self.kernel, self.binding.designs)

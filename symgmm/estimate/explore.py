@@ -8,8 +8,8 @@ import numpy as np
 
 from symgmm.arrays import Floats
 from symgmm.estimate.criterion import Criterion
+from symgmm.estimate.search import best, is_lower, tried
 from symgmm.estimate.solver import Outcome
-from symgmm.estimate.starts import best, is_lower, tried
 from symgmm.estimate.surface import Surface
 from symgmm.estimate.whitening import column_lengths, nonzero, null_space
 

@@ -18,7 +18,8 @@ def failure(evaluator: Evaluator[Any], outcome: Outcome, kind: str) -> Estimatio
     """`kind` is `root` for as many moments as parameters, `moments`, `discrete` for binary or count data, or `loss`."""
     theta, last, names = outcome.theta, outcome.last, evaluator.names
     flat = np.zeros((len(theta), 0)) if last is None else flat_directions(last.ruler, last.flat)
-    running = runaways(evaluator, outcome)
+    running = sorted({*runaways(evaluator, outcome), *outcome.faded})
+    shapes = [k for k in running if np.isfinite(evaluator.low[k]) or np.isfinite(evaluator.high[k])]
     lead = "the moments have no root" if kind == "root" else "no estimate"
     if last is None:
         message = f"the model is undefined at every start tried, such as {_at(names, theta)}; give start values"
@@ -28,6 +29,11 @@ def failure(evaluator: Evaluator[Any], outcome: Outcome, kind: str) -> Estimatio
         return unidentified(evaluator, theta, always)
     elif kind in ("loss", "discrete") and evaluator.kernel.has_switches and not last.root.any():
         message = NO_CURVATURE
+    elif shapes and shapes == running:
+        message = (
+            f"{lead}: the fit keeps improving as {_running(names, running)}, the edge of its domain. Fit the limit "
+            "instead, as `poisson` is for the size of `negbin`, and `normal` for the df of `student`"
+        )
     elif running and kind == "discrete":
         message = (
             f"separation: the fit keeps improving as {_running(names, running)}, because some rows are predicted "

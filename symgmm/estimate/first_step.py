@@ -6,7 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from symgmm.algebra.terms import leaves
 from symgmm.arrays import Floats
+from symgmm.compiler.losses import Loss, LossEvaluator
 from symgmm.compiler.moments import MomentEvaluator
 from symgmm.data.dataset import Dataset
 from symgmm.errors import EstimationError, ModelError, counted, listing
@@ -15,9 +17,10 @@ from symgmm.estimate.estimate import Request
 from symgmm.estimate.explore import disagreement
 from symgmm.estimate.failures import failure
 from symgmm.estimate.local import iterate
+from symgmm.estimate.objective import LeastSquares
 from symgmm.estimate.quadratic import Quadratic
+from symgmm.estimate.search import best, locate
 from symgmm.estimate.solver import Outcome, minimise
-from symgmm.estimate.starts import best, locate
 from symgmm.estimate.weights import first_weight
 from symgmm.estimate.whitening import nonzero
 from symgmm.language.model import CheckedModel
@@ -61,9 +64,11 @@ def first_step(evaluator: MomentEvaluator, options: Options, starts: list[Floats
             raise EstimationError("the subsample lacks an instrument")
         return own
 
-    def guided(balanced_at: Floats | None) -> list[Floats]:
+    def guided(start: Floats, balanced: bool) -> list[Floats]:
         try:
-            guide = minimise(criterion(on(evaluator.dataset.pilot()), balanced_at), starts[0], patience=_PATIENCE)
+            guide = minimise(
+                criterion(on(evaluator.dataset.pilot()), start if balanced else None), start, patience=_PATIENCE
+            )
         except EstimationError:
             return []
         return [guide.theta] * (guide.converged and not guide.edge)
@@ -74,10 +79,30 @@ def first_step(evaluator: MomentEvaluator, options: Options, starts: list[Floats
 
     if evaluator.kernel.is_linear or (_is_one_equation(evaluator) and options.initial == "instruments"):
         return located(starts)
+    if not request.thorough:
+        return located(starts)
+    fitted = _least_squares_start(evaluator, starts[-1])
     if exact:
-        return located([*starts[:-1], *((request.thorough and guided(None)) or starts[-1:])])
-    outcomes = located(starts)
-    return outcomes if best(outcomes).converged or not (guide := guided(starts[0])) else outcomes + located(guide)
+        return located([*starts[:-1], *(guided(starts[-1], False) or starts[-1:]), *fitted])
+    outcomes = located([*starts, *fitted])
+    guides = (
+        [] if best(outcomes).converged else [theta for start in (starts[0], *fitted) for theta in guided(start, True)]
+    )
+    return outcomes + located(guides) if guides else outcomes
+
+
+def _least_squares_start(evaluator: MomentEvaluator, start: Floats) -> list[Floats]:
+    """Instruments that hold parameters can shrink to 0 and draw a search away. The first residual alone cannot."""
+    residual = evaluator.runs[0].conditions[0].residual
+    used, pilot = set(leaves([residual], "param")), evaluator.dataset.pilot()
+    own = [k for k, parameter in enumerate(evaluator.parameters) if parameter.term in used]
+    if len(evaluator.runs) == 1 or len(own) < 2:
+        return []
+    squares = LossEvaluator([evaluator.parameters[k] for k in own], Loss((residual,), squares=True), pilot)
+    found = minimise(LeastSquares(squares, Robust(pilot.nobs, False), "expected", False), start[own], patience=300)
+    theta = start.copy()
+    theta[own] = found.theta
+    return [theta] * (found.converged and not found.edge)
 
 
 def _is_one_equation(evaluator: MomentEvaluator) -> bool:

@@ -22,8 +22,9 @@ from symgmm.estimate.first_step import first_step, is_exactly_identified, kept, 
 from symgmm.estimate.gel import Gel
 from symgmm.estimate.local import ROUNDING, iterate
 from symgmm.estimate.quadratic import Quadratic, moment_local
+from symgmm.estimate.search import best, search
 from symgmm.estimate.solver import Outcome
-from symgmm.estimate.starts import best, search, starts_for
+from symgmm.estimate.starts import starts_for
 from symgmm.estimate.strength import weakness
 from symgmm.estimate.weights import covariance_for, efficient_weight, first_weight
 from symgmm.estimate.whitening import length, whitener

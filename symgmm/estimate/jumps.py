@@ -37,7 +37,7 @@ def refuse_jumps(evaluator: Evaluator[Any], theta: Floats, errors: Floats) -> No
 
     def thinned(point: Point) -> list[Floats]:
         both = [*point.arguments, *make(point.block).arguments[: len(point.designs)]]
-        return [np.array([point.full(values)[::stride] for values in both])]
+        return [np.array([point.full(values)[-point.block.start % stride :: stride] for values in both])]
 
     rows, count = np.concatenate(evaluator.sum(theta, thinned), axis=1), len(evaluator.binding.designs)
     arguments, reaches = rows[:-count], np.abs(rows[-count:])

@@ -20,8 +20,9 @@ from symgmm.estimate.explore import disagreement
 from symgmm.estimate.failures import failure
 from symgmm.estimate.local import ROUNDING
 from symgmm.estimate.objective import LeastSquares, Objective
+from symgmm.estimate.search import best, locate
 from symgmm.estimate.solver import Outcome
-from symgmm.estimate.starts import best, locate, starts_for
+from symgmm.estimate.starts import starts_for
 from symgmm.estimate.weights import covariance_for
 from symgmm.estimate.whitening import length, whitener
 from symgmm.language.criteria import family_of

@@ -18,8 +18,9 @@ from symgmm.estimate.gel import Gel
 from symgmm.estimate.gmm import standard_frame
 from symgmm.estimate.quadratic import Quadratic
 from symgmm.estimate.restriction import Restriction
+from symgmm.estimate.search import best, tried
 from symgmm.estimate.solver import Outcome, minimise
-from symgmm.estimate.starts import best, other_starts, tried
+from symgmm.estimate.starts import other_starts
 from symgmm.estimate.surface import Surface, multipliers
 from symgmm.estimate.weights import efficient_weight
 

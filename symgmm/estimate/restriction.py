@@ -32,7 +32,7 @@ def functions_of(estimate: Estimate, terms: Sequence[Term], span: Span | None = 
 
 @dataclass(frozen=True)
 class Regularity:
-    """`independent` lists the restrictions that count. With `rank_loss`, their Jacobian is singular at the point."""
+    """`independent` lists the restrictions that count. With `rank_loss`, their Jacobian is singular or infinite."""
 
     independent: list[int]
     rank_loss: bool
@@ -148,6 +148,9 @@ class Restriction:
         for _ in range(0 if self.written.is_linear else 2):
             nearby = self.written.linearised(theta + 0.1 * errors * random.uniform(-1, 1, len(theta)), level)[1]
             sizes = np.fmax(sizes, np.nan_to_num(column_lengths((nearby * errors).T), posinf=0.0))
+        beside = [self.written.values(theta + side * 1e-7 * errors, level) for side in (-1, 1)]
+        if not np.isfinite(slopes.sum() + np.sum(beside)):
+            return Regularity(list(range(len(slopes))), True)
         independent, basis = [], np.zeros((0, len(theta)))
         for k, line in enumerate(slopes / nonzero(sizes)[:, None]):
             rest = line - (basis @ line) @ basis

@@ -27,7 +27,9 @@ _CLOSE = 1e-3
 class Outcome:
     """Where a search ended. `edge` lists the parameters at a bound, and `trail` has the last few iterates.
 
-    `rounding` is how far the rounding of θ may move the fit, in the units of the expansion's root.
+    `rounding` is how far the rounding of θ may move the fit, in the units of the expansion's root. `faded`
+    lists the parameters that grew until they no longer mattered. At a `spike` the criterion falls without end
+    towards the edge, and only rounding stopped the search: a perfect fit, or one component of a mixture on one row.
     """
 
     theta: Floats
@@ -37,6 +39,8 @@ class Outcome:
     last: Expansion | None = None
     trail: Sequence[Floats] = ()
     rounding: float = 0.0
+    faded: tuple[int, ...] = ()
+    spike: bool = False
 
 
 def minimise(
@@ -104,12 +108,16 @@ class _Search:
             if self._try(step, reach, size, step.whole and (size < _CLOSE or lost < 1e3)):
                 size_before, reach_before = (size, reach) if step.whole else (np.nan, np.nan)
                 problem = self._problem()
-            elif lost <= 0.1 or not self.radius > 0 or size < 1e-13:
+            elif not self.radius > 0 or ((lost <= 0.1 or size < 1e-13) and (step.regular or self._is_tiny(reach))):
                 newton = self._step(problem, np.inf)
                 near = length(here.ruler @ newton.move) * here.precision < 1e-5
                 small = self._settled(length(self.scale * newton.move) / 1e4, np.nan, 1.0)
                 return self._finish(newton) if newton.regular and near and small else self._stuck()
         return self._stuck()
+
+    def _is_tiny(self, reach: float) -> bool:
+        """Where the curvature vanishes, as in Huber's loss, a step measures nothing and yet may gain much."""
+        return reach <= 1e-13 * length(self.scale * self.evaluator.magnitudes(self.theta)) + 1e-100
 
     def _lost_in_rounding(self, measure: float) -> float:
         """The step as a multiple of what rounding θ does to the fit."""
@@ -200,6 +208,8 @@ class _Search:
         if theta is None or there is None:
             self.radius = min(self.radius, reach) / 8
             return False
+        if here.value - there.value < 0.75 * step.gain and not (close or step.whole) and len(self.trail) > 5:
+            theta, there = self._corrected(theta, there, reach)
         gain = here.value - there.value
         slack = max(1e-6 * step.gain / size**2 if size else 0.0, 1e-13 * abs(here.value), 10 * step.gain)
         ratio = 1.0 if close and gain > -slack else gain / step.gain if step.gain > 0 else -1.0
@@ -217,6 +227,14 @@ class _Search:
         self.trail.append(theta)
         return True
 
+    def _corrected(self, theta: Floats, there: Expansion, reach: float) -> tuple[Floats, Expansion]:
+        """In a curved valley a long step climbs the wall, and a short second one comes back to the floor."""
+        if self.surface is not None or self.pins or there.residual is None:
+            return theta, there
+        back = theta + self.binding.moved(Subproblem(replace(there, bend=None), self.scale).step(reach / 4).move)
+        found = self.criterion.expand(back, self.exact) if np.all((self.low < back) & (back < self.high)) else None
+        return (back, found) if found is not None and found.value < there.value else (theta, there)
+
     def _learn(self, move: Floats, there: Expansion) -> None:
         """A symmetric rank-one estimate of the bend, for a criterion that gives exact gradients only."""
         secant = np.zeros((len(move), len(move))) if self.secant is None else self.secant
@@ -224,17 +242,34 @@ class _Search:
         if abs(missed @ move) > 1e-6 * length(missed / self.scale) * length(move * self.scale):
             self.secant = secant + np.outer(missed, missed) / (missed @ move)
 
+    def _faded(self) -> tuple[int, ...]:
+        """The parameters that have grown until they no longer matter, so that rounding passes for a minimum."""
+        grown = np.abs(self.theta) > 1e3 * np.maximum(np.abs(self.trail[0]), 1 / self.binding.regressor_sizes)
+        if not grown.any():
+            return ()
+        faded = self._errors_per_unit() * np.abs(self.theta) < 1e-2
+        return tuple(np.flatnonzero(grown & faded & (column_lengths(self.here.root) < 1e-6 * self.scale)).tolist())
+
+    def _errors_per_unit(self) -> Floats:
+        inverse = self.binding.inverse_basis
+        return column_lengths(self.here.ruler if inverse is None else self.here.ruler @ inverse) * self.here.precision
+
     def _finish(self, step: Step) -> Outcome:
+        if self.surface is None and self._faded():
+            return self._stuck()
         theta = self._arrival(step)
         theta, value = (self.theta, self.here.value) if theta is None else (theta, self.here.value - step.gain)
         edge: tuple[int, ...] = ()
         if self.bounded:
-            inverse = self.binding.inverse_basis
-            per_unit = column_lengths(self.here.ruler if inverse is None else self.here.ruler @ inverse)
-            gaps = np.minimum(theta - self.low, self.high - theta) * per_unit * self.here.precision
+            gaps = np.minimum(theta - self.low, self.high - theta) * self._errors_per_unit()
             edge = tuple(sorted({*self.pins, *np.flatnonzero(gaps < 1e-7).tolist()}))
         rounding = 16 * _EPSILON * length(np.abs(self.here.root) @ self.evaluator.magnitudes(theta))
-        return Outcome(theta, value, True, edge, self.here, rounding=rounding)
+        inverse = self.binding.inverse_basis
+        slopes = self.here.gradient if inverse is None else self.here.gradient @ inverse
+        rise = np.abs(slopes * np.minimum(self.theta - self.low, self.high - self.theta))[list(edge)]
+        spike = bool(np.any(rise * self.evaluator.nobs > 0.1))
+        return Outcome(theta, value, True, edge, self.here, rounding=rounding, spike=spike)
 
     def _stuck(self) -> Outcome:
-        return Outcome(self.theta, self.here.value, False, tuple(self.pinned_before), self.here, self.trail[-12:])
+        edge, trail = tuple(self.pinned_before), self.trail[-12:]
+        return Outcome(self.theta, self.here.value, False, edge, self.here, trail, faded=self._faded())

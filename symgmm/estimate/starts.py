@@ -1,27 +1,18 @@
-"""Where searches start, and which of their ends is kept. Every start is deterministic."""
+"""Where searches start. Every start is deterministic."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import islice
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from symgmm.arrays import Floats
 from symgmm.compiler.evaluator import Evaluator
-from symgmm.data.dataset import Dataset
-from symgmm.errors import ModelError, SymgmmError, suggestion
-from symgmm.estimate.criterion import Criterion
-from symgmm.estimate.solver import Outcome, minimise
-from symgmm.estimate.surface import Surface
+from symgmm.errors import ModelError, suggestion
 from symgmm.estimate.whitening import nonzero
 from symgmm.language.model import Parameter
 from symgmm.language.values import squeeze
-
-_FALLBACKS = 24
-_SCATTERED = 8
-_SCATTERED_PATIENCE = 60
 
 
 def named_values(given: Any, role: str) -> dict[str, Any]:
@@ -98,84 +89,3 @@ def other_starts(evaluator: Evaluator[Any], start: Floats) -> Iterator[Floats]:
         bound = np.where(theta <= evaluator.low, evaluator.low, evaluator.high)
         outside = (theta <= evaluator.low) | (theta >= evaluator.high)
         yield np.where(outside, bound + (start - bound) * 10 ** -random.uniform(0.2, 2, count), theta)
-
-
-def tried(
-    outcomes: list[Outcome],
-    criterion: Criterion,
-    start: Floats,
-    surface: Surface | None = None,
-    patience: int | None = None,
-) -> bool:
-    """Search from a start, add its end to the outcomes unless it is one of them, and say whether it is a minimum."""
-    outcome = minimise(criterion, start, surface, [known for known in outcomes if known.converged], patience)
-    if not any(outcome is known for known in outcomes):
-        outcomes.append(outcome)
-    return outcome.converged
-
-
-def search(criterion: Criterion, starts: Sequence[Floats], thorough: bool = True) -> list[Outcome]:
-    """Every distinct end reached from the starts. If `thorough`, fixed starts follow a failure or a rugged model."""
-    evaluator = criterion.evaluator
-    outcomes: list[Outcome] = []
-
-    # A quadratic criterion has one minimum.
-    reached: list[bool] = []
-    for start in starts[:1] if criterion.is_quadratic else starts:
-        # Once a minimum is known, a start that wanders is not worth thousands of steps.
-        reached.append(tried(outcomes, criterion, start, None, 200 if any(reached) else None))
-    if not thorough or criterion.is_quadratic:
-        return outcomes
-    others, large = other_starts(evaluator, starts[-1]), evaluator.dataset.pilot() is not evaluator.dataset
-    if not any(reached):
-        # A smooth single index fails from one start as from all, unless it cannot even begin.
-        hopeful = evaluator.is_rugged or len(outcomes[0].trail) < 6
-        for start in islice(others, _FALLBACKS if hopeful and not large else 2):
-            if tried(outcomes, criterion, start, None, criterion.patience // 3):
-                break
-    if evaluator.is_rugged and not large and any(outcome.converged for outcome in outcomes):
-        for start in islice(others, _SCATTERED):
-            tried(outcomes, criterion, start, None, _SCATTERED_PATIENCE)
-    return outcomes
-
-
-def locate(
-    criterion: Criterion, build: Callable[[Dataset], Criterion], starts: Sequence[Floats], thorough: bool
-) -> list[Outcome]:
-    """On large data the search runs on a subsample, where `build` gives the criterion, and the full data finish it."""
-    dataset = criterion.evaluator.dataset
-    if dataset.pilot() is not dataset and not criterion.is_quadratic:
-        try:
-            rough = [outcome for outcome in search(build(dataset.pilot()), starts, thorough) if outcome.converged]
-        except SymgmmError:
-            # The subsample may lack a rare level that the full data have.
-            rough = []
-        rough = sorted(rough, key=lambda outcome: is_lower(best(rough), outcome))
-        outcomes = search(criterion, [outcome.theta for outcome in rough[:3]], False)
-        if any(outcome.converged for outcome in outcomes):
-            return outcomes
-    if not thorough and best(outcomes := search(criterion, starts[:1], False)).converged:
-        return outcomes
-    return search(criterion, starts, thorough)
-
-
-def best(outcomes: Sequence[Outcome]) -> Outcome:
-    """The first of the lowest minima, or if none was reached the failure that got furthest."""
-    pool = [outcome for outcome in outcomes if outcome.converged] or outcomes
-    kept = pool[0]
-    for outcome in pool[1:]:
-        if is_lower(outcome, kept):
-            kept = outcome
-    return kept
-
-
-def is_lower(outcome: Outcome, other: Outcome) -> bool:
-    """By more than rounding, and more than a thousandth of a standard error is worth."""
-    if other.last is None:
-        return outcome.last is not None
-    ruler, root = other.last.ruler, other.last.root
-    worth = np.sum(root * root) / np.sum(ruler * ruler) / other.last.precision**2
-    # In a nearly perfect fit, the rounding of θ moves the residuals, and so the value, by more than that.
-    rounding = other.rounding * (other.rounding + np.sqrt(abs(other.value)) * (other.last.residual is not None))
-    margin = max(1e-6 * worth if np.isfinite(worth) else 0.0, 1e-11 * abs(other.value), rounding)
-    return outcome.value < other.value - margin

@@ -107,7 +107,7 @@ def confidence_set(estimate: Estimate, of: str, stat: str, level: float, warning
         centre = float(restriction.written.values(estimate.theta)[0]) if estimate.edge else centre
         profile, intervals = _inverted(restriction, stat, critical, centre, error)
         fits = [probe.fit for probe in profile.probes.values() if probe.fit and profile.criterion is estimate.criterion]
-        if fits and (better := improved(estimate, min(fits, key=lambda fit: fit.value))):
+        if fits and stat == "lr" and (better := improved(estimate, min(fits, key=lambda fit: fit.value))):
             return confidence_set(better, of, stat, level, [*warnings, better.warnings[-1]])
         intervals = [
             (_snapped(estimate, terms[0], low, error), _snapped(estimate, terms[0], high, error))

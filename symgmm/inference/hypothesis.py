@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -74,11 +74,16 @@ class _Test:
         self.estimate, self.hypothesis, self.wanted = estimate, hypothesis, wanted
         self.restriction = Restriction(estimate, hypothesis.restrictions, hypothesis.span)
         self.warnings: list[str] = []
-        self.void = self.unidentified = False
+        self.void = self.distrusted = self.unidentified = False
 
     def _warn(self, text: str, void: bool = False) -> None:
         self.warnings.append(f"`{self.hypothesis.name}`: {text}")
         self.void |= void
+
+    def _distrust(self, cause: str) -> None:
+        """The score-type statistics do not use the unrestricted estimate, and so still hold."""
+        self._warn(f"{cause}, so `wald` and `lr` have no χ² law")
+        self.distrusted = True
 
     def run(self) -> Tested:
         names, restriction = self.wanted.names, self.restriction
@@ -93,21 +98,23 @@ class _Test:
             raise ModelError("this hypothesis holds for all parameters, so it restricts nothing", self.hypothesis.span)
         if regularity.rank_loss:
             self._warn(
-                "its Jacobian loses rank where it holds, so no χ² law applies; write it in a regular form",
+                "its Jacobian loses rank or is infinite where it holds, so no χ² law applies; write it in a regular form",
                 True,
             )
         elif len(kept) < restriction.written.count:
             self._warn(f"some restrictions are redundant, so it has {counted(len(kept), 'degree')} of freedom")
         if restriction.on_edge(self.estimate.theta) and self.estimate.edge:
-            self._warn("the estimate of a parameter in it lies on the edge of its domain, so no χ² law applies", True)
+            self._distrust("the estimate of a parameter in it lies on the edge of its domain")
         found = self._wald() if "wald" in names else {}
         found |= self._score_type(restricted, at) if not regularity.rank_loss else {}
         if "lr" in names and restricted is not None:
             found["lr"] = self._difference(restricted)
+        for name in found.keys() & {"wald", "lr"} if self.distrusted else ():
+            found[name] = replace(found[name], pvalue=None, law=None)
         for name, statistic in found.items():
             if math.isnan(statistic.stat) and not self.void:
                 self._warn(f"`{name}` is undefined, as the restrictions have no regular covariance there")
-            elif statistic.stat < -1e-6:
+            elif statistic.stat < -1e-6 and not self.distrusted:
                 self._warn(f"`{name}` is negative, as a matrix in it is not positive definite; it has no p-value")
         blank = Statistic(math.nan, len(kept), None, None, "undefined")
         applies = [name for name in names if name != "lm" or self.estimate.criterion.has_multiplier]
@@ -173,15 +180,23 @@ class _Test:
             self._warn(warning)
         if restricted.gradient is None:
             self._warn("it puts zero outside the convex hull of the moments, so `lr` is infinite and it is rejected")
-        elif (better := improved(self.estimate, restricted)) is not None:
-            self.estimate = better
-            self._warn(better.warnings[-1])
+        else:
+            self._improve(restricted)
         if restricted.edge:
             names = listing([self.estimate.evaluator.names[k] for k in restricted.edge])
             self._warn(
                 f"under it, {names} lies on the edge of its domain; the law of `lr` may be off, and `calpha` is safer"
             )
         return restricted
+
+    def _improve(self, restricted: Restricted) -> None:
+        try:
+            better = improved(self.estimate, restricted)
+        except EstimationError as error:
+            return self._distrust(str(error).split(";")[0])
+        if better is not None:
+            self.estimate = better
+            self._warn(better.warnings[-1])
 
     def _statistic(self, stat: float, form: str, law: Law | None = None, invariant: bool = True) -> Statistic:
         df = len(self.kept)

@@ -12,7 +12,7 @@ from symgmm.estimate.estimate import Estimate
 from symgmm.estimate.failures import failure
 from symgmm.estimate.gel import Gel
 from symgmm.estimate.quadratic import Quadratic
-from symgmm.estimate.starts import best, search
+from symgmm.estimate.search import best, search
 from symgmm.estimate.weights import efficient_weight
 from symgmm.inference.distributions import ChiSquare
 from symgmm.inference.statistics import Statistic

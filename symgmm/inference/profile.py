@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from symgmm.arrays import Floats
+from symgmm.display.progress import progress
 from symgmm.errors import EstimationError
 from symgmm.estimate.criterion import Criterion
 from symgmm.estimate.cue import Cue
@@ -105,7 +106,7 @@ class Profile:
         self.probes[centre] = self.probe(centre, fresh=True)
         # Where the standard error is huge, the action lies near 0 instead.
         extra = [abs(centre) * share / error for share in (0.5, 1, 2)] if abs(centre) < error else []
-        for side in (-1, 1):
+        for side in progress((-1, 1), "inverting the test"):
             pending = [centre + side * error * far for far in sorted({*_DISTANCES, *filter(None, extra)}, reverse=True)]
             reached, retries = centre, 4
             while pending and not self._is_remote(reached, abs(reached - centre) / error):

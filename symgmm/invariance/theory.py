@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from symgmm.algebra.terms import Term
+from symgmm.errors import ModelError
 from symgmm.language.model import CheckedModel
 from symgmm.language.resolve import hypothesis_from
 from symgmm.proof.changes import with_levels
@@ -25,7 +26,12 @@ class Theory:
 
 def theory_of(written: CheckedModel, fitted: CheckedModel, name: str, text: str | None, options: Any) -> Theory:
     """The verdicts are about the model as `written`, as `prove` has them. In `fitted`, factors have their levels."""
-    proof = prove(_narrowed(with_levels(_narrowed(written, text)), text), options, only=name)
+    try:
+        general = _narrowed(with_levels(_narrowed(written, text)), text)
+    except ModelError:
+        # The file holds only for the number of levels that these data have.
+        general = _narrowed(fitted, text)
+    proof = prove(general, options, only=name)
     verdict = None if text is None else proof.claims[f"{name}:{text}"].verdict
     holds = [key for key, holds in proof.guaranteed[name].items() if holds]
     guaranteed = frozenset(key for key in holds if verdict == "proved" or key.endswith(".j"))

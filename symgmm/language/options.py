@@ -169,6 +169,13 @@ def settle(model: CheckedModel, given: Mapping[str, Any]) -> tuple[Options, list
     return Options(**values), warnings
 
 
+def for_proofs(model: CheckedModel, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Guarantees are stated for every method, so `jacobian` counts even where this one has no use for it."""
+    options = settle(model, given)[0].to_dict()
+    moments = options["method"] in MOMENT_METHODS
+    return options | {"jacobian": settle(model, {**given, "method": "cue"})[0].jacobian if moments else None}
+
+
 def _read(values: Mapping[str, Any], spans: Mapping[str, Span]) -> dict[str, Any]:
     read = {}
     for key, value in values.items():

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from symgmm.algebra.symbolic import from_sympy
-from symgmm.algebra.terms import Term, number, substitute, total
+from symgmm.algebra.terms import ONE, Term, number, substitute, total
 from symgmm.compiler.emit import source_of
 from symgmm.compiler.kernel import Kernel, kernel_of
 from symgmm.compiler.lowering import Index, NormalForm, data_leaf, index_leaf
@@ -45,8 +45,16 @@ def show(model: CheckedModel, form: str) -> Listing:
     if criterion.kind == "moment":
         runs, normal = lowered_moments(criterion.moments)
         kernel, letter = kernel_of(normal, len(runs)), "u"
-        stated = [Paragraph("The moment conditions are E[u Z] = 0, for each residual u and its instruments Z.")]
-        extra = [formula([c.instrument for c in run.conditions], f"Z_{r}") for r, run in enumerate(runs, 1)]
+        stated = [
+            Paragraph(
+                "The moment conditions are E[u Z] = 0, for each residual u and its instruments Z, which are 1 if not given."
+            )
+        ]
+        extra = [
+            formula([c.instrument for c in run.conditions], f"Z_{r}")
+            for r, run in enumerate(runs, 1)
+            if any(c.instrument is not ONE for c in run.conditions)
+        ]
     else:
         loss = loss_of(first_family(criterion))
         (normal, kernel), letter, extra = loss.lowered(), "u" if loss.squares else "f", []

@@ -10,7 +10,7 @@ import numpy as np
 from symgmm.arrays import Integers
 from symgmm.compiler.moments import MomentEvaluator
 from symgmm.data.sample import Sample
-from symgmm.display.document import Block, Cell, Chart, Document, Facts, Grid, Heading, Series
+from symgmm.display.document import Block, Cell, Chart, Document, Facts, Grid, Heading, Number, Series
 from symgmm.errors import counted
 from symgmm.estimate.estimate import Estimate, reported
 from symgmm.estimate.gel import Gel
@@ -118,8 +118,8 @@ class Summary:
         pairs.append(("Covariance", self.covariance))
         if self.loglik is not None:
             label = "Log-likelihood" if estimate.setup.options.method == "ml" else "Pseudo-log-likelihood"
-            pairs.append((label, f"{self.loglik:.3f}"))
-        pairs += [(name.upper(), f"{value:.3f}") for name, value in self.criteria.items()]
+            pairs.append((label, Number(self.loglik, "statistic")))
+        pairs += [(name.upper(), Number(value, "statistic")) for name, value in self.criteria.items()]
         return Facts([*pairs, *((f"Variance parameter {k}", v) for k, v in estimate.setup.variance_params.items())])
 
     def document(self) -> Document:

@@ -11,7 +11,7 @@ from linearmodels.iv import IVGMM
 from samples import EXPONENTIAL, LINEAR, instrumented, matrices
 
 import symgmm
-from symgmm.estimate import starts
+from symgmm.estimate import search
 
 DATA = instrumented()
 X, Z = matrices(DATA)
@@ -134,7 +134,7 @@ def test_a_hypothesis_that_nothing_or_everything_satisfies_is_an_error(text):
         fitted("twostep").test(text)
 
 
-@pytest.mark.parametrize("text", ["b[w]^3 = 0", "(b[w] - 0.3)^2 = 0", "b[w]^2 + b[x]^2 = 0"])
+@pytest.mark.parametrize("text", ["b[w]^3 = 0", "(b[w] - 0.3)^2 = 0", "b[w]^2 + b[x]^2 = 0", "sqrt(b[w]) = 0"])
 def test_a_jacobian_that_loses_rank_voids_the_law(text):
     tests = fitted("twostep").test(text)
     assert all(statistic.pvalue is None for statistic in tests.hypotheses[text].values())
@@ -159,7 +159,7 @@ def test_the_nearer_branch_of_a_hypothesis_is_found():
 def test_a_restricted_fit_that_beats_the_estimate_leads_to_a_refit(monkeypatch):
     model = symgmm.parse("param a = -1\nminimize (a^2 - 1)^2 - a * size / 10")
     right = model.fit(DATA, start={"a": 1}).test("a = 1")
-    monkeypatch.setattr(starts, "_SCATTERED", 0)
+    monkeypatch.setattr(search, "_widen", lambda *_: None)
     tests = model.fit(DATA).test("a = 1")
     assert values(tests) == pytest.approx(values(right), rel=1e-8)
     assert "local minimum" in tests.warnings[0]
@@ -171,3 +171,12 @@ def test_the_table_says_when_wald_stands_alone():
         fit.test(f"b[x]^-20 = {(fit.params['b[x]'] + fit.std_errors['b[x]'] / 2) ** -20:.0f} * 9000")
     )
     assert "Trust the invariant" not in str(fit.test("b[x] = 2"))
+
+
+def test_score_tests_survive_an_estimate_on_an_edge():
+    bounded, free = (
+        symgmm.parse(f"param a, c{domain}\nmean y = a + c * x").fit(DATA) for domain in (" in (0, inf)", "")
+    )
+    tests = bounded.test("c = 0.1")
+    assert (tests["wald"].pvalue, tests["lr"].pvalue) == (None, None)
+    assert tests["score"].pvalue == pytest.approx(free.test("c = 0.1")["score"].pvalue)

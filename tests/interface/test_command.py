@@ -101,3 +101,10 @@ def test_a_small_fit_loads_no_heavy_library():
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "Two-step GMM" in done.stdout
     assert not loaded & {"pandas", "scipy.stats", "scipy.optimize", "matplotlib", "z3", "pyarrow", "dask", "joblib"}
+
+
+def test_prove_heeds_a_plain_jacobian_under_any_method(run):
+    found = [
+        json.loads(run("prove", "boxcox_gmm.model", "--json", *flags)[1]) for flags in ([], ["--jacobian", "plain"])
+    ]
+    assert [[each["cue.score"] for each in proof["guaranteed"].values()] for proof in found] == [[True], [False]]
