@@ -8,6 +8,7 @@ import subprocess
 import sys
 from functools import partial
 from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import peers
@@ -15,22 +16,45 @@ from timing import best_time, compiled, from_text, one_pass
 from workloads import EXPONENTIAL, LINEAR, LOGIT, binary, instrumented
 
 import symgmm
+from symgmm.language import resolve
 from symgmm.shipped import shipped
 
 # A peer's time counts only if its estimates lie within this many standard errors of ours.
 AGREEMENT = 0.05
 exponential, linear = partial(instrumented, exponential=True), partial(instrumented, exponential=False)
 
+CUE, EL = {"method": "cue"}, {"method": "el"}
+TWO_STEP = "exponential-mean two-step, 1e6 rows", EXPONENTIAL, exponential, 10**6, {}
+
+# A name, a model, its data, its rows and its options; then the peer, its fit, and the ratio to reach.
 WORKLOADS = [
-    ("exponential-mean two-step, 1e6 rows", EXPONENTIAL, exponential, 10**6, {}, "statsmodels", peers.statsmodels_gmm, 40),
-    ("exponential-mean two-step, 1e6 rows", EXPONENTIAL, exponential, 10**6, {}, "JAX", peers.jax_gmm, 4),
+    (*TWO_STEP, "statsmodels", peers.statsmodels_gmm, 40),
+    (*TWO_STEP, "JAX", peers.jax_gmm, 4),
     ("linear two-step, 1e6 rows", LINEAR, linear, 10**6, {}, "linearmodels", peers.linearmodels_gmm, 20),
-    ("linear CUE, 1e5 rows", LINEAR, linear, 10**5, {"method": "cue"}, "linearmodels", partial(peers.linearmodels_gmm, cue=True), 60),
-    ("exponential-mean CUE, 1e5 rows", EXPONENTIAL, exponential, 10**5, {"method": "cue"}, "R gmm", partial(peers.r_gmm, method="cue"), 30),
-    ("exponential-mean EL, 1e4 rows", EXPONENTIAL, exponential, 10**4, {"method": "el"}, "R gel", partial(peers.r_gmm, method="el"), 40),
-    ("robust logit, 1e6 rows by 20", LOGIT, binary, 10**6, {"cov": "robust"}, "statsmodels", peers.statsmodels_logit, 5),
-    ("refit of a compiled model, 500 rows", EXPONENTIAL, exponential, 500, {}, "statsmodels", peers.statsmodels_gmm, 10),
-]  # fmt: skip
+    ("linear CUE, 1e5 rows", LINEAR, linear, 10**5, CUE, "linearmodels", partial(peers.linearmodels_gmm, cue=True), 60),
+    ("exponential-mean CUE, 1e5 rows", EXPONENTIAL, exponential, 10**5, CUE, "R gmm", partial(peers.r_gmm, **CUE), 30),
+    ("exponential-mean EL, 1e4 rows", EXPONENTIAL, exponential, 10**4, EL, "R gel", partial(peers.r_gmm, **EL), 40),
+    (
+        "robust logit, 1e6 rows by 20",
+        LOGIT,
+        binary,
+        10**6,
+        {"cov": "robust"},
+        "statsmodels",
+        peers.statsmodels_logit,
+        5,
+    ),
+    (
+        "refit of a compiled model, 500 rows",
+        EXPONENTIAL,
+        exponential,
+        500,
+        {},
+        "statsmodels",
+        peers.statsmodels_gmm,
+        10,
+    ),
+]
 
 
 def line(*cells):
@@ -59,22 +83,25 @@ def whole_process():
         best_time(partial(subprocess.run, [sys.executable, *words], capture_output=True, check=True), 8)[0]
         for words in commands
     )
-    print(
-        f"\n`symgmm fit` on an example takes {ours:.2f} s, {ours / peer:.2f} times `import statsmodels.api` (at most 1.5)."
-    )
+    print(f"\nThe whole of `symgmm fit`: {ours:.2f} s, {ours / peer:.2f} of `import statsmodels.api` (at most 1.5).")
 
 
 def compile_times():
-    """From text to the compiled value, slope and curvature. Parsing and resolving are counted."""
+    """In a fresh process from text, as a user meets it; and the compiler's own stage, in a process that is warm."""
 
-    def seconds(count):
-        text = f"let X = [{', '.join(f'x{k}' for k in range(count))}]\nparam b[X]\nmoment (y - exp(X'b)) * X"
-        return best_time(partial(compiled, text), most=40)[0]
+    def text(count):
+        return f"let X = [{', '.join(f'x{k}' for k in range(count))}]\nparam b[X]\nmoment (y - exp(X'b)) * X"
 
-    few, many = seconds(5), seconds(200)
-    print(
-        f"\n200 regressors compile in {1e3 * many:.1f} ms, {many / few:.2f} times the {1e3 * few:.1f} ms of 5 (at most 2)."
-    )
+    def fresh(count):
+        command = [sys.executable, str(Path(__file__).with_name("timing.py")), text(count)]
+        return min(float(subprocess.run(command, capture_output=True, check=True).stdout) for _ in range(5))
+
+    def warm(count):
+        return best_time(partial(compiled, resolve.parse(text(count))), most=40)[0]
+
+    for name, seconds in (("From text, imports aside", fresh), ("Lowering, derivatives and code alone", warm)):
+        few, many = 1e3 * seconds(5), 1e3 * seconds(200)
+        print(f"\n{name}: {few:.1f} ms for 5 regressors, {many:.1f} ms for 200; {many / few:.2f} times (at most 2).")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """How every benchmark takes its times."""
 
+import sys
 import time
 
 import sympy
@@ -26,9 +27,9 @@ def forget():
     sympy.core.cache.clear_cache()
 
 
-def compiled(text):
+def compiled(model):
     forget()
-    runs, form = lowered_moments(resolve.parse(text).criterion.moments)
+    runs, form = lowered_moments(model.criterion.moments)
     return [kernel.kernel_of(form, len(runs)).compiled(order) for order in range(3)]
 
 
@@ -47,3 +48,7 @@ def one_pass(frame):
     """The seconds that it takes to read each value once."""
     columns = [frame[name].to_numpy() for name in frame]
     return best_time(lambda: [column.sum() for column in columns])[0]
+
+
+if __name__ == "__main__":
+    print(best_time(lambda: compiled(resolve.parse(sys.argv[1])), most=1)[0])

@@ -54,7 +54,7 @@ class Fit(Result):
     def _labelled(self, values: Any, columns: Sequence[str] | None = None, name: str | None = None) -> Any:
         import pandas as pd
 
-        names = pd.Index(self._summary.names, dtype=object)
+        names = pd.Index(np.array(self._summary.names, object), dtype=object, copy=False)
         return (
             pd.Series(values, names, name=name, copy=True)
             if columns is None

@@ -9,6 +9,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, TypeAlias
 from weakref import WeakValueDictionary
 
@@ -142,7 +143,13 @@ def walk(roots: Iterable[Term], enter: Callable[[Term], bool] | None = None) -> 
 
 
 def leaves(roots: Iterable[Term], op: str) -> list[Term]:
-    return [term for term in walk(roots) if term.op == op]
+    return list(_leaves(tuple(roots), op))
+
+
+@lru_cache(maxsize=64)
+def _leaves(roots: tuple[Term, ...], op: str) -> tuple[Term, ...]:
+    """Cached, since each refit of a model asks the same."""
+    return tuple(term for term in walk(roots) if term.op == op)
 
 
 def substitute(roots: Sequence[Term], replacements: Mapping[Term, Term]) -> list[Term]:

@@ -13,8 +13,7 @@ from symgmm.arrays import Floats
 from symgmm.compiler.binding import Binding
 from symgmm.compiler.kernel import Kernel
 from symgmm.compiler.point import Point
-from symgmm.data.dataset import Block, add_up
-from symgmm.data.threads import in_order
+from symgmm.data.dataset import Block
 from symgmm.language.model import Parameter
 
 P = TypeVar("P", bound=Point)
@@ -34,10 +33,10 @@ class Evaluator(ABC, Generic[P]):
         bounds: Floats = np.array([parameter.bounds for parameter in parameters])
         self.low: Floats = bounds[:, 0]
         self.high: Floats = bounds[:, 1]
-        self._last: tuple[bytes, list[P]] = (b"", [])
+        self._last: tuple[bytes, P] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_last": (b"", [])}
+        return {**vars(self), "_last": None}
 
     @abstractmethod
     def _maker(self) -> Callable[[Block, Floats], P]: ...
@@ -47,17 +46,17 @@ class Evaluator(ABC, Generic[P]):
         return partial(_made, self._maker(), theta if coefficients is None else coefficients @ theta)
 
     def sum(self, theta: Floats, function: Callable[[P], T]) -> T:
-        """Where the blocks stay in memory, so do their points, and a second sweep at one θ computes nothing twice."""
+        """Small data keep their point, so that a second sweep at one θ computes nothing twice.
+
+        Larger data do not: computing a block again in cache is faster than reading it back from memory.
+        """
         kept = self.binding.rows.kept
-        if kept is None:
+        if kept is None or len(kept) > 1:
             return self.binding.rows.sum(partial(_applied, function, self.maker(theta)))
-        key, points = self._last
-        if key == theta.tobytes():
-            return add_up(in_order(function, points))
-        make = self.maker(theta)
-        points, parts = zip(*in_order(lambda block: (point := make(block), function(point)), kept), strict=True)  # type: ignore[assignment]
-        self._last = theta.tobytes(), points
-        return add_up(parts)
+        last, key = self._last, theta.tobytes()
+        if last is None or last[0] != key:
+            last = self._last = key, self.maker(theta)(kept[0])
+        return function(last[1])
 
     def magnitudes(self, theta: Floats) -> Floats:
         """How large θ is in the coordinates φ, which sets the scale of its rounding error."""

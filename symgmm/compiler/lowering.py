@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +26,7 @@ class Addend(NamedTuple):
 class Index:
     addends: tuple[Addend, ...]
 
-    @property
+    @cached_property
     def features(self) -> tuple[Term, ...]:
         return tuple(dict.fromkeys(addend.feature for addend in self.addends))
 

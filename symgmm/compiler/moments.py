@@ -146,6 +146,7 @@ class MomentEvaluator(Evaluator[MomentPoint]):
         self.owners = np.repeat(np.arange(len(self.instruments)), [len(z.sizes) for z in self.instruments.values()])
         self._sizes = np.concatenate([z.sizes for z in binding.instruments])
         self.shift = None if shift is None else np.linalg.solve(self.to_user, [shift[k] for k in self.labels])
+        self.last_covariance: tuple[Any, Any] = None, None
         self._remembered: tuple[Floats, Means] | None = None
 
     def _maker(self) -> Callable[[Block, Floats], MomentPoint]:

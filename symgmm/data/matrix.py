@@ -10,6 +10,8 @@ import numpy as np
 
 from symgmm.arrays import Floats, Integers
 
+_SMALL_KERNEL = 1_000_000
+
 
 class Dummies(NamedTuple):
     """Row t has `scale[t]` in column `codes[t]`, or nothing where its code is `width`."""
@@ -53,7 +55,7 @@ class Columns:
 
     def scaled(self, by: Floats | float) -> Columns:
         """Each row of the data multiplied by its own number."""
-        return Columns(*(p._replace(scale=p.scale * by) if isinstance(p, Dummies) else p * by for p in self.pieces))
+        return Columns(*[p._replace(scale=p.scale * by) if isinstance(p, Dummies) else p * by for p in self.pieces])
 
     def combined(self, coefficients: Floats) -> Floats:
         """X b, one value a row."""
@@ -67,10 +69,12 @@ class Columns:
 
     def dot(self, values: Floats) -> Floats:
         """X'v."""
-        return _joined(piece.dot(values) for piece in self.pieces)
+        return _joined([piece.dot(values) if isinstance(piece, Dummies) else piece @ values for piece in self.pieces])
 
     def cross(self, other: Columns) -> Floats:
         """X'Y."""
+        if len(self.pieces) == len(other.pieces) == 1:
+            return _cross(self.pieces[0], other.pieces[0])
         return _joined(_joined((_cross(left, right) for right in other.pieces), 1) for left in self.pieces)
 
 
@@ -83,9 +87,29 @@ def _joined(parts: Iterable[Floats], axis: int = 0) -> Floats:
     return listed[0] if len(listed) == 1 else np.concatenate(listed, axis)
 
 
+def _product(left: Floats, right: Floats) -> Floats:
+    """left right'. OpenBLAS is two to four times faster on thin matrices if they are cut to fit its small kernel."""
+    count = left.shape[1]
+    if count < 1024 or not 1 < len(left) * len(right) <= _SMALL_KERNEL // 512:
+        return left @ right.T
+    if left is right and len(left) > 3:
+        # Numpy would call syrk, which has no such kernel. Two unequal parts skip a quarter of the products too.
+        half, square = (len(left) + 1) // 2, np.empty((len(left), len(left)))
+        square[half:, half - 1 :], square[:half] = _product(left[half:], left[half - 1 :]), _product(left[:half], left)
+        square[half:, :half] = square[:half, half:].T
+        return (square + square.T) / 2
+    run = min(2048, 1 << (_SMALL_KERNEL // (len(left) * len(right))).bit_length() - 1)
+    whole = count - count % run if count > run else 0
+    rest = left[:, whole:] @ right[:, whole:].T
+    if not whole:
+        return rest
+    first, second = (side[:, :whole].reshape(len(side), -1, run) for side in (left, right))
+    return rest + np.matmul(first.transpose(1, 0, 2), second.transpose(1, 2, 0)).sum(axis=0)
+
+
 def _cross(left: Piece, right: Piece) -> Floats:
     if not isinstance(right, Dummies):
-        return _cross(right, left).T if isinstance(left, Dummies) else left @ right.T
+        return _cross(right, left).T if isinstance(left, Dummies) else _product(left, right)
     if not isinstance(left, Dummies):
         return np.array([right.dot(line) for line in left])
     shape = (left.width + 1, right.width + 1)

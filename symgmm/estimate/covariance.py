@@ -65,8 +65,12 @@ class Covariance(ABC):
         return self.whole(parts)
 
     def of_moments(self, evaluator: MomentEvaluator, theta: Floats) -> Floats:
-        """The same sweep leaves D and J with the evaluator."""
-        return self.moment_whole(evaluator, evaluator.sum_with_means(theta, self.moment_part())[0])
+        """The same sweep leaves D and J with the evaluator, which also keeps the last result."""
+        key, square = evaluator.last_covariance
+        if key != (self, theta.tobytes()):
+            square = self.moment_whole(evaluator, evaluator.sum_with_means(theta, self.moment_part())[0])
+            evaluator.last_covariance = (self, theta.tobytes()), square
+        return square
 
     def smoother(
         self, evaluator: Evaluator[Any], theta: Floats, values: Callable[[Any], Floats], mean: float

@@ -20,6 +20,8 @@ from symgmm.estimate.weights import efficient_weight
 from symgmm.estimate.whitening import whitener
 from symgmm.language.options import Options
 
+_MANY_ROWS = 20_000
+
 
 @dataclass(eq=False)
 class Cue(Criterion):
@@ -55,8 +57,9 @@ class Cue(Criterion):
         if found is None:
             return None
         white, moments = found
-        residual = white @ moments
-        jacobian, mixed, rest = self._derivatives(theta, residual @ white, residual @ residual, True)
+        # On many rows Gauss-Newton steps are nearly exact, and much cheaper.
+        residual, second = white @ moments, exact or self.evaluator.nobs < _MANY_ROWS
+        jacobian, mixed, rest = self._derivatives(theta, residual @ white, residual @ residual, second)
         root, bend = white @ jacobian, None
         if mixed is not None:
             turned = white @ mixed

@@ -102,14 +102,19 @@ def undefined(evaluator: Evaluator[Any], theta: Floats) -> EstimationError:
     return EstimationError("the model's derivatives are not finite at this point", iterate(evaluator, theta))
 
 
-def flat_parameters(evaluator: Evaluator[Any], directions: Floats) -> list[int]:
+def flat_parameters(evaluator: Evaluator[Any], theta: Floats, directions: Floats) -> list[int]:
     """The parameters that these directions in φ move, each weighed by the size of its regressor."""
     binding = evaluator.binding
-    return involved(binding.moved(directions) * nonzero(binding.regressor_sizes)[:, None])
+    moves = binding.moved(directions)
+    by_regressor = involved(moves * nonzero(binding.regressor_sizes)[:, None])
+    # Far along a ridge such as a b = c, one parameter is huge and the other tiny, but both move by the same share.
+    shares = np.abs(moves[:, 0] / theta) if not evaluator.binding.collinear else np.zeros(len(theta))
+    alike = np.abs(np.log(shares / shares[by_regressor[0]])) < np.log(10)
+    return sorted({*by_regressor, *np.flatnonzero(alike).tolist()})
 
 
 def unidentified(evaluator: Evaluator[Any], theta: Floats, directions: Floats) -> EstimationError:
-    names = [evaluator.names[k] for k in flat_parameters(evaluator, directions)]
+    names = [evaluator.names[k] for k in flat_parameters(evaluator, theta, directions)]
     if len(names) == 1:
         cause, fix = f"{listing(names)} is not identified: the fit does not change with it", "remove it, or fix it"
     else:

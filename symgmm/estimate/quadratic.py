@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from symgmm.arrays import Floats
-from symgmm.compiler.moments import MomentEvaluator
+from symgmm.compiler.moments import Means, MomentEvaluator
 from symgmm.estimate.covariance import Covariance
 from symgmm.estimate.criterion import Criterion, Expansion
 from symgmm.estimate.local import FLAT_JACOBIAN, ROUNDING, Local, flat_directions, frame_of_root, unidentified
@@ -31,12 +31,12 @@ class Quadratic(Criterion):
 
     def expand(self, theta: Floats, exact: bool) -> Expansion | None:
         evaluator = self.evaluator
-        moments, jacobian, _ = evaluator.means(theta)
+        moments, jacobian, _ = means = evaluator.means(theta)
         root, residual = self.white @ jacobian, self.white @ moments
         gradient, value = residual @ root, residual @ residual / 2
         if not np.isfinite(value + gradient.sum() + np.vdot(root, root)):
             return None
-        ruler = root if self.efficient else _ruler(evaluator, theta)
+        ruler = root if self.efficient else jacobian / _spread(evaluator, theta, means)[:, None]
         bend = evaluator.curvature(theta, residual @ self.white) if exact and not self.is_quadratic else None
         if bend is not None and not np.isfinite(bend.sum()):
             bend = np.zeros_like(bend)
@@ -62,25 +62,23 @@ def sandwich(
 ) -> Local:
     """With I at θ, and the weight I⁻¹ if none is given. It refuses parameters that the moments do not identify."""
     square = covariance.of_moments(evaluator, theta)
-    ruler = _ruler(evaluator, theta)
+    means = evaluator.means(theta)
+    spread = _spread(evaluator, theta, means)
+    ruler = means.jacobian / spread[:, None]
     if whitener(ruler.T @ ruler) is None and not held and (flat := flat_directions(ruler, FLAT_JACOBIAN)).size:
         raise unidentified(evaluator, theta, flat)
     if evaluator.count == len(theta) and not held:
         # Every weight gives the same result, and this one is well scaled and exists even if I is singular.
-        white = np.diag(1 / _spread(evaluator, theta))
+        white = np.diag(1 / spread)
     elif white is None:
         white = efficient_weight(evaluator, covariance, theta, square)
     return moment_local(evaluator, theta, white, square, held=held)
 
 
-def _spread(evaluator: MomentEvaluator, theta: Floats) -> Floats:
-    _, jacobian, spread = evaluator.means(theta)
+def _spread(evaluator: MomentEvaluator, theta: Floats, means: Means) -> Floats:
+    """Dividing by it puts each moment in its own standard deviations, whatever its units and its weight."""
+    _, jacobian, spread = means
     return nonzero(np.maximum(spread, ROUNDING * (np.abs(jacobian) @ evaluator.magnitudes(theta))))
-
-
-def _ruler(evaluator: MomentEvaluator, theta: Floats) -> Floats:
-    """J with each moment in its own standard deviations, whatever its units and its weight."""
-    return evaluator.means(theta).jacobian / _spread(evaluator, theta)[:, None]
 
 
 def moment_local(

@@ -104,7 +104,9 @@ class _Search:
                     < 0.02 / here.precision
                 ):
                     return found
-            self.exact |= step.whole and size > 0.2 * size_before and (size < 1 or len(self.trail) > 8)
+            # Second derivatives pay once Gauss-Newton is near, yet would need several more steps.
+            slow = size * (size / size_before) ** 4 > self.tolerance
+            self.exact |= step.whole and (slow if size < 1 else size > 0.2 * size_before and len(self.trail) > 8)
             if self._try(step, reach, size, step.whole and (size < _CLOSE or lost < 1e3)):
                 size_before, reach_before = (size, reach) if step.whole else (np.nan, np.nan)
                 problem = self._problem()

@@ -34,11 +34,11 @@ def whitener(matrix: Floats, limit: float = SINGULAR) -> Floats | None:
 
 
 def length(vector: Floats) -> float:
-    return np.sqrt(vector @ vector)
+    return np.sqrt(vector.dot(vector))
 
 
 def column_lengths(matrix: Floats) -> Floats:
-    return np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
+    return np.sqrt(np.vecdot(matrix, matrix, axis=0))
 
 
 def nonzero(scale: Floats) -> Floats:

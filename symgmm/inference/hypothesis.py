@@ -98,7 +98,7 @@ class _Test:
             raise ModelError("this hypothesis holds for all parameters, so it restricts nothing", self.hypothesis.span)
         if regularity.rank_loss:
             self._warn(
-                "its Jacobian loses rank or is infinite where it holds, so no χ² law applies; write it in a regular form",
+                "its Jacobian loses rank or is infinite where it holds, so no χ² law applies; rewrite it",
                 True,
             )
         elif len(kept) < restriction.written.count:

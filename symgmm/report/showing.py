@@ -45,11 +45,7 @@ def show(model: CheckedModel, form: str) -> Listing:
     if criterion.kind == "moment":
         runs, normal = lowered_moments(criterion.moments)
         kernel, letter = kernel_of(normal, len(runs)), "u"
-        stated = [
-            Paragraph(
-                "The moment conditions are E[u Z] = 0, for each residual u and its instruments Z, which are 1 if not given."
-            )
-        ]
+        stated = [Paragraph("The moments are E[u Z] = 0, for each residual u and its instruments Z (1 if not given).")]
         extra = [
             formula([c.instrument for c in run.conditions], f"Z_{r}")
             for r, run in enumerate(runs, 1)

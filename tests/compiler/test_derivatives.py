@@ -19,7 +19,8 @@ from symgmm.language.resolve import expression_from, parse
 DATA = instrumented(60).assign(weight=lambda frame: frame.weight / 3)
 THETA = np.array([0.3, -0.4, 0.6])
 FORMS = [
-    "({} + {})", "({} - {})", "({} * {})", "({} / (2 + {}^2))", "exp(tanh({}) / 2 + sin({}))", "log(1 + {}^2 + exp({}))",
+    "({} + {})", "({} - {})", "({} * {})", "({} / (2 + {}^2))", "exp(tanh({}) / 2 + sin({}))",
+    "log(1 + {}^2 + exp({}))",
     "(1 + {}^2)^tanh({})", "sqrt(1 + {}^2) * cos({})", "normcdf({}) * logistic({})", "log(normcdf({})) + atan({})",
     "boxcox(1 + {}^2, tanh({}))", "lgamma(1 + {}^2) + normpdf({})", "if(w > 0, {}, {})", "digamma(1 + {}^2) * {}",
 ]  # fmt: skip
@@ -112,6 +113,7 @@ COVARIANCES = [
 ]
 
 
+@np.errstate(all="ignore")
 def assert_exact(fit):
     criterion, theta = fit._estimate.criterion, fit.params.to_numpy() + 0.7 * fit.std_errors.to_numpy()
     here = criterion.expand(theta, True)

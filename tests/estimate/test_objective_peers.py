@@ -169,7 +169,8 @@ def test_hubers_loss_matches_scipy_even_where_it_starts_flat(shift):
 
 
 def test_a_tobit_in_large_units_needs_no_start():
-    text = "param s in (0, inf)\nlet h = {} * max(y, 0)\nloglik if(h > 0, log(normpdf((h - X'b) / s) / s), log(normcdf(-X'b / s)))"
+    text = "param s in (0, inf)\nlet h = {} * max(y, 0)\n"
+    text += "loglik if(h > 0, log(normpdf((h - X'b) / s) / s), log(normcdf(-X'b / s)))"
     assert_allclose(fitted(text.format(1000)).params, 1000 * fitted(text.format(1)).params, rtol=1e-8)
 
 

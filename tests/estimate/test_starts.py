@@ -55,7 +55,8 @@ MODELS = {
         {"b": 1, "c0": -1, "c1": -0.3, "c2": 0.4, "c3": 1.2},
     ),
     "instruments that can vanish": (
-        "param a, b = 1, l = -1\nlet m = a + b * boxcox(big, l)\nmoment (bent - m) * [1, boxcox(big, l), derivative(m, l)]",
+        "param a, b = 1, l = -1\nlet m = a + b * boxcox(big, l)\n"
+        "moment (bent - m) * [1, boxcox(big, l), derivative(m, l)]",
         {"a": -29.6, "b": 15.8, "l": -0.5},
     ),
 }

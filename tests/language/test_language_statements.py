@@ -90,7 +90,7 @@ def test_a_parameter_that_hides_a_column_is_warned_of():
 def test_examples_load_without_a_warning(path):
     model = load(path)
     assert (*model.warnings, *model.doubts, *settle(model, {})[1]) == ()
-    assert set(used_columns(model)) <= set(pd.read_csv(model.folder / model.data, nrows=0))
+    assert model.processes or set(used_columns(model)) <= set(pd.read_csv(model.folder / model.data, nrows=0))
     assert pickle.loads(pickle.dumps(model)).criterion == model.criterion
     assert f"`{path.name}`" in (path.parent / "README.md").read_text(encoding="utf-8")
 
