@@ -83,7 +83,7 @@ class _Search:
             step = self._step(problem, self.radius)
             here, reach = self.here, length(self.scale * step.move)
             measure = length(here.ruler @ step.move)
-            size = measure * here.precision if measure else 0.0
+            size = measure * here.precision if measure else measure
             lost = self._lost_in_rounding(measure)
             if step.whole and (lost <= 1 or size < _CLOSE):
                 error = size * min(1.0, 2 * size / size_before) if size_before > 0 else size
