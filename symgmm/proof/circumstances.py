@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
-from symgmm.algebra.terms import ONE, Term, column
+from symgmm.algebra.terms import ONE, Term, column, total
 from symgmm.language.model import Criterion
 from symgmm.proof.changes import Change
 from symgmm.proof.conditions import NONZERO, POSITIVE, stated
@@ -14,6 +15,7 @@ from symgmm.proof.identities import Findings
 from symgmm.proof.implication import proves
 from symgmm.proof.matrices import Span, by_data, is_identity
 from symgmm.proof.normal import Algebra
+from symgmm.proof.objectives import mean_parts
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Circumstances:
     flat: bool = False
     same_first_objective: bool = True
     mixes_residuals: bool = True
+    same_dispersion: bool = True
+    same_laws: bool = True
 
 
 def circumstances_of(findings: Findings, curvature: Curvature, clusters: Sequence[str]) -> Circumstances:
@@ -36,9 +40,16 @@ def circumstances_of(findings: Findings, curvature: Curvature, clusters: Sequenc
     assert source is not None and target is not None
     obstacle = None if change.backwards else _obstacle(change, algebra, source, target, clusters)
     if source.kind != "moment":
-        mixes = change.backwards or bool(obstacle) or _mixes_residuals(change, algebra, source, target)
-        same_first, flat = findings.same_first_objective, curvature.is_flat
-        return Circumstances(obstacle, is_identity(curvature.k), True, True, True, flat, same_first, mixes)
+        plain = change.backwards or bool(obstacle) or source.kind != "mean"
+        return Circumstances(
+            obstacle,
+            is_identity(curvature.k),
+            flat=curvature.is_flat,
+            same_first_objective=findings.same_first_objective,
+            mixes_residuals=plain or _mixes_residuals(change, algebra, source, target),
+            same_dispersion=plain or _same_dispersion(findings, source, target),
+            same_laws=(source.information is None) == (target.information is None),
+        )
     if a is None:
         return Circumstances(obstacle, True)
     old, new = source.conditions, target.conditions
@@ -47,9 +58,11 @@ def circumstances_of(findings: Findings, curvature: Curvature, clusters: Sequenc
     )
     residuals = zip(change.levelled([c.residual for c in old]), change.pulled([c.residual for c in new]), strict=True)
     layouts = [[(len(s.conditions), s.instrumented) for s in criterion.moments] for criterion in (source, target)]
-    weighted = [s.instrumented for s in source.moments for _ in s.conditions]
-    same = layouts[0] == layouts[1] and not any(
-        algebra.form(y - x) for (x, y), w in zip(instruments, weighted, strict=True) if w
+    blocks = [(s, list(islice(instruments, len(s.conditions)))) for s in source.moments]
+    same = layouts[0] == layouts[1] and all(
+        any(not any(algebra.form(y - x * side) for x, y in pairs) for side in (1, -1))
+        for statement, pairs in blocks
+        if statement.instrumented
     )
     within = all(old[i].residual is old[j].residual for i, row in enumerate(a) for j, cell in enumerate(row) if cell)
     keeps = within and not any(
@@ -63,7 +76,7 @@ def _obstacle(
     change: Change, algebra: Algebra, source: Criterion, target: Criterion, clusters: Sequence[str]
 ) -> str | None:
     old, new = change.source, change.target
-    if source.kind != target.kind or (source.information is None) != (target.information is None):
+    if source.kind != target.kind:
         return "the two models are estimated by different methods"
     if not _same_sample(change):
         return "the transform may change which rows are in the sample"
@@ -100,9 +113,25 @@ def _same_sample(change: Change) -> bool:
     return pulled is old or (proves([*given, *before], after) and proves([*given, *after], before))
 
 
+def _same_dispersion(findings: Findings, source: Criterion, target: Criterion) -> bool:
+    """Pearson's statistic can change by a term free of the parameters, which the pseudo-likelihood ignores."""
+
+    def pearson(parts: Sequence[Term]) -> Term:
+        return total((y - m) ** 2 / v for y, m, v in zip(parts[::4], parts[1::4], parts[2::4], strict=True))
+
+    change, region = findings.change, findings.region
+    assert region is not None
+    old, new = change.levelled(mean_parts(source)), change.pulled(mean_parts(target))
+    if len(old) != len(new):
+        return False
+    return all(region.vanishes(b - a) for a, b in zip(old, new, strict=True)) or region.vanishes(
+        pearson(new) - pearson(old)
+    )
+
+
 def _mixes_residuals(change: Change, algebra: Algebra, source: Criterion, target: Criterion) -> bool:
     """Whether the new residuals are constant combinations of the old, as a weight from their covariance needs."""
-    if source.kind != "mean" or len(source.responses) == 1:
+    if len(source.responses) == len(target.responses) == 1:
         return True
     old, new = ([r.observed - r.mean for r in criterion.responses] for criterion in (source, target))
     vectors = by_data([algebra.form(term) for term in (*change.levelled(old), *change.pulled(new))])

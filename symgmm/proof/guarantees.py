@@ -64,8 +64,14 @@ class _Table:
 
     @property
     def bandwidth_moves(self) -> bool:
+        """A rule chooses it from the rows at the first step's estimate."""
         chosen_from_data = self.options["cov"] == "hac" and isinstance(self.options["bandwidth"], str)
-        return chosen_from_data and not self.found.same_scores
+        return chosen_from_data and not self.same_first_step
+
+    @property
+    def same_first_step(self) -> bool:
+        found = self.found
+        return found.same_scores and (found.same_instruments or self.options["initial"] not in (None, "instruments"))
 
     def of_form(self, stat: str, guarantee: Guarantee) -> Guarantee:
         if guarantee.holds and stat == "wald" and not self.forms.canonical:
@@ -80,12 +86,12 @@ class _Table:
             return Guarantee(False, "the method does not report it")
         if self.options["cov"] == "classical" and not found.keeps_blocks:
             return Guarantee(False, "the classical covariance does not follow an A that mixes residuals")
-        if found.same_scores and (found.same_instruments or self.options["initial"] not in (None, "instruments")):
+        if self.same_first_step:
             return Guarantee(True, "Theorem 4.3: A = I, with the same first-step weight")
         if method != "cue" and method not in _GEL:
             return Guarantee(False, f"the first-step weight {'changes' if found.same_scores else 'does not follow A'}")
         if self.bandwidth_moves:
-            return Guarantee(False, "the bandwidth depends on the moments")
+            return Guarantee(False, "the bandwidth depends on the moments at the first step's estimate")
         if stat == "wald":
             return Guarantee(False, "Theorem 4.3 covers Wald only where A = I, with the same first-step weight")
         if stat not in _SCORE_TYPE:
@@ -102,12 +108,16 @@ class _Table:
             return Guarantee(False, "without the variance, the pseudo-likelihood is multiplied by a constant")
         if method == "qgpml" and not has_variance and not found.mixes_residuals:
             return Guarantee(False, "the residual covariance does not follow the transform")
+        if method == "pml" and self.options["cov"] == "classical" and not found.same_dispersion:
+            return Guarantee(False, "the classical covariance divides by the dispersion, which changes")
         if stat == "wald":
             return Guarantee(False, "Wald depends on the parameters in which a hypothesis is written")
         if stat == "lr":
             return Guarantee(True, "Theorem 4.5: the objectives differ by a term free of the parameters")
         if self.bandwidth_moves:
             return Guarantee(False, "the bandwidth depends on the scores")
+        if not found.same_laws and self.options["information"] not in ("hessian", "opg"):
+            return Guarantee(False, "only one of the models names its law, so they use different informations")
         information = self._information(method)
         if information != "hessian":
             return Guarantee(True, f"Theorem 4.5: the `{information}` information follows (4.18)")

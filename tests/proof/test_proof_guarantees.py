@@ -2,11 +2,13 @@
 
 import pytest
 
-from symgmm.language.resolve import parse
+from symgmm.language.resolve import load, parse
 from symgmm.proof.prover import prove
 
 IV = "param a, b\nmoment (y - a - b * x) * [1, z, w]\n"
 SYSTEM = "param a, b\nmoment (y - a) * [1, z]\nmoment (x - b) * [1, z]\n"
+THROUGH_ZERO = "param a\nmoment (y - a * x) * [z, w]\n"
+TWO_MEANS = "param a\nmean y = a\nmean z = a\n"
 EXPONENTIAL = "param a, b\nmoment (y - exp(a + b * x)) * [exp(b * x), x * exp(b * x), x^2 * exp(b * x)]\n"
 NORMAL = "param a, s in (0, inf)\nloglik y ~ normal(a, s)\n"
 PLAIN = "param a, s in (0, inf)\nloglik -log(s) - (y - a)^2 / s^2 / 2\n"
@@ -21,6 +23,7 @@ def scaled(*entries):
 
 REGRESSOR, INSTRUMENT = scaled("x -> k * x", "b -> b / k"), scaled("z -> k * z")
 SHIFT, MIX = scaled("x -> x + k", "a -> a - b * k"), scaled("y -> y + k * x", "a -> a + k * b")
+TRADED = scaled("y -> k * y", "x -> k * x", "z -> z / k", "w -> w / k")
 RESPONSE = scaled("y -> k * y", "a -> k * a", "s -> k * s")
 
 
@@ -38,12 +41,14 @@ RESPONSE = scaled("y -> k * y", "a -> k * a", "s -> k * s")
         (EXPONENTIAL + SHIFT, {"jacobian": "plain"}, "cue.lr", "cue.score hd.calpha"),
         (EXPONENTIAL + "options jacobian = plain\n" + SHIFT, {"jacobian": None}, "cue.lr", "cue.score"),
         (EXPONENTIAL.replace(", x^2 * exp(b * x)", "") + SHIFT, {"jacobian": "plain"}, "cue.score", "twostep.lr"),
-        (
-            "param a\nmoment (y - a * x) * [z, w]\n" + scaled("y -> k * y", "x -> k * x", "z -> z / k", "w -> w / k"),
-            {},
-            "cue.j",
-            "onestep.lr",
-        ),
+        (THROUGH_ZERO + TRADED, {}, "cue.j", "onestep.lr"),
+        (THROUGH_ZERO + TRADED, ANDREWS, "", "cue.j el.lr"),
+        (THROUGH_ZERO + TRADED, ANDREWS | {"initial": "identity"}, "cue.j twostep.j", ""),
+        (THROUGH_ZERO + scaled("y -> -y", "x -> -x", "z -> -z", "w -> -w"), {}, "twostep.j onestep.lr", ""),
+        (THROUGH_ZERO + scaled("z -> -z"), {}, "cue.j", "twostep.j"),
+        (TWO_MEANS + scaled("y -> y + k * x", "z -> z - k * x"), {"cov": "classical"}, "", "pml.lr pml.score"),
+        (TWO_MEANS + scaled("y -> y + k * x", "z -> z - k * x"), {"cov": "robust"}, "pml.lr pml.score", "qgpml.lr"),
+        (TWO_MEANS + scaled("y -> z", "z -> y"), {"cov": "classical"}, "pml.lr pml.score", ""),
         (SYSTEM + MIX, {}, "cue.j", "twostep.j"),
         (SYSTEM + MIX, {"cov": "classical"}, "", "cue.j"),
         (IV + INSTRUMENT, {"cov": "classical"}, "cue.j", "twostep.j"),
@@ -70,6 +75,14 @@ def test_the_table_of_guarantees(text, options, holding, failing):
     assert proof.claims["t:model"].verdict == "proved"
     expected = dict.fromkeys(holding.split(), True) | dict.fromkeys(failing.split(), False)
     assert {key: proof.guaranteed["t"][key] for key in expected} == expected
+
+
+@pytest.mark.parametrize(("options", "score"), [({}, False), ({"information": "opg"}, True)])
+def test_a_law_written_out_in_the_target_keeps_lr(tmp_path, options, score):
+    (tmp_path / "plain.model").write_text(PLAIN)
+    (tmp_path / "named.model").write_text(NORMAL + 'transform t to "plain.model" {\na -> a\n}')
+    guaranteed = prove(load(tmp_path / "named.model"), options).guaranteed["t"]
+    assert (guaranteed["ml.lr"], guaranteed["ml.score"]) == (True, score)
 
 
 def test_the_document_gives_the_result_behind_each_guarantee():
