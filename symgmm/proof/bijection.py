@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 
-from symgmm.algebra.terms import Term, substitute
+from symgmm.algebra.terms import PI, Term, substitute, walk
 from symgmm.display.notation import formula
 from symgmm.errors import counted
 from symgmm.language.model import Parameter
@@ -17,7 +17,7 @@ from symgmm.proof.conditions import NIL, NONZERO, Condition, definedness, inside
 from symgmm.proof.forms import Form
 from symgmm.proof.monotone import show_monotone_onto
 from symgmm.proof.normal import Algebra
-from symgmm.proof.points import Point
+from symgmm.proof.points import Point, Sampler
 from symgmm.proof.regions import Region
 from symgmm.proof.slopes import jacobian
 from symgmm.proof.solving import solutions
@@ -26,6 +26,7 @@ from symgmm.proof.writing import written
 
 Block = tuple[list[Parameter], list[Parameter]]
 _CANDIDATES = 16
+_COLLIDES = "The map is not one-to-one, and its Jacobian is regular at both points."
 _BIJECTIVE = (
     "The map is one-to-one and onto. By substitution, the following undo it and are undone by it, each given those "
     "before it, and they keep to the domains:"
@@ -96,18 +97,21 @@ class _Block:
         if not determinant:
             self._refute_collision([], "The Jacobian of the map is singular everywhere, so it is not one-to-one.")
             raise Stuck("the Jacobian of the parameter map is singular")
+        regular = [Condition(written(determinant), NONZERO)]
+        if any(term.op in ("sin", "cos", "tan") for term in walk(self.images)):
+            with suppress(Stuck):
+                self._refute_collision(regular, _COLLIDES, period=2 * PI)
         with suppress(Stuck):
             self.region.exclude(determinant)
             for inverse in self._candidates():
                 if self._undoes(inverse):
                     return self._onto(inverse)
-        regular = [Condition(written(determinant), NONZERO)]
         if len(self.old) == 1:
             with suppress(Stuck):
                 self.region.exclude(determinant)
                 show_monotone_onto(self.argument, self.region, self.old[0], self.new[0], self.images[0])
                 return {}
-        self._refute_collision(regular, "The map is not one-to-one, and its Jacobian is regular at both points.")
+        self._refute_collision(regular, _COLLIDES)
         raise Stuck(f"the map to `{self.new[0].name}` was not shown to be one-to-one and onto")
 
     def _determinant(self) -> Form | None:
@@ -121,20 +125,35 @@ class _Block:
         box = [c for c in self.region.box if not set(variables_of([c.term])).intersection(self.variables)]
         return [*box, *(c for p, star in zip(self.new, self.stars, strict=True) for c in inside(p, star))]
 
-    def _candidates(self) -> list[list[Term]]:
+    def _candidates(self) -> Iterator[list[Term]]:
         algebra = Algebra([*self.region.conditions, *self._target_box()], generic=True)
-        system = [image - star for image, star in zip(self.images, self.stars, strict=True)]
-        found = islice(solutions(algebra, system, self.variables), _CANDIDATES)
-        complete = [values for values, unsolved in found if not unsolved and len(values) == len(self.variables)]
-        return [[values[leaf] for leaf in self.variables] for values in complete]
+        pairs = list(zip(self.images, self.stars, strict=True))
+        # An image that stands inside another is known there by its new name.
+        inner = [{other: name for other, name in pairs if other.args and other is not image} for image in self.images]
+        system = [substitute([image], names)[0] - star for (image, star), names in zip(pairs, inner, strict=True)]
+        seen = []
+        # A root taken too early loses a sign that the other order keeps.
+        for order in dict.fromkeys([tuple(self.variables), tuple(self.variables[::-1])]):
+            for values, unsolved in islice(solutions(algebra, system, order), _CANDIDATES):
+                if not unsolved and len(values) == len(order) and values not in seen:
+                    seen.append(values)
+                    yield [values[leaf] for leaf in self.variables]
 
     def _undoes(self, inverse: Sequence[Term]) -> bool:
         there_and_back = substitute(inverse, dict(zip(self.stars, self.images, strict=True)))
         gaps = [term - leaf for term, leaf in zip(there_and_back, self.variables, strict=True)]
+        if self._misses(gaps):
+            return False
         with suppress(Stuck):
             trial, needs = self.region.copy(), definedness(there_and_back, generic=True)
-            return not trial.violation(needs) and all(map(trial.vanishes, gaps)) and not self.region.violation(needs)
+            undone = not trial.violation(needs) and all(map(trial.equal, there_and_back, self.variables))
+            return undone and not self.region.violation(needs)
         return False
+
+    def _misses(self, gaps: Sequence[Term]) -> bool:
+        """A few points spare a wrong candidate the attempt at a proof."""
+        points = islice(self.region.draws(Sampler(self.region.conditions, gaps), 40), 12)
+        return any(point.holds(Condition(gap, NONZERO)) for point in points for gap in gaps)
 
     def _onto(self, inverse: list[Term]) -> dict[Term, Term]:
         """Any preimage is the inverse's value. So where that is no preimage, there is none."""
@@ -157,13 +176,20 @@ class _Block:
         self.argument.assume("The inverse map leaves out a lower-dimensional set, and needs", listed(target.excluded))
         return back
 
-    def _refute_collision(self, regular: list[Condition], words: str) -> None:
+    def _refute_collision(self, regular: list[Condition], words: str, period: Term | None = None) -> None:
+        """With a `period`, only among points that differ by it in one parameter."""
         twins = {leaf: self.change.copy_of(leaf, "_other") for leaf in self.variables}
         own = [*self.region.about(*self.variables, *self.images), *regular]
         pairs = zip(self.images, substitute(self.images, twins), strict=True)
         same = [Condition(second - first, NIL) for first, second in pairs]
         for leaf, twin in twins.items():
             conditions = [*own, *replaced(own, twins), *same, Condition(leaf - twin, NONZERO)]
+            if period is not None:
+                moved = {other: other for other in twins} | {leaf: leaf + period}
+                images = zip(self.images, substitute(self.images, moved), strict=True)
+                if any(self.region.algebra.form(second - first) for first, second in images):
+                    continue
+                conditions += [Condition(twins[other] - value, NIL) for other, value in moved.items()]
             if point := self.region.point_where(conditions):
                 variables = variables_of([*twins, *twins.values(), *(c.term for c in conditions)])
                 words += " The two points have the same image"

@@ -51,6 +51,11 @@ class Change:
         name = stem + mark + bracket + label
         return self.copy_of(param(name), mark) if name in taken else param(name)
 
+    def opened(self) -> tuple[Change, dict[Term, Term]]:
+        """With a new variable for each `?`, and those variables."""
+        stars = {leaf: self.copy_of(leaf) for leaf, image in self.images.items() if image is None}
+        return replace(self, images=self.known | stars), stars
+
     def new_columns(self, terms: Sequence[Term]) -> dict[Term, Term]:
         used = (leaf for leaf in leaves(terms, "column") if leaf.value[0] in self.columns)
         return {leaf: lagged(self.columns[leaf.value[0]], leaf.value[1]) for leaf in used}

@@ -19,6 +19,7 @@ from symgmm.proof.implication import FALSE, implies
 from symgmm.proof.matching import completions
 from symgmm.proof.matrices import Matrix
 from symgmm.proof.moments import show_moments_related
+from symgmm.proof.nonexistence import refute_every_map
 from symgmm.proof.normal import Algebra
 from symgmm.proof.objectives import mean_parts, objective_of, show_objectives_agree, show_variances_agree
 from symgmm.proof.regions import Region
@@ -60,7 +61,19 @@ def show_same_model(argument: Argument, findings: Findings) -> None:
             argument.steps += trial.steps
             argument.assumptions += trial.assumptions
             return None
+    _refute_every_map(change)
     raise Stuck("no parameter map was found for the entries marked `?`")
+
+
+def _refute_every_map(change: Change) -> None:
+    source, target = change.source.criterion, change.target.criterion
+    if source is None or target is None or source.kind != target.kind:
+        return
+    if any(r.variance is not None for r in (*source.responses, *target.responses)):
+        return
+    opened, stars = change.opened()
+    old, new = change.levelled(evaluated(source)), opened.pulled(evaluated(target))
+    refute_every_map(opened, list(stars.values()), Region(change.domain, _on_data(change)), old, new)
 
 
 def _roots(old: Criterion | None, new: Criterion | None) -> list[tuple[Term, Term]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 
 from symgmm.algebra.terms import ZERO, Term
 from symgmm.proof.clock import Stuck, allowance
@@ -15,6 +16,7 @@ from symgmm.proof.lemmas import Lemmas
 from symgmm.proof.normal import Algebra
 from symgmm.proof.peeling import is_branching, peeled
 from symgmm.proof.points import Point
+from symgmm.proof.rolle import constantly, only_root
 from symgmm.proof.solving import linear_parts
 from symgmm.proof.steps import Step, equations, shown, step
 from symgmm.proof.witnesses import Search
@@ -44,6 +46,8 @@ def implies(given: Sequence[Condition], goals: Sequence[Condition], generic: boo
     search = Search(given, goals)
     if point := search.by_solving(4):
         return Answer(False, point=point)
+    if problem.has_one_root():
+        return Answer(True, problem.steps)
     for patience in (1.0, 30.0):
         answer = problem.ask_z3(patience, search)
         if answer.holds is not None:
@@ -65,7 +69,7 @@ class _Problem:
     """Facts and open goals, each after the conditions that make it defined."""
 
     def __init__(self, given: Sequence[Condition], goals: Sequence[Condition], generic: bool) -> None:
-        self.facts = spelled_out(given, generic)
+        self.given = self.facts = spelled_out(given, generic)
         self.goals = [goal for goal in spelled_out(goals, generic) if goal not in self.facts]
         self.algebra = Algebra(self.facts, generic)
         self.solved: dict[Term, Term] = {}
@@ -78,9 +82,25 @@ class _Problem:
             self._simplify()
             while self.goals and self._eliminate():
                 self._simplify()
+        for goal in list(self.goals):
+            if reason := constantly(self.algebra, self.facts, goal, partial(proves, generic=self.algebra.generic)):
+                self.goals.remove(goal)
+                self.steps.append(reason)
         if not self.goals:
             self.steps.append(step("What is to be shown then reduces to identities and to signs that are given."))
         return not self.goals
+
+    def has_one_root(self) -> bool:
+        """Whether the goals follow once Rolle's theorem has solved an equation. If not, nothing changes."""
+        facts = list(dict.fromkeys([*self.facts, *self.given]))
+        # Not generic: one point left out of the interval could hide a zero of the derivative.
+        found = only_root(self.algebra, facts, self.goals, proves)
+        if found is None:
+            return False
+        rest = _Problem([*self.facts, found[0]], self.goals, self.algebra.generic)
+        answer = Answer(True, rest.steps) if rest.is_plain() else rest.ask_z3(0.5, None)
+        self.steps += [found[1], *answer.steps] if answer.holds else []
+        return bool(answer.holds)
 
     def _simplify(self) -> None:
         self.goals = [goal for goal in self.goals if not self.algebra.settles(goal)]

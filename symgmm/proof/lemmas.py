@@ -62,7 +62,8 @@ class Lemmas:
         for pairs in self._monotone():
             for argument, value in pairs[1:]:
                 self._ordered(argument - pairs[0][0], value - pairs[0][1], argument, value)
-        self._enclose()
+        # Long fractions slow z3 down, and are seldom needed.
+        self._enclose(4)
 
     def compare(self) -> None:
         """Orders the values of each increasing function by their arguments; equal arguments give equal values."""
@@ -78,7 +79,7 @@ class Lemmas:
                 same = [self._has(x - y, NIL) for x, y in zip(first.args, second.args, strict=True)]
                 given = every([self.encoding.defined(*first.args, *second.args), *same])
                 self.encoding.require(self._has(power_of(first) - power_of(second), NIL), given)
-        self._enclose()
+        self._enclose(30)
 
     def _has(self, form: Form, signs: frozenset[int]) -> str:
         return self.encoding.has(form, signs)
@@ -147,16 +148,18 @@ class Lemmas:
             self.encoding.require(between(value, pi / 2), defined)
         elif atom.kind == "sin":
             self.encoding.require(self.encoding.same_sign(angle, value), every([defined, between(angle, pi)]))
+            self.encoding.require(self.encoding.same_sign(angle, angle - value), defined)
+            self.encoding.require(self.encoding.same_sign(angle, angle + value), defined)
         else:
             inside = every([defined, between(angle, pi * Fraction(3, 2))])
             self.encoding.require(self.encoding.same_sign(pi * pi / 4 - angle * angle, value), inside)
             at_top = f"(= {self._has(angle, NIL)} {self._has(value - 1, NIL)})"
             self.encoding.require(at_top, every([defined, between(angle, pi * 2)]))
 
-    def _enclose(self) -> None:
+    def _enclose(self, digits: int) -> None:
         """Constants such as pi and log 2 lie between close fractions."""
         for (atom, power), name in self.encoding.powers.items():
             if not atom.variables and atom.kind != "abs":
                 with suppress(Stuck, Undefined):
                     term = atom.term ** number(power)
-                    self.encoding.bound(name, ends(Evaluator({}, digits=30).value(term)))
+                    self.encoding.bound(name, ends(Evaluator({}, digits=digits).value(term)))

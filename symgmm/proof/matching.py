@@ -25,8 +25,7 @@ _MANY_TERMS = 120
 
 def completions(change: Change, roots: Sequence[Pair], assumed: Sequence[Condition]) -> Iterator[Change]:
     """`roots` pairs terms of the source with those of the target that should match them."""
-    stars = {leaf: change.copy_of(leaf) for leaf, image in change.images.items() if image is None}
-    opened = replace(change, images=change.known | stars)
+    opened, stars = change.opened()
     pairs = _corresponding(roots)
     old, new = change.levelled([pair[0] for pair in pairs]), opened.pulled([pair[1] for pair in pairs])
     pairs = [pair for pair in zip(old, new, strict=True) if set(stars.values()) & set(variables_of([pair[1]]))]

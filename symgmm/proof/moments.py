@@ -75,7 +75,7 @@ def _refute(region: Region, side: _Side, other: _Side, k: int) -> None:
     shared = [leaf for leaf in sampler.variables if leaf.op != "column"]
     for first in islice(region.draws(sampler, 200), 8):
         kept = {leaf: first.values[leaf] for leaf in shared}
-        if rows := _independent_rows(terms, region.draws(sampler, 20 + 12 * len(terms), kept)):
+        if rows := independent_rows(terms, region.draws(sampler, 20 + 12 * len(terms), kept)):
             steps, values = [step("Take", first.shown(shared))], named_values(first, shared)
             for n, row in enumerate(rows, 1):
                 steps.append(step(f"Row {n} of the data:", row.shown(sampler.observed)))
@@ -97,7 +97,7 @@ def sampler_for(region: Region, terms: Sequence[Term]) -> Sampler:
     return sampler
 
 
-def _independent_rows(terms: Sequence[Term], points: Iterable[Point]) -> list[Point]:
+def independent_rows(terms: Sequence[Term], points: Iterable[Point]) -> list[Point]:
     """Gaussian elimination in intervals. A pivot that excludes 0 proves that its row is independent."""
     reduced: list[tuple[int, list[Any]]] = []
     rows = []

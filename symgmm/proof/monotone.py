@@ -17,17 +17,16 @@ from symgmm.proof.conditions import NEGATIVE, NIL, NOT_NEGATIVE, POSITIVE, Condi
 from symgmm.proof.equivalence import bearing_on
 from symgmm.proof.implication import proves
 from symgmm.proof.regions import Region
-from symgmm.proof.regularity import kinks
-from symgmm.proof.slopes import slopes
+from symgmm.proof.slopes import has_jumps, slopes
 from symgmm.proof.steps import step
 
 
 def show_monotone_onto(argument: Argument, region: Region, old: Parameter, new: Parameter, image: Term) -> None:
     """The region already leaves out the zeros of the derivative, so they are known to be isolated."""
     box, (slope,) = bearing_on(region.box, variables_of([image])), slopes([image], old.term)
-    smooth = not kinks([image]) and proves(box, definedness([image], generic=True), generic=True)
+    continuous = not has_jumps(image) and proves(box, definedness([image], generic=True), generic=True)
     rises, falls = (proves(box, [Condition(slope, way)], generic=True) for way in (NOT_NEGATIVE, NEGATIVE | NIL))
-    if not smooth or rises == falls:
+    if not continuous or rises == falls:
         raise Stuck(f"no inverse was found for the map to `{new.name}`")
     symbols = {
         leaf: sp.Dummy(real=True, positive=region.algebra.settles(Condition(leaf, POSITIVE)) or None)

@@ -26,6 +26,8 @@ ZERO, ONE = constant(0), constant(1)
 # The square of cos(t pi), by t.
 _COSINES: dict[Fraction, Rational] = {Fraction(0): 1, Fraction(1, 6): Fraction(3, 4), Fraction(1, 4): Fraction(1, 2)}
 _COSINES |= {Fraction(1, 3): Fraction(1, 4), Fraction(1, 2): 0}
+# The t in [0, 1/2) at which tan(t pi) has this square.
+_TANGENTS: dict[Rational | None, Fraction] = {1 / Fraction(c) - 1: t for t, c in _COSINES.items() if c}
 
 
 class Algebra:
@@ -223,8 +225,8 @@ class Algebra:
         return power_of(atom)
 
     def _atan(self, form: Form) -> Form:
-        if form.number in (-1, 0, 1):
-            return self.form(PI) * form / 4
+        if not form.variables and (turn := _TANGENTS.get((form * form).number)) is not None:
+            return self.form(PI) * turn * self._sign(form)
         return power_of(self._atom("atan", form * _lead(form))) * _lead(form)
 
     def _normcdf(self, form: Form) -> Form:

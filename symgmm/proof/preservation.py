@@ -6,16 +6,20 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from symgmm.algebra.terms import leaves
+from symgmm.display.notation import formula
 from symgmm.language.model import Hypothesis
 from symgmm.proof.changes import Change
-from symgmm.proof.claims import Argument, Refuted
+from symgmm.proof.claims import Argument, Refuted, refutation
 from symgmm.proof.clock import Stuck, stage
-from symgmm.proof.conditions import Condition, definedness, spelled_out
+from symgmm.proof.conditions import NIL, NONZERO, Condition, definedness, spelled_out, variables_of
 from symgmm.proof.equivalence import Statement, bearing_on, show_equivalent, statement_of
-from symgmm.proof.implication import FALSE, proves
+from symgmm.proof.forms import form_of
+from symgmm.proof.implication import FALSE, implies, proves
 from symgmm.proof.normal import Algebra
+from symgmm.proof.peeling import is_branching
 from symgmm.proof.regions import Region
 from symgmm.proof.steps import equations, listed
+from symgmm.proof.writing import written
 
 
 def at_image(change: Change, hypothesis: Hypothesis) -> Statement:
@@ -55,8 +59,27 @@ def show_preserved(argument: Argument, change: Change, excluded: Sequence[Condit
             raise
         # Only a counterexample off the excluded set counts: on it the map may have a limit.
         show_equivalent(Argument(), old, new, [*change.domain, *kept])
+        _refute_at_pole(change, old, new)
         raise Stuck(f"the hypothesis holds only where the transform fails to meet {listed(dropped)}") from None
     return None
+
+
+def _refute_at_pole(change: Change, old: Statement, new: Statement) -> None:
+    """A restriction that grows without bound near a point has no limit there by which it could hold."""
+    algebra = Algebra(spelled_out(change.domain))
+    given = [*bearing_on(change.domain, [*old.variables, *new.variables]), *old.conditions]
+    for condition in new.conditions:
+        form = algebra.form(condition.term)
+        for factor, power in () if is_branching(form) else form.factors()[1].items():
+            if power > 0 or power.denominator != 1:
+                continue
+            rest = form * form_of(factor) ** -int(power)
+            at_pole = [Condition(written(form_of(factor)), NIL), Condition(written(rest), NONZERO)]
+            if point := implies([*given, *at_pole], [FALSE]).point:
+                words = f"There {old.name} holds, but {new.name} does not, since this has a pole:"
+                raise refutation(
+                    point, variables_of(c.term for c in [*given, *at_pole]), words, [formula(condition.term)]
+                )
 
 
 def _show_rewritten(argument: Argument, change: Change, hypothesis: Hypothesis) -> None:

@@ -9,7 +9,7 @@ from symgmm.algebra.terms import ZERO, Term, substitute
 from symgmm.display.notation import formula
 from symgmm.proof import polynomials as poly
 from symgmm.proof.clock import Stuck
-from symgmm.proof.conditions import NIL, NONZERO, Condition, definedness, spelled_out, variables_of
+from symgmm.proof.conditions import NIL, NONZERO, NOT_NEGATIVE, Condition, definedness, spelled_out, variables_of
 from symgmm.proof.equivalence import bearing_on
 from symgmm.proof.forms import Form, form_of, lone_atom
 from symgmm.proof.implication import FALSE, implies, proves
@@ -17,8 +17,7 @@ from symgmm.proof.matrices import Matrix, eliminated
 from symgmm.proof.normal import ONE, Algebra
 from symgmm.proof.points import Point, Sampler
 from symgmm.proof.polynomials import VARIABLES, Factor
-from symgmm.proof.regularity import kinks
-from symgmm.proof.slopes import slopes
+from symgmm.proof.slopes import kinks, slopes
 from symgmm.proof.steps import shown
 from symgmm.proof.writing import written
 
@@ -68,6 +67,11 @@ class Region:
         form = self.algebra.form(term)
         piecewise = any(atom.kind in ("abs", "sign", "if", "atan") for atom in form.within())
         return not form or (piecewise and proves(self.about(term), [Condition(term, NIL)], generic=True))
+
+    def equal(self, first: Term, second: Term) -> bool:
+        """Two terms that are never negative are equal if their squares are, which hold fewer roots."""
+        unsigned = all(self.algebra.settles(Condition(term, NOT_NEGATIVE)) for term in (first, second))
+        return (unsigned and not self.algebra.form(first**2 - second**2)) or self.vanishes(first - second)
 
     def point_where(self, conditions: Sequence[Condition]) -> Point | None:
         """A point of the region that meets the conditions, away from their kinks."""
@@ -129,13 +133,14 @@ class Region:
         atoms, term = form.within(), written(form)
         if all(atom.kind in VARIABLES for atom in atoms):
             return True
-        if any(atom.kind not in _ANALYTIC for atom in atoms):
-            return False
         bounds = [c for c in self.conditions if c.signs != NONZERO and _is_bound(self.algebra.form(c.term))]
         bounds = bearing_on(bounds, form.variables)
         smooth = [Condition(written(atom.args[0]), NONZERO) for atom in atoms if atom.kind == "abs"]
-        if not proves(bounds, [*definedness([term], generic=True), *smooth], generic=True):
-            return False
+        analytic = all(atom.kind in _ANALYTIC for atom in atoms)
+        if not (analytic and proves(bounds, [*definedness([term], generic=True), *smooth], generic=True)):
+            # With a kink, the zeros may still lie where one variable is 0.
+            zeros = [*bounds, Condition(term, NIL)]
+            return any(proves(zeros, [Condition(leaf, NIL)], generic=True) for leaf in variables_of([term]))
         return implies([*bounds, Condition(term, NONZERO)], [FALSE], generic=True).point is not None
 
     def _has_limit(self, form: Form, variable: Term, order: int) -> bool:

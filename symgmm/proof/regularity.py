@@ -5,15 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import combinations, islice
 
-from symgmm.algebra.terms import Term, product, total, walk
+from symgmm.algebra.terms import Term, product, total
 from symgmm.proof.clock import Stuck, stage
 from symgmm.proof.conditions import NIL, NONZERO, Condition, definedness, spelled_out
 from symgmm.proof.equivalence import Statement, bearing_on
 from symgmm.proof.implication import FALSE, implies, proves
 from symgmm.proof.matrices import eliminated
 from symgmm.proof.normal import Algebra
-from symgmm.proof.slopes import jacobian
-from symgmm.proof.unfolding import unfolded
+from symgmm.proof.slopes import jacobian, kinks
 from symgmm.proof.writing import written
 
 _MOST_MINORS = 200
@@ -40,19 +39,6 @@ def is_regular(statement: Statement, domain: Sequence[Condition]) -> bool | None
             return full
     # At a kink or a jump the rules of differentiation give a value although there may be no derivative.
     return proves(given, [Condition(term, NONZERO) for term in kinks(restrictions)]) or None
-
-
-def kinks(terms: Sequence[Term]) -> list[Term]:
-    """The arguments at whose zeros the terms may not be smooth."""
-    found: list[Term] = []
-    for term in walk(terms):
-        if term.has_param and (core := unfolded(term)) is not term:
-            found += [inner.args[0] for inner in walk([core]) if inner.op in ("abs", "sign")]
-        elif term.has_param and term.op in ("abs", "sign", "if"):
-            # A comparison is worth 0 on whole regions, and has its own kinks.
-            is_truth = term.op == "if" and term.args[0].op in ("<", "<=", ">", ">=", "and", "or", "not")
-            found += [] if is_truth else [term.args[0]]
-    return [term for term in dict.fromkeys(found) if term.has_param]
 
 
 def _determinant(rows: Sequence[Sequence[Term]], columns: tuple[int, ...]) -> Term:

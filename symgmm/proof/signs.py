@@ -70,6 +70,11 @@ class KnownSigns:
                 return ANY
         if len(factor) == 1:
             return ANY
+        if len(factor) == 2 and not factor[0][0] and factor[0][1] == -factor[1][1]:
+            (atom, power), *others = factor[1][0]
+            if atom.kind == "exp" and not others:
+                # 1 - exp(x) has the sign of -x.
+                return self.of(atom.args[0] * power * factor[1][1])
         parts = [
             _product([_of_number(c), *(_raised(self.of_factor(factor_of(a)), n) for a, n in monomial)])
             for monomial, c in factor
@@ -84,6 +89,8 @@ class KnownSigns:
             return POSITIVE
         if atom.kind in ("sign", "atan"):
             return self.of(atom.args[0])
+        if atom.kind == "polygamma" and (order := atom.args[1].number):
+            return POSITIVE if order % 2 else NEGATIVE
         if atom.kind == "abs":
             return _raised(self.of(atom.args[0]), 2)
         return NOT_NEGATIVE if atom.kind == "dummy" else ANY

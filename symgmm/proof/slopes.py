@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from symgmm.algebra.terms import ONE, ZERO, Term, call, number, product, total
+from symgmm.algebra.terms import ONE, ZERO, Term, call, number, product, total, walk
 from symgmm.proof.clock import Stuck, tick
 from symgmm.proof.unfolding import log, sign, unfolded
 
@@ -66,3 +66,23 @@ def slopes(terms: Sequence[Term], variable: Term) -> list[Term]:
         return done[written]
 
     return [visit(term) for term in terms]
+
+
+def has_jumps(term: Term) -> bool:
+    """Whether it may be discontinuous in a parameter where it is defined."""
+    return any(
+        inner.has_param and inner.op in ("sign", "if") for part in walk([term]) for inner in walk([unfolded(part)])
+    )
+
+
+def kinks(terms: Sequence[Term]) -> list[Term]:
+    """The arguments at whose zeros the terms may not be smooth."""
+    found: list[Term] = []
+    for term in walk(terms):
+        if term.has_param and (core := unfolded(term)) is not term:
+            found += [inner.args[0] for inner in walk([core]) if inner.op in ("abs", "sign")]
+        elif term.has_param and term.op in ("abs", "sign", "if"):
+            # A comparison is worth 0 on whole regions, and has its own kinks.
+            is_truth = term.op == "if" and term.args[0].op in ("<", "<=", ">", ">=", "and", "or", "not")
+            found += [] if is_truth else [term.args[0]]
+    return [term for term in dict.fromkeys(found) if term.has_param]

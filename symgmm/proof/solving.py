@@ -108,6 +108,8 @@ def _simpler(algebra: Algebra, equation: Form, unknown: Term) -> list[Form]:
         return [algebra.log(sides[0] / sides[1])]
     if kinds == {"log"} and (found := without_logs(algebra, equation, moving)):
         return [found[1] - 1]
+    if kinds == {"sin", "cos"} and len(atoms) == 2 and atoms[0].args == atoms[1].args:
+        return _angles(algebra, equation, *sorted(atoms, key=lambda atom: atom.kind))
     for atom in atoms:
         groups = poly.grouped(equation.above, atom.__eq__)
         if atom.kind == "abs" and set(groups) - {()} in ({((atom, 1),)}, {((atom, Fraction(1, 2)),)}):
@@ -116,6 +118,18 @@ def _simpler(algebra: Algebra, equation: Form, unknown: Term) -> list[Form]:
         if atom.kind in ("sign", "if", "boxcox", "pow") and atom.cases:
             return [algebra.form(substitute([written(equation)], {atom.term: written(c[2])})[0]) for c in atom.cases]
     return []
+
+
+def _angles(algebra: Algebra, equation: Form, cosine: Atom, sine: Atom) -> list[Form]:
+    """Where x sin(t) = y cos(t): t on a half turn, or on a whole one by its half angle."""
+    groups = poly.grouped(equation.above, (cosine, sine).__contains__)
+    if set(groups) != {((cosine, 1),), ((sine, 1),)}:
+        return []
+    x, y = written(form_of(groups[((sine, 1),)])), written(-form_of(groups[((cosine, 1),)]))
+    radius = call("sqrt", x**2 + y**2)
+    halves = [2 * call("atan", y / (x + radius * side)) for side in (1, -1)]
+    angles = [call("atan", y / x), PI / 2 - call("atan", x / y), *halves, *(PI + half for half in halves)]
+    return [sine.args[0] - algebra.form(angle) for angle in angles]
 
 
 def _values(algebra: Algebra, equation: Form, atom: Atom) -> list[Form]:

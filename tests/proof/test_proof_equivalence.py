@@ -43,6 +43,14 @@ def claim(first, second, domains=None):
         ("a / (1 - b) = c", "a = c * (1 - b)", {"b": (-1, 1)}),
         ("sin(a) = 0", "a = 0", {"a": (-3, 3)}),
         ("tan(a) = b", "a = atan(b)", {"a": (-1.5, 1.5), "b": (-1, 1)}),
+        ("atan(a) = -pi / 3", "a = -sqrt(3)", None),
+        ("atan(a) + atan(b) = pi / 2", "a * b = 1", POSITIVE),
+        ("exp(a) = 1 + a", "a = 0", None),
+        ("tanh(a) = a", "a = 0", None),
+        ("sin(a) = a", "a = 0", None),
+        ("a^0.3 * b^0.7 = 1", "3 * log(a) + 7 * log(b) = 0", POSITIVE),
+        ("(1 + a)^12 = 1.05", "a = 1.05^(1/12) - 1", {"a": (-1, math.inf)}),
+        ("cos(a) = cos(b)", "a = b", {"a": (0, 1.5), "b": (0, 1.5)}),
     ],
 )
 def test_equivalent_forms_are_proved(first, second, domains):
@@ -81,9 +89,23 @@ def test_false_proofs_are_refuted_at_the_right_place(first, second, is_counterex
     assert is_counterexample(**found.counterexample)
 
 
-@pytest.mark.parametrize(("first", "second"), [("exp(a) = 1 + a", "a = 0"), ("sin(a) = a", "a = 0")])
-def test_a_spurious_model_of_the_solver_refutes_nothing(first, second):
-    assert claim(first, second).verdict != "refuted"
+def test_a_spurious_model_of_the_solver_refutes_nothing():
+    assert claim("lgamma(a + 1) = lgamma(a)", "a = 1").verdict != "refuted"
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("exp(a) = 1 + 2 * a", "a = 0"),
+        ("exp(a) = 1 + a + 1e-12 * a^3", "a = 0"),
+        ("tan(a) = a", "a = 0"),
+        ("exp(a) - 1 / a = exp(b) - 1 / b", "a = b"),
+        ("exp(abs(a)) + abs(a) = exp(1) + 1", "a = 1"),
+        ("a * b = 1", "atan(a) + atan(b) = pi / 2"),
+    ],
+)
+def test_a_derivative_proves_nothing_across_a_turn_a_pole_or_a_kink(first, second):
+    assert claim(first, second).verdict != "proved"
 
 
 @pytest.mark.parametrize(
@@ -99,6 +121,7 @@ def test_a_spurious_model_of_the_solver_refutes_nothing(first, second):
         ("sqrt(a) = b", False),
         ("abs(a) = 1", True),
         ("normcdf(a * b) = 0.3", True),
+        ("digamma(a) = digamma(b)", True),
         ("abs(a) + b = 0", None),
     ],
 )

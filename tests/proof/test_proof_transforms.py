@@ -94,6 +94,11 @@ def test_the_same_model_is_proved_and_its_derivatives_verified(model, head, entr
         (NORMAL, "reparam t", "param v in (0, inf); s = exp(v)", "not onto"),
         (NORMAL, "reparam t", "param v; b = log(v)", "undefined"),
         (SHARE, "reparam t", "param v; p = normcdf(v) / 2", "not onto"),
+        (IV, "reparam t", "param u, v; a = exp(u) * cos(v); b = exp(u) * sin(v)", "not one-to-one"),
+        (IV, "transform t(c)", "x -> x + c; b -> ?", "no solution"),
+        (NORMAL, SCALE, "y -> k * y; a -> ?; b -> ?", "no solution"),
+        ("param a, b\nmean y = a + b * x", SCALE, "y -> k * y; a -> ?; b -> ?", "no solution"),
+        ("param b, l\nmean y = b * boxcox(x, l)", SCALE, "x -> k * x; b -> ?", "no solution"),
     ],
 )
 def test_another_model_is_refuted_for_the_right_reason(model, head, entries, reason):
@@ -108,7 +113,7 @@ def test_another_model_is_refuted_for_the_right_reason(model, head, entries, rea
 @pytest.mark.parametrize(
     ("model", "head", "entries"),
     [
-        (IV, "transform t(c)", "x -> x + c; b -> ?"),
+        (PROBIT, "transform t(c)", "x -> x + c; b -> ?"),
         (FACTOR, "transform t", "g -> -g"),
         ("param b\nmean y = b * log(x)", "transform t", "x -> exp(log(-x))"),
         ("param b[factor(g)]\nmean y = factor(g)'b", "transform t", "b -> b + [0, 0, 0, 0, 1]"),
@@ -151,8 +156,36 @@ def test_a_hypothesis_is_preserved_or_not_also_on_a_named_level(hypothesis, verd
     assert proof.claims["t:h"].verdict == verdict
 
 
-def test_a_hypothesis_inside_the_excluded_set_is_not_proved_vacuously():
-    assert proof_of("param b\nhypothesis h: b = 0", "transform t", "b -> 1 / b").claims["t:h"].verdict == "unknown"
+@pytest.mark.parametrize(
+    ("model", "entries", "verdict"),
+    [
+        ("param b\nhypothesis h: b = 0", "b -> 1 / b", "refuted"),
+        ("param a, b\nhypothesis h: a = 0, b = 0", "a -> a + (exp(b) - 1) / b - 1", "unknown"),
+    ],
+)
+def test_a_hypothesis_inside_the_excluded_set_is_refuted_only_at_a_pole(model, entries, verdict):
+    assert proof_of(model, "transform t", entries).claims["t:h"].verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("old", "entries"),
+    [
+        ("a in (0, inf), b in (0, inf)", "param r in (0, inf), u in (0, pi / 2); a = r * cos(u); b = r * sin(u)"),
+        ("a in (0, inf), b in (-1, 1)", "param u, v in (0, inf); a = sqrt(u^2 + v^2); b = u / sqrt(u^2 + v^2)"),
+        (
+            "a, b in (0, inf)",
+            "param m in (0, inf), v in (0, inf); a = log(m) - log(1 + v / m^2) / 2; b = sqrt(log(1 + v / m^2))",
+        ),
+        ("a in (-1, 1)", "param u; a = u / (1 + abs(u))"),
+        ("a", "param u; a = u * abs(u)"),
+    ],
+)
+def test_maps_with_angles_roots_and_kinks_are_bijections(old, entries):
+    assert proof_of(f"param {old}", "reparam t", entries).claims["t:model"].verdict == "proved"
+
+
+def test_a_rising_map_with_a_jump_is_not_proved_onto():
+    assert proof_of("param a", "reparam t", "param u; a = u + (u > 0)").claims["t:model"].verdict != "proved"
 
 
 def test_a_target_file_has_its_own_moments_and_hypotheses(tmp_path):
