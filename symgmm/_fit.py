@@ -84,6 +84,11 @@ class Fit(Result):
         return self._labelled(self._estimate.errors, name="std_error")
 
     @property
+    def pvalues(self) -> Any:
+        """Of the two-sided Wald test that each parameter is 0."""
+        return self._labelled(self._summary.pvalues, name="pvalue")
+
+    @property
     def cov(self) -> Any:
         return self._labelled(self._estimate.cov, self._summary.names)
 

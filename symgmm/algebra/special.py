@@ -74,11 +74,17 @@ def mills_gap(z: Any, order: Any = 0) -> Any:
     return gap
 
 
+def _not_negative(x: Any) -> Any:
+    """Below 0 the gamma function has poles and changes sign, and scipy's zeta takes time in proportion to -x."""
+    return np.where(x < 0, np.nan, x)[()]
+
+
 def lgamma(x: Any) -> Any:
-    return _scipy().gammaln(x)
+    return _scipy().gammaln(_not_negative(x))
 
 
 def polygamma(x: Any, order: Any) -> Any:
+    x = _not_negative(x)
     if order == 0:
         return _scipy().digamma(x)
     return (-1) ** (int(order) + 1) * math.factorial(int(order)) * _scipy().zeta(order + 1, x)

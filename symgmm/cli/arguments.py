@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from symgmm import __version__
+from symgmm.errors import suggestion
 
 # The options of an estimate, with the values that help shows. `language.options` checks them.
 OPTIONS = {
@@ -30,6 +31,7 @@ SWITCHES = {
     "center": "centre the moments in their covariance",
     "small": "degrees-of-freedom factors, with t and F laws",
 }
+_HABITS = dict.fromkeys(("--robust", "--vce"), "; write `--cov robust`, or `--cov cluster --cluster COLUMN`")
 FORMATS = ("text", "json", "latex", "markdown", "html", "csv")
 
 
@@ -105,7 +107,13 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
     examples = commands.add_parser("examples", help="copy the example models and their data out")
     examples.add_argument("folder", nargs="?", default="examples", metavar="DIR")
     examples.add_argument("--json", action="store_true", help="list them as JSON")
-    return parser.parse_args(_joined(words) or ["--help"])
+    flags, unknown = parser.parse_known_args(_joined(words) or ["--help"])
+    if unknown:
+        word = unknown[0].partition("=")[0]
+        known = [name for action in commands.choices[flags.command]._actions for name in action.option_strings]
+        advice = _HABITS.get(word) or suggestion(word, known) if word.startswith("-") else "; data follow `--data`"
+        parser.exit(2, f"error: unexpected `{word}`{advice or f'; see `symgmm {flags.command} --help`'}\n")
+    return flags
 
 
 def _bootstrap(parser: argparse.ArgumentParser) -> None:

@@ -32,6 +32,8 @@ def _fit(flags: Namespace, path: str | None = None, **options: Any) -> symgmm.Fi
 
 def _resampled(flags: Namespace, fit: symgmm.Fit, tests: Any = None) -> Result:
     if flags.bootstrap is None:
+        if (flags.seed, flags.jobs, flags.level, flags.block) != (0, 1, 0.95, None):
+            raise ModelError("`--seed`, `--jobs`, `--level` and `--block` need `--bootstrap`; see also `confset`")
         return tests or fit
     return fit.bootstrap(
         flags.bootstrap, seed=flags.seed, jobs=flags.jobs, level=flags.level, block=flags.block, tests=tests

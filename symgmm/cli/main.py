@@ -14,13 +14,21 @@ from typing import TYPE_CHECKING
 import symgmm
 from symgmm.cli.arguments import parse_arguments
 from symgmm.cli.commands import COMMANDS
-from symgmm.errors import EstimationError, SymgmmError
+from symgmm.errors import EstimationError, ModelError, SymgmmError, listing
 
 if TYPE_CHECKING:
     from symgmm.display.result import Result
 
 BAD_INPUT, NO_ESTIMATE, NOT_PROVED = 2, 3, 4
-_SUFFIXES = {".json": "json", ".tex": "latex", ".md": "markdown", ".html": "html", ".csv": "csv"}
+_SUFFIXES = {
+    "": "text",
+    ".txt": "text",
+    ".json": "json",
+    ".tex": "latex",
+    ".md": "markdown",
+    ".html": "html",
+    ".csv": "csv",
+}
 
 
 def main(words: Sequence[str]) -> int:
@@ -60,7 +68,10 @@ def _write(result: Result, flags: Namespace) -> None:
 
     if getattr(flags, "plot", None):
         result.plot(flags.plot)
-    chosen = flags.format or _SUFFIXES.get(Path(flags.output or "").suffix.lower(), "text")
+    suffix = Path(flags.output or "").suffix.lower()
+    chosen = flags.format or _SUFFIXES.get(suffix)
+    if chosen is None:
+        raise ModelError(f"cannot write a `{suffix}` file; use one of {listing(list(_SUFFIXES)[1:], 9)}, or `--format`")
     if chosen == "text":
         # On a terminal the warnings have just been shown.
         text = str(result) if flags.output else render(result._document(), "text")

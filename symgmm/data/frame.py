@@ -27,7 +27,9 @@ def find_column(table: Table, model: CheckedModel, leaf: Term) -> str:
     found = table.find(name)
     if found is None:
         advice = suggestion(name, [*table.names, *model.scope.names]) or f"; its columns are {listing(table.names, 12)}"
-        raise DataError(f"no column `{name}` in {table.origin}{advice}", span_of(model, leaf))
+        # How the file was read, such as which sheet, is the usual cause.
+        notes = "".join(f". Note that {note}" for note in table.notes)
+        raise DataError(f"no column `{name}` in {table.origin}{advice}{notes}", span_of(model, leaf))
     return found
 
 

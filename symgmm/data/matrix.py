@@ -111,7 +111,7 @@ def _cross(left: Piece, right: Piece) -> Floats:
     if not isinstance(right, Dummies):
         return _cross(right, left).T if isinstance(left, Dummies) else _product(left, right)
     if not isinstance(left, Dummies):
-        return np.array([right.dot(line) for line in left])
+        return np.array([right.dot(line) for line in left]).reshape(len(left), right.width)
     shape = (left.width + 1, right.width + 1)
     sums = np.bincount(left.codes * shape[1] + right.codes, left.scale * right.scale, shape[0] * shape[1])
     return sums.astype(float, copy=False).reshape(shape)[:-1, :-1]

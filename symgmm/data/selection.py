@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from symgmm.algebra.terms import PI, Term, column
+from symgmm.algebra.terms import PI, Term, column, leaves
 from symgmm.arrays import Floats, Integers, Mask
 from symgmm.data.frame import Frame
 from symgmm.data.sample import Sample, clusterings
@@ -33,7 +33,7 @@ def select(
     frame = Frame(table, model, [*terms, *keys, *filter(None, [model.sample])], changes)
     screen = Screen(frame, terms)
     kept, reasons = keep_rows(screen, keys)
-    dropped = count_dropped(reasons, table.origin, frame.count)
+    dropped = count_dropped(reasons, table.origin, frame.count, frame.warnings)
     rows = _in_time_order(frame, kept)
     factors = {term: _present(frame.categories(term), rows) for term in inputs(terms)[1]}
     model = frame.model = with_levels(model, {term: found.levels for term, found in factors.items()})
@@ -67,6 +67,11 @@ def meet_columns(
     if PI in model.scope.spans and "pi" in table.names and not model.scope.facts.has_pi:
         model = with_facts(model, DataFacts(None, True))
         warnings.append("`pi` is a column of the data, so it is not 3.14159 in this model")
+    if clusters and model.time is None and any(leaf.value[1] for leaf in leaves(row_terms(model), "column")):
+        warnings.append(
+            f"lags follow the order of the rows, and so run from one `{clusters[0]}` into the next; "
+            "to keep them within units, add `panel UNIT, TIME`"
+        )
     return model, [_cluster_term(model, name) for name in clusters], warnings
 
 
@@ -121,12 +126,13 @@ def keep_rows(screen: Screen, keys: Sequence[Term], kept: Any = True) -> tuple[A
     return kept, dropped
 
 
-def count_dropped(reasons: Mapping[str, int], origin: str, rows: int) -> dict[str, int]:
+def count_dropped(reasons: Mapping[str, int], origin: str, rows: int, warnings: Sequence[str] = ()) -> dict[str, int]:
     """The reasons that dropped any of the table's rows. Raises if none is left."""
     dropped = {reason: count for reason, count in reasons.items() if count}
     if sum(dropped.values()) == rows:
         why = "; ".join(f"{count:,} {reason}" for reason, count in dropped.items())
-        raise DataError(f"the sample is empty: {origin} has {counted(rows, 'row')}" + (why and f" ({why})"))
+        message = f"the sample is empty: {origin} has {counted(rows, 'row')}" + (why and f" ({why})")
+        raise DataError("; ".join([message, *warnings]))
     return dropped
 
 

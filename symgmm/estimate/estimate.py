@@ -14,7 +14,7 @@ from symgmm.errors import DataError, listing
 from symgmm.estimate.criterion import Criterion
 from symgmm.estimate.jumps import refuse_jumps
 from symgmm.estimate.local import Local
-from symgmm.estimate.solver import Outcome
+from symgmm.estimate.outcome import Outcome
 from symgmm.language.model import CheckedModel
 from symgmm.language.options import Options
 

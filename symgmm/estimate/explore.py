@@ -8,8 +8,8 @@ import numpy as np
 
 from symgmm.arrays import Floats
 from symgmm.estimate.criterion import Criterion
-from symgmm.estimate.search import best, is_lower, tried
-from symgmm.estimate.solver import Outcome
+from symgmm.estimate.outcome import Outcome, best
+from symgmm.estimate.search import tried
 from symgmm.estimate.surface import Surface
 from symgmm.estimate.whitening import column_lengths, nonzero, null_space
 
@@ -72,21 +72,3 @@ def _axes(frame: Floats, anchor: Floats, surface: Surface | None) -> Floats:
     errors = column_lengths(frame.T)
     errors[errors < 1e-12 * np.abs(anchor)] = np.inf
     return np.linalg.svd(frame / nonzero(errors)[:, None], full_matrices=False)[2] @ frame.T
-
-
-def disagreement(outcomes: Sequence[Outcome], kept: Outcome, scale: float, what: str) -> list[str]:
-    """A warning where starts ended at different minima, or where one that found no minimum went lower."""
-    higher = sorted(outcome.value for outcome in outcomes if outcome.converged and is_lower(kept, outcome))
-    lower = [outcome.value for outcome in outcomes if not outcome.converged and is_lower(outcome, kept)]
-    warnings = []
-    if higher:
-        warnings.append(
-            f"{what} has several local minima; the lowest found, {scale * kept.value:.6g}, is used, "
-            f"and the next is {scale * higher[0]:.6g}"
-        )
-    if lower:
-        warnings.append(
-            f"{what} is {scale * kept.value:.6g} at the estimate, but falls to {scale * min(lower):.6g} far from it "
-            "without reaching a minimum; the parameters may be weakly identified"
-        )
-    return warnings

@@ -11,7 +11,7 @@ from symgmm.errors import EstimationError, listing
 from symgmm.estimate.identification import flat_everywhere
 from symgmm.estimate.jumps import NO_CURVATURE
 from symgmm.estimate.local import flat_directions, iterate, unidentified
-from symgmm.estimate.solver import Outcome
+from symgmm.estimate.outcome import Outcome
 
 
 def failure(evaluator: Evaluator[Any], outcome: Outcome, kind: str) -> EstimationError:

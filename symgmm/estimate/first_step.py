@@ -14,13 +14,13 @@ from symgmm.data.dataset import Dataset
 from symgmm.errors import EstimationError, ModelError, counted, listing
 from symgmm.estimate.covariance import Robust
 from symgmm.estimate.estimate import Request
-from symgmm.estimate.explore import disagreement
 from symgmm.estimate.failures import failure
 from symgmm.estimate.local import iterate
 from symgmm.estimate.objective import LeastSquares
+from symgmm.estimate.outcome import Outcome, best, disagreement
 from symgmm.estimate.quadratic import Quadratic
-from symgmm.estimate.search import best, locate
-from symgmm.estimate.solver import Outcome, minimise
+from symgmm.estimate.search import locate
+from symgmm.estimate.solver import minimise
 from symgmm.estimate.weights import first_weight
 from symgmm.estimate.whitening import nonzero
 from symgmm.language.model import CheckedModel

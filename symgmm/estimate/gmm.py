@@ -17,13 +17,13 @@ from symgmm.estimate.criterion import Criterion
 from symgmm.estimate.cue import Cue
 from symgmm.estimate.dual import CressieRead
 from symgmm.estimate.estimate import Estimate, Request, Setup, conclude
-from symgmm.estimate.explore import disagreement, explore
+from symgmm.estimate.explore import explore
 from symgmm.estimate.first_step import first_step, is_exactly_identified, kept, several_minima
 from symgmm.estimate.gel import Gel
 from symgmm.estimate.local import ROUNDING, iterate
+from symgmm.estimate.outcome import Outcome, best, disagreement
 from symgmm.estimate.quadratic import Quadratic, moment_local
-from symgmm.estimate.search import best, search
-from symgmm.estimate.solver import Outcome
+from symgmm.estimate.search import search
 from symgmm.estimate.starts import starts_for
 from symgmm.estimate.strength import weakness
 from symgmm.estimate.weights import covariance_for, efficient_weight, first_weight

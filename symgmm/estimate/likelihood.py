@@ -2,63 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from symgmm.algebra.symbolic import constant_value
-from symgmm.algebra.terms import ONE, Term, call, leaves, number, substitute, total
+from symgmm.algebra.terms import ONE, call, leaves, substitute, total
 from symgmm.arrays import Floats
 from symgmm.compiler.losses import Loss, LossEvaluator, LossPoint
-from symgmm.data.dataset import Dataset, Layout
+from symgmm.compiler.objectives import first_family, loss_of
+from symgmm.data.dataset import Dataset
 from symgmm.data.matrix import Columns
-from symgmm.errors import EstimationError, counted, listing
 from symgmm.estimate.covariance import Robust
 from symgmm.estimate.estimate import Estimate, Request, Setup, conclude
-from symgmm.estimate.explore import disagreement
 from symgmm.estimate.failures import failure
 from symgmm.estimate.local import ROUNDING
 from symgmm.estimate.objective import LeastSquares, Objective
-from symgmm.estimate.search import best, locate
-from symgmm.estimate.solver import Outcome
+from symgmm.estimate.outcome import Outcome, best, disagreement
+from symgmm.estimate.qgpml import as_numbers, decorrelated, reweighted, variance_parameters
+from symgmm.estimate.search import locate
 from symgmm.estimate.starts import starts_for
 from symgmm.estimate.weights import covariance_for
-from symgmm.estimate.whitening import length, whitener
+from symgmm.estimate.whitening import length
 from symgmm.language.criteria import family_of
-from symgmm.language.families import FAMILIES
-from symgmm.language.model import CheckedModel, Criterion, FamilyChoice, Parameter
+from symgmm.language.model import CheckedModel, Criterion, Parameter
 from symgmm.language.options import Options
-
-
-def loss_of(criterion: Criterion, shapes: Sequence[Term] = (), weights: Sequence[Term] = ()) -> Loss:
-    """What is minimised. QGPML gives each response a shape or a weight, row by row."""
-    if criterion.objective is not None:
-        term = -criterion.objective if criterion.kind == "loglik" else criterion.objective
-        return Loss((term,), information=criterion.information or ())
-    family, responses = family_of(criterion.family), criterion.responses
-    shapes, weights = shapes or [criterion.family.shape or ONE] * len(responses), weights or [ONE] * len(responses)
-    rows = list(zip(responses, shapes, weights, strict=True))
-    if criterion.family.name == "normal":
-        return Loss(
-            tuple((r.observed - r.mean) * (w if w is ONE else call("sqrt", w)) for r, _, w in rows), squares=True
-        )
-    objective = total(w * family.at(family.objective, r.observed, r.mean, shape) for r, shape, w in rows)
-    information = tuple((w, family.at(family.natural, r.observed, r.mean, shape), r.mean) for r, shape, w in rows)
-    return Loss((-objective,), information=information)
-
-
-def first_family(written: Criterion) -> Criterion:
-    """A negative binomial whose size is still to be estimated starts as a Poisson."""
-    unknown = family_of(written.family).shape_for and written.family.shape is None
-    return replace(written, family=FamilyChoice("poisson")) if unknown else written
 
 
 def estimate_objective(model: CheckedModel, options: Options, dataset: Dataset, request: Request) -> Estimate:
     written = model.criterion
     assert written is not None
     covariance, family = covariance_for(options, dataset), family_of(written.family)
-    of_variance = _variance_parameters(model)
+    of_variance = variance_parameters(model)
     parameters = [parameter for parameter in model.parameters if parameter not in of_variance]
     every = starts_for(model.parameters, request.start, request.starts)
     own = np.array([parameter not in of_variance for parameter in model.parameters])
@@ -67,7 +43,7 @@ def estimate_objective(model: CheckedModel, options: Options, dataset: Dataset, 
     criterion, outcome = fitter.solve(parameters, loss_of(first), [start[own] for start in every])
     variance_params: dict[str, float] = {}
     if options.method == "qgpml":
-        known = _numbers(parameters, outcome.theta)
+        known = as_numbers(parameters, outcome.theta)
         if of_variance:
             loss = Loss(
                 tuple(
@@ -78,12 +54,12 @@ def estimate_objective(model: CheckedModel, options: Options, dataset: Dataset, 
                 True,
             )
             second = fitter.solve(of_variance, loss, [every[-1][~own]], "variance")[1]
-            known |= _numbers(of_variance, second.theta)
+            known |= as_numbers(of_variance, second.theta)
             variance_params = fitter.reported(of_variance, second)
         loss = (
-            _reweighted(written, known, dataset, fitter)
+            reweighted(written, known, dataset, fitter.warnings)
             if written.responses[0].variance
-            else _decorrelated(written, known, dataset)
+            else decorrelated(written, known, dataset)
         )
         criterion, outcome = fitter.solve(parameters, loss, [outcome.theta])
     evaluator, theta = criterion.evaluator, outcome.theta
@@ -153,62 +129,6 @@ def _looks_discrete(written: Criterion) -> bool:
     if written.requirements or written.objective is None:
         return bool(written.requirements)
     return any(leaves([written.objective], name) for name in ("logistic", "normcdf", "exp"))
-
-
-def _variance_parameters(model: CheckedModel) -> list[Parameter]:
-    assert model.criterion is not None
-    responses = model.criterion.responses
-    only = set(leaves([r.variance for r in responses if r.variance], "param")) - set(
-        leaves([r.mean for r in responses], "param")
-    )
-    return [parameter for parameter in model.parameters if parameter.term in only]
-
-
-def _numbers(parameters: Sequence[Parameter], theta: Floats) -> dict[Term, Term]:
-    return {parameter.term: number(value) for parameter, value in zip(parameters, theta.tolist(), strict=True)}
-
-
-def _sums(dataset: Dataset, terms: Sequence[Term], weighted: bool = True) -> Floats:
-    rows = dataset.bind(Layout((), tuple(terms)))
-    return rows.sum(
-        lambda block: np.array(
-            [np.sum(v if block.weights is None or not weighted else v * block.weights) for v in block.loose]
-        )
-    )
-
-
-def _reweighted(written: Criterion, known: Mapping[Term, Term], dataset: Dataset, fitter: _Fitter) -> Loss:
-    """Step 3 of QGPML: the member of the family whose variance is the fitted one in each row."""
-    family, responses = family_of(written.family), written.responses
-    means = substitute([r.mean for r in responses], known)
-    variances = substitute([r.variance for r in responses if r.variance], known)
-    floors = [mean * number(1 + 1e-7) if family.shape_for else number(0) for mean in means]
-    short = int(_sums(dataset, [call("<=", v, floor) for v, floor in zip(variances, floors, strict=True)], False).sum())
-    if family.shape_for and short == dataset.nobs * len(responses):
-        fitter.warnings.append("the fitted variance does not exceed the mean, so the Poisson family is used")
-        written, family, short = replace(written, family=FamilyChoice("poisson")), FAMILIES["poisson"], 0
-    if short:
-        limit = "the mean, as `negbin` needs" if family.shape_for else "0"
-        raise EstimationError(
-            f"the fitted `variance` is not above {limit} in {counted(short, 'row')}; write one that must be"
-        )
-    pairs = list(zip(means, variances, strict=True))
-    if family.shape_for:
-        return loss_of(written, shapes=[family.shape_for(mean, variance) for mean, variance in pairs])
-    return loss_of(written, weights=[family.at(family.variance, ONE, m, written.family.shape) / v for m, v in pairs])
-
-
-def _decorrelated(written: Criterion, known: Mapping[Term, Term], dataset: Dataset) -> Loss:
-    """Several normal means, weighted by the inverse covariance of their residuals."""
-    residuals = [r.observed - r.mean for r in written.responses]
-    fitted = substitute(residuals, known)
-    white = whitener(_sums(dataset, [u * v for u in fitted for v in fitted]).reshape(len(fitted), -1) / dataset.nobs)
-    if white is None:
-        raise EstimationError(
-            f"the residuals of {listing([r.label for r in written.responses])} are collinear; drop one equation"
-        )
-    lines = (total(number(c) * u for c, u in zip(line, residuals, strict=True) if c) for line in white.tolist())
-    return Loss(tuple(lines), squares=True)
 
 
 def _scores(point: LossPoint, to_user: Floats) -> Columns:

@@ -12,14 +12,15 @@ from symgmm.compiler.moments import MomentEvaluator
 from symgmm.errors import EstimationError
 from symgmm.estimate.criterion import Criterion
 from symgmm.estimate.estimate import Estimate, conclude
-from symgmm.estimate.explore import disagreement, explore
+from symgmm.estimate.explore import explore
 from symgmm.estimate.failures import failure
 from symgmm.estimate.gel import Gel
 from symgmm.estimate.gmm import standard_frame
+from symgmm.estimate.outcome import Outcome, best, disagreement
 from symgmm.estimate.quadratic import Quadratic
 from symgmm.estimate.restriction import Restriction
-from symgmm.estimate.search import best, tried
-from symgmm.estimate.solver import Outcome, minimise
+from symgmm.estimate.search import tried
+from symgmm.estimate.solver import minimise
 from symgmm.estimate.starts import other_starts
 from symgmm.estimate.surface import Surface, multipliers
 from symgmm.estimate.weights import efficient_weight

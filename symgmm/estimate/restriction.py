@@ -16,7 +16,8 @@ from symgmm.errors import ModelError, Span, listing
 from symgmm.estimate.criterion import Criterion, Expansion
 from symgmm.estimate.estimate import Estimate
 from symgmm.estimate.local import Local, frame_of_root
-from symgmm.estimate.solver import Outcome, minimise
+from symgmm.estimate.outcome import Outcome
+from symgmm.estimate.solver import minimise
 from symgmm.estimate.starts import other_starts
 from symgmm.estimate.surface import Surface
 from symgmm.estimate.whitening import column_lengths, length, nonzero, null_space

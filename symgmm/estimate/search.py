@@ -1,4 +1,4 @@
-"""Search from several starts, and choose among their ends."""
+"""Search from several starts."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ from symgmm.data.dataset import Dataset
 from symgmm.errors import SymgmmError
 from symgmm.estimate.criterion import Criterion
 from symgmm.estimate.guesses import screened_starts
-from symgmm.estimate.solver import Outcome, minimise
+from symgmm.estimate.outcome import Outcome, best, is_lower
+from symgmm.estimate.solver import minimise
 from symgmm.estimate.starts import other_starts
 from symgmm.estimate.surface import Surface
 
@@ -62,8 +63,8 @@ def _widen(outcomes: list[Outcome], criterion: Criterion, origin: Floats) -> Non
     evaluator, others = criterion.evaluator, other_starts(criterion.evaluator, origin)
 
     def attempt(start: Floats) -> bool:
-        lost = not best(outcomes).converged
-        return tried(outcomes, criterion, start, None, criterion.patience // 3 if lost else _BRIEF)
+        patience = criterion.patience // 3 if len(outcomes) < 4 else 2 * _BRIEF
+        return tried(outcomes, criterion, start, None, _BRIEF if best(outcomes).converged else patience)
 
     for start in screened_starts(criterion, origin, _SCREENED if evaluator.is_rugged else 2):
         attempt(start)
@@ -98,26 +99,3 @@ def locate(
     if not thorough and best(outcomes := search(criterion, starts[:1], False)).converged:
         return outcomes
     return search(criterion, starts, thorough)
-
-
-def best(outcomes: Sequence[Outcome]) -> Outcome:
-    """The first of the lowest minima, or if none was reached the failure that got furthest."""
-    reached = [outcome for outcome in outcomes if outcome.converged]
-    pool = [outcome for outcome in reached if not outcome.spike] or reached or outcomes
-    kept = pool[0]
-    for outcome in pool[1:]:
-        if is_lower(outcome, kept):
-            kept = outcome
-    return kept
-
-
-def is_lower(outcome: Outcome, other: Outcome) -> bool:
-    """By more than rounding, and more than a thousandth of a standard error is worth."""
-    if other.last is None:
-        return outcome.last is not None
-    ruler, root = other.last.ruler, other.last.root
-    worth = np.sum(root * root) / np.sum(ruler * ruler) / other.last.precision**2
-    # In a nearly perfect fit, the rounding of θ moves the residuals, and so the value, by more than that.
-    rounding = other.rounding * (other.rounding + np.sqrt(abs(other.value)) * (other.last.residual is not None))
-    margin = max(1e-6 * worth if np.isfinite(worth) else 0.0, 1e-11 * abs(other.value), rounding)
-    return outcome.value < other.value - margin

@@ -7,40 +7,22 @@ they are lost in the rounding of θ. A criterion that only flattens out as param
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from symgmm.arrays import Floats
 from symgmm.display.progress import progress
 from symgmm.estimate.criterion import Criterion, Expansion
-from symgmm.estimate.step import Confined, Step, Subproblem
-from symgmm.estimate.surface import Surface, multipliers
+from symgmm.estimate.feasible import Feasible
+from symgmm.estimate.outcome import Outcome
+from symgmm.estimate.step import Step, Subproblem
+from symgmm.estimate.surface import Surface
 from symgmm.estimate.whitening import column_lengths, length, nonzero
 
 _EPSILON = np.finfo(float).eps
 # Within this many standard errors of the minimum, the change in the value says less than the derivatives do.
 _CLOSE = 1e-3
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """Where a search ended. `edge` lists the parameters at a bound, and `trail` has the last few iterates.
-
-    `rounding` is how far the rounding of θ may move the fit, in the units of the expansion's root. `faded`
-    lists the parameters that grew until they no longer mattered. At a `spike` the criterion falls without end
-    towards the edge, and only rounding stopped the search: a perfect fit, or one component of a mixture on one row.
-    """
-
-    theta: Floats
-    value: float
-    converged: bool
-    edge: tuple[int, ...] = ()
-    last: Expansion | None = None
-    trail: Sequence[Floats] = ()
-    rounding: float = 0.0
-    faded: tuple[int, ...] = ()
-    spike: bool = False
 
 
 def minimise(
@@ -64,14 +46,13 @@ class _Search:
         self.evaluator = evaluator = criterion.evaluator
         self.binding = evaluator.binding
         self.low, self.high = (surface.low, surface.high) if surface else (evaluator.low, evaluator.high)
-        self.bounded = bool(np.isfinite(self.low).any() or np.isfinite(self.high).any())
+        self.bounds = (self.low, self.high) if np.isfinite(self.low).any() or np.isfinite(self.high).any() else None
         self.tolerance = min(max(1e-13 * evaluator.nobs, 1e-9), 1e-7)
         self.lengths = column_lengths(here.root)
         self.scale = nonzero(self.lengths)
         reach = length(self.scale * self.binding.unmoved(theta))
         self.radius = reach if reach > 0 and not criterion.is_quadratic else np.inf
         self.exact = False
-        self.pins: dict[int, float] = {}
         self.pinned_before: Sequence[int] = ()
         self.secant: Floats | None = None
         self.trail = [theta]
@@ -80,7 +61,7 @@ class _Search:
         size_before = reach_before = np.nan
         idle, problem = 0, self._problem()
         for _ in progress(iter(range(patience)), "estimating"):
-            step = self._step(problem, self.radius)
+            step = problem.step(self.radius)
             here, reach = self.here, length(self.scale * step.move)
             measure = length(here.ruler @ step.move)
             size = measure * here.precision if measure else measure
@@ -111,7 +92,7 @@ class _Search:
                 size_before, reach_before = (size, reach) if step.whole else (np.nan, np.nan)
                 problem = self._problem()
             elif not self.radius > 0 or ((lost <= 0.1 or size < 1e-13) and (step.regular or self._is_tiny(reach))):
-                newton = self._step(problem, np.inf)
+                newton = problem.step(np.inf)
                 near = length(here.ruler @ newton.move) * here.precision < 1e-5
                 small = self._settled(length(self.scale * newton.move) / 1e4, np.nan, 1.0)
                 return self._finish(newton) if newton.regular and near and small else self._stuck()
@@ -136,64 +117,15 @@ class _Search:
     def _ruler_per_root(self) -> float:
         return length(self.here.ruler.ravel()) / length(self.here.root.ravel())
 
-    def _problem(self) -> Subproblem | Confined:
-        here, basis = self.here, self.binding.basis
-        if here.bend is None and self.secant is not None:
-            here = replace(here, bend=self.secant)
-        self.rows = np.zeros((0, len(self.scale)))
-        if self.surface is not None:
-            slopes = self.surface.linearised(self.theta)[1]
-            self.rows = slopes if basis is None else slopes @ basis
-            bend = self.surface.curvature(self.theta, -multipliers(self.rows / self.scale, here.gradient / self.scale))
-            if bend.any() and np.isfinite(bend.sum()):
-                bend = bend if basis is None else basis.T @ bend @ basis
-                here = replace(here, bend=bend if here.bend is None else here.bend + bend)
-        self.model = here
-        return (
-            Confined(here, self.scale, self.rows, np.zeros(len(self.rows)))
-            if self.surface
-            else Subproblem(here, self.scale)
-        )
-
-    def _step(self, problem: Subproblem | Confined, radius: float) -> Step:
-        """A parameter that would cross its bound goes most of the way there, and the others are solved again."""
-        step, self.pins = problem.step(radius), {}
-        if not self.bounded:
-            return step
-        free = step
-        while (shares := self._shares(step)).min() <= 1 and (k := int(shares.argmin())) not in self.pins:
-            gap = shares[k] * self.binding.moved(step.move)[k]
-            self.pins[k] = (
-                0.0
-                if abs(gap) < 256 * _EPSILON * abs(self.theta[k])
-                else gap * (0.99 if k in self.pinned_before else 0.9)
-            )
-            step = self._pinned(self.pins, radius)
-        for k in list(self.pins)[:-1]:
-            rest = {j: gap for j, gap in self.pins.items() if j != k}
-            if self._shares(released := self._pinned(rest, radius)).min() > 1:
-                step, self.pins = released, rest
-        if self.pins and (step.gain < 0 or self._shares(step).min() <= 1):
-            share, self.pins = 0.9 * self._shares(free).min(), {}
-            return Step(share * free.move, share * (2 - share) * free.gain, False, False)
-        return step
-
-    def _shares(self, step: Step) -> Floats:
-        """For each parameter, the share of the step that takes it to its bound."""
-        change = self.binding.moved(step.move)
-        shares = np.where(change < 0, self.low - self.theta, self.high - self.theta) / change
-        return np.where(change == 0, np.inf, shares)
-
-    def _pinned(self, pins: dict[int, float], radius: float) -> Step:
-        lines = self.binding.moved(np.eye(len(self.scale)))[list(pins)]
-        targets = np.concatenate([np.zeros(len(self.rows)), list(pins.values())])
-        return Confined(self.model, self.scale, np.concatenate([self.rows, lines]), targets).step(radius)
+    def _problem(self) -> Feasible:
+        here = self.here if self.here.bend is not None or self.secant is None else replace(self.here, bend=self.secant)
+        return Feasible(here, self.scale, self.theta, self.binding, self.surface, self.bounds, self.pinned_before)
 
     def _arrival(self, step: Step) -> Floats | None:
         theta = self.theta + self.binding.moved(step.move)
-        for k, gap in self.pins.items():
+        for k, gap in step.pins:
             theta[k] = self.theta[k] + gap
-        if self.bounded and not np.all((self.low < theta) & (theta < self.high)):
+        if self.bounds and not np.all((self.low < theta) & (theta < self.high)):
             return None
         if self.surface is None:
             return theta
@@ -210,7 +142,11 @@ class _Search:
         if theta is None or there is None:
             self.radius = min(self.radius, reach) / 8
             return False
-        if here.value - there.value < 0.75 * step.gain and not (close or step.whole) and len(self.trail) > 5:
+        if (
+            here.value - there.value < 0.75 * step.gain
+            and not (close or step.whole or step.pins)
+            and len(self.trail) > 5
+        ):
             theta, there = self._corrected(theta, there, reach)
         gain = here.value - there.value
         slack = max(1e-6 * step.gain / size**2 if size else 0.0, 1e-13 * abs(here.value), 10 * step.gain)
@@ -223,7 +159,7 @@ class _Search:
             return False
         if self.exact and there.bend is None and there.residual is not None and not self.criterion.is_quadratic:
             self._learn(self.binding.unmoved(theta - self.theta), there)
-        self.theta, self.here, self.pinned_before = theta, there, list(self.pins)
+        self.theta, self.here, self.pinned_before = theta, there, [k for k, _ in step.pins]
         self.lengths = np.maximum(self.lengths, column_lengths(there.root))
         self.scale = nonzero(self.lengths)
         self.trail.append(theta)
@@ -231,7 +167,7 @@ class _Search:
 
     def _corrected(self, theta: Floats, there: Expansion, reach: float) -> tuple[Floats, Expansion]:
         """In a curved valley a long step climbs the wall, and a short second one comes back to the floor."""
-        if self.surface is not None or self.pins or there.residual is None:
+        if self.surface is not None or there.residual is None:
             return theta, there
         back = theta + self.binding.moved(Subproblem(replace(there, bend=None), self.scale).step(reach / 4).move)
         found = self.criterion.expand(back, self.exact) if np.all((self.low < back) & (back < self.high)) else None
@@ -262,9 +198,9 @@ class _Search:
         theta = self._arrival(step)
         theta, value = (self.theta, self.here.value) if theta is None else (theta, self.here.value - step.gain)
         edge: tuple[int, ...] = ()
-        if self.bounded:
+        if self.bounds:
             gaps = np.minimum(theta - self.low, self.high - theta) * self._errors_per_unit()
-            edge = tuple(sorted({*self.pins, *np.flatnonzero(gaps < 1e-7).tolist()}))
+            edge = tuple(sorted({*dict(step.pins), *np.flatnonzero(gaps < 1e-7).tolist()}))
         rounding = 16 * _EPSILON * length(np.abs(self.here.root) @ self.evaluator.magnitudes(theta))
         inverse = self.binding.inverse_basis
         slopes = self.here.gradient if inverse is None else self.here.gradient @ inverse

@@ -21,6 +21,8 @@ class Step(NamedTuple):
     gain: float
     whole: bool
     regular: bool
+    # The parameters that were held short of a bound, each with its change.
+    pins: tuple[tuple[int, float], ...] = ()
 
 
 class Subproblem:

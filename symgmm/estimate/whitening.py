@@ -38,7 +38,7 @@ def length(vector: Floats) -> float:
 
 
 def column_lengths(matrix: Floats) -> Floats:
-    return np.sqrt(np.vecdot(matrix, matrix, axis=0))
+    return np.sqrt(np.vecdot(matrix.T, matrix.T))
 
 
 def nonzero(scale: Floats) -> Floats:

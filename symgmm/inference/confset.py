@@ -68,7 +68,7 @@ class ConfidenceSet(Result):
         facts += [("Searched", f"{self._curve[0][0]:.3g} to {self._curve[-1][0]:.3g}")] * (self.stat != "wald")
         notes = [
             ("Every value is rejected, which is evidence against the model itself.", not pieces),
-            ("The set is unbounded: the data cannot rule out values of any size.", any("inf" in p for p in pieces)),
+            ("The set is unbounded: this test cannot rule out values of any size.", any("inf" in p for p in pieces)),
         ]
         heading = Heading(f"{100 * self.level:g}% confidence set for {self.of}")
         return [heading, Facts(facts), *(Paragraph(text) for text, applies in notes if applies)]
@@ -115,6 +115,7 @@ def confidence_set(estimate: Estimate, of: str, stat: str, level: float, warning
         ]
         curve = sorted((at, probe.stat) for at, probe in profile.probes.items())
         found += [f"the end at {at:.6g} is rough, as the restricted fit is unstable there" for at in profile.rough]
+        found += _spurious(estimate, profile, intervals) if stat == "k" else []
         for at in profile.lost:
             outcome = "that end is left open" if profile.excess(at) <= 0 else "the set may have more pieces there"
             found.append(f"no restricted fit was found beyond {of} = {at:.6g}, so {outcome}")
@@ -158,6 +159,21 @@ def _inverted(
             break
     profile.rough += [end for end in ends[2:] if end not in profile.rough and not profile.holds_up(end)]
     return profile, intervals
+
+
+def _spurious(estimate: Estimate, profile: Profile, intervals: Sequence[tuple[float, float]]) -> list[str]:
+    """K is a score, so it is small where the criterion is flat or greatest too (Kleibergen 2005)."""
+    evaluator = estimate.evaluator
+    assert isinstance(evaluator, MomentEvaluator)
+    limit, warnings = ChiSquare(evaluator.count - len(estimate.theta) + 1).critical(0.999), []
+    for low, high in intervals if len(intervals) > 1 else ():
+        values = [probe.fit.value for at, probe in profile.probes.items() if probe.fit and low <= at <= high]
+        if values and 2 * evaluator.nobs * min(values) > limit:
+            warnings.append(
+                f"the piece from {low:.6g} to {high:.6g} is spurious: K is small there only because the criterion "
+                "is flat or at a maximum, and the S test rejects it at 0.1%"
+            )
+    return warnings
 
 
 def _snapped(estimate: Estimate, term: Term, end: float, error: float) -> float:

@@ -145,4 +145,6 @@ def quantile(level: ArrayLike, df: float | None = None) -> Any:
 def check_level(level: Any) -> float:
     if isinstance(level, bool) or not isinstance(level, Real) or not 0 < float(level) < 1:
         raise ModelError("`level` must lie between 0 and 1, as 0.95 does")
+    if float(level) <= 0.2:
+        raise ModelError(f"`level` is the confidence, not the size of a test; did you mean {1 - float(level):g}?")
     return float(level)

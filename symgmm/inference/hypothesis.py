@@ -7,8 +7,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from symgmm.arrays import Floats
 from symgmm.compiler.moments import MomentEvaluator
 from symgmm.errors import EstimationError, ModelError, counted, listing, suggestion
@@ -17,10 +15,10 @@ from symgmm.estimate.local import Local, iterate
 from symgmm.estimate.quadratic import moment_local
 from symgmm.estimate.restricted import Restricted, improved, restrict
 from symgmm.estimate.restriction import Restriction
-from symgmm.estimate.starts import point_from
 from symgmm.estimate.weights import first_weight
 from symgmm.inference import statistics
 from symgmm.inference.distributions import ChiSquare, FLaw, Law
+from symgmm.inference.null import given_point, null_points
 from symgmm.inference.statistics import Statistic
 from symgmm.language.model import Hypothesis
 
@@ -87,8 +85,11 @@ class _Test:
 
     def run(self) -> Tested:
         names, restriction = self.wanted.names, self.restriction
-        at = None if self.wanted.at is None else self._given_point(self.wanted.at)
-        points, unbounded = self._null_points(at)
+        at = None if self.wanted.at is None else given_point(restriction, self.wanted.at)
+        points, unbounded = null_points(restriction, [*self.wanted.starts, *([] if at is None else [at])])
+        if unbounded:
+            edge = listing([self.estimate.evaluator.names[k] for k in unbounded])
+            self._warn(f"it puts {edge} on the edge of its domain, so no χ² law applies", True)
         restricted = None
         if set(names) - {"wald", "calpha"} or ("calpha" in names and at is None):
             restricted = self._restricted(points, unbounded)
@@ -130,42 +131,6 @@ class _Test:
             else None,
             self.warnings,
         )
-
-    def _given_point(self, given: Mapping[str, Any]) -> Floats:
-        evaluator = self.estimate.evaluator
-        values = point_from(evaluator.parameters, given, "at")
-        if missing := [name for k, name in enumerate(evaluator.names) if k not in values]:
-            raise ModelError(f"`at` needs a value for every parameter, and lacks {listing(missing)}")
-        theta = np.array([values[k] for k in range(len(values))])
-        if not self.restriction.holds(theta):
-            raise ModelError("the point `at` does not satisfy this hypothesis", self.hypothesis.span)
-        return theta
-
-    def _null_points(self, at: Floats | None) -> tuple[list[Floats], list[int]]:
-        """Starts where the hypothesis holds, and the parameters that it puts on the edge of their domain."""
-        restriction, evaluator = self.restriction, self.estimate.evaluator
-        surface = restriction.surface()
-        given = (
-            surface.reach(theta, restriction.frame) for theta in [*self.wanted.starts, *([] if at is None else [at])]
-        )
-        points = restriction.nearest(surface) + [theta for theta in given if theta is not None]
-        if inside := [theta for theta in points if not restriction.on_edge(theta)]:
-            return inside, []
-        anywhere = restriction.nearest(restriction.surface(unbounded=restriction.written.involved.tolist()))
-        for theta in anywhere + points:
-            edge, slack = restriction.on_edge(theta), 1e-9 * restriction.errors
-            if edge and np.all((evaluator.low - slack <= theta) & (theta <= evaluator.high + slack)):
-                names = listing([evaluator.names[k] for k in edge])
-                self._warn(f"it puts {names} on the edge of its domain, so no χ² law applies", True)
-                return [theta], edge
-        if anywhere:
-            raise ModelError("this hypothesis holds nowhere inside the parameters' domains", self.hypothesis.span)
-        cause = (
-            "its restrictions contradict each other"
-            if restriction.written.is_linear
-            else "no start led to a point where it holds"
-        )
-        raise ModelError(f"nothing satisfies this hypothesis: {cause}", self.hypothesis.span)
 
     def _restricted(self, points: Sequence[Floats], unbounded: Sequence[int]) -> Restricted | None:
         restriction = self.restriction

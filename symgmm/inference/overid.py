@@ -11,8 +11,9 @@ from symgmm.errors import ModelError, counted, listing, suggestion
 from symgmm.estimate.estimate import Estimate
 from symgmm.estimate.failures import failure
 from symgmm.estimate.gel import Gel
+from symgmm.estimate.outcome import best
 from symgmm.estimate.quadratic import Quadratic
-from symgmm.estimate.search import best, search
+from symgmm.estimate.search import search
 from symgmm.estimate.weights import efficient_weight
 from symgmm.inference.distributions import ChiSquare
 from symgmm.inference.statistics import Statistic

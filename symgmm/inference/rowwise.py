@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from symgmm.algebra.symbolic import constant_value
-from symgmm.algebra.terms import Term, number, param, substitute
+from symgmm.algebra.terms import Term, leaves, number, param, substitute
 from symgmm.arrays import Floats
 from symgmm.data.frame import Frame
 from symgmm.data.sample import Sample
@@ -98,6 +99,8 @@ def _in_sample(estimate: Estimate, source: DataSource, terms: Sequence[Term]) ->
 
 def _in_new_data(estimate: Estimate, source: DataSource, terms: Sequence[Term]) -> list[Floats]:
     model = estimate.setup.model
+    if not any(leaf.value[1] for leaf in leaves(terms, "column")):
+        model = replace(model, unit=None, time=None)
     frame = Frame(source.table(), model, terms)
     for factor in inputs(terms)[1]:
         fitted = set((model.scope.facts.levels or {}).get(factor, ()))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,7 +47,10 @@ class Tests(Result):
 
     def __getitem__(self, name: str) -> Any:
         found = self.hypotheses
-        return next(iter(found.values()))[name] if name not in found and len(found) == 1 else found[name]
+        keys: dict[str, Any] = {**next(iter(found.values())), **found} if len(found) == 1 else found
+        if name not in keys:
+            raise KeyError(f"no `{name}` here; there are {listing(list(keys), 12)}")
+        return keys[name]
 
     def _content(self) -> dict[str, Any]:
         hypotheses = {
@@ -91,8 +94,10 @@ def _advice(found: Mapping[str, Statistic]) -> list[Paragraph]:
 
 
 def chosen_hypotheses(model: CheckedModel, given: str | Sequence[str] | None) -> list[Hypothesis]:
-    texts = [given] if isinstance(given, str) else list(given or model.hypotheses)
-    if not texts:
+    texts = [given] if isinstance(given, str) else model.hypotheses if given is None else given
+    if not isinstance(texts, Collection) or not all(isinstance(text, str) for text in texts):
+        raise ModelError('a hypothesis is a name or text, such as "a = 0, b = c", or a list of those')
+    if not len(texts):
         raise ModelError(
             "there is no hypothesis to test; add a line such as `hypothesis h: a = 0`, or give `--hypothesis`"
         )

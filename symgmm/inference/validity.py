@@ -190,5 +190,8 @@ def approximate_validity(
         min_tolerance=math.sqrt(least / nobs),
         violations=violations,
         options=dict(options),
-        warnings=tuple(warnings),
+        warnings=(
+            *warnings,
+            *[f"a tolerance of {tolerance:g} is {tolerance:.0%}; 10% is written 0.1"] * (tolerance >= 1),
+        ),
     )

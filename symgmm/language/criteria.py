@@ -91,7 +91,9 @@ class CriterionBuilder:
     def _law(self, node: Node, left: Node, named: Node) -> None:
         name = named.parts[0]
         if name.text not in LAWS:
-            advice = suggestion(name.text, LAWS) or f"; the laws are {listing(list(LAWS), 10)}"
+            link = {"probit": "normcdf", "logit": "logistic"}.get(name.text)
+            advice = f"; write `bernoulli({link}(...))`" if link else suggestion(name.text, LAWS)
+            advice = advice or f"; the laws are {listing(list(LAWS), 10)}"
             raise ModelError(f"no law `{name.text}`{advice}", name.span)
         law, observed = LAWS[name.text], self.resolver.vector(left)
         parts = arguments(named, len(law.arguments), names=law.arguments)

@@ -11,7 +11,7 @@ from symgmm.errors import ModelError, Span, suggestion
 from symgmm.language.expressions import Resolver
 from symgmm.language.model import Hypothesis, Parameter
 from symgmm.language.syntax import Node
-from symgmm.language.values import Element, Value, Vector, squeeze, terms_of
+from symgmm.language.values import Element, Value, Vector, squeeze, terms_of, text_of
 
 _EMPTY = "this domain is empty; put the lower end first, as in (0, inf)"
 
@@ -76,15 +76,17 @@ def of_parameters(resolver: Resolver, node: Node, role: str) -> Value:
     for leaf in leaves((term for term in terms_of(value) if term.has_data), "column"):
         name = leaf.value[0]
         inside = _find_name(node, name) or node.span
-        raise ModelError(f"{role} may use only parameters, and `{name}` is not one{_meant(resolver, name)}", inside)
+        advice = _meant(resolver, name, text_of(node))
+        raise ModelError(f"{role} may use only parameters, and `{name}` is not one{advice}", inside)
     return value
 
 
-def _meant(resolver: Resolver, name: str) -> str:
+def _meant(resolver: Resolver, name: str, written: str) -> str:
     """Users of other programs write a regressor's name for its coefficient."""
     for _, value in resolver.scope.names.values():
-        if isinstance(value, Vector) and (term := value.selected(name)) is not None and term.op == "param":
-            return f"; did you mean `{term.value}`?"
+        for term in map(value.selected, (written, name)) if isinstance(value, Vector) else ():
+            if term is not None and term.op == "param":
+                return f"; did you mean `{term.value}`?"
     return suggestion(name, resolver.scope.names) or "; remove it, or declare it above with `param`"
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -124,7 +125,9 @@ class Resolver:
         if len(lengths) > 1:
             labels = {len(vector): listing(vector.labels(), 4) or "nothing" for vector in vectors}
             found = " against ".join(f"{length} ({labels[length]})" for length in lengths[:2])
-            raise ModelError(f"these vectors have different lengths, {found}; give them the same", node.span)
+            raise ModelError(
+                f"these vectors have different lengths, {found}; give them the same, or use `kron`", node.span
+            )
         return lengths[0] if lengths else max(map(len, vectors))
 
     def _operands(self, nodes: Sequence[Node]) -> list[tuple[Node, Value]]:
@@ -169,6 +172,10 @@ class Resolver:
             return term
         labels = vector.labels()
         self.count(len(labels) // 4, node)
+        # A factor's name picks all its dummies.
+        stem = re.sub(r"^(?:factor|levels)\((.*)\)$", r"\1", wanted) + "="
+        if dummies := tuple(e for e in vector.elements if squeeze(e.label).startswith(stem)):
+            return Vector(dummies, vector.provisional)
         if vector.provisional and "=" in wanted:
             stem = wanted.partition("=")[0] + "="
             for label, term in zip(labels, vector.terms, strict=True):

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,11 @@ from symgmm.language.model import CheckedModel, Criterion
 
 GEL_INDICES = {"el": 0.0, "et": 1.0, "hd": 0.5}
 MOMENT_METHODS = ("twostep", "onestep", "iterated", "cue", *GEL_INDICES, "gel")
+_KNOWN_AS = {
+    "2sls": "; 2SLS is `onestep`",
+    "3sls": "; 3SLS is `twostep` with `cov = classical`",
+    "liml": "; LIML is `cue` with `cov = classical`",
+}
 
 
 @dataclass(frozen=True)
@@ -116,7 +122,7 @@ OPTIONS: dict[str, Option] = {
     "lags": Option("HAC lags, for a bandwidth of lags + 1", "a whole number of 0 or more", _count),
     "bandwidth": Option("the HAC bandwidth", "a number above 0, `andrews` or `neweywest`", _bandwidth),
     "prewhite": Option("prewhiten by a VAR(1) before HAC", "true or false", _switch),
-    "cluster": Option("the columns that define clusters", "a column, or a list of columns", _columns),
+    "cluster": Option("the columns that define clusters", "the name of a column, or a list of names", _columns),
     "center": Option("centre the moments in their covariance", "true or false", _switch),
     "small": Option("degrees-of-freedom factors, with t and F laws", "true or false", _switch),
     "initial": Option("the first-step weight", "`instruments`, `identity` or, in Python, a square matrix", _initial),
@@ -154,7 +160,9 @@ def settle(model: CheckedModel, given: Mapping[str, Any]) -> tuple[Options, list
     method = chosen.setdefault("method", methods[0])
     if method not in methods:
         offer = listing(methods, 8).replace(" and ", " or ")
-        raise ModelError(f"`method = {method}` does not suit this model; use {offer}", spans.get("method"))
+        raise ModelError(
+            f"`method = {method}` does not suit {Path(model.source.name).name}; use {offer}", spans.get("method")
+        )
     chosen.setdefault("cov", "classical" if method == "ml" and model.weights is None else "robust")
     _check_together(model, chosen, spans)
     warnings = []
@@ -184,7 +192,9 @@ def _read(values: Mapping[str, Any], spans: Mapping[str, Span]) -> dict[str, Any
             raise ModelError(f"no option `{key}`{advice}", spans.get(key))
         read[key] = OPTIONS[key].read(value)
         if read[key] is None:
-            advice = suggestion(value, OPTIONS[key].words) if isinstance(value, str) else ""
+            advice = (
+                _KNOWN_AS.get(value.lower()) or suggestion(value, OPTIONS[key].words) if isinstance(value, str) else ""
+            )
             raise ModelError(f"`{key}` must be {OPTIONS[key].wanted}{advice}", spans.get(key))
     if "lags" in read and "bandwidth" in read:
         raise ModelError("give `lags` or `bandwidth`, not both", spans.get("bandwidth"))

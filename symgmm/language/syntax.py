@@ -10,22 +10,16 @@ from typing import Any
 
 import lark
 
-from symgmm.errors import ModelError, Source, Span, listing, suggestion
+from symgmm.errors import ModelError, Source, Span
 from symgmm.language import limits, typography
+from symgmm.language.advice import advice, opening_advice
 from symgmm.shipped import shipped
-
-KEYWORDS = (
-    *("data", "sample", "time", "panel", "weights", "let", "param", "moment", "loglik", "minimize", "mean", "family"),
-    *("variance", "hypothesis", "derive", "options", "equivalent", "transform", "reparam", "simulate"),
-)
 
 _VERBATIM = r"`[^`\n]*`|[\"“”„″][^\"“”„″\n]*[\"“”„″]"
 _LANDMARK = re.compile(rf"{_VERBATIM}|#[^\n]*|[()\[\]\n]|[^\t -~]")
 _TO_WIDEN = re.compile(rf"(?P<kept>{_VERBATIM}|#[^\n]*)|{typography.WIDE.pattern}")
 _BLOCK = re.compile(rf"{_VERBATIM}|(?P<gap>\s*+)(?P<entries>\{{(?:{_VERBATIM}|[^}}])*+)|\s+")
 _REOPENED = re.compile(rf"\{{(?:{_VERBATIM}|[^{{])*+\{{")
-_DESCRIBED = {"NAME": "a name", "STRING": "text in double quotes", "IN": "`in`"}
-_DESCRIBED |= dict.fromkeys(("_NL", "_END"), "the end of the line")
 
 
 @dataclass(frozen=True, slots=True)
@@ -145,50 +139,8 @@ def _syntax_error(source: Source, error: Any) -> ModelError:
     word = word.translate(typography.PLAIN)
     accepted = error.interactive_parser.accepts() if error.interactive_parser else set()
     if "MOMENT" in accepted:
-        return ModelError(f"a statement cannot start with `{word}`{_opening_advice(word, source.text[start:])}", span)
+        return ModelError(f"a statement cannot start with `{word}`{opening_advice(word, source.text[start:])}", span)
     found = f"unexpected `{word}`" if word.strip() else "the line ends too early"
     before = source.text[source.text.rfind("\n", 0, start) + 1 : start].strip()
-    return ModelError(f"{found}; {_advice(word, before, accepted)}", span)
-
-
-def _opening_advice(word: str, rest: str) -> str:
-    if re.match(r"\w+ *(=|<-)", rest):
-        return f"; to define it, write `let {word} = ...`"
-    if word.isidentifier():
-        return suggestion(word, KEYWORDS) or "; each starts with a keyword, such as `param`, `let` or `moment`"
-    if rest.startswith(("//", "/*", "%")):
-        return "; a comment starts with `#`"
-    return "; to go on from the line above, use brackets"
-
-
-def _advice(word: str, before: str, accepted: set[str]) -> str:
-    after_operand = "PLUS" in accepted and "NUMBER" not in accepted
-    fixes = {
-        "&": "write `and`", "&&": "write `and`", "|": "write `or`", "||": "write `or`", "!": "write `not`",
-        "@": "the inner product is written X'b", ";": "write one statement a line", '"': "the text is never closed",
-        "`": "the quoted name is empty or never closed", ".": "put a column name that has a dot in backticks",
-    }  # fmt: skip
-    if word in fixes:
-        return fixes[word]
-    if word in ("and", "or", "not") and "NAME" in accepted and "NUMBER" not in accepted:
-        return "the word is reserved, so choose another name"
-    if word == "=" and before.startswith("moment"):
-        return "a moment has no right side, so write left - right; to compare, write `==`"
-    if word == "=" and (after_operand or before.startswith("sample")):
-        return "to compare, write `==`"
-    if "==" in before and "EQUAL" in accepted:
-        return "an equation is written with a single `=`"
-    if word == "[" and before.endswith(" in"):
-        return "a domain is open, so write it as (low, high)"
-    if after_operand and word == "'":
-        return "inner products do not chain, so add brackets"
-    if word in ("<", "<=", ">", ">=", "==", "!=") and "NUMBER" not in accepted and re.search("[<>]|[=!]=", before):
-        return "comparisons do not chain, so join them with `and`"
-    if after_operand and (word[:1].isalnum() or word in ("(", "[")):
-        return "an operator or a comma is missing before it, such as `*`"
-    if "NUMBER" in accepted:
-        return "expected an expression" + (", with text in double quotes" if word == "'" else "")
-    shown = {t.name: f"`{t.pattern.value}`" for t in _parser().terminals if t.pattern.type == "str"} | _DESCRIBED
-    operators = {"PLUS", "MINUS", "TIMES", "DIVIDE", "QUOTE", "OPEN"} if after_operand else set()
-    wanted = sorted({shown[name] for name in accepted - operators if name in shown})
-    return "expected " + listing(wanted, quote="").replace(" and ", " or ")
+    spellings = {t.name: f"`{t.pattern.value}`" for t in _parser().terminals if t.pattern.type == "str"}
+    return ModelError(f"{found}; {advice(word, before, accepted, spellings)}", span)

@@ -6,8 +6,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from symgmm.display.document import Cell, Document, Grid, Number, Paragraph
 from symgmm.display.result import Result
 from symgmm.errors import ModelError, listing
@@ -38,7 +36,7 @@ class _Column:
         value, error = self.pairs(group).get(name, (None, None))
         if value is None or error is None:
             return value, None
-        tail = two_sided(np.array([value / error]), self.content["residual_df"])[0] if error else 1.0
+        tail = two_sided(value / error, self.content["residual_df"]) if error else 1.0
         stars = "*" * sum(bool(tail < level) for level in _STARS)
         return Number(value, pattern="{}" + stars), Number(error, pattern="({})")
 

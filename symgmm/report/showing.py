@@ -12,11 +12,11 @@ from symgmm.compiler.emit import source_of
 from symgmm.compiler.kernel import Kernel, kernel_of
 from symgmm.compiler.lowering import Index, NormalForm, data_leaf, index_leaf
 from symgmm.compiler.moments import lowered_moments
+from symgmm.compiler.objectives import first_family, loss_of
 from symgmm.display.document import Block, Code, Document, Formula, Heading, Paragraph
 from symgmm.display.notation import formula
 from symgmm.display.result import Result
 from symgmm.errors import ModelError
-from symgmm.estimate.likelihood import first_family, loss_of
 from symgmm.language.model import CheckedModel
 
 

@@ -16,6 +16,7 @@ from symgmm.estimate.estimate import Estimate, reported
 from symgmm.estimate.gel import Gel
 from symgmm.estimate.hac import Hac
 from symgmm.inference.derived import delta_method, derived_content, estimate_columns, estimate_rows
+from symgmm.inference.distributions import two_sided
 from symgmm.inference.overid import overidentification
 from symgmm.inference.tests import LABELS, statistic_cells
 from symgmm.language.criteria import family_of
@@ -43,6 +44,9 @@ class Summary:
     def __init__(self, estimate: Estimate) -> None:
         self.estimate, setup, evaluator = estimate, estimate.setup, estimate.evaluator
         self.names, self.values, self.overid = evaluator.names, reported(estimate), overidentification(estimate)
+        self.pvalues = two_sided(
+            self.values / np.where(estimate.errors > 0, estimate.errors, np.nan), estimate.residual_df
+        )
         self.loglik = None if setup.constant is None else float(evaluator.nobs * (setup.constant - estimate.value))
         self.criteria: dict[str, float] = {}
         written = setup.model.criterion
@@ -69,6 +73,7 @@ class Summary:
             "converged": True,
             "params": dict(zip(self.names, self.values, strict=True)),
             "std_errors": dict(zip(self.names, estimate.errors, strict=True)),
+            "pvalues": dict(zip(self.names, self.pvalues, strict=True)),
             "cov": estimate.cov,
             "loglik": self.loglik,
             "aic": self.criteria.get("aic"),

@@ -30,8 +30,8 @@ def transcript(block, capsys):
     parts = []
     for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE):
         printed = run(command, capsys)
-        matches = doctest.OutputChecker().check_output(shown.strip() + "\n", printed, doctest.ELLIPSIS)
-        parts.append(f"$ {command}\n{(shown if matches else printed).strip()}\n")
+        matches = doctest.OutputChecker().check_output(shown.rstrip() + "\n", printed, doctest.ELLIPSIS)
+        parts.append(f"$ {command}\n{(shown if matches else printed).rstrip()}\n")
     return "\n".join(parts)
 
 

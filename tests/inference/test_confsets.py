@@ -81,3 +81,9 @@ def test_a_set_stops_at_the_edge_of_the_domain():
     assert_allclose(
         symgmm.parse(text.format(f" in ({bound}, inf)")).fit(DATA).confset("c").intervals, [(bound, high)], rtol=1e-8
     )
+
+
+def test_a_piece_of_the_k_set_at_a_maximum_of_the_criterion_is_called_spurious():
+    found = symgmm.parse(ONE).fit(instrumented(200)).confset("b", stat="k")
+    assert len(found.intervals) > 1
+    assert sum("spurious" in warning for warning in found.warnings) == len(found.intervals) - 1

@@ -126,6 +126,8 @@ def test_generated_code_holds_no_users_name():
         (lambda: MODEL.fit(DATA).test("flta"), "did you mean `flat`"),
         (lambda: MODEL.fit(DATA).test(stat="walt"), "did you mean `wald`"),
         (lambda: MODEL.fit(DATA).conf_int(95), "between 0 and 1"),
+        (lambda: MODEL.fit(DATA).conf_int(0.05), "did you mean 0.95"),
+        (lambda: MODEL.fit(DATA).test(np.eye(3)), "name or text"),
         (lambda: MODEL.fit(DATA).confset("b"), "scalar"),
         (lambda: MODEL.fit(DATA).predict(), "evaluate"),
         (lambda: MODEL.fit(DATA).test_moments(["z1", "z2", "z3"]), "test fewer"),
@@ -134,3 +136,26 @@ def test_generated_code_holds_no_users_name():
 def test_a_mistake_in_a_call_says_what_to_do(call, words):
     with pytest.raises(symgmm.SymgmmError, match=words):
         call()
+
+
+def test_a_factors_name_picks_all_its_dummies():
+    frame = DATA.assign(g=DATA.firm % 3)
+    fit = symgmm.parse("let X = [1, factor(g), x]\nparam b[X]\nmean y = X'b\nhypothesis none: b[g] = 0").fit(frame)
+    wanted = fit.test("b[g=1] = 0, b[g=2] = 0")["wald"]
+    assert fit.test()["wald"] == fit.test("b[factor(g)] = 0")["wald"] == wanted
+    assert fit.pvalues["b[x]"] == pytest.approx(fit.test("b[x] = 0")["wald"].pvalue)
+
+
+def test_lags_that_cross_clusters_are_doubted():
+    assert (
+        "`panel UNIT, TIME`"
+        in symgmm.parse("param a\nmoment lag(y) - a").fit(DATA, cov="cluster", cluster="firm").warnings[0]
+    )
+
+
+def test_a_stata_date_used_as_a_number_says_which_number(tmp_path):
+    frame = DATA[["y"]].assign(day=pd.date_range("1960-01-03", periods=200))
+    frame.to_stata(tmp_path / "d.dta", convert_dates={"day": "td"})
+    assert (
+        "1960-01-03 is 2" in symgmm.parse("sample day > 60\nparam a\nmoment y - a").fit(tmp_path / "d.dta").warnings[0]
+    )

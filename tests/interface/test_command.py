@@ -63,6 +63,8 @@ def test_flags_reach_the_api(run):
         ("fit wages.model --cov hca", 2, "`hac`"),
         ("fit wages.model --start b=one", 2, "needs a number"),
         ("validity --stat 1 --df 2", 2, "--nobs"),
+        ("fit wages.model --level 0.9", 2, "--bootstrap"),
+        ("fit wages.model --output t.xlsx", 2, "`.tex`"),
         ("validity probit.model", 2, "`moment`"),
         ("fit wages.model --plot p.png", 2, "nothing to plot"),
     ],

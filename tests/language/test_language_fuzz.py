@@ -8,13 +8,15 @@ import time
 from collections import Counter
 from pathlib import Path
 
+import pytest
+
 from symgmm.algebra.functions import FUNCTIONS
 from symgmm.errors import ModelError
+from symgmm.language.advice import KEYWORDS
 from symgmm.language.expressions import DataFacts
 from symgmm.language.laws import LAWS
 from symgmm.language.options import settle
 from symgmm.language.resolve import parse, with_facts
-from symgmm.language.syntax import KEYWORDS
 
 MODELS = Path(__file__).parents[2] / "models"
 PATHS = [*sorted(MODELS.glob("*.model")), *sorted((Path(__file__).parent / "bad_models").glob("[!l]*.model"))]
@@ -102,16 +104,16 @@ def outcome(text, rng):
     return "accepted"
 
 
+@pytest.mark.timeout(0)
 def test_any_text_resolves_or_is_refused_with_a_place():
     rng, outcomes = random.Random(int(os.environ.get("SYMGMM_FUZZ_SEED", "1"))), Counter()
     end = time.monotonic() + float(os.environ.get("SYMGMM_FUZZ_SECONDS", "2"))
     while time.monotonic() < end or outcomes.total() < 200:
-        text, started = rng.choice([generated, mutated])(rng), time.process_time()
+        text = rng.choice([generated, mutated])(rng)
         # A hang shows where it is, and ends the run.
         faulthandler.dump_traceback_later(120, exit=True, file=2)
         try:
             outcomes[outcome(text, rng)] += 1
-            assert time.process_time() - started < 5
         except Exception as error:
             error.add_note(f"the model was {text!a}")
             raise

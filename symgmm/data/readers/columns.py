@@ -109,6 +109,10 @@ class PeriodColumn(NumberColumn):
         super().__init__(site, values, blank)
         self.spell = spell
 
+    def numbers(self) -> Floats:
+        self.site.note(_as_number(self, values := super().numbers()))
+        return values
+
     def labels(self, values: NDArray[Any]) -> list[str]:
         return [self.spell(int(value)) for value in np.floor(values)]
 
@@ -124,6 +128,7 @@ class DateColumn(SizedColumn):
 
     def numbers(self) -> Floats:
         if self.codes is not None:
+            self.site.note(_as_number(self, self.codes))
             return self.codes
         if len(rows := np.flatnonzero(~np.isnat(self.stamps))):
             advice = f"a date is no number, but can follow `time` or be used as `factor({self.site.name})`"
@@ -145,6 +150,13 @@ class DateColumn(SizedColumn):
 
     def cell(self, row: int) -> str:
         return str(np.datetime_as_string(self.stamps[row], "auto"))
+
+
+def _as_number(column: DateColumn | PeriodColumn, codes: Floats) -> str:
+    """A comparison with a year would otherwise go wrong in silence."""
+    known = np.flatnonzero(np.isfinite(codes))
+    example = f", in which {column.cell(int(known[0]))} is {codes[known[0]]:.0f}" if len(known) else ""
+    return f"is a date, and is used by the number that the file stores{example}"
 
 
 def stamps_since(epoch: str, counts: Floats, unit: str) -> Stamps:

@@ -1,0 +1,43 @@
+"""Points where a hypothesis holds, or why there are none."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from symgmm.arrays import Floats
+from symgmm.errors import ModelError, listing
+from symgmm.estimate.restriction import Restriction
+from symgmm.estimate.starts import point_from
+
+
+def given_point(restriction: Restriction, given: Mapping[str, Any]) -> Floats:
+    evaluator = restriction.estimate.evaluator
+    values = point_from(evaluator.parameters, given, "at")
+    if missing := [name for k, name in enumerate(evaluator.names) if k not in values]:
+        raise ModelError(f"`at` needs a value for every parameter, and lacks {listing(missing)}")
+    theta = np.array([values[k] for k in range(len(values))])
+    if not restriction.holds(theta):
+        raise ModelError("the point `at` does not satisfy this hypothesis", restriction.span)
+    return theta
+
+
+def null_points(restriction: Restriction, guesses: Sequence[Floats]) -> tuple[list[Floats], list[int]]:
+    """Starts where the hypothesis holds, and the parameters that it puts on the edge of their domain."""
+    evaluator, surface = restriction.estimate.evaluator, restriction.surface()
+    given = (surface.reach(theta, restriction.frame) for theta in guesses)
+    points = restriction.nearest(surface) + [theta for theta in given if theta is not None]
+    if inside := [theta for theta in points if not restriction.on_edge(theta)]:
+        return inside, []
+    anywhere = restriction.nearest(restriction.surface(unbounded=restriction.written.involved.tolist()))
+    for theta in anywhere + points:
+        edge, slack = restriction.on_edge(theta), 1e-9 * restriction.errors
+        if edge and np.all((evaluator.low - slack <= theta) & (theta <= evaluator.high + slack)):
+            return [theta], edge
+    if anywhere:
+        raise ModelError("this hypothesis holds nowhere inside the parameters' domains", restriction.span)
+    if restriction.written.is_linear:
+        raise ModelError("nothing satisfies this hypothesis: its restrictions contradict each other", restriction.span)
+    raise ModelError("nothing satisfies this hypothesis: no start led to a point where it holds", restriction.span)
