@@ -108,5 +108,5 @@ def _refute(
                 "100 digits. So their coefficients must match, and the entries marked `?` must solve"
             )
             last = f"Exact real arithmetic shows that these have no solution within {float(_NEAR)} of the point."
-            steps = [step("Take", point.shown(shared)), step(words, map(shown, system)), step(last)]
+            steps = [step("Take", point.shown(shared)), step(words, dict.fromkeys(map(shown, system))), step(last)]
             raise Refuted(steps, named_values(point, shared))

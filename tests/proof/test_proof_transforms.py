@@ -184,6 +184,19 @@ def test_maps_with_angles_roots_and_kinks_are_bijections(old, entries):
     assert proof_of(f"param {old}", "reparam t", entries).claims["t:model"].verdict == "proved"
 
 
+@pytest.mark.parametrize(
+    ("model", "entries"),
+    [
+        (IV, "y -> k * y; a -> ?; b -> ?"),
+        (NORMAL, "y -> k * y; a -> ?; b -> ?; s -> ?"),
+        (BOXCOX + "mean y = m", "x -> k * x; a -> ?; b -> ?"),
+    ],
+)
+def test_a_map_that_exists_but_is_not_guessed_is_not_refuted(monkeypatch, model, entries):
+    monkeypatch.setattr("symgmm.proof.identities.completions", lambda *_: iter(()))
+    assert proof_of(model, SCALE, entries).claims["t:model"].verdict == "unknown"
+
+
 def test_a_rising_map_with_a_jump_is_not_proved_onto():
     assert proof_of("param a", "reparam t", "param u; a = u + (u > 0)").claims["t:model"].verdict != "proved"
 
