@@ -82,7 +82,7 @@ class Hac(Covariance):
         (square, pieces), reach = parts, self.reach
         if reach > _EDGE_ROWS:
             rows, clock = _joined(pieces)
-            square = np.array([rows @ smooth(line, clock, self.weight, reach) for line in rows])
+            square = rows @ smooth(rows, clock, self.weight, reach).T
         elif reach:
             behind, then = pieces[0][1]
             for (ahead, now), tail in pieces[1:]:

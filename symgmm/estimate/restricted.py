@@ -19,7 +19,7 @@ from symgmm.estimate.gmm import standard_frame
 from symgmm.estimate.outcome import Outcome, best, disagreement
 from symgmm.estimate.quadratic import Quadratic
 from symgmm.estimate.restriction import Restriction
-from symgmm.estimate.search import tried
+from symgmm.estimate.search import tried, wants_more_starts
 from symgmm.estimate.solver import minimise
 from symgmm.estimate.starts import other_starts
 from symgmm.estimate.surface import Surface, multipliers
@@ -84,9 +84,7 @@ def _searched(
     evaluator, lost = criterion.evaluator, not best(outcomes).converged
     if lost:
         outcomes.append(_by_continuation(restriction, surface, starts[0], criterion))
-    if not criterion.is_quadratic and (
-        lost or (thorough and evaluator.is_rugged and evaluator.dataset.pilot() is evaluator.dataset)
-    ):
+    if not criterion.is_quadratic and (lost or (thorough and wants_more_starts(evaluator))):
         # The other parameters may do better where they were than where their correlations would take them.
         guesses = other_starts(evaluator, starts[0])
         for guess in [restriction.estimate.theta, *(next(guesses) for _ in range(8))]:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from symgmm.arrays import Floats
+from symgmm.compiler.evaluator import Evaluator
 from symgmm.data.dataset import Dataset
 from symgmm.errors import SymgmmError
 from symgmm.estimate.criterion import Criterion
@@ -22,6 +24,8 @@ _SCREENED = 6
 _SCATTERED = 4
 _FALLBACKS = 20
 _BRIEF = 60
+# Among more, a few scattered starts cost much and find nothing.
+_MOST_PARAMETERS = 150
 
 
 def tried(
@@ -54,9 +58,14 @@ def search(criterion: Criterion, starts: Sequence[Floats], thorough: bool = True
         # The wider search has been made on the subsample.
         for start in () if any(reached) else islice(other_starts(evaluator, starts[-1]), 2):
             tried(outcomes, criterion, start, None, _BRIEF)
-    elif evaluator.is_rugged or not any(reached) or best(outcomes).edge:
+    elif wants_more_starts(evaluator) or not any(reached) or best(outcomes).edge:
         _widen(outcomes, criterion, starts[-1])
     return outcomes
+
+
+def wants_more_starts(evaluator: Evaluator[Any]) -> bool:
+    small = evaluator.dataset.pilot() is evaluator.dataset and len(evaluator.names) <= _MOST_PARAMETERS
+    return small and evaluator.is_rugged
 
 
 def _widen(outcomes: list[Outcome], criterion: Criterion, origin: Floats) -> None:

@@ -122,7 +122,11 @@ class Profile:
     def _is_remote(self, level: float, distance: float) -> bool:
         """Far out in a nonlinear model, a statistic falls again only because a few rows blow up its covariance."""
         fit, criterion = self.probes[level].fit, self.criterion
-        if criterion.evaluator.kernel.is_linear or (self.kind == "lr" and not isinstance(criterion, Cue | Gel)):
+        dataset, fixed_weight = criterion.evaluator.dataset, not isinstance(criterion, Cue | Gel)
+        if dataset.pilot() is not dataset and not criterion.is_quadratic and self.excess(level) > 5 * _CLEARLY_OUT:
+            # Each fit is costly here, and a rejection this strong seldom comes undone.
+            return True
+        if criterion.evaluator.kernel.is_linear or (self.kind == "lr" and fixed_weight):
             return False
         if isinstance(criterion, Cue | Gel) and criterion is self.restriction.estimate.criterion:
             return distance > 3.5 and self.excess(level) > _CLEARLY_OUT / 2

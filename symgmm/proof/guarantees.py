@@ -89,7 +89,9 @@ class _Table:
         if self.same_first_step:
             return Guarantee(True, "Theorem 4.3: A = I, with the same first-step weight")
         if method != "cue" and method not in _GEL:
-            return Guarantee(False, f"the first-step weight {'changes' if found.same_scores else 'does not follow A'}")
+            return Guarantee(
+                False, f"the first-step weight {'changes' if found.same_scores else 'is not shown to follow A'}"
+            )
         if self.bandwidth_moves:
             return Guarantee(False, "the bandwidth depends on the moments at the first step's estimate")
         if stat == "wald":
