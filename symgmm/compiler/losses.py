@@ -107,6 +107,7 @@ class LossEvaluator(Evaluator[LossPoint]):
         form, kernel = loss.lowered()
         super().__init__(parameters, kernel, bind(form, [parameter.term for parameter in parameters], dataset))
         self.loss, self.tame_order = loss, 1 if loss.squares else 2
+        self._remembered: tuple[Any, Any] = None, None
 
     def _maker(self) -> Callable[[Block, Floats], LossPoint]:
         return partial(SquaresPoint if self.loss.squares else LossPoint, self.kernel, self.binding.designs)
@@ -116,8 +117,15 @@ class LossEvaluator(Evaluator[LossPoint]):
 
     def means(self, theta: Floats, expected: bool = False) -> tuple[float, Floats, Floats, float]:
         """The loss, its gradient, its Hessian or expected information, and roughly their dispersion I / J."""
-        total, gradient, curvature, (squares, bends) = self.sum(theta, lambda point: point.sums(expected))
-        ratios = squares / bends
+        known, means = self._remembered
+        return means if known == (theta.tobytes(), expected) else self.sum_with_means(theta, expected, lambda _: 0)[1]
+
+    def sum_with_means(self, theta: Floats, expected: bool, function: Callable[[LossPoint], Any]) -> tuple[Any, Any]:
+        """The function's sum and the means, from one sweep."""
+        sums, wanted = self.sum(theta, lambda point: (point.sums(expected), function(point)))
+        total, gradient, curvature, (squares, bends) = sums
+        ratios, binding, n = squares / bends, self.binding, self.nobs
         noise = min(ratios[np.isfinite(ratios) & (ratios > 0)], default=0.0)
-        binding, n = self.binding, self.nobs
-        return total / n, binding.narrowed(gradient) / n, binding.narrowed_twice(curvature) / n, noise
+        means = total / n, binding.narrowed(gradient) / n, binding.narrowed_twice(curvature) / n, noise
+        self._remembered = (theta.tobytes(), expected), means
+        return wanted, means

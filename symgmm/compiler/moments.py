@@ -146,6 +146,7 @@ class MomentEvaluator(Evaluator[MomentPoint]):
         self.owners = np.repeat(np.arange(len(self.instruments)), [len(z.sizes) for z in self.instruments.values()])
         self._sizes = np.concatenate([z.sizes for z in binding.instruments])
         self.shift = None if shift is None else np.linalg.solve(self.to_user, [shift[k] for k in self.labels])
+        self._products: Floats | None = None
         self.last_covariance: tuple[Any, Any] = None, None
         self._remembered: tuple[Floats, Means] | None = None
 
@@ -211,16 +212,29 @@ class MomentEvaluator(Evaluator[MomentPoint]):
         wide = self.sum(theta, lambda point: point.contracted(multipliers).curvature())
         return self.binding.narrowed_twice(wide) / self.nobs
 
-    @cached_property
+    def prepare(self, theta: Floats) -> None:
+        """Take Z'Z, if it is still to come, in the sweep that finds the means at a start."""
+        if self._products is None and not all(z.survey.whole for z in self.instruments.values()):
+            self._products = self.sum_with_means(theta, partial(_of_point, self._crossing()))[0] / self.nobs
+
+    def _crossing(self) -> Callable[[Block], Floats]:
+        return partial(_instrument_products, list(self.instruments.values()))
+
+    @property
     def instrument_products(self) -> Floats:
         """Z'Z/n over all the instruments together, weighted."""
-        placed = list(self.instruments.values())
-        if len(placed) == 1 and placed[0].survey.whole:
-            return placed[0].survey.gram
+        if self._products is None:
+            first, *others = (z.survey for z in self.instruments.values())
+            known = first.whole and not others
+            self._products = first.gram if known else self.binding.rows.sum(self._crossing()) / self.nobs
+        return self._products
 
-        def cross(block: Block) -> Floats:
-            ones = Columns(np.ones((1, block.size)))
-            columns = Columns.stack([ones if z.space is None else block.spaces[z.space] for z in placed])
-            return columns.cross(columns if block.weights is None else columns.scaled(block.weights))
 
-        return self.binding.rows.sum(cross) / self.nobs
+def _instrument_products(placed: Sequence[Placed], block: Block) -> Floats:
+    ones = Columns(np.ones((1, block.size)))
+    columns = Columns.stack([ones if z.space is None else block.spaces[z.space] for z in placed])
+    return columns.cross(columns if block.weights is None else columns.scaled(block.weights))
+
+
+def _of_point(function: Callable[[Block], Floats], point: Point) -> Floats:
+    return function(point.block)

@@ -22,7 +22,7 @@ from symgmm.errors import DataError
 
 T = TypeVar("T")
 
-BLOCK_ROWS = 16_384
+BLOCK_ROWS = 32_768
 PILOT_ROWS = 16_384
 _BLOCK_CELLS = 4_000_000
 _KEPT_CELLS = 4_000_000

@@ -63,6 +63,8 @@ def _blas() -> Any:
     import scipy.linalg  # noqa: F401 (its own BLAS must be loaded to be found)
     from threadpoolctl import ThreadpoolController
 
+    # Once glibc has freed a chunk this large, it reuses a block's memory rather than fault it in again each time.
+    np.empty(30_000_000, np.uint8)
     return ThreadpoolController().select(user_api="blas")
 
 

@@ -74,8 +74,11 @@ def first_step(evaluator: MomentEvaluator, options: Options, starts: list[Floats
         return [guide.theta] * (guide.converged and not guide.edge)
 
     def located(starts: list[Floats]) -> list[Outcome]:
-        at = starts[0] if exact else None
-        return locate(criterion(evaluator, at), lambda pilot: criterion(on(pilot), at), starts, request.thorough)
+        def build(dataset: Dataset, start: Floats) -> Quadratic:
+            (own := on(dataset)).prepare(start)
+            return criterion(own, start if exact else None)
+
+        return locate(build, evaluator.dataset, starts, request.thorough, evaluator.kernel.is_linear)
 
     if evaluator.kernel.is_linear or (_is_one_equation(evaluator) and options.initial == "instruments"):
         return located(starts)

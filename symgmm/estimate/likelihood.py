@@ -100,8 +100,11 @@ class _Fitter:
                 LossEvaluator(parameters, loss, dataset), Robust(dataset.nobs, False), "hessian", self.likelihood
             )
 
+        def on(dataset: Dataset, start: Floats) -> Objective:
+            return criterion if dataset is self.dataset else build(dataset)
+
         criterion = build(self.dataset)
-        outcomes = locate(criterion, build, starts, self.thorough)
+        outcomes = locate(on, self.dataset, starts, self.thorough, criterion.is_quadratic)
         outcome = best(outcomes)
         if not outcome.converged:
             raise failure(criterion.evaluator, outcome, "loss" if role else self.kind)

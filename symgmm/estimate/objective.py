@@ -71,6 +71,8 @@ class Objective(Criterion):
 
     def local(self, theta: Floats, information: str, held: Sequence[int] = ()) -> Local:
         evaluator, binding = self.evaluator, self.evaluator.binding
+        expected, part = information == "expected", self.covariance.part(LossPoint.scores)
+        parts = None if self.efficient else evaluator.sum_with_means(theta, expected, part)[0]
         frame, signs, gradient = self._frame(theta, information, held)
         wide = frame if binding.loading is None else binding.loading @ frame
         if self.efficient:
@@ -78,7 +80,7 @@ class Objective(Criterion):
         elif _is_ill_conditioned(frame):
             meat = self.covariance.of(evaluator, theta, lambda point: Columns(wide.T @ point.scores().dense()))
         else:
-            meat = wide.T @ self.covariance.of(evaluator, theta, LossPoint.scores) @ wide
+            meat = wide.T @ self.covariance.whole(parts) @ wide
         return Local(binding.moved(frame), signs, gradient, meat, evaluator.nobs)
 
     def for_errors(self, theta: Floats, options: Options, held: Sequence[int]) -> Local:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -91,20 +92,24 @@ def _widen(outcomes: list[Outcome], criterion: Criterion, origin: Floats) -> Non
 
 
 def locate(
-    criterion: Criterion, build: Callable[[Dataset], Criterion], starts: Sequence[Floats], thorough: bool
+    build: Callable[[Dataset, Floats], Criterion],
+    dataset: Dataset,
+    starts: Sequence[Floats],
+    thorough: bool,
+    linear: bool,
 ) -> list[Outcome]:
-    """On large data the search runs on a subsample, where `build` gives the criterion, and the full data finish it."""
-    dataset = criterion.evaluator.dataset
-    if dataset.pilot() is not dataset and not criterion.is_quadratic:
-        try:
-            rough = [outcome for outcome in search(build(dataset.pilot()), starts, thorough) if outcome.converged]
-        except SymgmmError:
-            # The subsample may lack a rare level that the full data have.
-            rough = []
-        rough = sorted(rough, key=lambda outcome: is_lower(best(rough), outcome))
-        outcomes = search(criterion, [outcome.theta for outcome in rough[:3]], False)
-        if any(outcome.converged for outcome in outcomes):
+    """On large data the search runs on a subsample, and the full data finish it.
+
+    `build` gives the criterion on either, and is told where its search will start.
+    """
+    rough: list[Outcome] = []
+    if dataset.pilot() is not dataset and not linear:
+        # The subsample may lack a rare level that the full data have.
+        with suppress(SymgmmError):
+            rough = [end for end in search(build(dataset.pilot(), starts[0]), starts, thorough) if end.converged]
+    ends = [outcome.theta for outcome in sorted(rough, key=lambda outcome: is_lower(best(rough), outcome))[:3]]
+    criterion = build(dataset, (ends or starts)[0])
+    for few in filter(None, [ends, None if thorough else starts[:1]]):
+        if best(outcomes := search(criterion, few, False)).converged:
             return outcomes
-    if not thorough and best(outcomes := search(criterion, starts[:1], False)).converged:
-        return outcomes
     return search(criterion, starts, thorough)
