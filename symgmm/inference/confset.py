@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from symgmm.algebra.terms import Term
 from symgmm.compiler.moments import MomentEvaluator
 from symgmm.compiler.of_parameters import LEVEL
@@ -46,6 +48,7 @@ class ConfidenceSet(Result):
     intervals: tuple[tuple[float, float], ...]
     critical_value: float
     law: str
+    _law: Law
     _curve: Sequence[tuple[float, float]]
     options: Mapping[str, Any]
     warnings: Sequence[str]
@@ -80,10 +83,13 @@ class ConfidenceSet(Result):
         ]
         left, right = min(marks) - margin, max(marks) + margin
         shown = [(at, stat) for at, stat in self._curve if left <= at <= right and math.isfinite(stat)]
-        curve = Series(self.stat, [at for at, _ in shown], [stat for _, stat in shown])
+        # The root of a statistic is nearly linear between the values that were tested.
+        tested, roots = [at for at, _ in shown], [math.sqrt(max(stat, 0.0)) for _, stat in shown]
+        grid = np.union1d(tested, np.linspace(tested[0], tested[-1], 200))
+        curve = Series(self.stat, grid.tolist(), [self._law.tail(root**2) for root in np.interp(grid, tested, roots)])
         bands = [(max(low, left), min(high, right)) for low, high in self.intervals]
-        lines = [(self.critical_value, "critical value")], [(self.estimate, "estimate")]
-        return [Chart(f"{100 * self.level:g}% confidence set", self.of, "statistic", [curve], *lines, bands)]
+        lines = [(1 - self.level, f"{1 - self.level:.3g}")], [(self.estimate, "estimate")]
+        return [Chart(f"{100 * self.level:g}% confidence set", self.of, "p-value", [curve], *lines, bands)]
 
 
 def confidence_set(estimate: Estimate, of: str, stat: str, level: float, warnings: Sequence[str]) -> ConfidenceSet:
@@ -120,7 +126,9 @@ def confidence_set(estimate: Estimate, of: str, stat: str, level: float, warning
             outcome = "that end is left open" if profile.excess(at) <= 0 else "the set may have more pieces there"
             found.append(f"no restricted fit was found beyond {of} = {at:.6g}, so {outcome}")
     options = estimate.setup.options.to_dict()
-    return ConfidenceSet(of, stat, level, centre, tuple(intervals), critical, law.name, curve, options, tuple(found))
+    return ConfidenceSet(
+        of, stat, level, centre, tuple(intervals), critical, law.name, law, curve, options, tuple(found)
+    )
 
 
 def _law(estimate: Estimate, stat: str, slopes: Any) -> Law:

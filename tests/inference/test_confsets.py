@@ -87,3 +87,9 @@ def test_a_piece_of_the_k_set_at_a_maximum_of_the_criterion_is_called_spurious()
     found = symgmm.parse(ONE).fit(instrumented(200)).confset("b", stat="k")
     assert len(found.intervals) > 1
     assert sum("spurious" in warning for warning in found.warnings) == len(found.intervals) - 1
+
+
+def test_the_plot_is_the_p_value_curve():
+    fit = symgmm.parse(LINEAR).fit(DATA)
+    (curve,) = fit.confset("b[x]")._charts()[0].series
+    assert curve.y[::40] == pytest.approx([fit.test(f"b[x] = {at!r}")["lr"].pvalue for at in curve.x[::40]], abs=1e-9)
