@@ -22,7 +22,6 @@ _JUMP = (
     "the model jumps as the parameters change, and derivatives miss the jumps, so its standard errors would be "
     "wrong; replace the comparison or `if` by a smooth form, such as `logistic`"
 )
-_ROWS = 2000
 _HALVINGS = 30
 
 
@@ -31,15 +30,16 @@ def refuse_jumps(evaluator: Evaluator[Any], theta: Floats, errors: Floats) -> No
 
     Jumps that cancel across rows, as at the kink of a regression line, leave the usual theory intact.
     """
-    kernel, stride = evaluator.kernel, max(1, evaluator.nobs // _ROWS)
+    kernel = evaluator.kernel
+    # Standard errors shrink with n, so the move is kept as wide as at 400 rows, to cross enough jumps.
     move = 3 * np.sqrt(max(1, evaluator.nobs / 400)) * np.nan_to_num(errors)
     make = evaluator.maker(move)
 
-    def thinned(point: Point) -> list[Floats]:
+    def lines(point: Point) -> list[Floats]:
         both = [*point.arguments, *make(point.block).arguments[: len(point.designs)]]
-        return [np.array([point.full(values)[-point.block.start % stride :: stride] for values in both])]
+        return [point.full(values) for values in both]
 
-    rows, count = np.concatenate(evaluator.sum(theta, thinned), axis=1), len(evaluator.binding.designs)
+    rows, count = evaluator.thinned(theta, lines), len(evaluator.binding.designs)
     arguments, reaches = rows[:-count], np.abs(rows[-count:])
     smooth_loss = isinstance(evaluator, LossEvaluator) and not evaluator.loss.squares
     for k in range(count):
@@ -59,7 +59,7 @@ def _jumps_add_up(function: Callable[[Floats], tuple[Any, Any]], low: Floats, hi
         return np.nan_to_num(at_b[0] - at_a[0] - (b - a) * (at_a[1] + at_b[1]) / 2, posinf=0, neginf=0)
 
     at_low, at_high = np.array(function(low)), np.array(function(high))
-    size = np.nanmean(np.abs(at_low[0]) + np.abs(at_high[0]))
+    size = np.nan_to_num(np.abs(at_low[0]) + np.abs(at_high[0]), posinf=0).mean()
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         at_middle = np.array(function(middle))
@@ -73,4 +73,5 @@ def _jumps_add_up(function: Callable[[Floats], tuple[Any, Any]], low: Floats, hi
     # A switch in the parameters alone is met by every row or none, and the estimate does not lie on it.
     if not 3 <= found.sum() < len(jumps):
         return False
+    # Jumps of random sign add up to about 1/√count of their total size.
     return bool(abs(jumps[found].sum()) > min(0.9, 3 / np.sqrt(found.sum())) * np.abs(jumps[found]).sum())

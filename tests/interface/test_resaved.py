@@ -47,7 +47,7 @@ def numbers(fit):
 def test_saving_again_changes_nothing(name, tmp_path):
     model = symgmm.load(EXAMPLES / f"{name}.model")
     source, clean = model._checked.data, numbers(model.fit())
-    frame = pd.read_csv(EXAMPLES / source, float_precision="round_trip")
+    frame = pd.read_csv(EXAMPLES / source)
     for (kind, save), write in zip(DATA.items(), 3 * list(MODELS.values()), strict=False):
         (tmp_path / source).write_bytes(save(frame))
         (tmp_path / "saved.model").write_bytes(write(model.text))
