@@ -12,6 +12,9 @@ import numpy as np
 from symgmm.algebra.symbolic import constant_value
 from symgmm.algebra.terms import ONE, Term, column, param, product, total
 from symgmm.arrays import Floats
+from symgmm.errors import ModelError
+from symgmm.language.calls import check_symbolic_size
+from symgmm.language.limits import VECTOR_LENGTH
 
 
 class Addend(NamedTuple):
@@ -60,6 +63,7 @@ def data_leaf(j: int) -> Term:
 def lower(terms: tuple[Term, ...]) -> NormalForm:
     lowering = _Lowering()
     cores = tuple(map(lowering.core, terms))
+    check_symbolic_size(cores, None)
     return NormalForm(cores, tuple(map(Index, lowering.indices)), tuple(lowering.loose))
 
 
@@ -108,6 +112,8 @@ class _Lowering:
             return [Addend(1.0, ONE, term)]
         if term not in self._linear:
             found = self._expanded(term)
+            if found and len(found) > 2 * VECTOR_LENGTH:
+                raise ModelError(f"a sum has over {2 * VECTOR_LENGTH:,} terms once it is multiplied out; simplify it")
             self._linear[term] = found and _merged(found)
         return self._linear[term]
 

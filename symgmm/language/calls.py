@@ -74,7 +74,10 @@ def check_symbolic_size(terms: Iterable[Term], span: Span | None) -> int:
     def measure(term: Term) -> tuple[int, int]:
         if term not in sizes:
             below = [measure(arg) for arg in term.args] if term.has_param else []
-            sizes[term] = 1 + sum(size for size, _ in below), 1 + max((depth for _, depth in below), default=0)
+            # Sympy flattens sums, and the second derivative of a product of k factors has about k³ of them.
+            own = 1 + (sum(arg.has_param for arg in term.args) ** 3 // 8 if term.op == "mul" else 0)
+            depth = (term.op not in ("add", "neg")) + max((depth for _, depth in below), default=0)
+            sizes[term] = own + sum(size for size, _ in below), depth
         return sizes[term]
 
     measured = list(map(measure, terms))
