@@ -1,6 +1,6 @@
 """symgmm: write an econometric model once, then estimate it, test it, and prove what does not depend on its form.
 
-The names in `__all__`, and the methods and attributes of what they return, are the public interface. Modules are not.
+The names in `__all__`, and the documented members of what they return, are the public interface. Modules are not.
 """
 
 from __future__ import annotations

@@ -13,11 +13,11 @@ from symgmm.data.source import DataSource
 from symgmm.data.threads import numerics
 from symgmm.display.document import Chart, Document
 from symgmm.display.result import Result
+from symgmm.estimate.arguments import check_level, named_values, names_in
 from symgmm.estimate.estimate import Estimate
-from symgmm.estimate.starts import named_values
 from symgmm.inference import rowwise
 from symgmm.inference.derived import Derived, derive
-from symgmm.inference.distributions import check_level, quantile
+from symgmm.inference.distributions import quantile
 from symgmm.inference.hypothesis import Wanted, chosen_statistics
 from symgmm.inference.statistics import Statistic
 from symgmm.inference.tests import Tests, test_hypotheses, test_moments
@@ -123,10 +123,8 @@ class Fit(Result):
 
     def conf_int(self, level: float = 0.95) -> Any:
         """Wald intervals, with columns `lower` and `upper`."""
-        values, reach = (
-            self._summary.values,
-            quantile(check_level(level), self._estimate.residual_df) * self._estimate.errors,
-        )
+        values, estimate = self._summary.values, self._estimate
+        reach = quantile(check_level(level), estimate.residual_df) * estimate.errors
         return self._labelled(np.column_stack([values - reach, values + reach]), ["lower", "upper"])
 
     def derive(self, expression: str) -> Derived:
@@ -153,7 +151,7 @@ class Fit(Result):
     def test_moments(self, labels: str | Sequence[str]) -> Tests:
         """The C test that the moments with these labels hold, given that the others do."""
         with self._working() as estimate:
-            return test_moments(estimate, [labels] if isinstance(labels, str) else labels, self.warnings)
+            return test_moments(estimate, names_in(labels, "labels"), self.warnings)
 
     def confset(self, of: str, *, stat: str = "lr", level: float = 0.95) -> ConfidenceSet:
         """The values of an expression that a test does not reject: `lr`, `score`, `wald`, or for moments `s` or `k`."""

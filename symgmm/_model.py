@@ -12,9 +12,9 @@ from symgmm._fit import Fit
 from symgmm.data.source import DataSource
 from symgmm.data.threads import numerics
 from symgmm.errors import ModelError
+from symgmm.estimate.arguments import named_values
 from symgmm.estimate.estimate import Request
 from symgmm.estimate.run import check_estimable, estimate
-from symgmm.estimate.starts import named_values
 from symgmm.language import resolve
 from symgmm.language.model import CheckedModel
 from symgmm.language.options import for_proofs, settle

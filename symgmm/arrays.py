@@ -1,4 +1,4 @@
-"""Names for the kinds of array that the stages pass on."""
+"""The kinds of array that the stages pass on, and what all of them ask of floats."""
 
 from typing import Any, TypeAlias
 
@@ -9,3 +9,10 @@ from numpy.typing import NDArray
 Floats: TypeAlias = np.ndarray[Any, Any]
 Integers: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
+
+EPSILON = np.finfo(float).eps
+
+
+def is_inside(theta: Floats, low: Floats, high: Floats) -> bool:
+    """Domains are open, and NaN lies in none."""
+    return bool(((low < theta) & (theta < high)).all())

@@ -73,6 +73,11 @@ class EstimationError(SymgmmError):
         self.last_iterate = dict(last_iterate or {})
 
 
+def finding(error: Exception) -> str:
+    """What a message says is wrong, without the advice that follows its semicolon."""
+    return str(error).split(";")[0]
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The tail of a message that offers the nearest known name, or nothing."""
     by_fold = {name.casefold(): name for name in known}

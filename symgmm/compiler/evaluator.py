@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -18,6 +18,8 @@ from symgmm.language.model import Parameter
 
 P = TypeVar("P", bound=Point)
 T = TypeVar("T")
+
+_THINNED_ROWS = 2000
 
 
 class Evaluator(ABC, Generic[P]):
@@ -57,6 +59,15 @@ class Evaluator(ABC, Generic[P]):
         if last is None or last[0] != key:
             last = self._last = key, self.maker(theta)(kept[0])
         return function(last[1])
+
+    def thinned(self, theta: Floats, lines: Callable[[P], Iterable[Floats]]) -> Floats:
+        """The lines of each block, stacked, at a few thousand evenly spaced rows that do not depend on the blocks."""
+        stride = max(1, self.nobs // _THINNED_ROWS)
+
+        def part(point: P) -> list[Floats]:
+            return [np.vstack([line[..., -point.block.start % stride :: stride] for line in lines(point)])]
+
+        return np.concatenate(self.sum(theta, part), axis=1)
 
     def magnitudes(self, theta: Floats) -> Floats:
         """How large θ is in the coordinates φ, which sets the scale of its rounding error."""

@@ -19,6 +19,7 @@ from symgmm.compiler.lowering import NormalForm, data_leaf, index_leaf
 
 Table: TypeAlias = dict[tuple[int, ...], Any]
 
+# An order of derivatives, beside 0, 1 and 2, that stands for the expected information.
 INFORMATION = 3
 _compiling = threading.RLock()
 
@@ -102,6 +103,7 @@ class Kernel:
         """
         if order not in self._monotone:
             grid = np.sinh(np.linspace(-4, 4, 80))
+            # Distinct values in (0, 1), where a log, a root or a probability is defined.
             data = 0.3 + np.arange(len(self.arguments) - 1) * 0.618 % 0.5
             changes = [np.diff(values + 0 * grid) for values in self(order, grid, *data)[order - 1].values()]
             self._monotone[order] = not any((change > 1e-9).any() and (change < -1e-9).any() for change in changes)

@@ -16,9 +16,9 @@ from symgmm.data.sample import Sample, clusterings
 from symgmm.data.screening import Fault, FaultyRows, Screen, inputs
 from symgmm.data.table import Categories, Table
 from symgmm.errors import DataError, counted
-from symgmm.language.expressions import DataFacts
 from symgmm.language.model import CheckedModel
 from symgmm.language.resolve import with_facts
+from symgmm.language.scope import DataFacts
 
 # Smaller data are copied, so that a result cannot change with them. Larger ones are checked before each later use.
 _COPIED_CELLS = 500_000

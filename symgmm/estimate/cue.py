@@ -71,12 +71,8 @@ class Cue(Criterion):
 
     def _derivatives(self, theta: Floats, multipliers: Floats, mean: float, second: bool) -> tuple[Floats, Any, Any]:
         """J̃, and if they are wanted and known, Cov(h, a) and the last two terms of the Hessian."""
-        evaluator, covariance, binding, count = (
-            self.evaluator,
-            self.covariance,
-            self.evaluator.binding,
-            len(multipliers),
-        )
+        evaluator, covariance = self.evaluator, self.covariance
+        binding, count = evaluator.binding, len(multipliers)
         smoother = covariance.smoother(evaluator, theta, lambda point: point.contracted(multipliers).values(), mean)
         if smoother is None:
             return evaluator.means(theta).jacobian - covariance.slope(evaluator, theta, multipliers), None, None

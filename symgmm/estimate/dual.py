@@ -12,6 +12,10 @@ from symgmm.arrays import Floats
 from symgmm.data.matrix import Columns
 from symgmm.estimate.whitening import whitener
 
+# Armijo's rule: the share of the foreseen gain that a step must achieve.
+_SUFFICIENT = 1e-4
+_MOST_STEPS = 200
+
 
 @dataclass(frozen=True)
 class CressieRead:
@@ -72,7 +76,7 @@ def solve_dual(
     if not found[0] >= 0:
         point = np.zeros(len(start))
         found = expand(point)
-    for _ in range(200):
+    for _ in range(_MOST_STEPS):
         value, gradient, square, separated = found
         # Few rows may carry all the weight on the way, which makes the Hessian singular for a while.
         white = whitener(square)
@@ -83,10 +87,8 @@ def solve_dual(
         move, gain = pull @ damped, pull @ pull
         if gain * count < tolerance and white is not None:
             return Dual(value + gain / 2, point + move, white)
-        share = 1.0
-        while not (found := expand(point + share * move))[0] > value + 1e-4 * share * gain - 1e-14 * (
-            1 + abs(point[0])
-        ):
+        share, rounding = 1.0, 1e-14 * (1 + abs(point[0]))
+        while not (found := expand(point + share * move))[0] > value + _SUFFICIENT * share * gain - rounding:
             if (share := share / 3) < 1e-14:
                 return None
         point = point + share * move

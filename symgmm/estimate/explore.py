@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from symgmm.arrays import Floats
+from symgmm.arrays import Floats, is_inside
 from symgmm.estimate.criterion import Criterion
 from symgmm.estimate.outcome import Outcome, best
 from symgmm.estimate.search import tried
@@ -28,7 +28,7 @@ def explore(
     low, high = (surface.low, surface.high) if surface else (criterion.evaluator.low, criterion.evaluator.high)
 
     def placed(theta: Floats) -> Floats | None:
-        if not np.all((low < theta) & (theta < high)):
+        if not is_inside(theta, low, high):
             return None
         return theta if surface is None else surface.reach(theta, frame)
 

@@ -7,13 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from symgmm.arrays import Floats
+from symgmm.arrays import EPSILON, Floats
 from symgmm.compiler.binding import Binding
 from symgmm.estimate.criterion import Expansion
 from symgmm.estimate.step import Confined, Step, Subproblem
 from symgmm.estimate.surface import Surface, multipliers
-
-_EPSILON = np.finfo(float).eps
 
 
 class Feasible:
@@ -29,13 +27,8 @@ class Feasible:
         bounds: tuple[Floats, Floats] | None,
         pinned_before: Sequence[int],
     ) -> None:
-        self.scale, self.theta, self.binding, self.bounds, self.pinned_before = (
-            scale,
-            theta,
-            binding,
-            bounds,
-            pinned_before,
-        )
+        self.scale, self.theta, self.binding = scale, theta, binding
+        self.bounds, self.pinned_before = bounds, pinned_before
         self.rows, basis = np.zeros((0, len(scale))), binding.basis
         if surface is not None:
             slopes = surface.linearised(theta)[1]
@@ -55,7 +48,7 @@ class Feasible:
         pins: dict[int, float] = {}
         while (shares := self._shares(step)).min() <= 1 and (k := int(shares.argmin())) not in pins:
             gap = shares[k] * self.binding.moved(step.move)[k]
-            arrived = abs(gap) < 256 * _EPSILON * abs(self.theta[k])
+            arrived = abs(gap) < 256 * EPSILON * abs(self.theta[k])
             pins[k] = 0.0 if arrived else gap * (0.99 if k in self.pinned_before else 0.9)
             step = self._pinned(pins, radius)
         # A later pin may have made an earlier one needless.

@@ -53,12 +53,8 @@ class Gel(Criterion):
         return np.inf if dual is None else self._scale * dual.value
 
     def expand(self, theta: Floats, exact: bool) -> Expansion | None:
-        evaluator, binding, conjugate, total = (
-            self.evaluator,
-            self.evaluator.binding,
-            self.conjugate,
-            self._total(theta),
-        )
+        evaluator, binding = self.evaluator, self.evaluator.binding
+        conjugate, total = self.conjugate, self._total(theta)
         dual = solve_dual(total, self.count, conjugate, self._warm)
         if dual is None:
             return None
@@ -88,10 +84,8 @@ class Gel(Criterion):
         mixed[1:] += jacobian
         share = self._scale / self.count
         root = dual.white @ binding.narrowed(mixed) * np.sqrt(self._scale) / self.count
-        gradient, bend = (
-            -share * binding.narrowed(tilts @ jacobian),
-            -share * binding.narrowed_twice(square + curvature),
-        )
+        gradient = -share * binding.narrowed(tilts @ jacobian)
+        bend = -share * binding.narrowed_twice(square + curvature)
         if not np.isfinite(np.vdot(root, root) + bend.sum()):
             return None
         return Expansion(self._scale * dual.value, gradient, root, root, evaluator.nobs**0.5, FLAT_JACOBIAN, None, bend)

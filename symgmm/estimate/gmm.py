@@ -116,6 +116,7 @@ def _iterated(evaluator: MomentEvaluator, covariance: Covariance, outcome: Outco
             * outcome.last.precision
         )
         rate = change / before
+        # At a steady rate, change / (1 - rate) standard errors are still to go. With no progress, rounding is left.
         if change < 1e-9 * (1 - rate) or (rate >= 1 and change < 1e-7):
             return criterion, outcome
         before = change

@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from symgmm.arrays import Floats
+from symgmm.arrays import Floats, is_inside
 from symgmm.compiler.evaluator import Evaluator
 from symgmm.compiler.point import Point
 from symgmm.estimate.criterion import Criterion
 from symgmm.estimate.whitening import nonzero
 
 _SCREENED = 120
-_ROWS = 2000
 _WIDEST = 100
 
 
@@ -23,7 +22,7 @@ def screened_starts(criterion: Criterion, start: Floats, count: int) -> list[Flo
     """The best few of many guesses. Nothing tells which column is a response, or which parameter a scale."""
     evaluator = criterion.evaluator
     guesses = {theta.tobytes(): theta for theta in islice(_Guesses(evaluator, start), _SCREENED)}.values()
-    inside = [theta for theta in guesses if np.all((evaluator.low < theta) & (theta < evaluator.high))]
+    inside = [theta for theta in guesses if is_inside(theta, evaluator.low, evaluator.high)]
     values = np.array([criterion.value(theta) for theta in inside])
     return [inside[k] for k in np.argsort(values, kind="stable")[:count] if np.isfinite(values[k])]
 
@@ -31,18 +30,14 @@ def screened_starts(criterion: Criterion, start: Floats, count: int) -> list[Flo
 class _Guesses:
     def __init__(self, evaluator: Evaluator[Any], start: Floats) -> None:
         self.evaluator, self.start, self.random = evaluator, start, np.random.default_rng(0)
-        binding, stride = evaluator.binding, max(1, evaluator.nobs // _ROWS)
+        binding = evaluator.binding
         designs = [design for design in binding.designs if design.space is not None and len(design.sizes) <= _WIDEST]
 
-        def thinned(point: Point) -> list[Floats]:
+        def lines(point: Point) -> list[Floats]:
             spaces = [point.block.spaces[design.space or 0].dense() for design in designs]
-            return [
-                np.vstack([np.ones(point.block.size), *point.block.loose, *spaces])[
-                    :, -point.block.start % stride :: stride
-                ]
-            ]
+            return [np.ones(point.block.size), *point.block.loose, *spaces]
 
-        rows = np.concatenate(evaluator.sum(start, thinned), axis=1)
+        rows = evaluator.thinned(start, lines)
         width = sum(len(design.sizes) for design in designs)
         loose, wide = np.split(rows, [len(rows) - width])
         self.columns = [values[np.isfinite(values)] for values in loose[1:] if np.isfinite(values).any()] or [loose[0]]

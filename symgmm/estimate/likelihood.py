@@ -45,14 +45,8 @@ def estimate_objective(model: CheckedModel, options: Options, dataset: Dataset, 
     if options.method == "qgpml":
         known = as_numbers(parameters, outcome.theta)
         if of_variance:
-            loss = Loss(
-                tuple(
-                    substitute(
-                        [(r.observed - r.mean) ** 2 - r.variance for r in written.responses if r.variance], known
-                    )
-                ),
-                True,
-            )
+            misfits = [(r.observed - r.mean) ** 2 - r.variance for r in written.responses if r.variance]
+            loss = Loss(tuple(substitute(misfits, known)), squares=True)
             second = fitter.solve(of_variance, loss, [every[-1][~own]], "variance")[1]
             known |= as_numbers(of_variance, second.theta)
             variance_params = fitter.reported(of_variance, second)
@@ -65,11 +59,9 @@ def estimate_objective(model: CheckedModel, options: Options, dataset: Dataset, 
     evaluator, theta = criterion.evaluator, outcome.theta
     expected = written.kind == "mean" or written.information is not None
     information = options.information or ("expected" if expected else "hessian")
-    for_tests = (
-        "opg"
-        if (options.information, written.kind, expected, options.cov) == (None, "loglik", False, "classical")
-        else information
-    )
+    # A Hessian may be indefinite under the null, so a likelihood with no known law is tested with the outer product.
+    no_law = written.kind == "loglik" and not expected
+    for_tests = "opg" if no_law and options.information is None and options.cov == "classical" else information
     basis = evaluator.binding.inverse_basis
     to_user = evaluator.binding.narrowed(np.eye(evaluator.binding.width)) if options.cov == "hac" else np.zeros(0)
     covariance = covariance.tuned(

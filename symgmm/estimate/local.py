@@ -16,7 +16,9 @@ from symgmm.estimate.whitening import column_lengths, involved, nonzero, null_sp
 # Relative singular values below these are rounding error: of a Jacobian, and of the root of a matrix of products.
 FLAT_JACOBIAN = 1e-11
 FLAT_ROOT = 1e-6
+# Limits for `whitener`, within which Cholesky keeps enough digits: where a root could be used instead, and where not.
 WELL_CONDITIONED = 300.0
+FAIRLY_CONDITIONED = 1e4
 # Residuals this small, beside the terms that they are differences of, are rounding error.
 ROUNDING = 2e-14
 
@@ -77,7 +79,7 @@ def frame_of_square(
     square = square if free is None else free.T @ square @ free
     if not np.isfinite(square.sum()):
         raise undefined(evaluator, theta)
-    quick = whitener(square, 1e4)
+    quick = whitener(square, FAIRLY_CONDITIONED)
     if quick is not None:
         return quick.T if free is None else free @ quick.T, np.ones(len(square))
     scale, values, vectors = spectrum(square)

@@ -15,6 +15,7 @@ from symgmm.estimate.covariance import Classical, Covariance
 from symgmm.estimate.criterion import Criterion, Expansion
 from symgmm.estimate.identification import flat_at
 from symgmm.estimate.local import (
+    FAIRLY_CONDITIONED,
     FLAT_JACOBIAN,
     FLAT_ROOT,
     WELL_CONDITIONED,
@@ -25,6 +26,9 @@ from symgmm.estimate.local import (
 )
 from symgmm.estimate.whitening import column_lengths, spectrum, whitener
 from symgmm.language.options import Options
+
+# A Jacobian up to this size always gets a QR decomposition. A larger one tries its cross-products first.
+_QR_CELLS = 50_000
 
 
 @dataclass(eq=False)
@@ -49,7 +53,7 @@ class Objective(Criterion):
         if not np.isfinite(value + gradient.sum() + hessian.sum()):
             return None
         precision = np.sqrt(self.evaluator.nobs / np.float64(max(noise, 1.0) if self.likelihood else noise))
-        white = whitener(hessian, 1e4)
+        white = whitener(hessian, FAIRLY_CONDITIONED)
         if white is not None:
             root = white @ hessian
             return Expansion(value, gradient, root, root, precision, FLAT_ROOT, None, np.zeros_like(hessian))
@@ -114,7 +118,7 @@ class LeastSquares(Objective):
     def _linearised(self, theta: Floats) -> tuple[float, Floats, Floats] | None:
         """The value, and R and r with |R δ + r|² the linearised mean square, up to a constant."""
         evaluator, count, loading = self.evaluator, len(theta), self.evaluator.binding.loading
-        if evaluator.nobs * count > 50_000:
+        if evaluator.nobs * count > _QR_CELLS:
             value, gradient, square, _ = evaluator.means(theta, True)
             if not np.isfinite(value + square.sum()):
                 return None

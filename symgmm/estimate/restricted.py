@@ -139,10 +139,9 @@ def _explored(
 
 def improved(estimate: Estimate, restricted: Restricted) -> Estimate | None:
     """The estimate searched again from a restricted one that beats it, which shows that it was a local minimum."""
-    if (
-        not estimate.distance(restricted.value) < -1e-7 * (1 + abs(estimate.distance(0.0)) * 1e-6)
-        or estimate.setup.perfect
-    ):
+    # On the scale of χ², the solver's own error and the rounding of a large criterion.
+    noise = 1e-7 * (1 + abs(estimate.distance(0.0)) * 1e-6)
+    if not estimate.distance(restricted.value) < -noise or estimate.setup.perfect:
         return None
     outcome = minimise(estimate.criterion, restricted.theta)
     if not outcome.converged:

@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 
 from symgmm.algebra.terms import Term, leaves
-from symgmm.arrays import Floats
+from symgmm.arrays import Floats, is_inside
 from symgmm.compiler.of_parameters import ParameterFunctions, numerator
 from symgmm.errors import ModelError, Span, listing
 from symgmm.estimate.criterion import Criterion, Expansion
@@ -96,8 +96,9 @@ class Restriction:
         """As written, and so not at a pole that clearing the denominators hid."""
         values, slopes = self.written.linearised(theta, level)
         reach = np.abs(np.nan_to_num(slopes, posinf=1e300, neginf=1e300)) @ (np.abs(theta) + self.errors)
-        poles = self.written.values(theta + 1e-9 * self.errors * np.sqrt(np.arange(2, len(theta) + 2)), level)
-        far = self.written.values(theta + 1e-3 * self.errors * np.sqrt(np.arange(2, len(theta) + 2)), level)
+        # Towards a zero the values shrink, and towards a pole they do not. Roots make the direction a generic one.
+        generic = np.sqrt(np.arange(2, len(theta) + 2))
+        poles, far = (self.written.values(theta + step * self.errors * generic, level) for step in (1e-9, 1e-3))
         return bool(
             np.all(np.abs(values) <= tolerance * reach + 1e-14)
             and not np.any(np.abs(poles) > 0.5 * np.abs(far) + 1e-9 * reach)
@@ -131,7 +132,7 @@ class Restriction:
         return [end.theta for end in ends[:4] if end.value <= 30 * ends[0].value + 300 * one_error]
 
     def _reached(self, surface: Surface, guess: Floats) -> Floats | None:
-        inside = np.all((surface.low < guess) & (guess < surface.high))
+        inside = is_inside(guess, surface.low, surface.high)
         theta = surface.reach(guess, self.frame) if inside else None
         return theta if theta is not None and self.holds(theta, surface.level) else None
 

@@ -52,4 +52,5 @@ def weights_at(lags: Integers, weight: Callable[[Floats], Floats], reach: int) -
 
 
 def _fast_size(least: int) -> int:
+    """A length of at least this many with no prime factor above 5, at which the FFT is quick."""
     return min(odd << max(0, (-(-least // odd) - 1).bit_length()) for odd in (1, 3, 5, 9, 15, 25, 27, 45, 75, 135))

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from symgmm.arrays import Floats
+from symgmm.arrays import EPSILON, Floats, is_inside
 from symgmm.display.progress import progress
 from symgmm.estimate.criterion import Criterion, Expansion
 from symgmm.estimate.feasible import Feasible
@@ -20,7 +20,6 @@ from symgmm.estimate.step import Step, Subproblem
 from symgmm.estimate.surface import Surface
 from symgmm.estimate.whitening import column_lengths, length, nonzero
 
-_EPSILON = np.finfo(float).eps
 # Within this many standard errors of the minimum, the change in the value says less than the derivatives do.
 _CLOSE = 1e-3
 
@@ -104,7 +103,7 @@ class _Search:
 
     def _lost_in_rounding(self, measure: float) -> float:
         """The step as a multiple of what rounding θ does to the fit."""
-        floor = 4 * _EPSILON * length(np.abs(self.here.ruler) @ self.evaluator.magnitudes(self.theta))
+        floor = 4 * EPSILON * length(np.abs(self.here.ruler) @ self.evaluator.magnitudes(self.theta))
         return measure / floor if measure else 0.0
 
     def _settled(self, reach: float, reach_before: float, size: float) -> bool:
@@ -125,7 +124,7 @@ class _Search:
         theta = self.theta + self.binding.moved(step.move)
         for k, gap in step.pins:
             theta[k] = self.theta[k] + gap
-        if self.bounds and not np.all((self.low < theta) & (theta < self.high)):
+        if self.bounds and not is_inside(theta, self.low, self.high):
             return None
         if self.surface is None:
             return theta
@@ -170,7 +169,7 @@ class _Search:
         if self.surface is not None or there.residual is None:
             return theta, there
         back = theta + self.binding.moved(Subproblem(replace(there, bend=None), self.scale).step(reach / 4).move)
-        found = self.criterion.expand(back, self.exact) if np.all((self.low < back) & (back < self.high)) else None
+        found = self.criterion.expand(back, self.exact) if is_inside(back, self.low, self.high) else None
         return (back, found) if found is not None and found.value < there.value else (theta, there)
 
     def _learn(self, move: Floats, there: Expansion) -> None:
@@ -201,7 +200,7 @@ class _Search:
         if self.bounds:
             gaps = np.minimum(theta - self.low, self.high - theta) * self._errors_per_unit()
             edge = tuple(sorted({*dict(step.pins), *np.flatnonzero(gaps < 1e-7).tolist()}))
-        rounding = 16 * _EPSILON * length(np.abs(self.here.root) @ self.evaluator.magnitudes(theta))
+        rounding = 16 * EPSILON * length(np.abs(self.here.root) @ self.evaluator.magnitudes(theta))
         inverse = self.binding.inverse_basis
         slopes = self.here.gradient if inverse is None else self.here.gradient @ inverse
         rise = np.abs(slopes * np.minimum(self.theta - self.low, self.high - self.theta))[list(edge)]

@@ -7,19 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from symgmm.arrays import Floats
+from symgmm.arrays import Floats, is_inside
 from symgmm.compiler.evaluator import Evaluator
 from symgmm.errors import ModelError, suggestion
 from symgmm.estimate.whitening import nonzero
 from symgmm.language.model import Parameter
 from symgmm.language.values import squeeze
-
-
-def named_values(given: Any, role: str) -> dict[str, Any]:
-    """A dict or a pandas Series of values by name."""
-    if given is not None and not hasattr(given, "items"):
-        raise ModelError(f'`{role}` takes values by name, as in {{"a": 1}}')
-    return {} if given is None else dict(given.items())
 
 
 def point_from(parameters: Sequence[Parameter], given: Mapping[str, Any], role: str) -> dict[int, float]:
@@ -50,7 +43,7 @@ def starts_for(
     usual = _first_start(parameters, given)
     low, high = np.array([parameter.bounds for parameter in parameters]).T
     others = (np.array([start.get(p.name, own) for p, own in zip(parameters, usual, strict=True)]) for start in extra)
-    return [*(theta for theta in others if np.all((low < theta) & (theta < high))), usual]
+    return [*(theta for theta in others if is_inside(theta, low, high)), usual]
 
 
 def _first_start(parameters: Sequence[Parameter], given: Mapping[str, Any]) -> Floats:
@@ -71,6 +64,7 @@ def _inside(low: float, high: float) -> float:
 def other_starts(evaluator: Evaluator[Any], start: Floats) -> Iterator[Floats]:
     """Small moves from the start, then points ever more widely scattered, each scaled by its regressor."""
     count, reach = len(start), evaluator.binding.regressor_sizes
+    # The golden ratio gives each parameter its own factor in [1, 1.5), which breaks symmetries.
     unit, uneven = 1 / nonzero(reach), 1 + np.arange(count) * 0.618 % 1 / 2
     size = np.where(start == 0, unit, np.abs(start))
     random = np.random.default_rng(0)

@@ -6,11 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from symgmm.arrays import Floats
+from symgmm.arrays import EPSILON, Floats, is_inside
 from symgmm.compiler.of_parameters import ParameterFunctions
 from symgmm.estimate.whitening import column_lengths, length, nonzero
-
-_EPSILON = np.finfo(float).eps
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ class Surface:
         for _ in range(patience):
             if not np.isfinite(values.sum() + slopes.sum()):
                 return None
-            if np.all(np.abs(values) <= 2 * _EPSILON * (np.abs(slopes) @ np.abs(theta))):
+            if np.all(np.abs(values) <= 2 * EPSILON * (np.abs(slopes) @ np.abs(theta))):
                 return theta
             # A parameter near its bound gives way to the others.
             room = np.minimum(theta - self.low, self.high - theta) / nonzero(column_lengths(metric.T))
@@ -52,7 +50,7 @@ class Surface:
                 np.abs(values + slopes @ move) <= 1e-3 * np.abs(values).max() + self._noise(theta, slopes)
             )
             # At a root of higher order, or at 0, steps shrink without end.
-            if np.all(np.abs(move) <= 4 * _EPSILON * np.maximum(np.abs(theta), 1e-3 * origin)):
+            if np.all(np.abs(move) <= 4 * EPSILON * np.maximum(np.abs(theta), 1e-3 * origin)):
                 return theta if consistent else None
             before, share = length(values / sizes), min(1.0, 0.9 * self._room_for(theta, move))
             while share > 1e-12:
@@ -63,13 +61,13 @@ class Surface:
             else:
                 return theta if np.all(np.abs(values) <= self._noise(theta, slopes) + 1e-11 * sizes) else None
             theta, values, slopes = theta + share * move, values_there, slopes_there
-            if not np.all((self.low < theta) & (theta < self.high)):
+            if not is_inside(theta, self.low, self.high):
                 return None
         return None
 
     @staticmethod
     def _noise(theta: Floats, slopes: Floats) -> Floats:
-        return 64 * _EPSILON * (np.abs(slopes) @ np.abs(theta))
+        return 64 * EPSILON * (np.abs(slopes) @ np.abs(theta))
 
     def _room_for(self, theta: Floats, move: Floats) -> float:
         shares = np.where(move < 0, self.low - theta, self.high - theta) / move

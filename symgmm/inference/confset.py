@@ -78,9 +78,8 @@ class ConfidenceSet(Result):
 
     def _charts(self) -> Sequence[Chart]:
         marks = [self.estimate, *(end for piece in self.intervals for end in piece if math.isfinite(end))]
-        margin = (max(marks) - min(marks)) / 2 or sorted(abs(at - self.estimate) for at, _ in self._curve)[
-            len(self._curve) // 2
-        ]
+        distances = sorted(abs(at - self.estimate) for at, _ in self._curve)
+        margin = (max(marks) - min(marks)) / 2 or distances[len(distances) // 2]
         left, right = min(marks) - margin, max(marks) + margin
         shown = [(at, stat) for at, stat in self._curve if left <= at <= right and math.isfinite(stat)]
         # The root of a statistic is nearly linear between the values that were tested.

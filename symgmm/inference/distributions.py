@@ -5,13 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symgmm.errors import ModelError
 from symgmm.inference.quadratic_form import QuadraticForm
 
 # Weights are computed eigenvalues, so a zero may arrive slightly negative.
@@ -140,11 +138,3 @@ def quantile(level: ArrayLike, df: float | None = None) -> Any:
 
     tail = np.subtract(1, level) / 2
     return np.abs(ndtri(tail) if df is None else stdtrit(df, tail))
-
-
-def check_level(level: Any) -> float:
-    if isinstance(level, bool) or not isinstance(level, Real) or not 0 < float(level) < 1:
-        raise ModelError("`level` must lie between 0 and 1, as 0.95 does")
-    if float(level) <= 0.2:
-        raise ModelError(f"`level` is the confidence, not the size of a test; did you mean {1 - float(level):g}?")
-    return float(level)

@@ -9,7 +9,8 @@ from typing import Any
 
 from symgmm.arrays import Floats
 from symgmm.compiler.moments import MomentEvaluator
-from symgmm.errors import EstimationError, ModelError, counted, listing, suggestion
+from symgmm.errors import EstimationError, ModelError, counted, finding, listing, suggestion
+from symgmm.estimate.arguments import names_in
 from symgmm.estimate.estimate import Estimate
 from symgmm.estimate.local import Local, iterate
 from symgmm.estimate.quadratic import moment_local
@@ -23,6 +24,8 @@ from symgmm.inference.statistics import Statistic
 from symgmm.language.model import Hypothesis
 
 STATISTICS = ("wald", "score", "lm", "calpha", "lr")
+# A statistic that is 0 in theory may fall this far below it.
+_ROUNDING = 1e-6
 _DIFFERENCES = {
     "twostep": "D_NW, the difference in J under one weight",
     "iterated": "D_NW, the difference in J under one weight",
@@ -56,7 +59,8 @@ class Wanted:
 
 
 def chosen_statistics(stat: str | Sequence[str] | None, known: Sequence[str] = STATISTICS) -> Sequence[str]:
-    names = [name.strip().lower() for name in (stat.split(",") if isinstance(stat, str) else stat or known)]
+    given = stat.split(",") if isinstance(stat, str) else names_in(() if stat is None else stat, "stat")
+    names = [name.strip().lower() for name in given or known]
     for name in names:
         if name not in known:
             raise ModelError(f"no statistic `{name}`{suggestion(name, known) or f'; choose among {listing(known)}'}")
@@ -115,7 +119,7 @@ class _Test:
         for name, statistic in found.items():
             if math.isnan(statistic.stat) and not self.void:
                 self._warn(f"`{name}` is undefined, as the restrictions have no regular covariance there")
-            elif statistic.stat < -1e-6 and not self.distrusted:
+            elif statistic.stat < -_ROUNDING and not self.distrusted:
                 self._warn(f"`{name}` is negative, as a matrix in it is not positive definite; it has no p-value")
         blank = Statistic(math.nan, len(kept), None, None, "undefined")
         applies = [name for name in names if name != "lm" or self.estimate.criterion.has_multiplier]
@@ -158,14 +162,16 @@ class _Test:
         try:
             better = improved(self.estimate, restricted)
         except EstimationError as error:
-            return self._distrust(str(error).split(";")[0])
+            return self._distrust(finding(error))
         if better is not None:
             self.estimate = better
             self._warn(better.warnings[-1])
 
     def _statistic(self, stat: float, form: str, law: Law | None = None, invariant: bool = True) -> Statistic:
         df = len(self.kept)
-        return Statistic.under(None if self.void or stat < -1e-6 else law or ChiSquare(df), stat, df, form, invariant)
+        return Statistic.under(
+            None if self.void or stat < -_ROUNDING else law or ChiSquare(df), stat, df, form, invariant
+        )
 
     def _slopes(self, theta: Floats) -> Floats:
         return self.restriction.written.linearised(theta)[1][self.kept]
@@ -217,7 +223,7 @@ class _Test:
         try:
             return build(theta)
         except EstimationError as error:
-            self._warn(f"a score-type statistic is undefined, since under the hypothesis {str(error).split(';')[0]}")
+            self._warn(f"a score-type statistic is undefined, since under the hypothesis {finding(error)}")
             self.unidentified = "not identified" in str(error)
             return None
 

@@ -12,6 +12,7 @@ from symgmm.algebra.terms import ONE
 from symgmm.arrays import Floats
 from symgmm.compiler.moments import MomentEvaluator, MomentPoint
 from symgmm.errors import ModelError
+from symgmm.estimate.arguments import names_in
 from symgmm.estimate.estimate import Estimate, Request
 from symgmm.estimate.local import iterate
 from symgmm.estimate.run import estimate as run
@@ -59,9 +60,7 @@ def validity_of(
         tolerance,
         alpha,
         divergence=estimate.setup.options.divergence,
-        violations=None
-        if moments is None
-        else _violations(estimate, [moments] if isinstance(moments, str) else moments),
+        violations=None if moments is None else _violations(estimate, names_in(moments, "moments")),
         options=estimate.setup.options.to_dict(),
         warnings=warnings,
     )

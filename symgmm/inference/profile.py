@@ -7,9 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
-import numpy as np
-
-from symgmm.arrays import Floats
+from symgmm.arrays import Floats, is_inside
 from symgmm.display.progress import progress
 from symgmm.errors import EstimationError
 from symgmm.estimate.criterion import Criterion
@@ -73,7 +71,7 @@ class Profile:
         elif len(behind := below or above) > 1:
             (near, first), (far, second) = behind[:2]
             ahead, evaluator = first + (first - second) * (level - near) / (near - far), self.criterion.evaluator
-            yield ahead if np.all((evaluator.low < ahead) & (ahead < evaluator.high)) else first
+            yield ahead if is_inside(ahead, evaluator.low, evaluator.high) else first
         yield from (
             side[0][1] for side in (below, above) if side and not (below and above and self.criterion.is_quadratic)
         )

@@ -16,6 +16,9 @@ from symgmm.estimate.local import Local
 from symgmm.estimate.whitening import column_lengths, nonzero
 from symgmm.inference.distributions import Law, Mixture
 
+# Once a matrix is scaled to unit size, an eigenvalue or a pivot below this is rounding error.
+_SINGULAR = 1e-13
+
 
 @dataclass(frozen=True)
 class Statistic:
@@ -51,7 +54,7 @@ def _standardised(local: Local, basis: Floats, vector: Floats) -> float:
     if not np.isfinite(square.sum() + vector.sum()):
         return math.nan
     values, vectors = np.linalg.eigh(square)
-    return math.nan if np.abs(values).min() < 1e-13 else float(np.sum(((vector / scale) @ vectors) ** 2 / values))
+    return math.nan if np.abs(values).min() < _SINGULAR else float(np.sum(((vector / scale) @ vectors) ** 2 / values))
 
 
 def wald(local: Local, values: Floats, slopes: Floats) -> float:
@@ -59,7 +62,7 @@ def wald(local: Local, values: Floats, slopes: Floats) -> float:
     if len(values) > local.frame.shape[1] or not np.isfinite(slopes.sum()):
         return math.nan
     basis, triangle = _in_frame(local, slopes)
-    if np.any(np.abs(triangle.diagonal()) <= 1e-13 * column_lengths(triangle)):
+    if np.any(np.abs(triangle.diagonal()) <= _SINGULAR * column_lengths(triangle)):
         return math.nan
     return _standardised(local, basis, np.linalg.solve(triangle.T, values))
 

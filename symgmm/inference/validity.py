@@ -51,10 +51,6 @@ class Validity(Result):
         """P(χ²(df, n·distance²) < critical value): the chance of finding validity when √(2D) = distance (4.11)."""
         return self._tail(self.critical_value, check_size("distance", distance))
 
-    def pvalue_at(self, tolerance: float) -> float:
-        """P(χ²(df, n·tolerance²) ≤ stat): the p-value under another tolerance."""
-        return self._tail(self.stat, check_size("tolerance", tolerance))
-
     @property
     def power_curve(self) -> dict[str, list[float]]:
         """The lists `distance` and `power`, from a correct model to one beyond the tolerance."""

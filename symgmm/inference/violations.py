@@ -13,12 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symgmm.arrays import Floats
+from symgmm.arrays import EPSILON, Floats
 from symgmm.errors import EstimationError, ModelError, counted, listing, suggestion
 from symgmm.inference.validity_checks import NOTHING_TO_TEST
 from symgmm.language.values import squeeze
 
-_EPSILON = float(np.finfo(float).eps)
 _LEAST_OVERLAP = 1e-8
 _OUTLINE_POINTS = 181
 
@@ -128,7 +127,7 @@ def _checked_deviations(slopes: Floats, variance: Floats) -> Floats:
     if np.all(np.diag(variance) > 0):
         deviations = np.sqrt(np.diag(variance))
         spectrum = np.linalg.eigvalsh(variance / np.outer(deviations, deviations))
-        if spectrum[0] > len(spectrum) * _EPSILON * spectrum[-1]:
+        if spectrum[0] > len(spectrum) * EPSILON * spectrum[-1]:
             return deviations
     raise EstimationError("the covariance of the moments is singular, so their violations have no scale")
 
@@ -137,7 +136,7 @@ def _contrast(slopes: Floats, rows: list[int], labels: Sequence[str]) -> Floats:
     """B, for standardised moments. An orthonormal basis stands in for J, so the parameters' units play no part."""
     lengths = np.linalg.norm(slopes, axis=0)
     basis, singular, _ = np.linalg.svd(slopes / np.where(lengths > 0, lengths, 1), full_matrices=False)
-    noise = len(slopes) * _EPSILON
+    noise = len(slopes) * EPSILON
     if np.any(singular <= noise):
         raise EstimationError("the moments do not identify the parameters at the estimate")
     rest = [row for row in range(len(slopes)) if row not in rows]

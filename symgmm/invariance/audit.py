@@ -10,6 +10,7 @@ from typing import Any
 from symgmm.data.readers.arrow import ArrowTable
 from symgmm.data.source import DataSource
 from symgmm.errors import ModelError, counted, listing
+from symgmm.estimate.arguments import chosen_methods
 from symgmm.estimate.run import check_estimable
 from symgmm.inference.statistics import Statistic
 from symgmm.invariance import choices
@@ -38,7 +39,7 @@ def audit(
     name = choices.chosen_block(model, transform).name
     check_estimable(model)
     text, chosen = choices.chosen_hypothesis(model, hypothesis)
-    methods, idle = choices.chosen_methods(model, method, options)
+    methods, idle = chosen_methods(model, method, options)
     if text is None and any(each.initial is None or each.method == "onestep" for each in methods):
         raise ModelError("there is no J to compare, so an audit needs a hypothesis; add one, or give `--hypothesis`")
     source = _read_once(DataSource.of(model, methods[0], data))

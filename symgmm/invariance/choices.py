@@ -1,18 +1,16 @@
-"""What an audit is asked for: the transform, the values of its constants, the methods and the hypothesis."""
+"""What an audit is asked for: the transform, the values of its constants and the hypothesis."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
-import numpy as np
-
 from symgmm.errors import ModelError, listing, suggestion
-from symgmm.estimate.starts import named_values
+from symgmm.estimate.arguments import constant_values, named_values
 from symgmm.language.model import CheckedModel, Parameter, Reparam, Transform
-from symgmm.language.options import Options, settle
+from symgmm.language.options import Options
 from symgmm.language.values import squeeze
 
 _MOST_ROWS = 1000
@@ -38,15 +36,6 @@ def chosen_hypothesis(model: CheckedModel, given: str | None) -> tuple[str | Non
         return given, []
     first, *others = model.hypotheses
     return first, [f"this audits the hypothesis `{first}`; `--hypothesis` chooses {listing(others)}"] * bool(others)
-
-
-def chosen_methods(model: CheckedModel, method: Any, given: Mapping[str, Any]) -> tuple[list[Options], list[str]]:
-    """The options of each method. An option is idle only if it is so for all of them."""
-    names = method.split(",") if isinstance(method, str) else method if isinstance(method, list | tuple) else [method]
-    names = [name.strip() if isinstance(name, str) else name for name in names] or [None]
-    settled = [settle(model, {**given, "method": name}) for name in names]
-    idle = [warning for warning in settled[0][1] if all(warning in warnings for _, warnings in settled)]
-    return list({options.method: options for options, _ in settled}.values()), idle
 
 
 def in_force(methods: Sequence[Options]) -> dict[str, Any]:
@@ -77,7 +66,7 @@ def value_sets(block: Transform | Reparam, values: Any) -> list[dict[str, float]
         own = _named(block, constants, str(name))
         if any(constant.name in axis[0] for constant in own for axis in axes):
             raise ModelError(f"`{name}` is given values twice")
-        axes.append([{constant.name: _inside(constant, value) for constant in own} for value in _numbers(name, given)])
+        axes.append([{constant.name: value for constant in own} for value in constant_values(name, given, own)])
     if (count := math.prod(map(len, axes))) > _MOST_ROWS:
         raise ModelError(f"these values ask for {count:,} refits; an audit makes at most {_MOST_ROWS:,}")
     defaults = {constant.name: trial_values(constant)[0] for constant in constants}
@@ -91,20 +80,3 @@ def _named(block: Transform | Reparam, constants: Sequence[Parameter], name: str
         advice = suggestion(name, known) or f"; it has {listing(known) or 'none'}"
         raise ModelError(f"`{block.name}` has no constant `{name}`{advice}")
     return own
-
-
-def _numbers(name: str, given: Any) -> list[float]:
-    try:
-        numbers = np.atleast_1d(np.asarray(given, dtype=float))
-    except (TypeError, ValueError, OverflowError):
-        numbers = np.zeros(0)
-    if numbers.ndim != 1 or not numbers.size or not np.isfinite(numbers).all():
-        raise ModelError(f"`{name}` needs a finite number, or a list of them")
-    return numbers.tolist()
-
-
-def _inside(constant: Parameter, value: float) -> float:
-    low, high = constant.bounds
-    if not low < value < high:
-        raise ModelError(f"`{constant.name}` = {value:g} is outside its domain ({low:g}, {high:g})", constant.span)
-    return value

@@ -11,7 +11,7 @@ import numpy as np
 
 from symgmm.algebra.symbolic import constant_value
 from symgmm.algebra.terms import Term, param
-from symgmm.arrays import Floats
+from symgmm.arrays import Floats, is_inside
 from symgmm.compiler.of_parameters import ParameterFunctions
 from symgmm.estimate.starts import starts_for
 from symgmm.estimate.surface import Surface
@@ -48,7 +48,7 @@ class ParameterMap:
         surface = self._surface.shifted(np.array([point[name] for name in self._solved]))
         for guess in self._guesses(point):
             guess = np.where(free, guess, held)
-            if np.all((surface.low < guess) & (guess < surface.high)):
+            if is_inside(guess, surface.low, surface.high):
                 found = surface.reach(guess, np.diag(free * np.maximum(np.abs(guess), 1.0)))
                 if found is not None:
                     return dict(zip(names, found.tolist(), strict=True))

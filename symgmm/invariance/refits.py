@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from symgmm.arrays import is_inside
 from symgmm.compiler.moments import MomentEvaluator
 from symgmm.errors import EstimationError, SymgmmError
 from symgmm.estimate.estimate import Estimate, Request
@@ -137,7 +138,7 @@ def refit(version: Version, options: Options, start: Mapping[str, Any], seeds: S
     images = [{**here, **point} for point in map(version.from_original, seeds.restricted) if point]
     starts = [np.array([image[name] for name in names]) for image in images]
     low, high = estimate.evaluator.low, estimate.evaluator.high
-    wanted = Wanted(starts=[theta for theta in starts if np.all((low < theta) & (theta < high))])
+    wanted = Wanted(starts=[theta for theta in starts if is_inside(theta, low, high)])
     tested = test_hypothesis(estimate, version.hypothesis, wanted)
     restricted = {**here, **tested.restricted} if tested.restricted else None
     return Refit(version, (*estimate.warnings, *tested.warnings), estimate, {**tested.statistics, **j}, restricted)

@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeVar
 from symgmm.algebra.symbolic import constant_value
 from symgmm.algebra.terms import Term, param, substitute
 from symgmm.errors import Source, Span
-from symgmm.language.expressions import Scope
+from symgmm.language.scope import Scope
 from symgmm.language.syntax import Node
 
 Kind = Literal["moment", "loglik", "minimize", "mean"]

@@ -54,21 +54,20 @@ class Options:
 class Option:
     """`read` gives the value in its plain form, or None where it is not one of those that `wanted` describes."""
 
-    purpose: str
     wanted: str
     read: Callable[[Any], Any]
     words: Collection[str] = ()
 
 
-def _word(purpose: str, *words: str) -> Option:
-    return _among(purpose, words)
+def _word(*words: str) -> Option:
+    return _among(words)
 
 
-def _among(purpose: str, words: Collection[str]) -> Option:
+def _among(words: Collection[str]) -> Option:
     def read(value: Any) -> str | None:
         return value.lower() if isinstance(value, str) and value.lower() in words else None
 
-    return Option(purpose, listing(list(words), 12).replace(" and ", " or "), read, words)
+    return Option(listing(list(words), 12).replace(" and ", " or "), read, words)
 
 
 def _switch(value: Any) -> bool | None:
@@ -116,23 +115,23 @@ def _initial(value: Any) -> Any:
 
 
 OPTIONS: dict[str, Option] = {
-    "method": _word("the estimator", *MOMENT_METHODS, "ml", "m", "pml", "qgpml"),
-    "cov": _word("the covariance of the moments or scores", "robust", "hac", "cluster", "classical"),
-    "kernel": _among("the HAC kernel", KERNELS),
-    "lags": Option("HAC lags, for a bandwidth of lags + 1", "a whole number of 0 or more", _count),
-    "bandwidth": Option("the HAC bandwidth", "a number above 0, `andrews` or `neweywest`", _bandwidth),
-    "prewhite": Option("prewhiten by a VAR(1) before HAC", "true or false", _switch),
-    "cluster": Option("the columns that define clusters", "the name of a column, or a list of names", _columns),
-    "center": Option("centre the moments in their covariance", "true or false", _switch),
-    "small": Option("degrees-of-freedom factors, with t and F laws", "true or false", _switch),
-    "initial": Option("the first-step weight", "`instruments`, `identity` or, in Python, a square matrix", _initial),
-    "vcov": _word("the covariance of a GMM estimate", "sandwich", "efficient"),
-    "information": _word("the information of an objective function", "expected", "hessian", "opg"),
-    "jacobian": _word("the Jacobian in CUE and GEL score tests", "orthogonal", "plain"),
-    "divergence": Option("the Cressie-Read index", "a number", _number),
-    "sheet": Option("the sheet of a workbook", "a name or a number", lambda v: v if isinstance(v, str) else _count(v)),
-    "decimal": _word("the decimal mark of a text file", ".", ","),
-    "dates": _word("the order of day and month in dates", "dmy", "mdy"),
+    "method": _word(*MOMENT_METHODS, "ml", "m", "pml", "qgpml"),
+    "cov": _word("robust", "hac", "cluster", "classical"),
+    "kernel": _among(KERNELS),
+    "lags": Option("a whole number of 0 or more", _count),
+    "bandwidth": Option("a number above 0, `andrews` or `neweywest`", _bandwidth),
+    "prewhite": Option("true or false", _switch),
+    "cluster": Option("the name of a column, or a list of names", _columns),
+    "center": Option("true or false", _switch),
+    "small": Option("true or false", _switch),
+    "initial": Option("`instruments`, `identity` or, in Python, a square matrix", _initial),
+    "vcov": _word("sandwich", "efficient"),
+    "information": _word("expected", "hessian", "opg"),
+    "jacobian": _word("orthogonal", "plain"),
+    "divergence": Option("a number", _number),
+    "sheet": Option("a name or a number", lambda v: v if isinstance(v, str) else _count(v)),
+    "decimal": _word(".", ","),
+    "dates": _word("dmy", "mdy"),
 }
 
 

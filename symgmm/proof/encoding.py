@@ -32,10 +32,6 @@ def every(parts: Iterable[str]) -> str:
     return f"(and true {' '.join(parts)})"
 
 
-def some(parts: Iterable[str]) -> str:
-    return f"(or false {' '.join(parts)})"
-
-
 def _numeral(value: Rational) -> str:
     if max(abs(value.numerator), value.denominator).bit_length() > _LARGEST_BITS:
         raise Stuck("a number is too long for the solver")

@@ -12,7 +12,7 @@ from symgmm.arrays import Floats
 from symgmm.display.document import Block, Cell, Chart, Document, Facts, Grid, Heading, Number
 from symgmm.display.result import Result
 from symgmm.errors import ModelError
-from symgmm.inference.distributions import check_level
+from symgmm.estimate.arguments import check_level
 from symgmm.inference.statistics import Statistic
 from symgmm.inference.tests import LABELS, statistic_cells
 from symgmm.resample.replication import Key, Replication

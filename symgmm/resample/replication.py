@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from symgmm.arrays import Floats
-from symgmm.errors import SymgmmError
+from symgmm.errors import SymgmmError, finding
 from symgmm.estimate.estimate import Estimate, reported
 from symgmm.inference.derived import delta_method
 from symgmm.inference.hypothesis import Wanted, test_hypothesis
@@ -54,9 +54,8 @@ class Replication:
 
 def _cause(error: Exception) -> str:
     """A message without its advice and its figures, so that like failures are counted together."""
-    finding = str(error).splitlines()[0].split(";")[0]
-    finding = re.sub(r"^.*?:\d+:\d+: ", "", finding)
-    return _QUOTED_OR_NUMBER.sub(lambda match: match[1] or ("0" if match[0] == "0" else "…"), finding)
+    text = re.sub(r"^.*?:\d+:\d+: ", "", finding(error).partition("\n")[0])
+    return _QUOTED_OR_NUMBER.sub(lambda match: match[1] or ("0" if match[0] == "0" else "…"), text)
 
 
 def measure(estimate: Estimate, questions: Questions) -> Replication:

@@ -13,10 +13,10 @@ import numpy as np
 
 from symgmm.data.sample import Sample
 from symgmm.errors import ModelError, counted, listing
+from symgmm.estimate.arguments import whole_number
 from symgmm.estimate.bandwidth import default_lags
 from symgmm.estimate.estimate import Estimate
 from symgmm.estimate.hac import Hac
-from symgmm.resample.workers import whole_number
 
 _FEWEST_BLOCKS = 5
 

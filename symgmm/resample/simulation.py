@@ -16,20 +16,19 @@ from symgmm.data.readers import open_table
 from symgmm.data.sample import Sample
 from symgmm.data.selection import select
 from symgmm.errors import DataError, EstimationError, ModelError, listing, suggestion
+from symgmm.estimate.arguments import check_level, chosen_methods, constant_values, named_values, several, whole_number
 from symgmm.estimate.estimate import Request
 from symgmm.estimate.run import check_estimable, estimate
-from symgmm.estimate.starts import named_values
-from symgmm.inference.distributions import check_level
 from symgmm.inference.hypothesis import Wanted, chosen_statistics
 from symgmm.inference.tests import chosen_hypotheses
 from symgmm.language.model import CheckedModel, Process, rewritten
-from symgmm.language.options import Options, settle
+from symgmm.language.options import Options
 from symgmm.language.values import squeeze
 from symgmm.resample.experiment import Experiment, summarise
 from symgmm.resample.process import generate
 from symgmm.resample.replication import FAILURES, Questions, Replication, Tally, measure
 from symgmm.resample.simulation_result import Simulation
-from symgmm.resample.workers import check_run, repeat, stream, whole_number
+from symgmm.resample.workers import check_run, repeat, stream
 
 _MOST_ROWS = 100_000_000
 
@@ -103,10 +102,8 @@ def simulate(
     check_estimable(checked_model)
     (reps, seed, jobs), level = check_run(reps, seed, jobs), check_level(level)
     chosen = _chosen_process(checked_model, process)
-    sizes = list(dict.fromkeys(whole_number(size, "nobs", 1, _MOST_ROWS) for size in _several(nobs, "nobs")))
-    names = [name.strip() for name in method.split(",")] if isinstance(method, str) else _several(method, "method")
-    settled = [settle(checked_model, {**options, "method": name}) for name in names]
-    methods = list(dict.fromkeys(own for own, _ in settled))
+    sizes = list(dict.fromkeys(whole_number(size, "nobs", 1, _MOST_ROWS) for size in several(nobs, "nobs")))
+    methods, idle = chosen_methods(checked_model, method, options)
     designs = []
     for size, constants in product(sizes, _grid(chosen, named_values(values, "values"))):
         model = _as_drawn(checked_model, _at(checked_model, chosen, constants), size, methods[0], seed)
@@ -122,19 +119,12 @@ def simulate(
     failed, total = sum(experiment.failed for experiment in experiments), reps * len(experiments)
     if failed == total:
         raise EstimationError(f"every replication failed, most often with {next(iter(experiments[0].failures))}")
-    warnings = [*checked_model.warnings, *dict.fromkeys(warning for _, found in settled for warning in found)]
+    warnings = [*checked_model.warnings, *idle]
     if failed:
         warnings.append(f"{failed:,} of {total:,} fits have no estimate; the results describe the rest")
     elif any(experiment.failures for experiment in experiments):
         warnings.append("some replications lack a value or a test; each result rests on those that have it")
     return Simulation(chosen.name, experiments, reps, seed, level, _shared_options(methods), tuple(warnings))
-
-
-def _several(given: Any, name: str) -> list[Any]:
-    items = list(given) if isinstance(given, Sequence | np.ndarray) and np.iterable(given) else [given]
-    if not items:
-        raise ModelError(f"`{name}` needs at least one value")
-    return items
 
 
 def _chosen_process(model: CheckedModel, name: str | None) -> Process:
@@ -156,14 +146,7 @@ def _grid(process: Process, given: Mapping[str, Any]) -> list[dict[str, float]]:
         if (constant := constants.get(squeeze(str(name)))) is None:
             advice = suggestion(str(name), constants) or f"; it has {listing(list(constants)) or 'none'}"
             raise ModelError(f"the process `{process.name}` has no constant `{name}`{advice}")
-        try:
-            numbers = np.array(values, dtype=float).ravel()
-        except (TypeError, ValueError, OverflowError):
-            raise ModelError(f"`{name}` takes a number, or a list of numbers") from None
-        low, high = constant.bounds
-        if not len(numbers) or not np.all((low < numbers) & (numbers < high)):
-            raise ModelError(f"`{name}` needs values inside ({low:g}, {high:g})")
-        lists[constant.name] = list(dict.fromkeys(numbers.tolist()))
+        lists[constant.name] = list(dict.fromkeys(constant_values(name, values, [constant])))
     return [dict(zip(lists, combination, strict=True)) for combination in product(*lists.values())]
 
 

@@ -12,25 +12,19 @@ import numpy as np
 from symgmm.data.threads import numerics
 from symgmm.display.progress import progress
 from symgmm.errors import ModelError
+from symgmm.estimate.arguments import whole_number
 
 T = TypeVar("T")
 
-MOST_REPS = 10_000_000
+_MOST_REPS = 10_000_000
 # A task travels with its data, so a worker gets few batches; enough, though, to share the work evenly.
 _BATCHES_A_WORKER = 12
-
-
-def whole_number(value: Any, name: str, least: int, most: int | None = None) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= (most or int(value)):
-        limits = f"of {least} or more" if most is None else f"from {least} to {most:,}"
-        raise ModelError(f"`{name}` must be a whole number {limits}")
-    return int(value)
 
 
 def check_run(reps: Any, seed: Any, jobs: Any) -> tuple[int, int, int]:
     if isinstance(jobs, bool) or not isinstance(jobs, Integral) or not (jobs == -1 or 1 <= int(jobs) <= 1024):
         raise ModelError("`jobs` must be a number of processes from 1 to 1,024, or -1 for every core")
-    return whole_number(reps, "reps", 2, MOST_REPS), whole_number(seed, "seed", 0), int(jobs)
+    return whole_number(reps, "reps", 2, _MOST_REPS), whole_number(seed, "seed", 0), int(jobs)
 
 
 def stream(seed: int, replication: int) -> np.random.Generator:

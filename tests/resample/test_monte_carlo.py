@@ -113,8 +113,8 @@ def test_a_bad_process_is_pointed_at(lines, statements, message):
     [
         ({"process": "gaus"}, "did you mean `gauss`"),
         ({"values": {"shft": 1}}, "did you mean `shift`"),
-        ({"values": {"sd": [1, 0]}}, "inside"),
-        ({"values": {"sd": "wide"}}, "takes a number"),
+        ({"values": {"sd": [1, 0]}}, "`sd` = 0 is outside its domain"),
+        ({"values": {"sd": "wide"}}, "needs a finite number"),
         ({"nobs": []}, "at least one"),
         ({"nobs": 0}, "`nobs`"),
         ({"level": 95}, "`level`"),
