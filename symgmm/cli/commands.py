@@ -21,6 +21,13 @@ def _options(flags: Namespace) -> dict[str, Any]:
     return {name: value for name, value in (given | {"cluster": all_items(flags.cluster)}).items() if value is not None}
 
 
+def idle_flags(flags: Namespace) -> list[str]:
+    """Flags that the commands share, but that this one's call has no place for."""
+    idle = {"audit": "scheduler", "check": "scheduler", "report": "scheduler", "prove": "data", "show": "data"}
+    name = idle.get(flags.command)
+    return [f"`--{name}` has no effect on `{flags.command}`"] if name and getattr(flags, name) else []
+
+
 def _start(flags: Namespace) -> dict[str, list[float]] | None:
     return named_lists(flags.start, "--start")
 
@@ -62,7 +69,9 @@ def _audit(flags: Namespace) -> Result:
 def _simulate(flags: Namespace) -> Result:
     sizes = items(flags.nobs)
     if flags.data or flags.start:
-        raise ModelError("`simulate` makes its own data and starts at the truth, so it takes no `--data` or `--start`")
+        raise ModelError(
+            "`simulate` makes its own data and uses the file's starts, so it takes no `--data` or `--start`"
+        )
     if not all(size.isdecimal() for size in sizes):
         raise ModelError("`--nobs` takes whole numbers, as in 100,1000")
     given = {name: getattr(flags, name) for name in ("reps", "seed", "jobs", "level", "hypothesis", "stat")}
@@ -94,7 +103,7 @@ def _validity(flags: Namespace) -> Result:
         raise ModelError("give either a MODEL, or all of `--stat`, `--df` and `--nobs`")
     if not flags.model:
         return symgmm.validity(*published, tolerance=flags.tolerance, alpha=flags.alpha)
-    fit = _fit(flags, divergence=flags.divergence if flags.method == "gel" else None)
+    fit = _fit(flags, divergence=flags.divergence if (flags.method or "").lower() == "gel" else None)
     return fit.validity(
         flags.tolerance, alpha=flags.alpha, divergence=flags.divergence, moments=all_items(flags.moments)
     )

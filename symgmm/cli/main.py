@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 import symgmm
 from symgmm.cli.arguments import parse_arguments
-from symgmm.cli.commands import COMMANDS
+from symgmm.cli.commands import COMMANDS, idle_flags
 from symgmm.errors import EstimationError, ModelError, SymgmmError, listing
 
 if TYPE_CHECKING:
@@ -37,13 +37,16 @@ def main(words: Sequence[str]) -> int:
     try:
         if flags.command == "examples":
             return _examples(flags)
+        # A mistake in the output is told before the work, which may be long.
+        chosen = flags.format if flags.command == "report" else _format(flags)
+        _protect_inputs(flags)
         result = COMMANDS[flags.command](flags)
-        for warning in result.warnings:
+        for warning in (*idle_flags(flags), *result.warnings):
             print(f"warning: {warning}", file=sys.stderr)
         if flags.command != "report":
-            _write(result, flags)
+            _write(result, flags, chosen)
         else:
-            print(result.to_json() if flags.format == "json" else f"Wrote {flags.output}")
+            print(result.to_json() if chosen == "json" else f"Wrote {flags.output}")
         return 0 if flags.command != "prove" or getattr(result, "proved", True) else NOT_PROVED
     except SymgmmError as error:
         print(f"error: {error}", file=sys.stderr)
@@ -62,16 +65,35 @@ def _examples(flags: Namespace) -> int:
     return 0
 
 
-def _write(result: Result, flags: Namespace) -> None:
+def _format(flags: Namespace) -> str:
+    suffix = Path(flags.output or "").suffix.lower()
+    chosen = flags.format or _SUFFIXES.get(suffix)
+    if chosen is None:
+        raise ModelError(f"cannot write a `{suffix}` file; use one of {listing(list(_SUFFIXES)[1:], 9)}, or `--format`")
+    return chosen
+
+
+def _protect_inputs(flags: Namespace) -> None:
+    """`symgmm fit wages.model --output wages.csv` is an easy slip."""
+    if not flags.output or not flags.model or not os.path.isfile(os.path.expanduser(flags.output)):
+        return
+    from symgmm.display.files import refuse_overwriting
+    from symgmm.language import resolve
+
+    inputs = [Path(flags.data)] if flags.data else []
+    for path in map(Path, flags.model if flags.command == "compare" else [flags.model]):
+        # A model that comes through a pipe can be read only once.
+        if os.path.isfile(os.path.expanduser(path)):
+            inputs += [path, *filter(None, [resolve.load(path.expanduser()).data_path])]
+    refuse_overwriting(flags.output, inputs)
+
+
+def _write(result: Result, flags: Namespace, chosen: str) -> None:
     from symgmm.display.files import write_whole
     from symgmm.display.formats import render
 
     if getattr(flags, "plot", None):
         result.plot(flags.plot)
-    suffix = Path(flags.output or "").suffix.lower()
-    chosen = flags.format or _SUFFIXES.get(suffix)
-    if chosen is None:
-        raise ModelError(f"cannot write a `{suffix}` file; use one of {listing(list(_SUFFIXES)[1:], 9)}, or `--format`")
     if chosen == "text":
         # On a terminal the warnings have just been shown.
         text = str(result) if flags.output else render(result._document(), "text")

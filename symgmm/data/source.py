@@ -26,16 +26,19 @@ class DataSource:
     data: Any
     options: Options
     scheduler: str | None = None
+    # A pandas frame's index as it was when given, since the frame may later be sorted or cut in place.
+    labels: Any = None
 
     @staticmethod
     def of(model: CheckedModel, options: Options, data: Any, scheduler: str | None = None) -> DataSource:
         if data is None and model.data is None:
             raise DataError(f'{model.source.name} names no data; add a line such as `data "FILE"`, or give `--data`')
         if data is None:
-            data = model.folder / Path(model.data or "").expanduser()
+            data = model.data_path
         if isinstance(data, str | os.PathLike):
             data = Path(data).expanduser().absolute()
-        return DataSource(data, options, scheduler)
+        index = getattr(data, "index", None)
+        return DataSource(data, options, scheduler, index if hasattr(index, "to_numpy") else None)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return DataSource, (self.data if isinstance(self.data, Path) else None, self.options, self.scheduler)

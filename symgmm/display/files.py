@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import secrets
 import shutil
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TypeAlias
 
@@ -27,6 +28,13 @@ def write_whole(path: FilePath, content: str | bytes) -> None:
         reason = getattr(error, "strerror", None) or "not a file name"
         reason = "its folder does not exist" if isinstance(error, FileNotFoundError) else reason.lower()
         raise SymgmmError(f"cannot write `{os.fspath(path)}`: {reason}") from None
+
+
+def refuse_overwriting(path: FilePath, inputs: Iterable[object]) -> None:
+    """Inputs that are not paths, such as frames, are passed over."""
+    target = os.path.realpath(os.path.expanduser(path))
+    if any(isinstance(each, Path) and os.path.realpath(os.path.expanduser(each)) == target for each in inputs):
+        raise SymgmmError(f"the result would overwrite `{os.fspath(path)}`, which it is made from; choose another name")
 
 
 def _replace(target: Path, raw: bytes) -> None:

@@ -78,8 +78,9 @@ def _by_row(
 
 def _index(source: DataSource, rows: Any) -> Any:
     """A pandas frame's own labels, or else row numbers from 0."""
-    index: Any = getattr(source.data, "index", None)
-    return index[rows] if hasattr(index, "to_numpy") else None if isinstance(rows, slice) else rows
+    if source.labels is not None:
+        return source.labels[rows]
+    return None if isinstance(rows, slice) else rows
 
 
 def _in_sample(estimate: Estimate, source: DataSource, terms: Sequence[Term]) -> tuple[list[Floats], Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from symgmm.display.document import Block, Cell, Document, Grid, Heading, Number, Paragraph
@@ -27,6 +27,15 @@ def statistic_cells(statistic: Statistic) -> list[Cell]:
     return [Number(shown, "statistic"), statistic.law or "none", pvalue]
 
 
+@dataclass(frozen=True)
+class Questions:
+    """The tests asked of an estimate, which a replication asks again. `moments` are the suspects of a C test."""
+
+    hypotheses: Sequence[Hypothesis] = ()
+    wanted: Wanted = field(default_factory=Wanted)
+    moments: Sequence[str] = ()
+
+
 @dataclass(frozen=True, repr=False)
 class Tests(Result):
     """`result["flat"]["lr"]` is one statistic; with a single hypothesis, so is `result["lr"]`."""
@@ -36,18 +45,22 @@ class Tests(Result):
     _tested: Mapping[str, Tested]
     options: Mapping[str, Any]
     warnings: Sequence[str]
-    # What was asked, so that the bootstrap can ask it again: hypotheses, or the labels of suspect moments.
-    _hypotheses: Sequence[Hypothesis] = ()
-    _wanted: Wanted | None = None
-    _moments: Sequence[str] = ()
+    _questions: Questions
+    _theta: tuple[float, ...]
 
     @property
     def hypotheses(self) -> dict[str, dict[str, Statistic]]:
         return {name: dict(tested.statistics) for name, tested in self._tested.items()}
 
-    def __getitem__(self, name: str) -> Any:
+    def _by_key(self) -> dict[str, Any]:
         found = self.hypotheses
-        keys: dict[str, Any] = {**next(iter(found.values())), **found} if len(found) == 1 else found
+        return {**next(iter(found.values())), **found} if len(found) == 1 else found
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._by_key()
+
+    def __getitem__(self, name: str) -> Any:
+        keys = self._by_key()
         if name not in keys:
             raise KeyError(f"no `{name}` here; there are {listing(list(keys), 12)}")
         return keys[name]
@@ -112,9 +125,21 @@ def test_hypotheses(
     idle = "calpha" not in wanted.names and (wanted.at is not None or wanted.weight is not None)
     found = [*warnings, *["`at` and `weight` have no effect without `calpha`"] * idle]
     found += [warning for one in tested.values() for warning in one.warnings]
-    return Tests(tested, estimate.setup.options.to_dict(), tuple(found), hypotheses, wanted)
+    return _result(estimate, tested, found, Questions(hypotheses, wanted))
 
 
 def test_moments(estimate: Estimate, labels: Sequence[str], warnings: Sequence[str]) -> Tests:
     tested = Tested(f"{listing(labels, 20, '')} hold, given the others", {"c": subset_test(estimate, labels)})
-    return Tests({"moments": tested}, estimate.setup.options.to_dict(), tuple(warnings), _moments=tuple(labels))
+    return _result(estimate, {"moments": tested}, warnings, Questions(moments=tuple(labels)))
+
+
+def _result(estimate: Estimate, tested: Mapping[str, Tested], warnings: Sequence[str], questions: Questions) -> Tests:
+    return Tests(tested, estimate.setup.options.to_dict(), tuple(warnings), questions, tuple(estimate.theta.tolist()))
+
+
+def questions_of(tests: Any, estimate: Estimate) -> Questions:
+    """What was asked, once it is known to have been asked of this estimate."""
+    own = estimate.setup.options.to_dict(), tuple(estimate.theta.tolist())
+    if not isinstance(tests, Tests) or (tests.options, tests._theta) != own:
+        raise ModelError("`tests` takes what `test` or `test_moments` of this same fit returned")
+    return tests._questions

@@ -205,6 +205,10 @@ class CheckedModel:
     warnings: tuple[str, ...]
     doubts: tuple[str, ...]
 
+    @property
+    def data_path(self) -> Path | None:
+        return None if self.data is None else self.folder / Path(self.data).expanduser()
+
     def reparameterised(self, reparam: Reparam) -> CheckedModel:
         """The same model in the new parameters, with its hypotheses and derived values rewritten."""
         mapping = {param(name): term for name, term in reparam.old.items()}

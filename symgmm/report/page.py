@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,9 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from symgmm.data.source import DataSource
 from symgmm.display.document import Block, Chart, Code, Document, Facts, Heading, Paragraph
-from symgmm.display.files import FilePath, write_whole
+from symgmm.display.files import FilePath, refuse_overwriting, write_whole
 from symgmm.display.result import Result
-from symgmm.errors import SymgmmError
 from symgmm.language.model import CheckedModel
 from symgmm.language.options import Options, settle
 from symgmm.report import layout
@@ -80,7 +78,7 @@ def report(
     has_data = checked.criterion is not None and (data is not None or checked.data is not None)
     source = DataSource.of(checked, settled, data) if has_data else None
     if path is not None:
-        _refuse_overwriting(path, [checked.folder / Path(checked.source.name).name, source and source.data])
+        refuse_overwriting(path, [checked.folder / Path(checked.source.name).name, source and source.data])
     sections = Author(model, checked, data, start, options).sections()
     sections.append(Section("Provenance", list(_provenance(checked, settled, source))))
     parts = [part for section in sections for part in section.parts]
@@ -91,12 +89,6 @@ def report(
     if path is not None:
         result.to_html(path)
     return result
-
-
-def _refuse_overwriting(path: FilePath, inputs: Sequence[Any]) -> None:
-    target = os.path.realpath(os.path.expanduser(path))
-    if any(isinstance(each, Path) and os.path.realpath(each) == target for each in inputs):
-        raise SymgmmError(f"the report would overwrite `{os.fspath(path)}`, which it reads; choose another name")
 
 
 def _lead(model: CheckedModel) -> str:

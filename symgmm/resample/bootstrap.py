@@ -17,13 +17,12 @@ from symgmm.estimate.local import iterate
 from symgmm.estimate.objective import Objective
 from symgmm.estimate.restriction import Restriction
 from symgmm.estimate.run import estimate as run
-from symgmm.inference.hypothesis import Wanted
 from symgmm.inference.statistics import Statistic
-from symgmm.inference.tests import Tests
+from symgmm.inference.tests import Questions, Tests, questions_of
 from symgmm.language.model import CheckedModel, Hypothesis
 from symgmm.language.options import Options
 from symgmm.resample.bootstrap_result import Bootstrap, Resampled
-from symgmm.resample.replication import FAILURES, Key, Questions, Replication, Tally, measure
+from symgmm.resample.replication import FAILURES, Key, Replication, Tally, measure
 from symgmm.resample.schemes import Scheme, scheme_for
 from symgmm.resample.workers import check_run, repeat
 
@@ -70,14 +69,14 @@ def bootstrap(
     block: int | None,
 ) -> Bootstrap:
     reps, seed, jobs = check_run(reps, seed, jobs)
-    if tests is not None and not (isinstance(tests, Tests) and tests.options == fit.options):
-        raise ModelError("`tests` takes what `test` or `test_moments` of this same fit returned")
+    asked = Questions() if tests is None else questions_of(tests, estimate)
     scheme, original = scheme_for(estimate, block), measure(estimate, Questions())
     observed: dict[Key, Statistic] = dict(original.statistics)
-    for name, statistics in tests.hypotheses.items() if tests else ():
+    tested = tests.hypotheses if tests else {}
+    for name, statistics in tested.items():
         observed |= {(name, stat): statistic for stat, statistic in statistics.items()}
     request = Request(_start(estimate), thorough=False, shift=_shift(estimate))
-    refit = _Refit(estimate.setup.model, _options(estimate), scheme, request, _questions(estimate, tests))
+    refit = _Refit(estimate.setup.model, _options(estimate), scheme, request, _questions(estimate, asked, tested))
     tally = Tally(repeat([refit], reps, seed, jobs, "bootstrap")[0])
     if len(tally.kept) < 2:
         cause = next(iter(tally.causes))
@@ -97,7 +96,7 @@ def bootstrap(
         level,
         tally.causes,
         shown.options,
-        (*shown.warnings, *_warnings(estimate, tests, tally, level)),
+        (*shown.warnings, *_warnings(estimate, asked, tally, level)),
     )
 
 
@@ -123,14 +122,11 @@ def _options(estimate: Estimate) -> Options:
     return replace(options, information=None) if left_open else options
 
 
-def _questions(estimate: Estimate, tests: Tests | None) -> Questions:
+def _questions(estimate: Estimate, asked: Questions, found: Mapping[str, Mapping[str, Statistic]]) -> Questions:
     """Where theory gives a hypothesis no law, as on the edge of a domain, the bootstrap fails too and is not asked."""
-    if tests is None:
-        return Questions()
-    found = tests.hypotheses
-    lawful = [h for h in tests._hypotheses if any(s.pvalue is not None for s in found[h.name].values())]
+    lawful = [h for h in asked.hypotheses if any(s.pvalue is not None for s in found[h.name].values())]
     hypotheses = [_centred(estimate, hypothesis, found[hypothesis.name]) for hypothesis in lawful]
-    return Questions(hypotheses, replace(tests._wanted or Wanted(), at=None, thorough=False), tests._moments)
+    return Questions(hypotheses, replace(asked.wanted, at=None, thorough=False), asked.moments)
 
 
 def _centred(estimate: Estimate, hypothesis: Hypothesis, statistics: Mapping[str, Statistic]) -> Hypothesis:
@@ -154,7 +150,7 @@ def _resampled(observed: Statistic, drawn: list[Statistic]) -> Resampled:
     return Resampled(observed, (1 + beyond) / (1 + len(drawn)), len(drawn))
 
 
-def _warnings(estimate: Estimate, tests: Tests | None, tally: Tally, level: float) -> list[str]:
+def _warnings(estimate: Estimate, asked: Questions, tally: Tally, level: float) -> list[str]:
     found, reps = [], len(tally.kept) + tally.failed
     if tally.failed:
         found.append(
@@ -167,6 +163,6 @@ def _warnings(estimate: Estimate, tests: Tests | None, tally: Tally, level: floa
         found.append(f"{len(tally.kept):,} replications are too few for {100 * level:g}% intervals; raise `reps`")
     if estimate.edge:
         found.append("the bootstrap is not consistent where a parameter lies on the edge of its domain (Andrews 2000)")
-    if tests and tests._wanted and tests._wanted.at is not None:
+    if asked.wanted.at is not None:
         found.append("`at` is not on the resampled null, so each replication takes `calpha` at its restricted estimate")
     return found

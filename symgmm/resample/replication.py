@@ -18,6 +18,7 @@ from symgmm.inference.derived import delta_method
 from symgmm.inference.hypothesis import Wanted, test_hypothesis
 from symgmm.inference.overid import overidentification, subset_test
 from symgmm.inference.statistics import Statistic
+from symgmm.inference.tests import Questions
 from symgmm.language.model import Hypothesis
 
 # A hypothesis, or None for the overidentifying moments, and the name of a statistic.
@@ -25,15 +26,6 @@ Key: TypeAlias = tuple[str | None, str]
 
 FAILURES = (SymgmmError, np.linalg.LinAlgError)
 _QUOTED_OR_NUMBER = re.compile(r"(`[^`]*`)|(?<![\w.])[-+]?\d+(?:[.,]\d+)*(?:e[-+]?\d+)?")
-
-
-@dataclass(frozen=True)
-class Questions:
-    """The tests that each replication repeats. `moments` are the suspects of a C test."""
-
-    hypotheses: Sequence[Hypothesis] = ()
-    wanted: Wanted = field(default_factory=Wanted)
-    moments: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

@@ -20,13 +20,13 @@ from symgmm.estimate.arguments import check_level, chosen_methods, constant_valu
 from symgmm.estimate.estimate import Request
 from symgmm.estimate.run import check_estimable, estimate
 from symgmm.inference.hypothesis import Wanted, chosen_statistics
-from symgmm.inference.tests import chosen_hypotheses
+from symgmm.inference.tests import Questions, chosen_hypotheses
 from symgmm.language.model import CheckedModel, Process, rewritten
 from symgmm.language.options import Options
 from symgmm.language.values import squeeze
 from symgmm.resample.experiment import Experiment, summarise
 from symgmm.resample.process import generate
-from symgmm.resample.replication import FAILURES, Questions, Replication, Tally, measure
+from symgmm.resample.replication import FAILURES, Replication, Tally, measure
 from symgmm.resample.simulation_result import Simulation
 from symgmm.resample.workers import check_run, repeat, stream
 

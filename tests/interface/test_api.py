@@ -159,3 +159,23 @@ def test_a_stata_date_used_as_a_number_says_which_number(tmp_path):
     assert (
         "1960-01-03 is 2" in symgmm.parse("sample day > 60\nparam a\nmoment y - a").fit(tmp_path / "d.dta").warnings[0]
     )
+
+
+def test_rows_keep_their_labels_when_the_frame_is_changed_after_the_fit():
+    frame = DATA.copy()
+    fit = symgmm.parse("param a, b\nmean y = a + b * x").fit(frame)
+    frame.index = frame.index[::-1]
+    assert_allclose(fit.predict()[DATA.index], fit.params["a"] + fit.params["b"] * DATA["x"])
+
+
+@pytest.mark.parametrize(
+    "call", [lambda f: f.test(stat=[1]), lambda f: f.test_moments(None), lambda f: f.validity(moments=[3, 4])]
+)
+def test_names_must_be_text(call):
+    with pytest.raises(symgmm.ModelError, match="takes a name"):
+        call(MODEL.fit(DATA))
+
+
+def test_tests_say_which_keys_they_have():
+    tests = MODEL.fit(DATA).test(stat="wald")
+    assert [key in tests for key in ("flat", "wald", "lr")] == [True, True, False]

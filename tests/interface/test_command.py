@@ -110,3 +110,20 @@ def test_prove_heeds_a_plain_jacobian_under_any_method(run):
         json.loads(run("prove", "boxcox_gmm.model", "--json", *flags)[1]) for flags in ([], ["--jacobian", "plain"])
     ]
     assert [[each["cue.score"] for each in proof["guaranteed"].values()] for proof in found] == [[True], [False]]
+
+
+@pytest.mark.parametrize("command", ["fit", "compare"])
+@pytest.mark.parametrize("name", ["demand.csv", "demand.model"])
+def test_output_never_replaces_the_model_or_its_data(command, name, run, tmp_path):
+    symgmm.examples(tmp_path)
+    status, _, err = run(command, tmp_path / "demand.model", "--format", "csv", "--output", tmp_path / name)
+    assert (tmp_path / name).read_bytes() == (EXAMPLES / name).read_bytes()
+    assert status == 2 and "would overwrite" in err
+
+
+def test_a_bad_suffix_is_refused_before_the_work(run):
+    assert "cannot write a `.docx` file" in run("simulate", "absent.model", "--output", "table.docx")[2]
+
+
+def test_a_flag_that_is_not_used_gives_a_warning(run):
+    assert "`--data` has no effect on `show`" in run("show", "demand.model", "--data", "wages.csv")[2]

@@ -171,3 +171,9 @@ def test_bad_arguments_are_refused(options, arguments, message):
     fit = MEAN.fit({"y": skewed(), "g": np.arange(60) // 6, "h": np.arange(60) % 6}, **options)
     with pytest.raises(symgmm.ModelError, match=message):
         fit.bootstrap(**arguments)
+
+
+def test_the_tests_of_other_data_are_refused():
+    fit, other = (MEAN.fit({"y": skewed() + shift}) for shift in (0, 5))
+    with pytest.raises(symgmm.ModelError, match="this same fit"):
+        fit.bootstrap(9, tests=other.test())

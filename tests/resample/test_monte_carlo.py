@@ -126,3 +126,7 @@ def test_a_bad_process_is_pointed_at(lines, statements, message):
 def test_bad_settings_are_refused(arguments, message):
     with pytest.raises(symgmm.ModelError, match=message):
         symgmm.parse(MEAN).simulate(**arguments)
+
+
+def test_an_option_that_one_method_uses_is_not_called_idle():
+    assert not symgmm.parse(MEAN).simulate(nobs=20, reps=2, method="twostep,cue", jacobian="plain").warnings
