@@ -10,14 +10,14 @@ COVARIANCES = {"robust": {}, "cluster": {"cov": "cluster", "cluster": "firm"}, "
 
 
 def measure(rows):
-    """Seconds, and the peak of the data and all that a fit allocates, as a multiple of the columns that it uses."""
+    """Median seconds, and the peak of the data and what a fit allocates, as a multiple of the columns that it uses."""
     frame = instrumented(rows, exponential=True)
     size = frame.memory_usage(index=False).sum()
     frame["firm"] = np.random.default_rng(1).integers(rows // 100, size=rows)
     found = {}
     for name, options in COVARIANCES.items():
         fit, used = from_text(EXPONENTIAL, frame, **options), size + 8 * rows * (name == "cluster")
-        seconds = best_time(fit, seconds=8, most=3)[0]
+        seconds = best_time(fit, seconds=12, most=100, summary=np.median)[0]
         tracemalloc.start()
         fit()
         found[name] = seconds, 1 + tracemalloc.get_traced_memory()[1] / used

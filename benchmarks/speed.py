@@ -65,13 +65,16 @@ def compare(name, text, simulate, rows, options, peer_name, peer, target):
     if (peer_name == "JAX" and not find_spec("jax")) or (peer_name.startswith("R ") and not shutil.which("Rscript")):
         return line(name, f"{peer_name} is not installed", *[""] * 6)
     frame, model = simulate(rows), symgmm.parse(text)
-    ours, most = from_text(text, frame, **options), 7
+    ours, most = from_text(text, frame, **options), 15
     if name.startswith("refit"):
         ours, most = lambda: ((fit := model.fit(frame)).params.to_numpy(), fit.std_errors.to_numpy()), 200
-    ours()
-    seconds, (params, errors) = best_time(ours, most=most)
-    peer_seconds, (peer_params, _, *own_time) = best_time(peer(frame), most=most)
-    peer_seconds, gap = own_time[0] if own_time else peer_seconds, np.abs((peer_params - params) / errors).max()
+    theirs, seconds, peer_seconds = peer(frame), np.inf, np.inf
+    # A shared machine's speed drifts, so the two take turns.
+    for _ in range(3):
+        taken, (params, errors) = best_time(ours, most=most)
+        peer_taken, (peer_params, _, *own_time) = best_time(theirs, most=most)
+        seconds, peer_seconds = min(seconds, taken), min(peer_seconds, peer_taken, *own_time)
+    gap = np.abs((peer_params - params) / errors).max()
     ratio = f"{peer_seconds / seconds:.1f}×" if gap < AGREEMENT else "void"
     passes = f"{seconds / one_pass(frame):.0f}"
     return line(name, peer_name, f"{peer_seconds:.3g}", f"{seconds:.3g}", ratio, f"{target}×", passes, f"{gap:.0e}")

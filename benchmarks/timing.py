@@ -11,14 +11,14 @@ from symgmm.compiler.moments import lowered_moments
 from symgmm.language import resolve
 
 
-def best_time(function, seconds=4.0, most=7):
+def best_time(function, seconds=4.0, most=7, summary=min):
     """The least of several runs, and the last result. A run that takes longer than `seconds` is made once."""
     times = []
     while len(times) < most and sum(times) < seconds:
         started = time.perf_counter()
         result = function()
         times.append(time.perf_counter() - started)
-    return min(times), result
+    return summary(times), result
 
 
 def forget():

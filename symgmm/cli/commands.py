@@ -80,8 +80,8 @@ def _simulate(flags: Namespace) -> Result:
 
 
 def _report(flags: Namespace) -> Result:
-    if flags.output is None:
-        raise ModelError("`report` needs `--output FILE`, such as report.html")
+    if flags.output is None or flags.format not in (None, "html", "json"):
+        raise ModelError("`report` writes HTML, and needs `--output FILE`, such as report.html")
     return symgmm.load(flags.model).report(flags.output, flags.data, start=_start(flags), **_options(flags))
 
 

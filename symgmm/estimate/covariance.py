@@ -99,7 +99,10 @@ class Robust(Covariance):
 
 @dataclass
 class GroupSums:
-    """Sums by cluster: of the clusters in `present`, or of all `size` of them once blocks have been added."""
+    """Sums by cluster, one line a variable: of the clusters in `present`, or of all `size` once blocks are added.
+
+    Where a block's clusters are so scattered that summing saves nothing, `present` has each row's own.
+    """
 
     size: int
     present: Integers | slice | None
@@ -108,23 +111,27 @@ class GroupSums:
     @staticmethod
     def of(codes: Integers, size: int, columns: Columns) -> GroupSums:
         first, last = int(codes.min()), int(codes.max())
-        present: Integers | slice
-        if last - first < 2 * len(codes):
-            present, local, width = slice(first, last + 1), codes - first, last + 1 - first
-        else:
-            present, local = np.unique(codes, return_inverse=True)
-            width = int(local.max()) + 1
-        return GroupSums(size, present, Columns(Dummies(local, width, np.ones(len(codes)))).cross(columns))
+        if last - first >= len(codes):
+            return GroupSums(size, codes, columns.dense())
+        dummies = Dummies(codes - first, last + 1 - first, np.ones(len(codes)))
+        return GroupSums(size, slice(first, last + 1), columns.cross(Columns(dummies)))
 
     def full(self) -> Floats:
+        """One line a cluster."""
         if self.present is not None:
-            sums = np.zeros((self.size, self.sums.shape[1]))
-            sums[self.present] = self.sums
-            self.present, self.sums = None, sums
-        return self.sums
+            self.present, self.sums = None, self._added_to(np.zeros((len(self.sums), self.size)))
+        return self.sums.T
+
+    def _added_to(self, totals: Floats) -> Floats:
+        if isinstance(self.present, np.ndarray):
+            for total, line in zip(totals, self.sums, strict=True):
+                np.add.at(total, self.present, line)
+        else:
+            totals[:, self.present or slice(None)] += self.sums
+        return totals
 
     def __add__(self, other: GroupSums) -> GroupSums:
-        self.full()[slice(None) if other.present is None else other.present] += other.sums
+        other._added_to(self.full().T)
         return self
 
 

@@ -35,9 +35,9 @@ def theory_of(written: CheckedModel, fitted: CheckedModel, name: str, text: str 
     verdict = None if text is None else proof.claims[f"{name}:{text}"].verdict
     holds = [key for key, holds in proof.guaranteed[name].items() if holds]
     guaranteed = frozenset(key for key in holds if verdict == "proved" or key.endswith(".j"))
-    maps = proof.maps
+    maps = proof._maps
     if written.provisional and name in written.transforms and None in written.transforms[name].parameters.values():
-        maps = prove(_narrowed(fitted, None), options, only=name).maps
+        maps = prove(_narrowed(fitted, None), options, only=name)._maps
     return Theory(proof.claims[f"{name}:model"].verdict, verdict, guaranteed, maps.get(name, {}))
 
 

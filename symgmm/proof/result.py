@@ -24,14 +24,14 @@ class Proof(Result):
 
     `claims` is keyed by `H1<=>H2`, `TRANSFORM:model` and `TRANSFORM:HYPOTHESIS`. `regular` says of each hypothesis
     whether its Jacobian has full row rank wherever it holds, or is None where that was not decided. `guaranteed` says
-    for each transform which `METHOD.STAT` cannot move. `maps` writes each new parameter in the old ones and the
+    for each transform which `METHOD.STAT` cannot move. `_maps` writes each new parameter in the old ones and the
     constants; it lacks a transform whose `?` was not found, and a reparam whose inverse has no closed form.
     """
 
     claims: Mapping[str, Claim]
     regular: Mapping[str, bool | None]
     guaranteed: Mapping[str, Mapping[str, bool]]
-    maps: Mapping[str, Mapping[str, Term]]
+    _maps: Mapping[str, Mapping[str, Term]]
     options: Mapping[str, Any]
     warnings: Sequence[str]
     _reasons: Mapping[str, Mapping[str, str]] = field(default_factory=dict)

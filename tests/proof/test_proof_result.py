@@ -52,7 +52,7 @@ def test_the_json(proof):
 
 def test_it_is_frozen_and_pickles(proof):
     copy = pickle.loads(pickle.dumps(proof))
-    assert (copy.to_dict(), copy.maps, repr(copy)) == (proof.to_dict(), proof.maps, repr(proof))
+    assert (copy.to_dict(), copy._maps, repr(copy)) == (proof.to_dict(), proof._maps, repr(proof))
     with pytest.raises(dataclasses.FrozenInstanceError):
         proof.claims = {}
 

@@ -127,7 +127,7 @@ def test_what_cannot_be_decided_says_where_it_stopped(model, head, entries):
 
 @pytest.mark.parametrize("power", [0, -0.5, 2])
 def test_the_map_found_is_that_of_the_paper_and_is_finite_at_zero(power):
-    found = proof_of(BOXCOX + "mean y = m", SCALE, "x -> k * x; a -> ?; b -> ?").maps["t"]
+    found = proof_of(BOXCOX + "mean y = m", SCALE, "x -> k * x; a -> ?; b -> ?")._maps["t"]
     boxcox = (3**power - 1) / power if power else math.log(3)
     values = {name: value_of(term, 3, a=2, b=5, l=power) for name, term in found.items()}
     assert values == pytest.approx({"a": 2 - 5 * boxcox * 3**-power, "b": 5 * 3**-power, "l": power}, rel=1e-13)
@@ -135,7 +135,7 @@ def test_the_map_found_is_that_of_the_paper_and_is_finite_at_zero(power):
 
 def test_a_reparam_maps_the_old_parameters_to_the_new_and_shows_its_curvature():
     proof = proof_of(NORMAL, "reparam t", "param v; s = exp(2 * v)")
-    assert value_of(proof.maps["t"]["v"], 1, s=9) == pytest.approx(math.log(3), rel=1e-14)
+    assert value_of(proof._maps["t"]["v"], 1, s=9) == pytest.approx(math.log(3), rel=1e-14)
     words = words_of(proof.claims["t:model"])
     assert "K = [[1, 0, 0], [0, 1, 0], [0, 0, 2*exp(2*v)]]" in words
     assert "K(1)[s] = [[0, 0, 0], [0, 0, 0], [0, 0, 4*exp(2*v)]]" in words
