@@ -9,26 +9,30 @@ from workloads import EXPONENTIAL, instrumented
 COVARIANCES = {"robust": {}, "cluster": {"cov": "cluster", "cluster": "firm"}, "hac": {"cov": "hac"}}
 
 
-def measure(rows):
-    """Median seconds, and the peak of the data and what a fit allocates, as a multiple of the columns that it uses."""
-    frame = instrumented(rows, exponential=True)
-    size = frame.memory_usage(index=False).sum()
-    frame["firm"] = np.random.default_rng(1).integers(rows // 100, size=rows)
-    found = {}
-    for name, options in COVARIANCES.items():
-        fit, used = from_text(EXPONENTIAL, frame, **options), size + 8 * rows * (name == "cluster")
-        seconds = best_time(fit, seconds=12, most=100, summary=np.median)[0]
-        tracemalloc.start()
-        fit()
-        found[name] = seconds, 1 + tracemalloc.get_traced_memory()[1] / used
-        tracemalloc.stop()
-    return found
+def clustered(rows):
+    return instrumented(rows, exponential=True).assign(firm=np.random.default_rng(1).integers(rows // 100, size=rows))
+
+
+def peak(frame, options):
+    """The data and what a fit allocates, as a multiple of the columns that it uses."""
+    used = 8 * len(frame) * (frame.shape[1] - ("cluster" not in options))
+    tracemalloc.start()
+    from_text(EXPONENTIAL, frame, **options)()
+    allocated = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return 1 + allocated / used
+
+
+def mean_seconds(frames, options):
+    """A shared machine's speed drifts, so ten small fits take turns with one large one."""
+    fits = [(from_text(EXPONENTIAL, frame, **options), 10**7 // len(frame)) for frame in frames]
+    return np.mean([[best_time(fit, np.inf, runs, np.mean)[0] for fit, runs in fits] for _ in range(3)], axis=0)
 
 
 if __name__ == "__main__":
-    small, large = measure(10**6), measure(10**7)
+    frames = clustered(10**6), clustered(10**7)
     print("| covariance | 1e6 rows, s | 1e7 rows, s | growth (at most 12) | peak memory at 1e6, 1e7 (at most 2) |")
     print("| --- | --- | --- | --- | --- |")
-    for name in COVARIANCES:
-        (first, low), (second, high) = small[name], large[name]
-        print(f"| {name} | {first:.2f} | {second:.2f} | {second / first:.1f} | {low:.2f}, {high:.2f} |")
+    for name, options in COVARIANCES.items():
+        (low, high), (first, second) = [peak(frame, options) for frame in frames], mean_seconds(frames, options)
+        print(f"| {name} | {first:.2f} | {second:.2f} | {second / first:.1f} | {low:.2f}, {high:.2f} |", flush=True)

@@ -125,7 +125,11 @@ class GroupSums:
     def _added_to(self, totals: Floats) -> Floats:
         if isinstance(self.present, np.ndarray):
             for total, line in zip(totals, self.sums, strict=True):
-                np.add.at(total, self.present, line)
+                # Counting is twice as fast, until clearing its counts outweighs the rows.
+                if self.size < 8 * len(line):
+                    total += np.bincount(self.present, line, self.size)
+                else:
+                    np.add.at(total, self.present, line)
         else:
             totals[:, self.present or slice(None)] += self.sums
         return totals

@@ -115,3 +115,12 @@ def test_automatic_bandwidths_match_r(criterion, kernel, rule, prewhite, bandwid
     model = symgmm.parse(f"let X = [1, w, x]\nparam b[X]\n{criterion}")
     fit = model.fit(frame, cov="hac", kernel=kernel, bandwidth=rule, prewhite=prewhite)
     assert (fit.to_dict()["bandwidth"], fit.std_errors["b[x]"]) == pytest.approx((bandwidth, error), rel=1e-10)
+
+
+@pytest.mark.usefixtures("small_blocks")
+@pytest.mark.parametrize("clusters", [50, 600, 3000])
+@pytest.mark.parametrize("spacing", [1, -1, 10**9])
+def test_cluster_sums_equal_their_definition_however_the_clusters_are_scattered(clusters, spacing):
+    frame = instrumented(6000).assign(g=np.random.default_rng(2).integers(clusters, size=6000) * spacing)
+    sums = (frame[["y", "size"]] - frame[["y", "size"]].mean()).groupby(frame.g).sum().to_numpy()
+    assert_allclose(symgmm.parse(MEANS).fit(frame, cov="cluster", cluster="g").cov, sums.T @ sums / 6000**2, rtol=1e-10)

@@ -39,10 +39,19 @@ def uneven(site: Site) -> DataError:
 def distinct(values: NDArray[Any], missing: Mask) -> tuple[NDArray[Any], Integers]:
     """The sorted values that occur, and each row's index among them, or -1."""
     if not missing.any():
-        return np.unique(values, return_inverse=True)
+        return _unique(values)
     codes = np.full(len(values), -1)
-    levels, codes[~missing] = np.unique(values[~missing], return_inverse=True)
+    levels, codes[~missing] = _unique(values[~missing])
     return levels, codes
+
+
+def _unique(values: NDArray[Any]) -> tuple[NDArray[Any], Integers]:
+    """Identifiers in a narrow range are counted, which takes linear time, and others are sorted."""
+    if values.dtype.kind != "i" or not len(values) or int(values.max()) - (least := int(values.min())) > len(values):
+        return np.unique(values, return_inverse=True)
+    offsets = values.astype(np.int64) - least
+    present = np.bincount(offsets) > 0
+    return (np.flatnonzero(present) + least).astype(values.dtype), (np.cumsum(present) - 1)[offsets]
 
 
 def spread(counts: Integers, codes: Integers) -> Periods:
