@@ -9,11 +9,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from symgmm.arrays import Floats, Integers
+from symgmm.arrays import Floats
 from symgmm.compiler.evaluator import Evaluator
 from symgmm.compiler.moments import MomentEvaluator, MomentPoint
 from symgmm.data.dataset import Block, Grouping
-from symgmm.data.matrix import Columns, Dummies
+from symgmm.data.matrix import Columns
+from symgmm.estimate.group_sums import GroupSums
 
 RowsOf: TypeAlias = Callable[[Any], Columns]
 Smoother: TypeAlias = Callable[[Block, Floats], Floats]
@@ -95,48 +96,6 @@ class Robust(Covariance):
         self, evaluator: Evaluator[Any], theta: Floats, values: Callable[[Any], Floats], mean: float
     ) -> Smoother:
         return lambda block, own: own - mean if self.center else own
-
-
-@dataclass
-class GroupSums:
-    """Sums by cluster, one line a variable: of the clusters in `present`, or of all `size` once blocks are added.
-
-    Where a block's clusters are so scattered that summing saves nothing, `present` has each row's own.
-    """
-
-    size: int
-    present: Integers | slice | None
-    sums: Floats
-
-    @staticmethod
-    def of(codes: Integers, size: int, columns: Columns) -> GroupSums:
-        first, last = int(codes.min()), int(codes.max())
-        if last - first >= len(codes):
-            return GroupSums(size, codes, columns.dense())
-        dummies = Dummies(codes - first, last + 1 - first, np.ones(len(codes)))
-        return GroupSums(size, slice(first, last + 1), columns.cross(Columns(dummies)))
-
-    def full(self) -> Floats:
-        """One line a cluster."""
-        if self.present is not None:
-            self.present, self.sums = None, self._added_to(np.zeros((len(self.sums), self.size)))
-        return self.sums.T
-
-    def _added_to(self, totals: Floats) -> Floats:
-        if isinstance(self.present, np.ndarray):
-            for total, line in zip(totals, self.sums, strict=True):
-                # Counting is twice as fast, until clearing its counts outweighs the rows.
-                if self.size < 8 * len(line):
-                    total += np.bincount(self.present, line, self.size)
-                else:
-                    np.add.at(total, self.present, line)
-        else:
-            totals[:, self.present or slice(None)] += self.sums
-        return totals
-
-    def __add__(self, other: GroupSums) -> GroupSums:
-        other._added_to(self.full().T)
-        return self
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ from symgmm.algebra.kernels import KERNELS
 from symgmm.arrays import Floats
 from symgmm.compiler.moments import MomentEvaluator
 from symgmm.data.dataset import Block
-from symgmm.estimate.covariance import Clustered, Covariance, GroupSums, RowsOf
+from symgmm.estimate.covariance import Clustered, Covariance, RowsOf
+from symgmm.estimate.group_sums import GroupSums
 from symgmm.estimate.hac import Hac, clock_of, gathered
 from symgmm.estimate.smoothing import smooth
 

@@ -23,7 +23,7 @@ VARIANTS = {
     "windows": CLEAN.replace("\n", "\r\n").encode("cp1252"),
     "old mac": CLEAN.replace("\n", "\r"),
     "no last newline": CLEAN.rstrip(),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
     "semicolons": SEMICOLONS,
@@ -171,7 +171,7 @@ def test_numbers(opened, text, options, expected):
         ("\n,,\n", "is empty"),
         ("<!DOCTYPE html>\n<p>Not found", "web page"),
         (b"y\n" + bytes(range(256)), "is not text"),
-        (gzip.compress(CLEAN.encode())[:-12], "compressed"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "compressed"),
     ],
 )
 def test_refusal_names_the_cause(opened, text, message):
@@ -227,7 +227,7 @@ def test_absent_file_suggests_its_neighbour(tmp_path):
 def test_unpacking_is_limited(opened, monkeypatch):
     monkeypatch.setattr(files, "UNPACKED_BYTES", 1000)
     with pytest.raises(DataError, match="unpacks to more than"):
-        opened(gzip.compress(b"1\n" * 1000))
+        opened(gzip.compress(b"1\n" * 1000, mtime=0))
 
 
 def test_line_length_is_limited(opened):
