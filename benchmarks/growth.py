@@ -6,16 +6,22 @@ import numpy as np
 from timing import best_time, from_text
 from workloads import EXPONENTIAL, instrumented
 
-COVARIANCES = {"robust": {}, "cluster": {"cov": "cluster", "cluster": "firm"}, "hac": {"cov": "hac"}}
+COVARIANCES = {
+    "robust": {},
+    "1,000 clusters": {"cov": "cluster", "cluster": "region"},
+    "n/100 clusters": {"cov": "cluster", "cluster": "firm"},
+    "hac": {"cov": "hac"},
+}
 
 
 def clustered(rows):
-    return instrumented(rows, exponential=True).assign(firm=np.random.default_rng(1).integers(rows // 100, size=rows))
+    firm = np.random.default_rng(1).integers(rows // 100, size=rows)
+    return instrumented(rows, exponential=True).assign(firm=firm, region=firm % 1000)
 
 
 def peak(frame, options):
     """The data and what a fit allocates, as a multiple of the columns that it uses."""
-    used = 8 * len(frame) * (frame.shape[1] - ("cluster" not in options))
+    used = 8 * len(frame) * (frame.shape[1] - 2 + ("cluster" in options))
     tracemalloc.start()
     from_text(EXPONENTIAL, frame, **options)()
     allocated = tracemalloc.get_traced_memory()[1]

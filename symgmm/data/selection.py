@@ -155,8 +155,10 @@ def _in_time_order(frame: Frame, kept: Any) -> Integers | slice:
 
 def _present(found: Categories, rows: Integers | slice) -> Categories:
     """The categories of these rows, less the levels that none of them has."""
-    codes = found.codes[rows].astype(np.intp)
-    used = np.bincount(codes + 1, minlength=len(found.levels) + 1)[1:] > 0
+    codes, seen = found.codes[rows].astype(np.intp, copy=False), np.zeros(len(found.levels) + 1, bool)
+    # A missing value's code, -1, marks the spare last place.
+    seen[codes] = True
+    used = seen[:-1]
     if used.all():
         return Categories(codes, found.levels)
     return Categories(np.append(np.cumsum(used) - 1, -1)[codes], list(compress(found.levels, used.tolist())))

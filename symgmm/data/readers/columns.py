@@ -49,9 +49,10 @@ def _unique(values: NDArray[Any]) -> tuple[NDArray[Any], Integers]:
     """Identifiers in a narrow range are counted, which takes linear time, and others are sorted."""
     if values.dtype.kind != "i" or not len(values) or int(values.max()) - (least := int(values.min())) > len(values):
         return np.unique(values, return_inverse=True)
-    offsets = values.astype(np.int64) - least
+    offsets = np.subtract(values, least, dtype=np.int64)
     present = np.bincount(offsets) > 0
-    return (np.flatnonzero(present) + least).astype(values.dtype), (np.cumsum(present) - 1)[offsets]
+    levels = (np.flatnonzero(present) + least).astype(values.dtype)
+    return levels, offsets if present.all() else (np.cumsum(present) - 1)[offsets]
 
 
 def spread(counts: Integers, codes: Integers) -> Periods:
