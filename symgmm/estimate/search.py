@@ -35,12 +35,11 @@ def tried(
     start: Floats,
     surface: Surface | None = None,
     patience: int | None = None,
-) -> bool:
-    """Search from a start, add its end to the outcomes unless it is one of them, and say whether it is a minimum."""
+) -> None:
+    """Search from a start, and add its end to the outcomes unless it is one of them."""
     outcome = minimise(criterion, start, surface, [known for known in outcomes if known.converged], patience)
     if not any(outcome is known for known in outcomes):
         outcomes.append(outcome)
-    return outcome.converged
 
 
 def search(criterion: Criterion, starts: Sequence[Floats], thorough: bool = True) -> list[Outcome]:
@@ -48,18 +47,20 @@ def search(criterion: Criterion, starts: Sequence[Floats], thorough: bool = True
     evaluator = criterion.evaluator
     outcomes: list[Outcome] = []
 
+    def reached() -> bool:
+        return any(outcome.converged for outcome in outcomes)
+
     # A quadratic criterion has one minimum.
-    reached: list[bool] = []
     for start in starts[:1] if criterion.is_quadratic else starts:
         # Once a minimum is known, a start that wanders is not worth thousands of steps.
-        reached.append(tried(outcomes, criterion, start, None, 200 if any(reached) else None))
+        tried(outcomes, criterion, start, None, 200 if reached() else None)
     if not thorough or criterion.is_quadratic:
         return outcomes
     if evaluator.dataset.pilot() is not evaluator.dataset:
         # The wider search has been made on the subsample.
-        for start in () if any(reached) else islice(other_starts(evaluator, starts[-1]), 2):
+        for start in () if reached() else islice(other_starts(evaluator, starts[-1]), 2):
             tried(outcomes, criterion, start, None, _BRIEF)
-    elif wants_more_starts(evaluator) or not any(reached) or best(outcomes).edge:
+    elif wants_more_starts(evaluator) or not reached() or best(outcomes).edge:
         _widen(outcomes, criterion, starts[-1])
     return outcomes
 
@@ -72,9 +73,9 @@ def wants_more_starts(evaluator: Evaluator[Any]) -> bool:
 def _widen(outcomes: list[Outcome], criterion: Criterion, origin: Floats) -> None:
     evaluator, others = criterion.evaluator, other_starts(criterion.evaluator, origin)
 
-    def attempt(start: Floats) -> bool:
+    def attempt(start: Floats) -> None:
         patience = criterion.patience // 3 if len(outcomes) < 4 else 2 * _BRIEF
-        return tried(outcomes, criterion, start, None, _BRIEF if best(outcomes).converged else patience)
+        tried(outcomes, criterion, start, None, _BRIEF if best(outcomes).converged else patience)
 
     for start in screened_starts(criterion, origin, _SCREENED if evaluator.is_rugged else 2):
         attempt(start)
