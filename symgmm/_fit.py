@@ -16,7 +16,7 @@ from symgmm.display.result import Result
 from symgmm.estimate.arguments import check_level, named_values, names_in
 from symgmm.estimate.estimate import Estimate
 from symgmm.inference import rowwise
-from symgmm.inference.derived import Derived, derive
+from symgmm.inference.derived import Derived, derive, errorless
 from symgmm.inference.distributions import quantile
 from symgmm.inference.hypothesis import Wanted, chosen_statistics
 from symgmm.inference.statistics import Statistic
@@ -41,15 +41,16 @@ class Fit(Result):
 
     @staticmethod
     def _of(estimate: Estimate, source: DataSource, warnings: Sequence[str]) -> Fit:
-        return Fit(
-            estimate, Summary(estimate), source, estimate.setup.options.to_dict(), (*warnings, *estimate.warnings)
-        )
+        summary = Summary(estimate)
+        names, _, errors = summary.derived
+        found = (*warnings, *estimate.warnings, *errorless(names, errors))
+        return Fit(estimate, summary, source, estimate.setup.options.to_dict(), found)
 
     @contextmanager
     def _working(self) -> Iterator[Estimate]:
         with numerics():
             self._estimate.evaluator.dataset.verify()
-            yield self._estimate
+            yield self._estimate.fresh()
 
     def _labelled(self, values: Any, columns: Sequence[str] | None = None, name: str | None = None) -> Any:
         import pandas as pd
@@ -80,7 +81,7 @@ class Fit(Result):
 
     @property
     def std_errors(self) -> Any:
-        """NaN for a parameter on the edge of its domain."""
+        """NaN for a parameter that has none, as on the edge of its domain; `warnings` says why."""
         return self._labelled(self._estimate.errors, name="std_error")
 
     @property
@@ -124,7 +125,7 @@ class Fit(Result):
     def conf_int(self, level: float = 0.95) -> Any:
         """Wald intervals, with columns `lower` and `upper`."""
         values, estimate = self._summary.values, self._estimate
-        reach = quantile(check_level(level), estimate.residual_df) * estimate.errors
+        reach = quantile(check_level(level), estimate.degrees()) * estimate.errors
         return self._labelled(np.column_stack([values - reach, values + reach]), ["lower", "upper"])
 
     def derive(self, expression: str) -> Derived:
@@ -219,5 +220,5 @@ class Fit(Result):
         return self._summary.document()
 
     def _charts(self) -> Sequence[Chart]:
-        with self._working():
-            return self._summary.charts()
+        with self._working() as estimate:
+            return self._summary.charts(estimate)

@@ -74,8 +74,8 @@ class EstimationError(SymgmmError):
 
 
 def finding(error: Exception) -> str:
-    """What a message says is wrong, without the advice that follows its semicolon."""
-    return str(error).split(";")[0]
+    """What a message says is wrong, without the advice that follows its semicolon, and without its notes."""
+    return str(error).partition("\nnote: ")[0].split(";")[0]
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

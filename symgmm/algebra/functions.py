@@ -53,7 +53,8 @@ def _opaque(
         "is_real": True,
     }
     if derivative:
-        members["_eval_derivative"] = lambda self, symbol: derivative(symbol, *self.args)
+        members["chain_rule"] = staticmethod(derivative)
+        members["_eval_derivative"] = lambda self, symbol: derivative(lambda arg: arg.diff(symbol), *self.args)
     symbolic = type(name, (sp.Function,), members)
     FUNCTIONS[name] = Function(numeric, symbolic, meaning, arity, needs)
     return symbolic
@@ -86,14 +87,14 @@ def _boxcox_meaning(x: Any, power: Any, order: Any = 0) -> Any:
     return _derivative_at(lambda free: (x**free - 1) / free, power, order)
 
 
-def _choose_derivative(symbol: Any, condition: Any, taken: Any, otherwise: Any) -> Any:
-    slopes = taken.diff(symbol), otherwise.diff(symbol)
+def _choose_derivative(slope_of: Builder, condition: Any, taken: Any, otherwise: Any) -> Any:
+    slopes = slope_of(taken), slope_of(otherwise)
     return slopes[0] if slopes[0] == slopes[1] else choose(condition, *slopes)
 
 
-def _gate_derivative(symbol: Any, weight: Any, value: Any) -> Any:
-    slope = value.diff(symbol)
-    return weight.diff(symbol) * value + (0 if slope == 0 else gate(weight, slope))
+def _gate_derivative(slope_of: Builder, weight: Any, value: Any) -> Any:
+    slope = slope_of(value)
+    return slope_of(weight) * value + (0 if slope == 0 else gate(weight, slope))
 
 
 step = _opaque("step", special.step, sp.Heaviside, lambda x, at_zero: (0, 0))
@@ -114,6 +115,15 @@ logistic: Any = _opaque(
 )
 log_logistic = _opaque(
     "log_logistic", special.log_logistic, lambda z: -sp.log(1 + sp.exp(-z)), lambda z: (logistic(-z),)
+)
+log_cloglog_slope: Any = _opaque(
+    "log_cloglog_slope",
+    special.log_cloglog_slope,
+    lambda z: sp.exp(z) / (sp.exp(sp.exp(z)) - 1),
+    lambda z: (log_cloglog_slope(z) - log_cloglog_slope(z) ** 2 - log_cloglog_slope(z) * sp.exp(z),),
+)
+log_cloglog = _opaque(
+    "log_cloglog", special.log_cloglog, lambda z: sp.log(1 - sp.exp(-sp.exp(z))), lambda z: (log_cloglog_slope(z),)
 )
 _opaque("tanh", np.tanh, sp.tanh, lambda z: (4 * logistic(2 * z) * logistic(-2 * z),), 1)
 _opaque("logit", special.logit, lambda p: sp.log(p / (1 - p)), lambda p: (1 / (p * (1 - p)),), 1, "a value in (0, 1)")
@@ -183,10 +193,16 @@ FUNCTIONS["max"] = Function(np.maximum, lambda a, b: choose(step(a - b, 1), a, b
 
 
 def _truth(name: str, test: Builder, symbolic: Builder, relation: Builder) -> None:
-    """A comparison or connective: worth 0 or 1, and undefined where an operand is."""
+    """A comparison or connective: worth 0 or 1, and undefined where an operand is.
+
+    `and` and `or` are three-valued: false and undefined is false, and true or undefined is true.
+    """
 
     def numeric(*args: Any) -> Any:
-        return np.where(reduce(operator.or_, map(np.isnan, args)), np.nan, test(*args))
+        unknown = reduce(operator.or_, map(np.isnan, args))
+        for arg in args if name in ("and", "or") else ():
+            unknown = unknown & np.logical_not(arg == 0 if name == "and" else np.abs(arg) > 0)
+        return np.where(unknown, np.nan, test(*args))
 
     FUNCTIONS[name] = Function(numeric, symbolic, lambda *args: _indicator(relation(*args)))
 

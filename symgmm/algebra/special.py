@@ -26,6 +26,18 @@ def log_logistic(z: Any) -> Any:
     return np.minimum(z, 0) - np.log1p(np.exp(-np.abs(z)))
 
 
+def log_cloglog(z: Any) -> Any:
+    """log(1 - exp(-exp(z))), the log of a probability under the complementary log-log link."""
+    rate = np.exp(z)
+    return np.where(z < -20, z - rate / 2, np.where(rate < 1, np.log(-np.expm1(-rate)), np.log1p(-np.exp(-rate))))
+
+
+def log_cloglog_slope(z: Any) -> Any:
+    """exp(z) / (exp(exp(z)) - 1), which falls from 1 to 0."""
+    rate = np.exp(np.clip(z, -100, 100))
+    return rate / np.expm1(rate)
+
+
 def logit(p: Any) -> Any:
     return _scipy().logit(p)
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
 import sympy as sp
@@ -88,6 +90,14 @@ def _is_positive(expression: Any) -> bool:
     return isinstance(base, _POSITIVE) or bool(expression.is_number and expression.is_positive)
 
 
+def _cloglog_index(x: Any) -> Any:
+    """z + log(c) where the expression is 1 - exp(-c exp(z)), else None."""
+    rate = -(-x).args[0] if isinstance(-x, fn.expm1) else sp.S.One
+    if rate.could_extract_minus_sign() or not any(isinstance(part, sp.exp) for part in sp.Mul.make_args(rate)):
+        return None
+    return _log(rate)
+
+
 def _log(x: Any) -> Any:
     if isinstance(x, sp.exp):
         return x.args[0]
@@ -99,6 +109,8 @@ def _log(x: Any) -> Any:
         return -(x.args[0] ** 2) / 2 - sp.log(2 * sp.pi) / 2
     if isinstance(x, fn.choose):
         return fn.choose(x.args[0], _log(x.args[1]), _log(x.args[2]))
+    if (z := _cloglog_index(x)) is not None:
+        return fn.log_cloglog(z)
     if x.is_Pow and (_is_positive(x) or x.exp in (-1, sp.S.Half)):
         return x.exp * _log(x.base)
     if x.is_Mul:
@@ -112,7 +124,28 @@ def _log(x: Any) -> Any:
 
 
 def _gate(weight: Any, value: Any) -> Any:
-    return fn.gate(weight, value) if value.has(sp.log, fn.log1p) else weight * value
+    return fn.gate(weight, value) if value.has(sp.log, fn.log1p, sp.exp) else weight * value
+
+
+def _vanishes_fast(factor: Any) -> bool:
+    return isinstance(factor, fn.log_cloglog_slope) or (isinstance(factor, sp.exp) and factor.args[0].has(sp.exp))
+
+
+def guard_products(derivatives: Sequence[Any], values: Iterable[Any]) -> list[Any]:
+    """In the derivatives of these values, a product such as exp(z) exp(-exp(z)) is 0 where exp(z) overflows."""
+    calls = [call for value in values for call in value.atoms(sp.exp, fn.expm1, fn.log_cloglog, fn.log_cloglog_slope)]
+    if not any(call.func not in (sp.exp, fn.expm1) or call.args[0].has(sp.exp) for call in calls):
+        return list(derivatives)
+
+    @cache
+    def visit(node: Any) -> Any:
+        args = [visit(arg) for arg in node.args]
+        vanishing, rest = sp.sift(args, _vanishes_fast, binary=True) if node.is_Mul else ([], [])
+        if vanishing and any(factor.has(sp.exp) for factor in rest):
+            return fn.gate(sp.Mul(*vanishing), sp.Mul(*rest))
+        return node if args == list(node.args) else node.func(*args)
+
+    return [visit(derivative) for derivative in derivatives]
 
 
 # Sympy brings in the last two unasked, from sqrt(x^2) and tan(pi/2 - x).

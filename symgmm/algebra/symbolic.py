@@ -15,6 +15,7 @@ from symgmm.algebra.stable import stabilise
 from symgmm.algebra.terms import ONE, PI, ZERO, Term, call, number, product, total
 
 _LARGEST_POWER = 1000
+_LARGEST_SPLIT_POWER = 8
 _EXACT_BITS = 2000
 _UNDEFINED = ZERO / ZERO
 _NAMES = {entry.symbolic: name for name, entry in FUNCTIONS.items() if name != "if"} | {sp.Abs: "abs"}
@@ -59,8 +60,11 @@ def to_sympy(terms: Sequence[Term], atom: Callable[[Term], Any]) -> list[Any]:
 
 def _applied(op: str, args: list[Any]) -> Any:
     """Sympy multiplies out coefficients exactly, as in (2a)^n and exp(n log(2a)), so long ones become floats."""
-    if op == "pow" and args[1].is_Rational and max(abs(args[1].p), args[1].q) > _LARGEST_POWER:
-        return FUNCTIONS["power_log"].symbolic(*args, 0)
+    if op == "pow" and args[1].is_Rational:
+        # Apart, the powers of a product's factors can overflow where the whole does not.
+        split = args[0].is_Mul and abs(args[1]) > _LARGEST_SPLIT_POWER
+        if split or max(abs(args[1].p), args[1].q) > _LARGEST_POWER:
+            return FUNCTIONS["power_log"].symbolic(*args, 0)
     if op == "exp" and args[0].has(sp.log):
         huge = [n for n in args[0].atoms(sp.Rational) if max(abs(n.p), n.q) > _LARGEST_POWER]
         args = [args[0].xreplace({n: sp.Float(n, 17) for n in huge})]

@@ -88,12 +88,15 @@ def bind(
     pilot, plain = dataset.pilot(), Layout(tuple(map(Space, wanted)), form.loose)
     rows = pilot.bind(plain)
     surveys: dict[tuple[Term, ...], Survey] = {(ONE,): _CONSTANT}
-    as_given = {}
+    collinear: dict[tuple[Term, ...], Survey] = {}
     for terms, gram in zip(wanted, grams(rows, pilot.nobs) if wanted else (), strict=True):
         if not np.isfinite(gram).all():
             raise DataError("the squares of a regressor or instrument overflow float64; change its units")
         surveys[terms] = survey(dataset, terms, gram, pilot is dataset)
-        as_given[terms] = Survey(list(range(len(terms))), np.zeros(len(terms)), gram, pilot is dataset)
+        if terms in features and len(surveys[terms].kept) < len(terms):
+            # A level that the pilot lacks would pass for one of the dependent columns.
+            gram = gram if pilot is dataset else grams(dataset.bind(Layout((Space(terms),))), dataset.nobs)[0]
+            collinear[terms] = Survey(list(range(len(terms))), np.zeros(len(terms)), gram)
     spaces: dict[tuple[tuple[Term, ...], bool], Space] = {}
 
     def place(kind: Sequence[tuple[Term, ...]], chosen: Sequence[Survey]) -> list[Placed]:
@@ -107,8 +110,7 @@ def bind(
         return placed
 
     placed = place(instruments, [surveys[terms] for terms in instruments])
-    collinear = {terms for terms in features if len(surveys[terms].kept) < len(terms)}
-    whole = [as_given[terms] if terms in collinear else surveys[terms] for terms in features]
+    whole = [collinear.get(terms) or surveys[terms] for terms in features]
     designs = place(features, whole)
     if pilot is not dataset or list(spaces) != [(terms, False) for terms in wanted]:
         rows = dataset.bind(Layout(tuple(spaces.values()), form.loose))

@@ -11,11 +11,15 @@ import numpy as np
 import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
+from sympy.simplify.cse_main import tree_cse
 
 from symgmm.algebra.functions import FUNCTIONS
 
 _NAMESPACE: dict[str, Any] = {name: entry.numeric for name, entry in FUNCTIONS.items() if name.isidentifier()}
 _NAMESPACE |= {"cot": lambda x: 1 / np.tan(x), "nan": math.nan, "inf": math.inf, "pi": math.pi, "E": math.e}
+# Regrouping sums and products to share their parts takes time in the square of the operands.
+_MOST_REGROUPED = 4000
+_LARGEST_EXACT = 2**53
 
 
 class _Printer(StrPrinter):
@@ -31,6 +35,13 @@ class _Printer(StrPrinter):
         if isinstance(expr, sp.Rational | sp.Float):
             return str(int(expr)) if expr.is_Integer and abs(expr) < 2**31 else repr(float(expr))
         return super()._print(expr, **settings)
+
+    def _print_Mul(self, expr: Any) -> str:
+        """A long fraction is divided out first, since its top and bottom may each overflow."""
+        coefficient, rest = expr.as_coeff_Mul(rational=True)
+        if max(abs(coefficient.p), coefficient.q) > _LARGEST_EXACT:
+            return f"({float(coefficient)!r}*({self._print(rest)}))"
+        return super()._print_Mul(expr)
 
     def _print_Pow(self, expr: Any, rational: bool = False) -> str:
         if expr.base.is_number and not expr.base.is_positive:
@@ -48,11 +59,24 @@ def emit(arguments: Sequence[Any], outputs: Sequence[Any]) -> Callable[..., list
     """A function of these symbols that computes each common subexpression once."""
 
     def common(expressions: Any) -> Any:
-        return sp.cse(expressions, sp.numbered_symbols("t"), order="none", list=False)
+        names = sp.numbered_symbols("t")
+        if _operands(expressions) > _MOST_REGROUPED:
+            return tree_cse(expressions, names, order="none")
+        return sp.cse(expressions, names, order="none", list=False)
 
     modules = [{**_NAMESPACE, "float64": np.float64}]
     printer = _Printer({"order": "none"})
     return sp.lambdify(arguments, list(outputs), modules, printer, use_imps=False, cse=common, docstring_limit=0)
+
+
+def _operands(expressions: Sequence[Any]) -> int:
+    """In all the distinct subexpressions."""
+    seen, pending = set(), list(expressions)
+    while pending:
+        if (expression := pending.pop()) not in seen:
+            seen.add(expression)
+            pending += expression.args
+    return sum(len(expression.args) for expression in seen)
 
 
 def source_of(function: Callable[..., Any], name: str) -> str:

@@ -11,11 +11,14 @@ import numpy as np
 import sympy as sp
 
 from symgmm.algebra import functions
-from symgmm.algebra.stable import stabilise
+from symgmm.algebra.differentiation import Differentiator
+from symgmm.algebra.stable import guard_products, stabilise
 from symgmm.algebra.symbolic import to_sympy
 from symgmm.algebra.terms import Term
 from symgmm.compiler.emit import emit
 from symgmm.compiler.lowering import NormalForm, data_leaf, index_leaf
+from symgmm.errors import ModelError
+from symgmm.language import limits
 
 Table: TypeAlias = dict[tuple[int, ...], Any]
 
@@ -53,11 +56,18 @@ class Kernel:
         return _kernel, self._key
 
     def _differentiated(self, table: Table) -> Table:
-        found = {}
+        found, work = {}, 0
+
+        def spend(operands: int) -> None:
+            nonlocal work
+            if (work := work + operands) > limits.DERIVATIVE_WORK:
+                raise ModelError(limits.TOO_LARGE_TO_DIFFERENTIATE)
+
+        differentiator = Differentiator(spend)
         for key, expression in table.items():
-            present, lowest = expression.free_symbols, key[-1] if len(key) > 1 else 0
+            lowest = key[-1] if len(key) > 1 else 0
             for k, index in enumerate(self.indices):
-                if k >= lowest and index in present and (slope := expression.diff(index)) != 0:
+                if k >= lowest and (slope := differentiator.slope(index, expression)) != 0:
                     found[*key, k] = slope
         return found
 
@@ -115,6 +125,7 @@ class Kernel:
                 if order not in self._compiled:
                     tables = self.symbolic(order)
                     outputs = [expression for table in tables for expression in table.values()]
+                    outputs = guard_products(outputs, self._values.values())
                     self._compiled[order] = emit(self.arguments, outputs), [list(table) for table in tables]
         return self._compiled[order][0]
 

@@ -147,6 +147,7 @@ class MomentEvaluator(Evaluator[MomentPoint]):
         self._sizes = np.concatenate([z.sizes for z in binding.instruments])
         self.shift = None if shift is None else np.linalg.solve(self.to_user, [shift[k] for k in self.labels])
         self._products: Floats | None = None
+        self._design_products: dict[int, Floats] = {}
         self.last_covariance: tuple[Any, Any] = None, None
         self._remembered: tuple[Floats, Means] | None = None
 
@@ -213,12 +214,29 @@ class MomentEvaluator(Evaluator[MomentPoint]):
         return self.binding.narrowed_twice(wide) / self.nobs
 
     def prepare(self, theta: Floats) -> None:
-        """Take Z'Z, if it is still to come, in the sweep that finds the means at a start."""
+        """Take Z'Z and a linear model's X'X, if they are still to come, in the sweep for the means at a start."""
         if self._products is None and not all(z.survey.whole for z in self.instruments.values()):
-            self._products = self.sum_with_means(theta, partial(_of_point, self._crossing()))[0] / self.nobs
+            designs = self.binding.designs if self.kernel.is_linear else ()
+            jobs: list[Callable[[Block], Floats]] = [
+                self._crossing(),
+                *(partial(_products, [design]) for design in designs),
+            ]
+            self._products, *grams = (
+                total / self.nobs for total in self.sum_with_means(theta, partial(_of_point, jobs))[0]
+            )
+            self._design_products = dict(enumerate(grams))
+
+    def design_products(self, k: int) -> Floats:
+        """X'X/n of an index over the whole sample, weighted. Its survey may have seen only the pilot."""
+        design = self.binding.designs[k]
+        if design.survey.whole:
+            return design.survey.gram
+        if k in self._design_products:
+            return self._design_products[k]
+        return self.binding.rows.sum(partial(_products, [design])) / self.nobs
 
     def _crossing(self) -> Callable[[Block], Floats]:
-        return partial(_instrument_products, list(self.instruments.values()))
+        return partial(_products, list(self.instruments.values()))
 
     @property
     def instrument_products(self) -> Floats:
@@ -230,11 +248,11 @@ class MomentEvaluator(Evaluator[MomentPoint]):
         return self._products
 
 
-def _instrument_products(placed: Sequence[Placed], block: Block) -> Floats:
+def _products(placed: Sequence[Placed], block: Block) -> Floats:
     ones = Columns(np.ones((1, block.size)))
     columns = Columns.stack([ones if z.space is None else block.spaces[z.space] for z in placed])
     return columns.cross(columns if block.weights is None else columns.scaled(block.weights))
 
 
-def _of_point(function: Callable[[Block], Floats], point: Point) -> Floats:
-    return function(point.block)
+def _of_point(functions: Sequence[Callable[[Block], Floats]], point: Point) -> tuple[Floats, ...]:
+    return tuple(function(point.block) for function in functions)

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple, TypeVar
 from symgmm.algebra.terms import Term
 from symgmm.arrays import Floats, Integers
 from symgmm.data.matrix import Columns
+from symgmm.data.ordering import Spacing
+from symgmm.data.timeline import Timeline
 
 T = TypeVar("T")
 
@@ -77,6 +79,9 @@ class Dataset(ABC):
     warnings: Sequence[str]
     groupings: Sequence[Grouping]
     span: int
+    # Both are None without `time` or `panel`. Whole numbers and computed times have an empty timeline.
+    spacing: Spacing | None = None
+    timeline: Timeline | None = None
 
     @abstractmethod
     def bind(self, layout: Layout) -> Rows: ...

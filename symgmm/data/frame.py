@@ -12,9 +12,11 @@ from symgmm.algebra.terms import Term, column, lagged, leaves
 from symgmm.arrays import Floats
 from symgmm.data.ordering import Ordering, order_rows
 from symgmm.data.table import Categories, Column, Periods, Table
+from symgmm.data.timeline import Timeline
 from symgmm.data.values import Values
 from symgmm.errors import DataError, Span, listing, suggestion
 from symgmm.language.model import CheckedModel
+from symgmm.language.values import Vector, terms_of
 
 
 def span_of(model: CheckedModel, term: Term) -> Span | None:
@@ -22,11 +24,24 @@ def span_of(model: CheckedModel, term: Term) -> Span | None:
     return spans.get(term) or (spans.get(column(term.value[0])) if term.op == "column" else None)
 
 
+def _refers_to_itself(model: CheckedModel, name: str) -> bool:
+    value = model.scope.names.get(name, (0, None))[1]
+    terms = terms_of(value) if isinstance(value, Term | Vector) else []
+    return any(leaf.value[0] == name for leaf in leaves(terms, "column"))
+
+
 def find_column(table: Table, model: CheckedModel, leaf: Term) -> str:
     name = leaf.value[0]
     found = table.find(name)
     if found is None:
-        advice = suggestion(name, [*table.names, *model.scope.names]) or f"; its columns are {listing(table.names, 12)}"
+        if _refers_to_itself(model, name):
+            raise DataError(
+                f"`{name}` refers to itself: a `let` may hide a column of its name, but {table.origin} has none. "
+                "A definition cannot use its own value or its own lags",
+                span_of(model, leaf),
+            )
+        advice = suggestion(name, [*table.names, *(known for known in model.scope.names if known != name)])
+        advice = advice or f"; its columns are {listing(table.names, 12)}"
         # How the file was read, such as which sheet, is the usual cause.
         notes = "".join(f". Note that {note}" for note in table.notes)
         raise DataError(f"no column `{name}` in {table.origin}{advice}{notes}", span_of(model, leaf))
@@ -76,11 +91,36 @@ class Frame(Values):
         return term.op == "column" and term.value[0] not in self._changes
 
     @cached_property
+    def times(self) -> Periods:
+        assert self.model.time is not None
+        return self.periods(self.model.time)
+
+    def timeline(self) -> Timeline | None:
+        time = self.model.time
+        if time is None:
+            return None
+        return Timeline.of(self._columns[time.value[0]], self.times) if self.is_stored(time) else Timeline((), ())
+
+    def follow(self, timeline: Timeline | None, dates: str | None) -> None:
+        """Count the times in the periods of an earlier sample, however few or far apart these rows are."""
+        time = self.model.time
+        if time is not None and timeline is not None and self.is_stored(time):
+            name = time.value[0]
+            self.times = timeline.periods(self._columns[name], name, dates) if timeline.texts else self._whole(time)
+
+    def ranked_levels(self, term: Term, levels: Iterable[str]) -> dict[str, float]:
+        """Some of a term's levels, each with a number by which the levels of its lags sort alike."""
+        if not self.is_stored(term):
+            return {level: float(level) for level in levels}
+        places = {level: float(k) for k, level in enumerate(self.categories(term).levels)}
+        return {level: places[level] for level in levels}
+
+    @cached_property
     def ordering(self) -> Ordering | None:
         time, unit = self.model.time, self.model.unit
         if time is None:
             return None
-        ordering = order_rows(self.periods(time), None if unit is None else self.categories(unit))
+        ordering = order_rows(self.times, None if unit is None else self.categories(unit))
         if (rows := ordering.repeat()) is not None:
             where = " and ".join(self.describe(term, int(rows[0])) for term in filter(None, [unit, time]))
             fix = "" if unit else "; for several units, write `panel UNIT, TIME`"
@@ -102,12 +142,13 @@ class Frame(Values):
         return f"`{self.name_of(term)}` = {shown}"
 
     def periods(self, term: Term) -> Periods:
-        if self.is_stored(term):
-            return self._columns[term.value[0]].periods()
+        return self._columns[term.value[0]].periods() if self.is_stored(term) else self._whole(term)
+
+    def _whole(self, term: Term) -> Periods:
         values = self.values(term)
         missing = ~np.isfinite(values)
         if np.any((values != np.round(values)) & ~missing):
-            raise DataError("a computed time must be a whole number", self.span_of(term))
+            raise DataError(f"the time `{self.name_of(term)}` must be a whole number", self.span_of(term))
         return Periods(np.where(missing, 0, values).astype(np.int64), missing)
 
     def _shifted(self, values: Any, periods: int, blank: float) -> Any:

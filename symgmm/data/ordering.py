@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from symgmm.arrays import Integers
 from symgmm.data.table import Categories, Periods
 from symgmm.errors import DataError
+from symgmm.language.model import CheckedModel
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,45 @@ class Ordering:
             found = np.minimum(np.searchsorted(self.clock, self.clock - periods), len(self.rows) - 1)
             source[self.rows] = np.where(self.clock[found] == self.clock - periods, self.rows[found], -1)
         return source
+
+
+class Spacing(NamedTuple):
+    """The fewest periods between two rows of one unit, or None where no unit has two. `column` holds the times."""
+
+    column: str
+    in_panel: bool
+    gap: int | None
+
+    @property
+    def finding(self) -> str:
+        if self.gap is None:
+            return f"{'no unit has' if self.in_panel else 'there are not'} two rows with a `{self.column}`"
+        rows = "a unit's rows" if self.in_panel else "the rows"
+        return f"{rows} are at least {self.gap:,} periods of `{self.column}` apart"
+
+    @property
+    def advice(self) -> str:
+        if self.gap is None:
+            return ""
+        statement = "panel" if self.in_panel else "time"
+        return (
+            f"; to make {self.gap:,} of them one period, number the times 1, 2, 3, ... in a column or a `let`, "
+            f"and give that to `{statement}`"
+        )
+
+
+def least_gap(clock: Integers, span: int) -> int | None:
+    """Between rows of one unit, for a sorted clock."""
+    gap = int(np.diff(clock).min(initial=span + 1))
+    return gap if gap <= span else None
+
+
+def spacing_of(model: CheckedModel, gaps: Iterable[int | None]) -> Spacing | None:
+    """From the least gap in each part of the rows. None without `time` or `panel`."""
+    if model.time is None:
+        return None
+    written = next(node.parts[-1].text for node in model.statements if node.kind in ("time", "panel"))
+    return Spacing(written, model.unit is not None, min(filter(None, gaps), default=None))
 
 
 def unit_stride(span: int, units: int) -> int:

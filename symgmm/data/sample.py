@@ -14,9 +14,11 @@ from symgmm.algebra.terms import Term
 from symgmm.arrays import Floats, Integers
 from symgmm.data.dataset import Block, Dataset, Grouping, Layout, Rows, Space, add_up
 from symgmm.data.matrix import Columns, Dummies
+from symgmm.data.ordering import Spacing
 from symgmm.data.screening import checksums
 from symgmm.data.table import Categories
 from symgmm.data.threads import in_order
+from symgmm.data.timeline import Timeline
 from symgmm.data.values import Values
 from symgmm.errors import DataError
 
@@ -67,6 +69,8 @@ class Sample(Dataset, Values):
     warnings: Sequence[str] = ()
     watched: bool = False
     sums: Sequence[float] | None = None
+    spacing: Spacing | None = None
+    timeline: Timeline | None = None
 
     def __post_init__(self) -> None:
         self.nobs = self.count = self.rows.stop - self.rows.start if isinstance(self.rows, slice) else len(self.rows)
@@ -108,6 +112,7 @@ class Sample(Dataset, Values):
             clock=None,
             clock_span=None,
             watched=False,
+            spacing=None,
         )
 
     @cached_property

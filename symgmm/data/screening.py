@@ -11,6 +11,7 @@ from symgmm.algebra.functions import FUNCTIONS
 from symgmm.algebra.terms import Term, walk
 from symgmm.arrays import Floats, Integers, Mask
 from symgmm.data.frame import Frame
+from symgmm.data.levels import waits_for_levels
 from symgmm.data.table import Table
 from symgmm.data.threads import in_order
 from symgmm.data.values import is_atom
@@ -63,7 +64,10 @@ def inputs(terms: Iterable[Term]) -> tuple[list[Term], list[Term]]:
 
 
 class Screen:
-    """A branch of `if` counts only in the rows that take it, where the data alone decide which those are."""
+    """A branch of `if` counts only in the rows that take it, where the data alone decide which those are.
+
+    Likewise the operands of `and` and `or` count only where those that are known leave the answer open.
+    """
 
     def __init__(self, frame: Frame, terms: Sequence[Term]) -> None:
         self.frame = frame
@@ -78,6 +82,8 @@ class Screen:
         """Each atom and dummy, or without `into_data` each largest term of the data, and the rows that use it."""
 
         def splits(term: Term) -> bool:
+            if term.op in ("and", "or"):
+                return into_data and not term.has_param
             return term.op == "if" and (not term.args[0].has_param or not into_data)
 
         def opened(term: Term) -> bool:
@@ -92,6 +98,11 @@ class Screen:
                     yield term, rows
                 elif term.has_data and splits(term) and not (term in visited and np.all(visited[term] | (rows ^ True))):
                     visited[term] = visited.get(term, False) | rows
+                    if waits_for_levels(self.frame.model, term.args[0] if term.op == "if" else term):
+                        continue
+                    if term.op != "if":
+                        pending.append((list(term.args), rows & np.isnan(self.frame.values(term))))
+                        continue
                     pending.append(([term.args[0]], rows))
                     if not term.args[0].has_param:
                         self.has_branches = True
@@ -100,14 +111,14 @@ class Screen:
 
     def missing(self, terms: Iterable[Term]) -> Iterator[tuple[Term, Mask]]:
         """Each column that these terms need and some rows lack, with those rows."""
-        factors = set()
+        factors: dict[Term, Any] = {}
         for term, rows in self._uses(terms, True, into_data=True):
             if term.op != "dummy":
                 if not self._clean(term):
                     leaf = term if term.op == "column" else next(arg for arg in term.args if arg.op == "column")
                     yield leaf, np.isnan(self.frame.atom(term)) & rows
-            elif (key := (term.args[0], id(rows))) not in factors:
-                factors.add(key)
+            elif factors.get(term.args[0]) is not rows:
+                factors[term.args[0]] = rows
                 if term.args[0].op == "column":
                     yield term.args[0], (self.frame.categories(term.args[0]).codes < 0) & rows
                 else:

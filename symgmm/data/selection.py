@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
@@ -11,11 +12,14 @@ import numpy as np
 
 from symgmm.algebra.terms import PI, Term, column, leaves
 from symgmm.arrays import Floats, Integers, Mask
+from symgmm.data.dropped import OUTSIDE_SAMPLE, ZERO_WEIGHT, count_dropped, loss_warnings
 from symgmm.data.frame import Frame
+from symgmm.data.levels import levels_choose_rows, waits_for_levels, with_levels
+from symgmm.data.ordering import Spacing, least_gap, spacing_of
 from symgmm.data.sample import Sample, clusterings
 from symgmm.data.screening import Fault, FaultyRows, Screen, inputs
 from symgmm.data.table import Categories, Table
-from symgmm.errors import DataError, counted
+from symgmm.errors import ModelError
 from symgmm.language.model import CheckedModel
 from symgmm.language.resolve import with_facts
 from symgmm.language.scope import DataFacts
@@ -33,15 +37,21 @@ def select(
     frame = Frame(table, model, [*terms, *keys, *filter(None, [model.sample])], changes)
     screen = Screen(frame, terms)
     kept, reasons = keep_rows(screen, keys)
-    dropped = count_dropped(reasons, table.origin, frame.count, frame.warnings)
+    ordering = frame.ordering
+    gaps = [least_gap(ordering.clock, ordering.span)] if ordering and not np.any(kept) else []
+    dropped = count_dropped(reasons, table.origin, frame.count, lag_spacing(model, gaps), frame.warnings)
     rows = _in_time_order(frame, kept)
     factors = {term: _present(frame.categories(term), rows) for term in inputs(terms)[1]}
-    model = frame.model = with_levels(model, {term: found.levels for term, found in factors.items()})
+    again = levels_choose_rows(model, terms)
+    model, notes = with_levels(model, {term: frame.ranked_levels(term, own.levels) for term, own in factors.items()})
+    if again:
+        model, sample = select(model, table, clusters, changes)
+        return model, replace(sample, warnings=tuple(dict.fromkeys([*sample.warnings, *warnings])))
+    frame.model = model
     refuse_faults(screen, kept)
     weights = row_weights(frame, rows)
     atoms = {term: frame.atom(term)[rows] for term in screen.sums}
     small = frame.count * len(atoms) <= _COPIED_CELLS
-    ordering = frame.ordering
     clock = ordering.clock[np.broadcast_to(kept, frame.count)[ordering.rows]] if ordering else None
     return model, Sample(
         rows,
@@ -53,9 +63,17 @@ def select(
         ordering.span if ordering else None,
         screen.has_branches,
         dropped,
-        (*table.notes, *frame.warnings, *warnings),
+        (
+            *table.notes,
+            *frame.warnings,
+            *warnings,
+            *notes,
+            *loss_warnings(dropped, frame.count - sum(dropped.values())),
+        ),
         watched=not small,
         sums=list(screen.sums.values()) if kept is True and isinstance(rows, slice) else None,
+        spacing=spacing_of(model, [least_gap(clock, ordering.span)] if ordering and clock is not None else []),
+        timeline=frame.timeline(),
     )
 
 
@@ -75,8 +93,10 @@ def meet_columns(
     return model, [_cluster_term(model, name) for name in clusters], warnings
 
 
-def with_levels(model: CheckedModel, levels: Mapping[Term, Sequence[str]]) -> CheckedModel:
-    return with_facts(model, DataFacts(levels, model.scope.facts.has_pi)) if levels else model
+def lag_spacing(model: CheckedModel, gaps: Iterable[int | None]) -> Spacing | None:
+    """The spacing of the table's rows, if lags or leads depend on it."""
+    columns = leaves([*row_terms(model), *filter(None, [model.sample])], "column")
+    return spacing_of(model, gaps) if any(leaf.value[1] for leaf in columns) else None
 
 
 def row_terms(model: CheckedModel) -> list[Term]:
@@ -92,7 +112,11 @@ def _hidden(model: CheckedModel, table: Table) -> list[str]:
 def _cluster_term(model: CheckedModel, name: str) -> Term:
     """A cluster is a column, or a `let` of columns."""
     defined = model.scope.names.get(name, (0, None))[1]
-    return defined if isinstance(defined, Term) and defined.has_data and not defined.has_param else column(name)
+    if not (isinstance(defined, Term) and defined.has_data and not defined.has_param):
+        return column(name)
+    if leaves([defined], "dummy"):
+        raise ModelError(f"the cluster `{name}` cannot depend on `factor` or `levels`; use the column itself")
+    return defined
 
 
 def keep_rows(screen: Screen, keys: Sequence[Term], kept: Any = True) -> tuple[Any, Counter[str]]:
@@ -110,8 +134,8 @@ def keep_rows(screen: Screen, keys: Sequence[Term], kept: Any = True) -> tuple[A
             drop(f"missing `{frame.name_of(leaf)}`", rows)
 
     if model.sample is not None:
-        condition = _condition(frame, model.sample)
-        drop("outside `sample`", condition == 0)
+        condition = frame.values(model.sample)
+        drop(OUTSIDE_SAMPLE, condition == 0)
         drop_missing((leaf, rows & np.isnan(condition)) for leaf, rows in screen.missing([model.sample]))
         screen.refuse_invalid([model.sample], kept & np.isnan(condition))
     for key in filter(None, [model.unit, *keys]):
@@ -120,28 +144,10 @@ def keep_rows(screen: Screen, keys: Sequence[Term], kept: Any = True) -> tuple[A
         timeless = np.ones(frame.count, bool)
         timeless[frame.ordering.rows] = False
         drop(f"missing `{frame.name_of(model.time)}`", timeless)
-    if model.weights is not None:
-        drop("a weight of 0", frame.values(model.weights) == 0)
+    if model.weights is not None and not waits_for_levels(model, model.weights):
+        drop(ZERO_WEIGHT, frame.values(model.weights) == 0)
     drop_missing(screen.missing(row_terms(model)))
     return kept, dropped
-
-
-def count_dropped(reasons: Mapping[str, int], origin: str, rows: int, warnings: Sequence[str] = ()) -> dict[str, int]:
-    """The reasons that dropped any of the table's rows. Raises if none is left."""
-    dropped = {reason: count for reason, count in reasons.items() if count}
-    if sum(dropped.values()) == rows:
-        why = "; ".join(f"{count:,} {reason}" for reason, count in dropped.items())
-        message = f"the sample is empty: {origin} has {counted(rows, 'row')}" + (why and f" ({why})")
-        raise DataError("; ".join([message, *warnings]))
-    return dropped
-
-
-def _condition(frame: Frame, term: Term) -> Floats:
-    """`a and b` is false where either is, so `x > 0 and log(x) < 5` is no error."""
-    if term.op != "and":
-        return frame.values(term)
-    left, right = (_condition(frame, arg) for arg in term.args)
-    return np.where((left == 0) | (right == 0), 0.0, np.abs(np.sign(left) * np.sign(right)))
 
 
 def _in_time_order(frame: Frame, kept: Any) -> Integers | slice:

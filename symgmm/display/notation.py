@@ -183,6 +183,10 @@ def _called(name: str, *arguments: Piece) -> Piece:
     return _operation(name, arguments)
 
 
+def _exp_of_minus_exp(z: Piece) -> Piece:
+    return _called("exp", ts.summed([(True, _called("exp", z))]))
+
+
 def _power_log(x: Piece, exponent: Piece, order: Piece) -> Piece:
     log = _called("log", x)
     logs = {"0": [], "1": [log]}.get(order.text, [ts.power(log, order)])
@@ -242,6 +246,10 @@ _OPERATIONS: dict[str, Callable[..., Piece]] = {
     "log1p": lambda x: _called("log", ts.summed([(False, _ONE), (False, x)])),
     "expm1": lambda x: ts.summed([(False, _called("exp", x)), (True, _ONE)]),
     "log_logistic": lambda z: _called("log", _called("logistic", z)),
+    "log_cloglog": lambda z: _called("log", ts.summed([(False, _ONE), (True, _exp_of_minus_exp(z))])),
+    "log_cloglog_slope": lambda z: ts.fraction(
+        _called("exp", z), ts.summed([(False, _called("exp", _called("exp", z))), (True, _ONE)])
+    ),
     "log_normcdf": lambda z: _called("log", _called("normcdf", z)),
     "mills": _mills,
     "mills_gap": lambda z: ts.summed([(False, z), (False, _mills(z))]),

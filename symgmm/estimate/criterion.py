@@ -58,6 +58,10 @@ class Criterion(ABC):
     def for_errors(self, theta: Floats, options: Options, held: Sequence[int]) -> Local:
         """The equation behind the standard errors, with the `held` parameters taken as fixed."""
 
+    def for_difference(self, theta: Floats, errors: Local, held: Sequence[int]) -> Local:
+        """An equation whose slope is this criterion's own curvature A, given the one behind the standard errors."""
+        return errors
+
     @abstractmethod
     def for_score(self, theta: Floats) -> Local: ...
 

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from symgmm.arrays import Floats
 from symgmm.compiler.evaluator import Evaluator
-from symgmm.errors import DataError, listing
+from symgmm.errors import EstimationError, listing
 from symgmm.estimate.criterion import Criterion
-from symgmm.estimate.jumps import refuse_jumps
-from symgmm.estimate.local import Local
+from symgmm.estimate.jumps import refuse_corners
+from symgmm.estimate.local import Local, iterate
 from symgmm.estimate.outcome import Outcome
+from symgmm.estimate.precision import is_rough, refined, unsolved, with_rounding
+from symgmm.estimate.ranges import refuse_out_of_range
+from symgmm.estimate.small_sample import small_sample
 from symgmm.language.model import CheckedModel
 from symgmm.language.options import Options
 
@@ -47,17 +51,21 @@ class Setup:
 
 @dataclass(frozen=True)
 class Estimate:
-    """`factor` and `residual_df` are those of `small`. `edge` lists the parameters that lie at a bound."""
+    """`edge` lists the parameters that lie at a bound.
+
+    Under `small`, `factor` multiplies each parameter's variance, and `residual_df` is the least of `residual_dfs`.
+    """
 
     setup: Setup
     theta: Floats
     value: float
     local: Local
     edge: tuple[int, ...]
-    factor: float
+    factor: Floats | float
     residual_df: int | None
     cov: Floats
     warnings: tuple[str, ...]
+    residual_dfs: Floats | None = None
 
     @property
     def criterion(self) -> Criterion:
@@ -71,38 +79,92 @@ class Estimate:
     def errors(self) -> Floats:
         return np.sqrt(self.cov.diagonal())
 
+    @property
+    def sampling(self) -> Local:
+        """The equation whose sandwich is the reported covariance, `small` included."""
+        return replace(self.local, frame=np.sqrt(np.reshape(self.factor, (-1, 1))) * self.local.frame)
+
+    def degrees(self, involved: Floats | None = None) -> Floats | None:
+        """Those of the t law of each parameter, or the least among those that are not 0 in each line of `involved`."""
+        if self.residual_df is None:
+            return None
+        own = np.full(len(self.theta), self.residual_df) if self.residual_dfs is None else self.residual_dfs
+        return own if involved is None else np.where(involved != 0, own, own.max()).min(axis=-1)
+
     def distance(self, value: float) -> float:
         """How far a value of the criterion lies above the estimate's, on the scale of a χ² statistic."""
-        return 2 * self.evaluator.nobs * (value - self.value) / self.criterion.dispersion
+        return 2 * self.evaluator.nobs * (value - self.value) / np.float64(self.criterion.dispersion)
+
+    def fresh(self) -> Estimate:
+        """A copy to compute with. An evaluator remembers its last point, which shows in later last digits."""
+        criterion = copy(self.criterion)
+        criterion.evaluator = copy(criterion.evaluator)
+        return replace(self, setup=replace(self.setup, criterion=criterion))
 
 
 def conclude(setup: Setup, outcome: Outcome, warnings: Sequence[str] = ()) -> Estimate:
+    """The estimate with its covariance, or an error where the end of the search is no valid estimate."""
     criterion, evaluator, edge = setup.criterion, setup.criterion.evaluator, list(outcome.edge)
-    local = criterion.for_errors(outcome.theta, setup.options, edge)
-    factor, residual_df = _small_sample(setup.options, evaluator)
-    cov = local.frame @ local.spread @ local.frame.T * factor
-    cov, theta, found = (cov + cov.T) / 2, outcome.theta, list(warnings)
-    if evaluator.kernel.has_switches and not setup.perfect:
-        refuse_jumps(evaluator, theta, np.sqrt(np.abs(cov.diagonal())))
-    if edge:
-        found.append(
-            f"the estimate of {listing([evaluator.names[k] for k in edge])} lies on the edge of its domain, where no "
-            "usual standard error holds; the others take it as fixed there"
-        )
-    if (variances := cov.diagonal()).min() <= 0 or edge:
-        # A variance that is 0 in theory, as for a dummy of one cluster, may round to either side.
-        rounding = 1e-12 * local.frame**2 @ np.abs(local.spread.diagonal()) * factor
-        negative = [k for k in np.flatnonzero(variances < -rounding) if k not in edge]
-        np.fill_diagonal(cov, np.maximum(variances, 0))
-        cov[edge + negative] = cov[:, edge + negative] = np.nan
-        if negative:
-            names = listing([evaluator.names[k] for k in negative])
-            found.append(f"this covariance estimator gives {names} a negative variance, and so no standard error")
-    if setup.perfect:
-        found.append("the model fits perfectly, to rounding error, so its standard errors and tests mean nothing")
+    theta, value, written = outcome.theta, outcome.value, setup.model.criterion
+    assert written is not None
+    refuse_out_of_range(evaluator, written, theta)
+    local = criterion.for_errors(theta, setup.options, edge)
+    # After an efficient method, the equation behind the standard errors need not be the one that was solved.
+    solved = not (criterion.efficient or edge or setup.perfect)
+    if solved and is_rough(local):
+        theta = refined(criterion, theta)
+        value, local = criterion.value(theta), criterion.for_errors(theta, setup.options, edge)
+        if left := unsolved(local, theta, edge):
+            raise EstimationError(
+                f"the search could not settle {listing([evaluator.names[k] for k in left])}, whose part of the "
+                "criterion is lost in the rounding of the rest; bring the equations or rows to like units",
+                iterate(evaluator, theta),
+            )
+    if not setup.perfect:
+        refuse_corners(evaluator, written, theta, np.sqrt(np.abs(local.variances)))
+    local = with_rounding(local, theta, edge, solved)
+    factor, degrees = small_sample(written, setup.options, evaluator)
+    cov, found = _covariance(setup, local, edge)
     return Estimate(
-        setup, theta, outcome.value, local, outcome.edge, factor, residual_df, cov, (*setup.warnings, *found)
+        setup,
+        theta,
+        value,
+        local,
+        outcome.edge,
+        factor,
+        None if degrees is None else int(degrees.min()),
+        cov * np.sqrt(np.outer(factor, factor)),
+        (*setup.warnings, *warnings, *found),
+        degrees,
     )
+
+
+def _covariance(setup: Setup, local: Local, edge: Sequence[int]) -> tuple[Floats, list[str]]:
+    """With NaN for each parameter that has no standard error, and the reasons."""
+    cov, names = local.frame @ local.spread @ local.frame.T, setup.criterion.evaluator.names
+    cov, variances, floors = (cov + cov.T) / 2, cov.diagonal(), local.floors(local.frame)
+    if setup.perfect:
+        return cov * np.nan, ["the model fits perfectly, to rounding error, so it has no standard errors or tests"]
+    unit = "cluster" if setup.options.cov == "cluster" else "row"
+    reasons: list[tuple[list[Any], str]] = [
+        (
+            list(edge),
+            "the estimate of {} lies on the edge of its domain, where no usual standard error holds; "
+            "the others take it as fixed there",
+        ),
+        (
+            [k for k in np.flatnonzero(variances < -floors) if k not in edge],
+            "this covariance estimator gives {} a negative variance, and so no standard error",
+        ),
+        (
+            [k for k in np.flatnonzero(np.abs(variances) <= floors) if k not in edge],
+            "this covariance estimator gives {} a variance of 0, to rounding error, and so no standard error or "
+            f"p-value: each {unit} that bears on it is fitted exactly, as when it rests on a single {unit}",
+        ),
+    ]
+    for lacking, _ in reasons:
+        cov[lacking] = cov[:, lacking] = np.nan
+    return cov, [reason.format(listing([names[k] for k in lacking])) for lacking, reason in reasons if lacking]
 
 
 def reported(estimate: Estimate) -> Floats:
@@ -111,15 +173,3 @@ def reported(estimate: Estimate) -> Floats:
     for k in edge:
         theta[k] = min(evaluator.low[k], evaluator.high[k], key=lambda bound: abs(bound - theta[k]))
     return theta
-
-
-def _small_sample(options: Options, evaluator: Evaluator[Any]) -> tuple[float, int | None]:
-    if not options.small:
-        return 1.0, None
-    nobs, count = evaluator.nobs, len(evaluator.names)
-    if nobs <= count:
-        raise DataError("`small` needs more rows than parameters")
-    if options.cov != "cluster":
-        return nobs / (nobs - count), nobs - count
-    clusters = min(size for _, size in evaluator.dataset.groupings)
-    return clusters / (clusters - 1) * (nobs - 1) / (nobs - count), clusters - 1

@@ -6,12 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from symgmm.arrays import Floats
 from symgmm.compiler.evaluator import Evaluator
+from symgmm.compiler.losses import LossEvaluator
+from symgmm.compiler.moments import MomentEvaluator
 from symgmm.errors import EstimationError, listing
 from symgmm.estimate.identification import flat_everywhere
 from symgmm.estimate.jumps import NO_CURVATURE
 from symgmm.estimate.local import flat_directions, iterate, unidentified
 from symgmm.estimate.outcome import Outcome
+from symgmm.estimate.whitening import length
 
 
 def failure(evaluator: Evaluator[Any], outcome: Outcome, kind: str) -> EstimationError:
@@ -20,7 +24,7 @@ def failure(evaluator: Evaluator[Any], outcome: Outcome, kind: str) -> Estimatio
     flat = np.zeros((len(theta), 0)) if last is None else flat_directions(last.ruler, last.flat)
     running = sorted({*runaways(evaluator, outcome), *outcome.faded})
     shapes = [k for k in running if np.isfinite(evaluator.low[k]) or np.isfinite(evaluator.high[k])]
-    lead = "the moments have no root" if kind == "root" else "no estimate"
+    lead = "no root of the moments was found" if kind == "root" else "no estimate"
     if last is None:
         message = f"the model is undefined at every start tried, such as {_at(names, theta)}; give start values"
     elif flat.size and evaluator.binding.collinear:
@@ -31,8 +35,15 @@ def failure(evaluator: Evaluator[Any], outcome: Outcome, kind: str) -> Estimatio
         message = NO_CURVATURE
     elif shapes and shapes == running:
         message = (
-            f"{lead}: the fit keeps improving as {_running(names, running)}, the edge of its domain. Fit the limit "
-            "instead, as `poisson` is for the size of `negbin`, and `normal` for the df of `student`"
+            f"{lead}: the fit was still improving as {_growing(names, running)} towards infinity, the edge of its "
+            "domain. If it does so without end, fit the limit instead, as `poisson` is for the size of `negbin`, and "
+            "`normal` for the df of `student`"
+        )
+    elif running and not _never_rises(evaluator, outcome, running):
+        reached = _at([names[k] for k in running], theta[running])
+        message = (
+            f"{lead}: the fit was still improving as {_growing(names, running)}, to {reached}. The best value may be "
+            "finite or infinite; try other starts or a domain, and centre and rescale the regressors"
         )
     elif running and kind == "discrete":
         message = (
@@ -40,14 +51,15 @@ def failure(evaluator: Evaluator[Any], outcome: Outcome, kind: str) -> Estimatio
             "perfectly; drop the regressors that do so, or those rows"
         )
     elif running:
-        message = f"{lead}: the fit keeps improving as {_running(names, running)}; try other starts, or a domain"
+        message = (
+            f"{lead}: the fit keeps improving as {_running(names, running)}; if that predicts some rows perfectly "
+            "(separation), drop them or their regressors, and else try other starts, or a domain"
+        )
     elif closing := outcome.edge or _closing_in(evaluator, outcome):
         edge = listing([names[k] for k in closing])
         message = f"{lead}: the fit keeps improving towards the edge of the domain of {edge}"
     elif kind == "root" and not evaluator.kernel.is_linear:
-        message = (
-            f"the moments have no root: from every start tried, they stay away from 0, at best at {_at(names, theta)}"
-        )
+        message = f"{lead}: from every start tried, they stay away from 0, at best at {_at(names, theta)}"
     elif flat.size:
         return unidentified(evaluator, theta, flat)
     elif evaluator.kernel.has_switches:
@@ -78,6 +90,30 @@ def runaways(evaluator: Evaluator[Any], outcome: Outcome) -> list[int]:
     return []
 
 
+def _never_rises(evaluator: Evaluator[Any], outcome: Outcome, running: list[int]) -> bool:
+    """Whether the criterion stays as low far along the way that these parameters were going.
+
+    A search that is slow in a long valley looks the same from its steps, but there the criterion turns up again.
+    """
+    if outcome.faded:
+        return True
+    theta, trail = outcome.theta, np.array(outcome.trail)
+    own = np.isin(np.arange(len(theta)), running)
+    for heading in (theta - trail[max(0, len(trail) - 6)], theta - trail[0], theta):
+        heading = heading * own / np.abs(heading / theta)[own].max()
+        values = [_misfit(evaluator, theta + distance * heading) for distance in (0, 1, 10, 100)]
+        if all(value <= values[0] + 1e-9 * abs(values[0]) for value in values[1:]):
+            return True
+    return False
+
+
+def _misfit(evaluator: Evaluator[Any], theta: Floats) -> float:
+    if isinstance(evaluator, MomentEvaluator):
+        return length(evaluator.means(theta).moments)
+    assert isinstance(evaluator, LossEvaluator)
+    return evaluator.value(theta)
+
+
 def _closing_in(evaluator: Evaluator[Any], outcome: Outcome) -> list[int]:
     """The parameters that went most of the way to a bound in the last steps."""
     if not outcome.trail:
@@ -90,6 +126,10 @@ def _closing_in(evaluator: Evaluator[Any], outcome: Outcome) -> list[int]:
 
 def _running(names: list[str], running: list[int]) -> str:
     return f"{listing([names[k] for k in running], 12)} {'runs' if len(running) == 1 else 'run'} away to infinity"
+
+
+def _growing(names: list[str], running: list[int]) -> str:
+    return f"{listing([names[k] for k in running], 12)} grew"
 
 
 def _at(names: list[str], theta: Any) -> str:

@@ -20,8 +20,9 @@ from symgmm.estimate.estimate import Estimate, Request, Setup, conclude
 from symgmm.estimate.explore import explore
 from symgmm.estimate.first_step import first_step, is_exactly_identified, kept, several_minima
 from symgmm.estimate.gel import Gel
-from symgmm.estimate.local import ROUNDING, iterate
+from symgmm.estimate.local import CANCELLED, ROUNDING, iterate, summation_error
 from symgmm.estimate.outcome import Outcome, best, disagreement
+from symgmm.estimate.precision import refined
 from symgmm.estimate.quadratic import Quadratic, moment_local
 from symgmm.estimate.search import search
 from symgmm.estimate.starts import starts_for
@@ -48,17 +49,19 @@ def estimate_moments(model: CheckedModel, options: Options, dataset: Dataset, re
     square = covariance.of_moments(evaluator, first.theta)
     warnings += weakness(evaluator, first.theta) if evaluator.kernel.is_linear and request.thorough else []
     silent = _without_error(evaluator, first.theta)
-    unweighted = silent.all() or (exact and (silent.any() or whitener(square) is None))
+    # A moment that is fitted exactly in each row or cluster where it is not 0 has a variance of mere rounding.
+    faint = np.abs(square.diagonal()) <= CANCELLED * evaluator.means(first.theta).spread ** 2
+    unweighted = silent.all() or (exact and (silent.any() or faint.any() or whitener(square) is None))
+    one_step = Quadratic(evaluator, covariance, first_weight(evaluator, options.initial), False)
     if options.method == "onestep" or unweighted:
         if options.method != "onestep" and not silent.all():
             warnings.append(
                 "the moments' covariance is singular, so tests use the first-step weight, as after `onestep`"
             )
-        criterion = Quadratic(evaluator, covariance, first_weight(evaluator, options.initial), False)
         setup = Setup(
             model,
             replace(options, vcov=options.vcov and "sandwich"),
-            criterion,
+            one_step,
             tuple(warnings),
             perfect=bool(silent.all()),
         )
@@ -67,6 +70,8 @@ def estimate_moments(model: CheckedModel, options: Options, dataset: Dataset, re
         labels = listing([label for label, quiet in zip(evaluator.labels, silent, strict=True) if quiet])
         message = f"the weight matrix is singular: {labels} holds in every row, to rounding error; remove it"
         raise EstimationError(message, iterate(evaluator, first.theta))
+    if faint.any():
+        _refuse_constant_moments(one_step, refined(one_step, first.theta))
     second = Quadratic(evaluator, covariance, efficient_weight(evaluator, covariance, first.theta, square))
     final = _final_criterion(options, second)
     if exact:
@@ -96,6 +101,19 @@ def _without_error(evaluator: MomentEvaluator, theta: Floats) -> Mask:
     sizes = np.abs(jacobian) @ evaluator.magnitudes(theta)
     # The moments of one residual stand or fall together, though an orthonormal instrument may have no slope.
     return (np.bincount(evaluator.owners, spread <= ROUNDING * sizes) > 0)[evaluator.owners]
+
+
+def _refuse_constant_moments(criterion: Quadratic, theta: Floats) -> None:
+    """Their variance would otherwise be inverted or not, as its rounding happened to fall."""
+    evaluator = criterion.evaluator
+    square = criterion.covariance.of_moments(evaluator, theta)
+    _, jacobian, spread = evaluator.means(theta)
+    constant = (
+        np.abs(square.diagonal())
+        <= (summation_error(evaluator.nobs) * (np.abs(jacobian) @ evaluator.magnitudes(theta) + spread)) ** 2
+    )
+    if constant.any():
+        efficient_weight(evaluator, criterion.covariance, theta, square * np.outer(~constant, ~constant))
 
 
 def _final_criterion(options: Options, second: Quadratic) -> Criterion:

@@ -13,6 +13,8 @@ from symgmm.compiler.losses import LossEvaluator
 from symgmm.compiler.point import Point
 from symgmm.errors import EstimationError
 from symgmm.estimate.local import iterate
+from symgmm.estimate.sharpness import is_too_sharp
+from symgmm.language.model import Criterion
 
 NO_CURVATURE = (
     "the loss has no curvature at its minimum, or a corner, as `abs(u)` has for a median, so the usual standard "
@@ -22,10 +24,22 @@ _JUMP = (
     "the model jumps as the parameters change, and derivatives miss the jumps, so its standard errors would be "
     "wrong; replace the comparison or `if` by a smooth form, such as `logistic`"
 )
+_SHARP = (
+    "the model bends so sharply that too few rows lie in the bend, as for a corner that is barely smoothed, so its "
+    "standard errors would be wrong; widen the smoothing"
+)
 _HALVINGS = 30
 
 
-def refuse_jumps(evaluator: Evaluator[Any], theta: Floats, errors: Floats) -> None:
+def refuse_corners(evaluator: Evaluator[Any], written: Criterion, theta: Floats, errors: Floats) -> None:
+    """Raise where the slope of the scores or moments lies in jumps, or in bends that are as sharp as jumps."""
+    if evaluator.kernel.has_switches:
+        _refuse_jumps(evaluator, theta, errors)
+    if is_too_sharp(evaluator, written, theta, errors):
+        raise EstimationError(_SHARP, iterate(evaluator, theta))
+
+
+def _refuse_jumps(evaluator: Evaluator[Any], theta: Floats, errors: Floats) -> None:
     """Moves each index of some rows by a few standard errors, and finds jumps on the way by bisection.
 
     Jumps that cancel across rows, as at the kink of a regression line, leave the usual theory intact.
@@ -50,14 +64,16 @@ def refuse_jumps(evaluator: Evaluator[Any], theta: Floats, errors: Floats) -> No
                 found = kernel(order + 1, *arguments[:k], index, *arguments[k + 1 :])
                 return found[order].get(key, 0.0) + 0 * index, found[order + 1].get((*key, k), 0.0) + 0 * index
 
-            if _jumps_add_up(function, arguments[k] - reaches[k], arguments[k] + reaches[k]):
+            # Errors that miss the jumps may be far too large or too small, so three widths are tried.
+            if any(_jumps_add_up(function, arguments[k], width * reaches[k]) for width in (1, 0.1, 10)):
                 raise EstimationError(NO_CURVATURE if order else _JUMP, iterate(evaluator, theta))
 
 
-def _jumps_add_up(function: Callable[[Floats], tuple[Any, Any]], low: Floats, high: Floats) -> bool:
+def _jumps_add_up(function: Callable[[Floats], tuple[Any, Any]], centre: Floats, reach: Floats) -> bool:
     def unexplained(a: Floats, at_a: Any, b: Floats, at_b: Any) -> Floats:
         return np.nan_to_num(at_b[0] - at_a[0] - (b - a) * (at_a[1] + at_b[1]) / 2, posinf=0, neginf=0)
 
+    low, high = centre - reach, centre + reach
     at_low, at_high = np.array(function(low)), np.array(function(high))
     size = np.nan_to_num(np.abs(at_low[0]) + np.abs(at_high[0]), posinf=0).mean()
     for _ in range(_HALVINGS):
@@ -70,8 +86,8 @@ def _jumps_add_up(function: Callable[[Floats], tuple[Any, Any]], low: Floats, hi
         high, at_high = np.where(left, middle, high), np.where(left, at_middle, at_high)
     jumps = unexplained(low, at_low, high, at_high)
     found = np.abs(jumps) > 1e-5 * size
-    # A switch in the parameters alone is met by every row or none, and the estimate does not lie on it.
-    if not 3 <= found.sum() < len(jumps):
+    # A switch in the parameters alone lies equally far from every row, and the estimate does not lie on it.
+    if found.sum() < 3 or (found.all() and np.ptp(low - centre) <= 1e-6 * reach.max()):
         return False
     # Jumps of random sign add up to about 1/√count of their total size.
     return bool(abs(jumps[found].sum()) > min(0.9, 3 / np.sqrt(found.sum())) * np.abs(jumps[found]).sum())

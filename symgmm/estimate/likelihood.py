@@ -4,28 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from symgmm.algebra.symbolic import constant_value
-from symgmm.algebra.terms import ONE, call, leaves, substitute, total
+from symgmm.algebra.terms import leaves, substitute
 from symgmm.arrays import Floats
 from symgmm.compiler.losses import Loss, LossEvaluator, LossPoint
 from symgmm.compiler.objectives import first_family, loss_of
 from symgmm.data.dataset import Dataset
 from symgmm.data.matrix import Columns
 from symgmm.estimate.covariance import Robust
+from symgmm.estimate.dispersion import with_dispersion
 from symgmm.estimate.estimate import Estimate, Request, Setup, conclude
 from symgmm.estimate.failures import failure
 from symgmm.estimate.local import ROUNDING
 from symgmm.estimate.objective import LeastSquares, Objective
 from symgmm.estimate.outcome import Outcome, best, disagreement
 from symgmm.estimate.qgpml import as_numbers, decorrelated, reweighted, variance_parameters
+from symgmm.estimate.ranges import refuse_out_of_range
 from symgmm.estimate.search import locate
 from symgmm.estimate.starts import starts_for
 from symgmm.estimate.weights import covariance_for
 from symgmm.estimate.whitening import length
 from symgmm.language.criteria import family_of
+from symgmm.language.equations import linked_equations, parameters_by_equation, part_of
 from symgmm.language.model import CheckedModel, Criterion, Parameter
 from symgmm.language.options import Options
 
@@ -40,14 +44,14 @@ def estimate_objective(model: CheckedModel, options: Options, dataset: Dataset, 
     own = np.array([parameter not in of_variance for parameter in model.parameters])
     fitter = _Fitter(written, dataset, request.thorough)
     first = first_family(written)
-    criterion, outcome = fitter.solve(parameters, loss_of(first), [start[own] for start in every])
+    criterion, outcome = fitter.solve_system(first, parameters, [start[own] for start in every])
     variance_params: dict[str, float] = {}
     if options.method == "qgpml":
         known = as_numbers(parameters, outcome.theta)
         if of_variance:
             misfits = [(r.observed - r.mean) ** 2 - r.variance for r in written.responses if r.variance]
             loss = Loss(tuple(substitute(misfits, known)), squares=True)
-            second = fitter.solve(of_variance, loss, [every[-1][~own]], "variance")[1]
+            second = fitter.solve(of_variance, loss, [every[-1][~own]])[1]
             known |= as_numbers(of_variance, second.theta)
             variance_params = fitter.reported(of_variance, second)
         loss = (
@@ -55,7 +59,7 @@ def estimate_objective(model: CheckedModel, options: Options, dataset: Dataset, 
             if written.responses[0].variance
             else decorrelated(written, known, dataset)
         )
-        criterion, outcome = fitter.solve(parameters, loss, [outcome.theta])
+        criterion, outcome = fitter.solve(parameters, loss, [outcome.theta], first)
     evaluator, theta = criterion.evaluator, outcome.theta
     expected = written.kind == "mean" or written.information is not None
     information = options.information or ("expected" if expected else "hessian")
@@ -67,25 +71,52 @@ def estimate_objective(model: CheckedModel, options: Options, dataset: Dataset, 
     covariance = covariance.tuned(
         evaluator, theta, lambda point: _scores(point, to_user if basis is None else to_user @ basis)
     )
-    dispersion = _pearson(first, criterion, outcome) if (options.method, options.cov) == ("pml", "classical") else 1.0
-    criterion = replace(criterion, covariance=covariance, information=for_tests, dispersion=dispersion)
+    criterion = replace(criterion, covariance=covariance, information=for_tests)
     constant = {"ml": 0.0, "pml": len(written.responses) * float(constant_value(family.constant))}.get(options.method)
+    perfect = _is_perfect(criterion, outcome)
+    if constant is not None and (options.method, options.cov) == ("pml", "classical"):
+        criterion = with_dispersion(first, criterion, outcome)
+        if criterion.evaluator is not evaluator:
+            # The reported pseudo-log-likelihood stays at unit dispersion.
+            value = criterion.value(theta)
+            constant, outcome = constant + value - outcome.value, replace(outcome, value=value)
     options = replace(options, information=information)
-    setup = Setup(
-        model, options, criterion, tuple(fitter.warnings), constant, variance_params, _is_perfect(criterion, outcome)
+    return conclude(
+        Setup(model, options, criterion, tuple(fitter.warnings), constant, variance_params, perfect), outcome
     )
-    return conclude(setup, outcome)
 
 
 class _Fitter:
     def __init__(self, written: Criterion, dataset: Dataset, thorough: bool) -> None:
         self.dataset, self.thorough, self.warnings = dataset, thorough, list[str]()
         self.likelihood = written.kind == "loglik" or (written.kind == "mean" and family_of(written.family).proper)
-        self.kind = "discrete" if self.likelihood and _looks_discrete(written) else "loss"
+
+    def solve_system(
+        self, written: Criterion, parameters: Sequence[Parameter], starts: Sequence[Floats]
+    ) -> tuple[Objective, Outcome]:
+        """Equations that share no parameter are solved apart, since in a sum one in large units hides the others."""
+        loss, held = loss_of(written), parameters_by_equation(written)
+        groups = [group for group in linked_equations(written) if held[group[0]]]
+        if len(groups) == 1 or (loss.squares and loss.lowered()[1].is_linear):
+            return self.solve(parameters, loss, starts, written)
+        theta = starts[0].copy()
+        for group in groups:
+            own = np.array([any(parameter.term in held[k] for k in group) for parameter in parameters])
+            part = part_of(written, group)
+            chosen = list(compress(parameters, own))
+            theta[own] = self.solve(chosen, loss_of(part), [start[own] for start in starts], part)[1].theta
+        return self.solve(parameters, loss, [theta], written, thorough=False)
 
     def solve(
-        self, parameters: Sequence[Parameter], loss: Loss, starts: Sequence[Floats], role: str = ""
+        self,
+        parameters: Sequence[Parameter],
+        loss: Loss,
+        starts: Sequence[Floats],
+        written: Criterion | None = None,
+        thorough: bool = True,
     ) -> tuple[Objective, Outcome]:
+        """`written` is the criterion that the loss stands for, if there is one. It explains a failure."""
+
         def build(dataset: Dataset) -> Objective:
             kind = LeastSquares if loss.squares else Objective
             return kind(
@@ -96,10 +127,13 @@ class _Fitter:
             return criterion if dataset is self.dataset else build(dataset)
 
         criterion = build(self.dataset)
-        outcomes = locate(on, self.dataset, starts, self.thorough, criterion.is_quadratic)
+        outcomes = locate(on, self.dataset, starts, self.thorough and thorough, criterion.is_quadratic)
         outcome = best(outcomes)
         if not outcome.converged:
-            raise failure(criterion.evaluator, outcome, "loss" if role else self.kind)
+            if written is not None and outcome.last is not None:
+                refuse_out_of_range(criterion.evaluator, written, outcome.theta, stuck=True)
+            discrete = written is not None and self.likelihood and _looks_discrete(written)
+            raise failure(criterion.evaluator, outcome, "discrete" if discrete else "loss")
         what = (
             "the sum of squares"
             if loss.squares
@@ -128,19 +162,6 @@ def _looks_discrete(written: Criterion) -> bool:
 
 def _scores(point: LossPoint, to_user: Floats) -> Columns:
     return Columns(to_user.T @ point.scores().dense())
-
-
-def _pearson(written: Criterion, criterion: Objective, outcome: Outcome) -> float:
-    evaluator, family = criterion.evaluator, family_of(written.family)
-    mean_square = 2 * max(outcome.value, 0.0)
-    if not evaluator.loss.squares:
-        shape = written.family.shape
-        terms = (
-            call("gate", (r.observed - r.mean) ** 2, 1 / family.at(family.variance, ONE, r.mean, shape))
-            for r in written.responses
-        )
-        mean_square = LossEvaluator(evaluator.parameters, Loss((total(terms),)), evaluator.dataset).value(outcome.theta)
-    return mean_square * evaluator.nobs / max(1, evaluator.nobs * len(written.responses) - len(outcome.theta))
 
 
 def _is_perfect(criterion: Objective, outcome: Outcome) -> bool:

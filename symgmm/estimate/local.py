@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from symgmm.arrays import Floats
+from symgmm.arrays import EPSILON, Floats
 from symgmm.compiler.evaluator import Evaluator
 from symgmm.errors import EstimationError, listing
 from symgmm.estimate.whitening import column_lengths, involved, nonzero, null_space, spectrum, whitener
@@ -21,13 +21,16 @@ WELL_CONDITIONED = 300.0
 FAIRLY_CONDITIONED = 1e4
 # Residuals this small, beside the terms that they are differences of, are rounding error.
 ROUNDING = 2e-14
+# A variance below this share of the variances that it is a combination of has cancelled to rounding error.
+CANCELLED = 1e-13
 
 
 @dataclass(frozen=True)
 class Local:
     """In coordinates z with dθ = `frame` dz, the criterion's Hessian A is diag(`signs`).
 
-    `meat` is n times the covariance of the `gradient` there: J'WIWJ for moments, and I for an objective.
+    `meat` is n times the covariance of the `gradient` there: J'WIWJ for moments, and I for an objective. `noise` is a
+    covariance of z that rounding alone could give.
     """
 
     frame: Floats
@@ -35,6 +38,7 @@ class Local:
     gradient: Floats
     meat: Floats
     nobs: int
+    noise: Floats | None = None
 
     @property
     def step(self) -> Floats:
@@ -44,6 +48,29 @@ class Local:
     def spread(self) -> Floats:
         """The covariance of z: the sandwich (2.7) of Dufour, Trognon and Tuvaandorj (2015)."""
         return self.signs[:, None] * self.meat * self.signs / self.nobs
+
+    @property
+    def variances(self) -> Floats:
+        """Of the parameters."""
+        return np.vecdot(self.frame @ self.spread, self.frame)
+
+    def floors(self, directions: Floats) -> Floats:
+        """For each line, a combination of z, the variance below which its own is rounding error."""
+        floors = CANCELLED * directions**2 @ np.abs(self.spread.diagonal())
+        return floors if self.noise is None else floors + np.vecdot(directions @ self.noise, directions)
+
+    def is_singular(self, basis: Floats) -> bool:
+        """Whether some combination of these orthonormal columns has no variance beyond rounding error."""
+        floor = np.diag(CANCELLED * np.abs(self.spread.diagonal()) @ basis**2)
+        white = whitener(floor if self.noise is None else floor + basis.T @ self.noise @ basis, np.inf)
+        if white is None or not np.isfinite(square := white @ basis.T @ self.spread @ basis @ white.T).all():
+            return True
+        return bool(np.abs(np.linalg.eigvalsh(square)).min() <= 1)
+
+
+def summation_error(nobs: int) -> float:
+    """The share of the rows' standard deviation that rounding can leave in sums of them which should be 0."""
+    return 16 * EPSILON * nobs**0.5
 
 
 def free_directions(evaluator: Evaluator[Any], held: Sequence[int]) -> Floats | None:

@@ -15,6 +15,7 @@ from symgmm.estimate.covariance import Classical, Covariance
 from symgmm.estimate.criterion import Criterion, Expansion
 from symgmm.estimate.identification import flat_at
 from symgmm.estimate.local import (
+    CANCELLED,
     FAIRLY_CONDITIONED,
     FLAT_JACOBIAN,
     FLAT_ROOT,
@@ -22,6 +23,7 @@ from symgmm.estimate.local import (
     Local,
     frame_of_root,
     frame_of_square,
+    summation_error,
     unidentified,
 )
 from symgmm.estimate.whitening import column_lengths, spectrum, whitener
@@ -33,16 +35,20 @@ _QR_CELLS = 50_000
 
 @dataclass(eq=False)
 class Objective(Criterion):
-    """`information` picks J for the score-type tests. `likelihood` says that the loss has a scale of its own."""
+    """`information` picks J for the score-type tests. `likelihood` says that the loss has a scale of its own.
+
+    Under `classical`, I is J times the `dispersion`, plus for several responses the expected information of `excess`.
+    """
 
     evaluator: LossEvaluator
     covariance: Covariance
     information: str
     likelihood: bool
     dispersion: float = 1.0
+    excess: LossEvaluator | None = None
 
     def __post_init__(self) -> None:
-        self.efficient = isinstance(self.covariance, Classical)
+        self.efficient = isinstance(self.covariance, Classical) and self.excess is None
 
     def value(self, theta: Floats) -> float:
         value = self.evaluator.value(theta)
@@ -76,16 +82,23 @@ class Objective(Criterion):
     def local(self, theta: Floats, information: str, held: Sequence[int] = ()) -> Local:
         evaluator, binding = self.evaluator, self.evaluator.binding
         expected, part = information == "expected", self.covariance.part(LossPoint.scores)
-        parts = None if self.efficient else evaluator.sum_with_means(theta, expected, part)[0]
+        classical, nobs = isinstance(self.covariance, Classical), evaluator.nobs
+        parts, means = (None, None) if classical else evaluator.sum_with_means(theta, expected, part)
         frame, signs, gradient = self._frame(theta, information, held)
         wide = frame if binding.loading is None else binding.loading @ frame
-        if self.efficient:
-            meat = self.dispersion * np.diag(signs)
-        elif _is_ill_conditioned(frame):
-            meat = self.covariance.of(evaluator, theta, lambda point: Columns(wide.T @ point.scores().dense()))
+        if means is None:
+            meat, noise = self.dispersion * np.diag(signs), np.zeros((len(signs), len(signs)))
+            if self.excess is not None:
+                own = self.excess.binding.unmoved(binding.moved(frame))
+                meat, noise = meat + own.T @ self.excess.means(theta, True)[2] @ own, CANCELLED * np.eye(len(signs))
         else:
-            meat = wide.T @ self.covariance.whole(parts) @ wide
-        return Local(binding.moved(frame), signs, gradient, meat, evaluator.nobs)
+            noise = summation_error(nobs) ** 2 * means[3] * np.eye(len(signs))
+            if _is_ill_conditioned(frame):
+                meat = self.covariance.of(evaluator, theta, lambda point: Columns(wide.T @ point.scores().dense()))
+            else:
+                square = self.covariance.whole(parts)
+                meat, noise = wide.T @ square @ wide, noise + CANCELLED * wide.T * np.abs(square.diagonal()) @ wide
+        return Local(binding.moved(frame), signs, gradient, meat, nobs, noise / nobs)
 
     def for_errors(self, theta: Floats, options: Options, held: Sequence[int]) -> Local:
         local, evaluator = self.local(theta, options.information or "hessian", held), self.evaluator
@@ -118,7 +131,8 @@ class LeastSquares(Objective):
     def _linearised(self, theta: Floats) -> tuple[float, Floats, Floats] | None:
         """The value, and R and r with |R δ + r|² the linearised mean square, up to a constant."""
         evaluator, count, loading = self.evaluator, len(theta), self.evaluator.binding.loading
-        if evaluator.nobs * count > _QR_CELLS:
+        # In a system, QR would spread the rounding of an equation in large units over the others.
+        if evaluator.nobs * count > _QR_CELLS or len(evaluator.loss.terms) > 1:
             value, gradient, square, _ = evaluator.means(theta, True)
             if not np.isfinite(value + square.sum()):
                 return None

@@ -11,7 +11,16 @@ from symgmm.arrays import Floats
 from symgmm.compiler.moments import Means, MomentEvaluator
 from symgmm.estimate.covariance import Covariance
 from symgmm.estimate.criterion import Criterion, Expansion
-from symgmm.estimate.local import FLAT_JACOBIAN, ROUNDING, Local, flat_directions, frame_of_root, unidentified
+from symgmm.estimate.local import (
+    CANCELLED,
+    FLAT_JACOBIAN,
+    ROUNDING,
+    Local,
+    flat_directions,
+    frame_of_root,
+    summation_error,
+    unidentified,
+)
 from symgmm.estimate.weights import efficient_weight
 from symgmm.estimate.whitening import nonzero, whitener
 from symgmm.language.options import Options
@@ -46,6 +55,9 @@ class Quadratic(Criterion):
         return sandwich(
             self.evaluator, self.covariance, theta, None if options.vcov == "efficient" else self.white, held
         )
+
+    def for_difference(self, theta: Floats, errors: Local, held: Sequence[int]) -> Local:
+        return moment_local(self.evaluator, theta, self.white, held=held)
 
     def for_score(self, theta: Floats) -> Local:
         square = None if self.efficient else self.covariance.of_moments(self.evaluator, theta)
@@ -94,5 +106,8 @@ def moment_local(
     root = white @ (means.jacobian if jacobian is None else jacobian)
     frame = frame_of_root(evaluator, theta, root, held)
     combinations = (root @ frame).T @ white
-    meat = np.eye(frame.shape[1]) if square is None else combinations @ square @ combinations.T
-    return Local(evaluator.binding.moved(frame), np.ones(len(meat)), combinations @ means.moments, meat, evaluator.nobs)
+    meat, noise, nobs = np.eye(frame.shape[1]), None, evaluator.nobs
+    if square is not None:
+        floors = CANCELLED * np.abs(square.diagonal()) + (summation_error(nobs) * means.spread) ** 2
+        meat, noise = combinations @ square @ combinations.T, combinations * floors @ combinations.T / nobs
+    return Local(evaluator.binding.moved(frame), np.ones(len(meat)), combinations @ means.moments, meat, nobs, noise)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from symgmm.estimate.gel import Gel
 from symgmm.estimate.gmm import standard_frame
 from symgmm.estimate.outcome import Outcome, best, disagreement
 from symgmm.estimate.quadratic import Quadratic
+from symgmm.estimate.ranges import refuse_out_of_range
 from symgmm.estimate.restriction import Restriction
 from symgmm.estimate.search import tried, wants_more_starts
 from symgmm.estimate.solver import minimise
@@ -67,6 +68,12 @@ def restrict(
     if not outcome.converged or not valid:
         cause = failure(evaluator, outcome, "moments" if isinstance(evaluator, MomentEvaluator) else "loss")
         raise EstimationError(f"under the hypothesis, {cause}", cause.last_iterate)
+    written = restriction.estimate.setup.model.criterion
+    assert written is not None
+    try:
+        refuse_out_of_range(evaluator, written, outcome.theta)
+    except EstimationError as error:
+        raise EstimationError(f"under the hypothesis, {error}", error.last_iterate) from None
     at = criterion.expand(outcome.theta, False)
     found = disagreement(valid, outcome, 2 * evaluator.nobs / criterion.dispersion, "the restricted criterion")
     warnings = found if not isinstance(criterion, Quadratic) and isinstance(evaluator, MomentEvaluator) else []
@@ -139,8 +146,9 @@ def _explored(
 
 def improved(estimate: Estimate, restricted: Restricted) -> Estimate | None:
     """The estimate searched again from a restricted one that beats it, which shows that it was a local minimum."""
-    # On the scale of χ², the solver's own error and the rounding of a large criterion.
-    noise = 1e-7 * (1 + abs(estimate.distance(0.0)) * 1e-6)
+    # The solver's own error, on the scale of the statistic's law, and the rounding of a large criterion.
+    scale = 1.0 if estimate.criterion.efficient else _least_weight(estimate)
+    noise = 1e-7 * scale + 1e-13 * abs(estimate.distance(0.0))
     if not estimate.distance(restricted.value) < -noise or estimate.setup.perfect:
         return None
     outcome = minimise(estimate.criterion, restricted.theta)
@@ -149,7 +157,16 @@ def improved(estimate: Estimate, restricted: Restricted) -> Estimate | None:
         raise EstimationError(f"the restricted fit beats the estimate, and from there {cause}", cause.last_iterate)
     start = ",".join(f"{name}={value:.6g}" for name, value in zip(estimate.evaluator.names, outcome.theta, strict=True))
     warning = (
-        "the restricted fit beat the estimate, which was a local minimum; these tests use the lower one, "
+        "the restricted fit beat the estimate, which was a local minimum; `lr` uses the lower one, "
         f"which `fit` reaches from the start {start}"
     )
-    return conclude(estimate.setup, outcome, [warning])
+    better = conclude(estimate.setup, outcome)
+    return replace(better, warnings=(*better.warnings, warning))
+
+
+def _least_weight(estimate: Estimate) -> float:
+    """About the least rise in an inefficient criterion that one standard error makes, on the scale of `distance`."""
+    own = estimate.criterion.for_difference(estimate.theta, estimate.local, estimate.edge)
+    sizes = np.vecdot(own.frame, own.frame)
+    ratios = (estimate.errors**2 * own.nobs / sizes)[sizes > 0]
+    return float(min(ratios[ratios > 0], default=1.0))

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
 from symgmm.algebra.terms import leaves
 from symgmm.data.dataset import Dataset
-from symgmm.errors import DataError, EstimationError, ModelError, counted, listing
+from symgmm.data.dropped import dropped_note, loss_warnings
+from symgmm.errors import DataError, EstimationError, ModelError, SymgmmError, counted, listing
 from symgmm.estimate.estimate import Estimate, Request
 from symgmm.estimate.gmm import estimate_moments
 from symgmm.estimate.likelihood import estimate_objective
+from symgmm.estimate.weights import spacing_warnings
 from symgmm.language.model import CheckedModel
 from symgmm.language.options import Options
+from symgmm.language.values import is_stand_in
 
 
 def check_estimable(model: CheckedModel, nobs: int | None = None) -> None:
@@ -23,10 +30,11 @@ def check_estimable(model: CheckedModel, nobs: int | None = None) -> None:
         moments = counted(len(criterion.conditions), "moment")
         raise ModelError(f"{moments} cannot identify {counted(count, 'parameter')}; add moments", criterion.span)
     used = set(leaves(criterion.terms, "param"))
-    if unused := [parameter for parameter in model.parameters if parameter.term not in used]:
-        names = listing([parameter.name for parameter in unused])
+    unused = [p for p in model.parameters if p.term not in used and not (model.provisional and is_stand_in(p.name))]
+    if unused:
+        names, (verb, them) = listing([p.name for p in unused]), ("is", "it") if len(unused) == 1 else ("are", "them")
         raise EstimationError(
-            unused[0].span.point(f"{names} is not identified: no `{criterion.kind}` statement uses it")
+            unused[0].span.point(f"{names} {verb} not identified: no `{criterion.kind}` statement uses {them}")
         )
     equations = max(1, len(criterion.responses), len({condition.residual for condition in criterion.conditions}))
     if nobs is not None and nobs * equations < count:
@@ -34,7 +42,21 @@ def check_estimable(model: CheckedModel, nobs: int | None = None) -> None:
 
 
 def estimate(model: CheckedModel, options: Options, dataset: Dataset, request: Request) -> Estimate:
-    check_estimable(model, dataset.nobs)
     assert model.criterion is not None
     estimator = estimate_moments if model.criterion.kind == "moment" else estimate_objective
-    return estimator(model, options, dataset, request)
+    with explained(model, dataset):
+        check_estimable(model, dataset.nobs)
+        found = estimator(model, options, dataset, request)
+    return replace(found, warnings=(*found.warnings, *spacing_warnings(options, dataset)))
+
+
+@contextmanager
+def explained(model: CheckedModel, dataset: Dataset) -> Iterator[None]:
+    """A failure has no table, so its message gives the dropped rows and the warnings, which are often the cause."""
+    try:
+        yield
+    except SymgmmError as error:
+        told = loss_warnings(dataset.dropped, dataset.nobs)
+        notes = [*dropped_note(dataset.dropped, dataset.nobs), *model.warnings, *dataset.warnings]
+        error.args = ("\n".join([str(error), *(f"note: {note}" for note in notes if note not in told)]),)
+        raise

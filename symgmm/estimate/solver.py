@@ -14,6 +14,7 @@ import numpy as np
 from symgmm.arrays import EPSILON, Floats, is_inside
 from symgmm.display.progress import progress
 from symgmm.estimate.criterion import Criterion, Expansion
+from symgmm.estimate.false_minima import is_at_pole, running_away
 from symgmm.estimate.feasible import Feasible
 from symgmm.estimate.outcome import Outcome
 from symgmm.estimate.step import Step, Subproblem
@@ -194,6 +195,11 @@ class _Search:
     def _finish(self, step: Step) -> Outcome:
         if self.surface is None and self._faded():
             return self._stuck()
+        if self.surface is None and not step.pins and not self.criterion.is_quadratic:
+            if is_at_pole(self.criterion, self.theta, self.here):
+                return Outcome(self.theta, np.inf, False)
+            if running := running_away(self.criterion, self.theta, self.here, self.scale, step.move, self.trail[0]):
+                return replace(self._stuck(), faded=running)
         theta = self._arrival(step)
         theta, value = (self.theta, self.here.value) if theta is None else (theta, self.here.value - step.gain)
         edge: tuple[int, ...] = ()

@@ -27,8 +27,9 @@ def weakness(evaluator: MomentEvaluator, theta: Floats) -> list[str]:
         design, instruments = binding.designs[own[0][0]], len(z.sizes)
         endogenous = set(evaluator.form.indices[own[0][0]].features) - {c.instrument for c in run.conditions}
         lines = binding.narrowed(np.eye(binding.width)[design.columns])
-        white = whitener(design.survey.gram)
-        if not endogenous or white is None or not len(lines) <= instruments < evaluator.nobs:
+        if not endogenous or not len(lines) <= instruments < evaluator.nobs:
+            continue
+        if (white := whitener(evaluator.design_products(own[0][0]))) is None:
             continue
         products = (
             first_weight(evaluator, "instruments")[z.columns] @ evaluator.means(theta).jacobian / float(own[0][1])

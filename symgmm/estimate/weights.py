@@ -26,12 +26,32 @@ def covariance_for(options: Options, dataset: Dataset) -> Covariance:
                 raise EstimationError(f"`{name}` has one cluster in the sample, and a covariance needs several")
         return Clustered(nobs, center, tuple(dataset.groupings))
     if options.cov == "hac":
-        lags = default_lags(nobs) if options.lags is None else options.lags
-        width = options.bandwidth if isinstance(options.bandwidth, float) else lags + 1.0
+        width, spacing = _bandwidth(options, nobs), dataset.spacing
         rule = options.bandwidth if isinstance(options.bandwidth, str) else None
+        if (rule or options.prewhite) and spacing is not None and spacing.gap != 1:
+            needy = f"bandwidth = {rule}" if rule else "prewhite"
+            raise EstimationError(f"`{needy}` needs rows in adjacent periods, but {spacing.finding}{spacing.advice}")
         kind = Prewhitened if options.prewhite else Hac
         return kind(nobs, center, options.kernel or "bartlett", width, dataset.span, rule)
     return (Classical if options.cov == "classical" else Robust)(nobs, center)
+
+
+def _bandwidth(options: Options, nobs: int) -> float:
+    if isinstance(options.bandwidth, float):
+        return options.bandwidth
+    return 1.0 + (default_lags(nobs) if options.lags is None else options.lags)
+
+
+def spacing_warnings(options: Options, dataset: Dataset) -> list[str]:
+    """HAC counts its lags in periods, so it finds few pairs of rows, or none, where they lie several apart."""
+    spacing, width = dataset.spacing, _bandwidth(options, dataset.nobs)
+    if options.cov != "hac" or spacing is None or spacing.gap == 1 or width <= 1:
+        return []
+    if spacing.gap is None or spacing.gap > width or (spacing.gap == width and options.kernel != "truncated"):
+        effect = "no two rows are within it, so `hac` is " + ("close to " * (options.kernel == "qs")) + "`robust`"
+    else:
+        effect = f"it spans only {width / spacing.gap:.3g} of their steps"
+    return [f"the bandwidth is {width:.4g} periods, but {spacing.finding}: {effect}{spacing.advice}"]
 
 
 def first_weight(evaluator: MomentEvaluator, initial: Any, role: str = "initial") -> Floats:
@@ -106,6 +126,11 @@ def _cause(evaluator: MomentEvaluator, covariance: Covariance, square: Floats) -
     sizes = np.sqrt(np.einsum("ij,jk,ik->i", written, square, written).clip(0))
     lines = involved(np.linalg.solve(written.T, lost) * np.where(sizes > 0, sizes, 1)[:, None])
     labels = [evaluator.labels[k] for k in lines]
+    finding = f"the moments {listing(labels, 12)} are linearly dependent"
     if len(labels) == 1:
-        return f"the moment {listing(labels)} does not vary; remove it"
-    return f"the moments {listing(labels, 12)} are linearly dependent; remove one"
+        finding = f"the moment {listing(labels)} does not vary"
+    unit = "cluster" if isinstance(covariance, Clustered) else "row"
+    return (
+        f"{finding}; remove {'it' if len(labels) == 1 else 'one'}, or use `method = onestep`. "
+        f"A dummy for a single {unit} does this"
+    )

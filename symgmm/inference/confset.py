@@ -21,10 +21,10 @@ from symgmm.estimate.restricted import improved
 from symgmm.estimate.restriction import Restriction
 from symgmm.estimate.whitening import length
 from symgmm.inference.derived import delta_method
+from symgmm.inference.difference import Difference
 from symgmm.inference.distributions import ChiSquare, FLaw, Law
 from symgmm.inference.hypothesis import chosen_statistics
 from symgmm.inference.profile import Profile
-from symgmm.inference.statistics import difference_law
 from symgmm.language.resolve import expression_from
 from symgmm.language.values import terms_of
 
@@ -96,7 +96,7 @@ def confidence_set(estimate: Estimate, of: str, stat: str, level: float, warning
     if len(names) != 1 or len(terms) != 1 or not terms[0].has_param:
         raise ModelError("a confidence set takes one statistic, and one scalar function of the parameters")
     (stat,), restriction = names, Restriction(estimate, [terms[0] - LEVEL])
-    centre, error = (float(part[0]) for part in delta_method(estimate, terms))
+    centre, error = (float(part[0]) for part in delta_method(estimate, terms)[:2])
     slopes = restriction.written.linearised(estimate.theta)[1]
     if estimate.setup.perfect or not math.isfinite(centre + slopes.sum()):
         raise EstimationError(f"`{of}` has no confidence set: it is undefined at the estimate, or the fit is perfect")
@@ -110,7 +110,9 @@ def confidence_set(estimate: Estimate, of: str, stat: str, level: float, warning
     else:
         error = error if error > 0 else length(slopes[0] @ restriction.frame) or 1.0
         centre = float(restriction.written.values(estimate.theta)[0]) if estimate.edge else centre
-        profile, intervals = _inverted(restriction, stat, critical, centre, error)
+        # The profile divides `lr` by the weight of its law, and the result shows it with the weight at the estimate.
+        weight = critical / ChiSquare(1).critical(level) if stat == "lr" else 1.0
+        profile, intervals = _inverted(restriction, stat, critical / weight, centre, error)
         fits = [probe.fit for probe in profile.probes.values() if probe.fit and profile.criterion is estimate.criterion]
         if fits and stat == "lr" and (better := improved(estimate, min(fits, key=lambda fit: fit.value))):
             return confidence_set(better, of, stat, level, [*warnings, better.warnings[-1]])
@@ -118,7 +120,7 @@ def confidence_set(estimate: Estimate, of: str, stat: str, level: float, warning
             (_snapped(estimate, terms[0], low, error), _snapped(estimate, terms[0], high, error))
             for low, high in intervals
         ]
-        curve = sorted((at, probe.stat) for at, probe in profile.probes.items())
+        curve = sorted((at, weight * probe.stat) for at, probe in profile.probes.items())
         found += [f"the end at {at:.6g} is rough, as the restricted fit is unstable there" for at in profile.rough]
         found += _spurious(estimate, profile, intervals) if stat == "k" else []
         for at in profile.lost:
@@ -136,14 +138,9 @@ def _law(estimate: Estimate, stat: str, slopes: Any) -> Law:
         raise ModelError(f"`{stat}` needs a model of `moment` conditions; use `lr` or `score`")
     if stat == "s" and isinstance(evaluator, MomentEvaluator):
         return ChiSquare(evaluator.count - len(estimate.theta) + 1)
-    if stat == "wald" and estimate.residual_df is not None:
-        return FLaw(1, estimate.residual_df)
-    if stat != "lr" or estimate.criterion.efficient:
-        return ChiSquare(1)
-    law = difference_law(estimate.local, slopes, estimate.factor) if (slopes @ estimate.local.frame).any() else None
-    if law is None:
-        raise EstimationError("the criterion difference has no known law at this estimate; use `score`")
-    return law
+    if stat == "wald" and (degrees := estimate.degrees(slopes[0])) is not None:
+        return FLaw(1, int(degrees))
+    return Difference(estimate).law(slopes, 0.0) if stat == "lr" else ChiSquare(1)
 
 
 def _inverted(

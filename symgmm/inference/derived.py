@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from symgmm.algebra.terms import Term, leaves, number, substitute
 from symgmm.arrays import Floats
 from symgmm.display.document import Cell, Document, Grid, Number
 from symgmm.display.result import Result
+from symgmm.errors import listing
 from symgmm.estimate.estimate import Estimate, reported
 from symgmm.estimate.restriction import functions_of
 from symgmm.inference.distributions import quantile, two_sided
@@ -19,22 +20,38 @@ from symgmm.language.resolve import expression_from
 from symgmm.language.values import Vector, terms_of
 
 
-def delta_method(estimate: Estimate, terms: Sequence[Term]) -> tuple[Floats, Floats]:
-    """Values and √(G V G'). One that moves with a variance parameter, or with one on an edge, has no standard error."""
+class Delta(NamedTuple):
+    """Functions of an estimate, their standard errors, and under `small` the degrees of freedom of their t laws."""
+
+    values: Floats
+    errors: Floats
+    degrees: Floats | None
+
+
+def delta_method(estimate: Estimate, terms: Sequence[Term]) -> Delta:
+    """The errors are √(G V G').
+
+    A function has none if it moves with a variance parameter or one on an edge, or if its variance is rounding error.
+    """
+    if not terms:
+        return Delta(np.zeros(0), np.zeros(0), None)
     fixed = {Term("param", (), name): number(value) for name, value in estimate.setup.variance_params.items()}
     values, slopes = functions_of(estimate, substitute(terms, fixed)).linearised(reported(estimate))
-    turned = slopes @ estimate.local.frame
-    errors = np.sqrt(np.einsum("ij,ij->i", turned @ estimate.local.spread, turned) * estimate.factor)
+    turned = slopes @ estimate.sampling.frame
+    variances = np.vecdot(turned @ estimate.local.spread, turned)
+    errors = np.where((variances > estimate.local.floors(turned)) | ~slopes.any(axis=1), np.sqrt(variances), np.nan)
     errors[[bool(fixed.keys() & set(leaves([term], "param"))) for term in terms]] = np.nan
-    errors[slopes[:, list(estimate.edge)].any(axis=1)] = np.nan
-    return values, errors
+    errors[slopes[:, list(estimate.edge)].any(axis=1) | estimate.setup.perfect] = np.nan
+    return Delta(values, errors, estimate.degrees(slopes))
 
 
-def estimate_columns(residual_df: int | None) -> list[str]:
+def estimate_columns(residual_df: Floats | int | None) -> list[str]:
     return ["", "estimate", "std. error", "z" if residual_df is None else "t", "p-value", "[95%", "interval]"]
 
 
-def estimate_rows(names: Sequence[str], values: Floats, errors: Floats, residual_df: int | None) -> list[list[Cell]]:
+def estimate_rows(
+    names: Sequence[str], values: Floats, errors: Floats, residual_df: Floats | int | None
+) -> list[list[Cell]]:
     with np.errstate(all="ignore"):
         ratios = np.where(errors > 0, values / errors, np.nan)
     tails, reach = two_sided(ratios, residual_df), quantile(0.95, residual_df) * errors
@@ -63,7 +80,7 @@ class Derived(Result):
     _names: Sequence[str]
     _values: Floats
     _errors: Floats
-    _residual_df: int | None
+    _residual_df: Floats | int | None
     options: Mapping[str, Any]
     warnings: Sequence[str]
 
@@ -97,5 +114,14 @@ class Derived(Result):
 def derive(estimate: Estimate, text: str) -> Derived:
     value = expression_from(estimate.setup.model, text, "`derive`")
     names = value.labels() if isinstance(value, Vector) else [text]
-    values, errors = delta_method(estimate, terms_of(value))
-    return Derived(names, values, errors, estimate.residual_df, estimate.setup.options.to_dict(), ())
+    found = delta_method(estimate, terms_of(value))
+    return Derived(names, *found, estimate.setup.options.to_dict(), errorless(names, found.errors))
+
+
+def errorless(names: Sequence[str], errors: Floats) -> tuple[str, ...]:
+    if not (lacking := [name for name, error in zip(names, errors, strict=True) if np.isnan(error)]):
+        return ()
+    return (
+        f"{listing(lacking)} has no standard error: it is undefined at the estimate, it moves with a parameter that "
+        "has none, or its variance is not above 0, to rounding error",
+    )

@@ -124,7 +124,7 @@ class Mixture:
 Law: TypeAlias = ChiSquare | FLaw | Mixture
 
 
-def two_sided(z: ArrayLike, df: float | None = None) -> Any:
+def two_sided(z: ArrayLike, df: Any = None) -> Any:
     """P(|Z| > |z|), elementwise, for the normal law or Student's with `df` degrees of freedom."""
     from scipy.special import ndtr, stdtr
 
@@ -132,7 +132,7 @@ def two_sided(z: ArrayLike, df: float | None = None) -> Any:
     return 2 * (ndtr(below) if df is None else stdtr(df, below))
 
 
-def quantile(level: ArrayLike, df: float | None = None) -> Any:
+def quantile(level: ArrayLike, df: Any = None) -> Any:
     """The c with P(|Z| ≤ c) = level, elementwise, for the same laws."""
     from scipy.special import ndtri, stdtrit
 

@@ -3,37 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from symgmm.arrays import Floats
 from symgmm.compiler.moments import MomentEvaluator
 from symgmm.errors import EstimationError, ModelError, counted, finding, listing, suggestion
 from symgmm.estimate.arguments import names_in
 from symgmm.estimate.estimate import Estimate
-from symgmm.estimate.local import Local, iterate
+from symgmm.estimate.local import Local, flat_parameters, iterate
 from symgmm.estimate.quadratic import moment_local
 from symgmm.estimate.restricted import Restricted, improved, restrict
 from symgmm.estimate.restriction import Restriction
 from symgmm.estimate.weights import first_weight
 from symgmm.inference import statistics
-from symgmm.inference.distributions import ChiSquare, FLaw, Law
-from symgmm.inference.null import given_point, null_points
+from symgmm.inference.difference import Difference
+from symgmm.inference.distributions import ChiSquare, FLaw
+from symgmm.inference.null import given_point, null_points, pinned, unidentified_at
 from symgmm.inference.statistics import Statistic
 from symgmm.language.model import Hypothesis
 
 STATISTICS = ("wald", "score", "lm", "calpha", "lr")
 # A statistic that is 0 in theory may fall this far below it.
 _ROUNDING = 1e-6
-_DIFFERENCES = {
-    "twostep": "D_NW, the difference in J under one weight",
-    "iterated": "D_NW, the difference in J under one weight",
-    "cue": "D̄, the difference in the CUE criterion",
-    "ml": "likelihood ratio",
-    "pml": "pseudo-likelihood ratio",
-    "qgpml": "QGPML ratio",
-}
 
 
 @dataclass(frozen=True)
@@ -68,89 +63,112 @@ def chosen_statistics(stat: str | Sequence[str] | None, known: Sequence[str] = S
 
 
 def test_hypothesis(estimate: Estimate, hypothesis: Hypothesis, wanted: Wanted) -> Tested:
-    return _Test(estimate, hypothesis, wanted).run()
+    """No statistic depends on which others are wanted: each has its own point of the null, and its own evaluator."""
+    return _Test(estimate.fresh(), hypothesis, wanted).run()
+
+
+@dataclass(frozen=True)
+class _NullPoint:
+    """A point where the hypothesis holds. `kept` lists the restrictions that count there.
+
+    It is `regular` if their Jacobian has full rank and no direction is `lost`, and `lawful` if a χ² law applies.
+    """
+
+    theta: Floats
+    kept: list[int]
+    lost: Floats
+    regular: bool
+    lawful: bool
 
 
 class _Test:
     def __init__(self, estimate: Estimate, hypothesis: Hypothesis, wanted: Wanted) -> None:
         self.estimate, self.hypothesis, self.wanted = estimate, hypothesis, wanted
         self.restriction = Restriction(estimate, hypothesis.restrictions, hypothesis.span)
-        self.warnings: list[str] = []
-        self.void = self.distrusted = self.unidentified = False
+        self.warnings: dict[str, None] = {}
+        self.at = None if wanted.at is None else given_point(self.restriction, wanted.at)
+        given = [*wanted.starts, *([] if self.at is None else [self.at])]
+        self.points, self.unbounded = null_points(self.restriction, given)
 
-    def _warn(self, text: str, void: bool = False) -> None:
-        self.warnings.append(f"`{self.hypothesis.name}`: {text}")
-        self.void |= void
-
-    def _distrust(self, cause: str) -> None:
-        """The score-type statistics do not use the unrestricted estimate, and so still hold."""
-        self._warn(f"{cause}, so `wald` and `lr` have no χ² law")
-        self.distrusted = True
+    def _warn(self, text: str) -> None:
+        self.warnings[f"`{self.hypothesis.name}`: {text}"] = None
 
     def run(self) -> Tested:
-        names, restriction = self.wanted.names, self.restriction
-        at = None if self.wanted.at is None else given_point(restriction, self.wanted.at)
-        points, unbounded = null_points(restriction, [*self.wanted.starts, *([] if at is None else [at])])
-        if unbounded:
-            edge = listing([self.estimate.evaluator.names[k] for k in unbounded])
-            self._warn(f"it puts {edge} on the edge of its domain, so no χ² law applies", True)
-        restricted = None
-        if set(names) - {"wald", "calpha"} or ("calpha" in names and at is None):
-            restricted = self._restricted(points, unbounded)
-        regularity = restriction.regularity(restricted.theta if restricted else points[0])
-        self.kept = kept = regularity.independent
+        criterion = self.estimate.criterion
+        names = [name for name in self.wanted.names if name != "lm" or criterion.has_multiplier]
+        if not names:
+            raise ModelError("`lm` is not defined for GEL or for `jacobian = plain`; use `score`")
+        if self.unbounded:
+            edge = listing([self.estimate.evaluator.names[k] for k in self.unbounded])
+            self._warn(f"it puts {edge} on the edge of its domain, so no χ² law applies")
+        nearest = null = self._examined(self.points[0])
+        found = {"wald": self._wald(nearest)} if "wald" in names else {}
+        if "calpha" in names and self.at is not None:
+            found["calpha"] = self._calpha(self._examined(self.at))
+        restricted = self._restricted(nearest, bool(found)) if len(found) < len(names) else None
+        solved = restricted is not None and restricted.gradient is not None
+        multipliers = None
+        if restricted is not None and solved:
+            null = self._examined(restricted.theta)
+            multipliers = restricted.multipliers(self.restriction, null.kept) if null.regular else None
+            if multipliers is not None and {"score", "lm"} & set(names):
+                found |= self._score(null, restricted, multipliers)
+            if "calpha" in names and self.at is None:
+                found["calpha"] = self._calpha(null)
+        if restricted is not None and "lr" in names:
+            found["lr"] = self._difference(null, restricted)
+        return Tested(
+            self.hypothesis.text,
+            {name: self._explained(name, found.get(name), null) for name in names},
+            iterate(self.estimate.evaluator, restricted.theta) if restricted and solved else None,
+            None if multipliers is None else multipliers.tolist(),
+            list(self.warnings),
+        )
+
+    def _examined(self, theta: Floats) -> _NullPoint:
+        restriction, regularity = self.restriction, self.restriction.regularity(theta)
+        kept, lost = regularity.independent, unidentified_at(restriction, theta)
         if not kept:
             raise ModelError("this hypothesis holds for all parameters, so it restricts nothing", self.hypothesis.span)
         if regularity.rank_loss:
-            self._warn(
-                "its Jacobian loses rank or is infinite where it holds, so no χ² law applies; rewrite it",
-                True,
-            )
+            self._warn("its Jacobian loses rank or is infinite where it holds, so no χ² law applies; rewrite it")
         elif len(kept) < restriction.written.count:
             self._warn(f"some restrictions are redundant, so it has {counted(len(kept), 'degree')} of freedom")
-        if restriction.on_edge(self.estimate.theta) and self.estimate.edge:
-            self._distrust("the estimate of a parameter in it lies on the edge of its domain")
-        found = self._wald() if "wald" in names else {}
-        found |= self._score_type(restricted, at) if not regularity.rank_loss else {}
-        if "lr" in names and restricted is not None:
-            found["lr"] = self._difference(restricted)
-        for name in found.keys() & {"wald", "lr"} if self.distrusted else ():
-            found[name] = replace(found[name], pvalue=None, law=None)
-        for name, statistic in found.items():
-            if math.isnan(statistic.stat) and not self.void:
-                self._warn(f"`{name}` is undefined, as the restrictions have no regular covariance there")
-            elif statistic.stat < -_ROUNDING and not self.distrusted:
-                self._warn(f"`{name}` is negative, as a matrix in it is not positive definite; it has no p-value")
-        blank = Statistic(math.nan, len(kept), None, None, "undefined")
-        applies = [name for name in names if name != "lm" or self.estimate.criterion.has_multiplier]
-        if not applies:
-            raise ModelError("`lm` is not defined for GEL or for `jacobian = plain`; use `score`")
-        solved = restricted is not None and restricted.gradient is not None
-        return Tested(
-            self.hypothesis.text,
-            {name: found.get(name, blank) for name in applies},
-            iterate(self.estimate.evaluator, restricted.theta) if restricted and solved else None,
-            restricted.multipliers(restriction, kept).tolist()
-            if restricted and solved and not regularity.rank_loss
-            else None,
-            self.warnings,
-        )
+        if lost.size:
+            evaluator = self.estimate.evaluator
+            names = [evaluator.names[k] for k in flat_parameters(evaluator, theta, lost)]
+            verb = "is" if len(names) == 1 else "are"
+            self._warn(f"under it, {listing(names)} {verb} not identified, so no χ² law applies (Davies 1977)")
+        regular = not (regularity.rank_loss or lost.size)
+        return _NullPoint(theta, kept, lost, regular, regular and not (self.unbounded or self.estimate.setup.perfect))
 
-    def _restricted(self, points: Sequence[Floats], unbounded: Sequence[int]) -> Restricted | None:
-        restriction = self.restriction
-        surface, irregular = restriction.surface(0.0, unbounded), restriction.regularity(points[0]).rank_loss
+    def _explained(self, name: str, statistic: Statistic | None, null: _NullPoint) -> Statistic:
+        if statistic is None:
+            return _undefined(null)
+        if null.lawful and math.isnan(statistic.stat) and statistic.form != "undefined":
+            self._warn(f"`{name}` is undefined, as the restrictions have no regular covariance there")
+        elif name != "lr" and statistic.stat < -_ROUNDING:
+            self._warn(f"`{name}` is negative, as a matrix in it is not positive definite; it has no p-value")
+        return statistic
+
+    def _restricted(self, nearest: _NullPoint, optional: bool) -> Restricted | None:
+        """If it is `optional`, other statistics do without it, and a failure costs only those that need it."""
+        restriction, points = self.restriction, self.points
+        if nearest.lost.size:
+            restriction, points = pinned(restriction, nearest.theta, nearest.lost), points[:1]
+        surface, brief = restriction.surface(0.0, self.unbounded), not (nearest.regular or nearest.lost.size)
         try:
-            restricted = restrict(restriction, surface, points, thorough=self.wanted.thorough, brief=irregular)
-        except EstimationError:
-            if unbounded or irregular:
-                return None
-            raise
+            restricted = restrict(restriction, surface, points, thorough=self.wanted.thorough, brief=brief)
+        except EstimationError as error:
+            if nearest.regular and not self.unbounded:
+                if not optional:
+                    raise
+                self._warn(f"the statistics that need a restricted fit are missing: {error}")
+            return None
         for warning in restricted.warnings:
             self._warn(warning)
         if restricted.gradient is None:
             self._warn("it puts zero outside the convex hull of the moments, so `lr` is infinite and it is rejected")
-        else:
-            self._improve(restricted)
         if restricted.edge:
             names = listing([self.estimate.evaluator.names[k] for k in restricted.edge])
             self._warn(
@@ -158,60 +176,50 @@ class _Test:
             )
         return restricted
 
-    def _improve(self, restricted: Restricted) -> None:
-        try:
-            better = improved(self.estimate, restricted)
-        except EstimationError as error:
-            return self._distrust(finding(error))
-        if better is not None:
-            self.estimate = better
-            self._warn(better.warnings[-1])
+    def _slopes(self, null: _NullPoint, theta: Floats | None = None) -> Floats:
+        return self.restriction.written.linearised(null.theta if theta is None else theta)[1][null.kept]
 
-    def _statistic(self, stat: float, form: str, law: Law | None = None, invariant: bool = True) -> Statistic:
-        df = len(self.kept)
-        return Statistic.under(
-            None if self.void or stat < -_ROUNDING else law or ChiSquare(df), stat, df, form, invariant
-        )
-
-    def _slopes(self, theta: Floats) -> Floats:
-        return self.restriction.written.linearised(theta)[1][self.kept]
-
-    def _wald(self) -> dict[str, Statistic]:
-        estimate = self.estimate
-        values = self.restriction.written.values(estimate.theta)[self.kept]
-        stat = statistics.wald(estimate.local, values, self._slopes(estimate.theta)) / estimate.factor
-        law = None if estimate.residual_df is None else FLaw(len(self.kept), estimate.residual_df)
-        return {"wald": self._statistic(stat, "Wald (3.10)", law, False)}
-
-    def _score_type(self, restricted: Restricted | None, at: Floats | None) -> dict[str, Statistic]:
-        criterion, names, found = self.estimate.criterion, self.wanted.names, {}
-        if restricted is not None and restricted.gradient is None:
-            restricted = None
-        if (
-            restricted
-            and {"score", "lm"} & set(names)
-            and (local := self._local(criterion.for_score, restricted.theta))
-        ):
-            slopes = self._slopes(restricted.theta)
-            if criterion.whole_score and not restricted.edge:
-                found["score"] = self._statistic(statistics.score(local), "score (3.11)")
-            else:
-                found["score"] = self._statistic(statistics.calpha(local, slopes), "score, in its C(α) form")
-            if criterion.has_multiplier and not restricted.edge:
-                stat = statistics.lagrange(local, slopes, restricted.multipliers(self.restriction, self.kept))
-                found["lm"] = self._statistic(stat, "Lagrange multiplier (3.12)")
-        point = at if at is not None else restricted.theta if restricted else None
-        if "calpha" in names and point is not None and (local := self._local(self._for_calpha, point)):
-            general = self.wanted.weight is not None or (
-                isinstance(criterion.evaluator, MomentEvaluator) and not criterion.efficient
+    def _is_inside(self, estimate: Estimate) -> bool:
+        """The score-type statistics do not use the unrestricted estimate, and so hold even where it is on an edge."""
+        if estimate.edge and self.restriction.on_edge(estimate.theta):
+            self._warn(
+                "the estimate of a parameter in it lies on the edge of its domain, so `wald` and `lr` have no χ² law"
             )
-            found["calpha"] = self._statistic(
-                statistics.calpha(local, self._slopes(point)), f"C(α) ({'3.19' if general else '3.13'})"
-            )
-        return {name: statistic for name, statistic in found.items() if name in names}
+            return False
+        return True
+
+    def _wald(self, null: _NullPoint) -> Statistic:
+        estimate, df = self.estimate, len(null.kept)
+        values, slopes = self.restriction.written.values(estimate.theta)[null.kept], self._slopes(null, estimate.theta)
+        stat, degrees = statistics.wald(estimate.sampling, values, slopes), estimate.degrees(np.abs(slopes).sum(axis=0))
+        law = ChiSquare(df) if degrees is None else FLaw(df, int(degrees))
+        lawful = self._is_inside(estimate) and null.lawful and stat >= -_ROUNDING
+        return Statistic.under(law if lawful else None, stat, df, "Wald (3.10)", False)
+
+    def _score(self, null: _NullPoint, restricted: Restricted, multipliers: Floats) -> dict[str, Statistic]:
+        criterion, slopes = self.estimate.fresh().criterion, self._slopes(null)
+        if (local := self._local(criterion.for_score, null)) is None:
+            return {}
+        if criterion.whole_score and not restricted.edge:
+            found = {"score": _chi_square(null, statistics.score(local), "score (3.11)")}
+        else:
+            found = {"score": _chi_square(null, statistics.calpha(local, slopes), "score, in its C(α) form")}
+        if criterion.has_multiplier and not restricted.edge:
+            stat = statistics.lagrange(local, slopes, multipliers)
+            found["lm"] = _chi_square(null, stat, "Lagrange multiplier (3.12)")
+        return found
+
+    def _calpha(self, null: _NullPoint) -> Statistic:
+        if not null.regular or (local := self._local(self._for_calpha, null)) is None:
+            return _undefined(null)
+        criterion = self.estimate.criterion
+        inefficient = isinstance(criterion.evaluator, MomentEvaluator) and not criterion.efficient
+        equation = "3.19" if inefficient or self.wanted.weight is not None else "3.13"
+        return _chi_square(null, statistics.calpha(local, self._slopes(null)), f"C(α) ({equation})")
 
     def _for_calpha(self, theta: Floats) -> Local:
-        criterion, evaluator = self.estimate.criterion, self.estimate.evaluator
+        criterion = self.estimate.fresh().criterion
+        evaluator = criterion.evaluator
         if self.wanted.weight is None:
             return criterion.for_calpha(theta)
         if not isinstance(evaluator, MomentEvaluator):
@@ -219,23 +227,35 @@ class _Test:
         white = first_weight(evaluator, self.wanted.weight, "weight")
         return moment_local(evaluator, theta, white, criterion.covariance.of_moments(evaluator, theta))
 
-    def _local(self, build: Any, theta: Floats) -> Local | None:
+    def _local(self, build: Callable[[Floats], Local], null: _NullPoint) -> Local | None:
         try:
-            return build(theta)
+            return build(null.theta)
         except EstimationError as error:
             self._warn(f"a score-type statistic is undefined, since under the hypothesis {finding(error)}")
-            self.unidentified = "not identified" in str(error)
             return None
 
-    def _difference(self, restricted: Restricted) -> Statistic:
-        estimate = self.estimate
-        method, stat = estimate.setup.options.method, estimate.distance(restricted.value)
-        gel = estimate.setup.options.divergence is not None
-        form = "difference in 2n times the divergence" if gel else _DIFFERENCES.get(method, "criterion difference")
-        if self.unidentified:
-            self._warn("a parameter is not identified under it, so `lr` has no χ² law (Davies 1977)")
-            return Statistic.under(None, stat, len(self.kept), form)
-        if estimate.criterion.efficient:
-            return self._statistic(stat, form)
-        law = statistics.difference_law(estimate.local, self._slopes(estimate.theta), estimate.factor)
-        return self._statistic(stat, form, law) if law else Statistic.under(None, stat, len(self.kept), form)
+    def _difference(self, null: _NullPoint, restricted: Restricted) -> Statistic:
+        estimate, lawful = self.estimate.fresh(), null.lawful
+        try:
+            if better := improved(estimate, restricted):
+                estimate = better
+                self._warn(better.warnings[-1])
+        except EstimationError as error:
+            self._warn(f"{finding(error)}, so `lr` has no χ² law, and `wald` is not at the minimum")
+            lawful = False
+        difference, stat, law = Difference(estimate), estimate.distance(restricted.value), None
+        if self._is_inside(estimate) and lawful:
+            try:
+                law = difference.law(self._slopes(null), stat)
+            except EstimationError as error:
+                self._warn(str(error))
+        return Statistic.under(law, stat, len(null.kept), difference.form)
+
+
+def _chi_square(null: _NullPoint, stat: float, form: str) -> Statistic:
+    df = len(null.kept)
+    return Statistic.under(ChiSquare(df) if null.lawful and stat >= -_ROUNDING else None, stat, df, form)
+
+
+def _undefined(null: _NullPoint) -> Statistic:
+    return Statistic(math.nan, len(null.kept), None, None, "undefined")

@@ -7,10 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from symgmm.algebra.terms import number
 from symgmm.arrays import Floats
 from symgmm.errors import ModelError, listing
+from symgmm.estimate.identification import lost_at
 from symgmm.estimate.restriction import Restriction
 from symgmm.estimate.starts import point_from
+from symgmm.estimate.whitening import column_lengths, nonzero, null_space
+
+# The sine of the angle within which a direction counts as lying along the null.
+_ALONG = 1e-5
 
 
 def given_point(restriction: Restriction, given: Mapping[str, Any]) -> Floats:
@@ -41,3 +47,29 @@ def null_points(restriction: Restriction, guesses: Sequence[Floats]) -> tuple[li
     if restriction.written.is_linear:
         raise ModelError("nothing satisfies this hypothesis: its restrictions contradict each other", restriction.span)
     raise ModelError("nothing satisfies this hypothesis: no start led to a point where it holds", restriction.span)
+
+
+def unidentified_at(restriction: Restriction, theta: Floats) -> Floats:
+    """The directions in φ that are not identified at this point of the null, though they are just off it."""
+    estimate = restriction.estimate.fresh()
+    if estimate.evaluator.kernel.is_linear:
+        return np.zeros((len(theta), 0))
+    away = estimate.theta - theta
+    return lost_at(estimate.evaluator, theta, theta + away / max(1.0, np.abs(away / restriction.errors).max()))
+
+
+def pinned(restriction: Restriction, theta: Floats, lost: Floats) -> Restriction:
+    """With one more restriction for each lost direction along the null, which holds a parameter where it is.
+
+    That changes no value of the criterion, and gives the restricted fit a strict minimum.
+    """
+    evaluator, errors = restriction.estimate.evaluator, restriction.errors
+    moves = np.linalg.qr(evaluator.binding.moved(lost) / errors[:, None])[0]
+    normals = np.nan_to_num(restriction.written.linearised(theta)[1]) * errors
+    _, singular, right = np.linalg.svd(normals / nonzero(column_lengths(normals.T))[:, None] @ moves)
+    moves, pins = moves @ right[np.count_nonzero(singular > _ALONG) :].T, []
+    for _ in range(moves.shape[1]):
+        k = int(column_lengths(moves.T).argmax())
+        pins.append(evaluator.parameters[k].term - number(float(theta[k])))
+        moves = moves @ null_space(moves[[k]])
+    return Restriction(restriction.estimate, [*restriction.terms, *pins], restriction.span)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -16,6 +17,7 @@ from symgmm.estimate.gel import Gel
 from symgmm.estimate.restricted import Restricted, restrict
 from symgmm.estimate.restriction import Restriction
 from symgmm.inference import statistics
+from symgmm.inference.difference import Difference
 
 # Distances from the estimate, in standard errors. A set that holds the last is unbounded.
 _DISTANCES = (1e-3, 0.2, 0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6.5, 8, 11, 15, 22, 35, 60, 100, 250, 1e3, 1e4, 1e5, 1e6)
@@ -35,7 +37,7 @@ class Probe:
 
 
 class Profile:
-    """`kind` is `lr` for the criterion less `floor`, or `score`."""
+    """`kind` is `score`, or `lr` for the criterion less `floor`, divided by the weight of its law at each level."""
 
     def __init__(
         self, restriction: Restriction, criterion: Criterion, kind: str, floor: float, critical: float, thorough: bool
@@ -45,6 +47,16 @@ class Profile:
         self.probes: dict[float, Probe] = {}
         self.lost: list[float] = []
         self.rough: list[float] = []
+        estimate = restriction.estimate
+        self.difference = None if criterion.efficient else Difference(estimate)
+        self.unit = 1.0
+        with suppress(EstimationError):
+            self.unit = self._weight(estimate.theta, 0.0)
+
+    def _weight(self, theta: Floats, level: float) -> float:
+        if self.difference is None:
+            return 1.0
+        return float(self.difference.weights(self.restriction.written.linearised(theta, level)[1])[0])
 
     def probe(self, level: float, fresh: bool = False, thorough: bool = False, brief: bool = False) -> Probe:
         """From the nearest fit on each side, and if `fresh` from the estimate too."""
@@ -77,11 +89,11 @@ class Profile:
         )
 
     def _rise(self, fit: Restricted) -> float:
-        return 2 * self.criterion.evaluator.nobs * (fit.value - self.floor) / self.criterion.dispersion
+        return 2 * self.criterion.evaluator.nobs * (fit.value - self.floor) / self.criterion.dispersion / self.unit
 
     def _statistic(self, fit: Restricted, level: float) -> float:
         if self.kind == "lr":
-            return self._rise(fit)
+            return self._rise(fit) * self.unit / self._weight(fit.theta, level)
         local = self.criterion.for_score(fit.theta)
         if self.criterion.whole_score and not fit.edge:
             return statistics.score(local)

@@ -12,20 +12,43 @@ from symgmm.algebra.symbolic import constant_value
 from symgmm.algebra.terms import Term, leaves, number, param, substitute
 from symgmm.arrays import Floats
 from symgmm.data.frame import Frame
+from symgmm.data.levels import Ranked, levels_for, shifts_of
 from symgmm.data.sample import Sample
 from symgmm.data.screening import inputs
 from symgmm.data.source import DataSource
 from symgmm.errors import DataError, ModelError, listing
 from symgmm.estimate.estimate import Estimate, reported
 from symgmm.estimate.gel import Gel
-from symgmm.language.resolve import expression_from
-from symgmm.language.values import Vector, terms_of
+from symgmm.language.resolve import expression_from, factors_in, with_facts
+from symgmm.language.values import PROVISIONAL_LEVELS, Vector, terms_of
 
 
 def evaluate(estimate: Estimate, source: DataSource, text: str, data: Any) -> Any:
-    value = expression_from(estimate.setup.model, text)
+    model = estimate.setup.model
+    value = expression_from(model, text)
+    if unseen := [d.args[0] for d in leaves(terms_of(value), "dummy") if d.value in PROVISIONAL_LEVELS]:
+        present = _levels_present(estimate, source, list(dict.fromkeys(unseen)), data)
+        levels = {**levels_for(factors_in(model, text), present), **(model.scope.facts.levels or {})}
+        model = with_facts(model, replace(model.scope.facts, levels=levels))
+        estimate, value = replace(estimate, setup=replace(estimate.setup, model=model)), expression_from(model, text)
     labels = value.labels() if isinstance(value, Vector) else [text]
     return _by_row(estimate, source, terms_of(value), labels, data, isinstance(value, Vector))
+
+
+def _levels_present(estimate: Estimate, source: DataSource, factors: Sequence[Term], data: Any) -> dict[Term, Ranked]:
+    """Of factors that the model does not use, in the rows that are evaluated."""
+    if data is None:
+        frame, rows = _sample_frame(estimate, source, factors), _sample(estimate).rows
+    else:
+        frame, rows = (
+            _new_frame(estimate, DataSource.of(estimate.setup.model, source.options, data), factors),
+            slice(None),
+        )
+    present: dict[Term, Ranked] = {}
+    for factor in factors:
+        found = frame.categories(factor)
+        present[factor] = frame.ranked_levels(factor, (found.levels[k] for k in np.unique(found.codes[rows]) if k >= 0))
+    return present
 
 
 def predict(estimate: Estimate, source: DataSource, data: Any, residuals: bool) -> Any:
@@ -83,28 +106,48 @@ def _index(source: DataSource, rows: Any) -> Any:
     return None if isinstance(rows, slice) else rows
 
 
-def _in_sample(estimate: Estimate, source: DataSource, terms: Sequence[Term]) -> tuple[list[Floats], Any]:
+def _sample(estimate: Estimate) -> Sample:
     sample = estimate.evaluator.dataset
     if not isinstance(sample, Sample):
         raise DataError("these data are not held in memory; pass the rows that you want as `data`")
-    atoms, factors = inputs(terms)
-    if set(atoms) <= sample.atoms.keys() and set(factors) <= sample.factors.keys():
-        return [sample.values(term) for term in terms], _index(source, sample.positions)
+    return sample
+
+
+def _sample_frame(estimate: Estimate, source: DataSource, terms: Sequence[Term]) -> Frame:
+    """The fit's data read again, for columns that its sample does not hold."""
+    sample = _sample(estimate)
     frame = Frame(source.table(), estimate.setup.model, [*terms, *sample.atoms])
     if frame.count <= sample.positions.max() or not all(
         np.array_equal(frame.atom(atom)[sample.rows], values, equal_nan=True) for atom, values in sample.atoms.items()
     ):
         raise DataError("the data have changed since this fit; fit again, or pass them as `data`")
+    return frame
+
+
+def _in_sample(estimate: Estimate, source: DataSource, terms: Sequence[Term]) -> tuple[list[Floats], Any]:
+    sample, (atoms, factors) = _sample(estimate), inputs(terms)
+    if set(atoms) <= sample.atoms.keys() and set(factors) <= sample.factors.keys():
+        return [sample.values(term) for term in terms], _index(source, sample.positions)
+    frame = _sample_frame(estimate, source, terms)
     return [frame.values(term)[sample.rows] for term in terms], _index(source, sample.positions)
 
 
-def _in_new_data(estimate: Estimate, source: DataSource, terms: Sequence[Term]) -> list[Floats]:
+def _new_frame(estimate: Estimate, source: DataSource, terms: Sequence[Term]) -> Frame:
     model = estimate.setup.model
     if not any(leaf.value[1] for leaf in leaves(terms, "column")):
         model = replace(model, unit=None, time=None)
     frame = Frame(source.table(), model, terms)
+    frame.follow(estimate.evaluator.dataset.timeline, source.options.dates)
+    return frame
+
+
+def _in_new_data(estimate: Estimate, source: DataSource, terms: Sequence[Term]) -> list[Floats]:
+    model, frame = estimate.setup.model, _new_frame(estimate, source, terms)
+    levels = model.scope.facts.levels or {}
     for factor in inputs(terms)[1]:
-        fitted = set((model.scope.facts.levels or {}).get(factor, ()))
+        # A lag of a factor has the factor's dummies.
+        bases = [] if factor in model.scope.factors else shifts_of(factor, levels)
+        fitted = {level for own in (factor, *bases) for level in levels.get(own, ())}
         found = frame.categories(factor)
         if new := [found.levels[k] for k in np.unique(found.codes) if k >= 0 and found.levels[k] not in fitted]:
             raise DataError(

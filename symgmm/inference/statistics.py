@@ -13,10 +13,10 @@ import numpy as np
 
 from symgmm.arrays import Floats
 from symgmm.estimate.local import Local
-from symgmm.estimate.whitening import column_lengths, nonzero
-from symgmm.inference.distributions import Law, Mixture
+from symgmm.estimate.whitening import column_lengths, spectrum
+from symgmm.inference.distributions import Law
 
-# Once a matrix is scaled to unit size, an eigenvalue or a pivot below this is rounding error.
+# Once a matrix is scaled to unit size, a pivot below this is rounding error.
 _SINGULAR = 1e-13
 
 
@@ -48,22 +48,24 @@ def _in_frame(local: Local, slopes: Floats) -> tuple[Floats, Floats]:
 
 def _standardised(local: Local, basis: Floats, vector: Floats) -> float:
     """v'(U'VU)⁻¹v, or NaN where that covariance is singular."""
-    spread = local.spread
-    scale = nonzero(np.sqrt(np.abs(spread.diagonal()) @ basis**2))
-    square = basis.T @ spread @ basis / scale / scale[:, None]
-    if not np.isfinite(square.sum() + vector.sum()):
+    if not np.isfinite(vector.sum()) or local.is_singular(basis):
         return math.nan
-    values, vectors = np.linalg.eigh(square)
-    return math.nan if np.abs(values).min() < _SINGULAR else float(np.sum(((vector / scale) @ vectors) ** 2 / values))
+    scale, values, vectors = spectrum(basis.T @ local.spread @ basis)
+    return float(np.sum(((vector / scale) @ vectors) ** 2 / values))
+
+
+def _has_full_rank(local: Local, slopes: Floats) -> bool:
+    if len(slopes) > local.frame.shape[1] or not np.isfinite(slopes.sum()):
+        return False
+    triangle = _in_frame(local, slopes)[1]
+    return bool(np.all(np.abs(triangle.diagonal()) > _SINGULAR * column_lengths(triangle)))
 
 
 def wald(local: Local, values: Floats, slopes: Floats) -> float:
     """ψ'(PVP')⁻¹ψ at the estimate (3.10); χ²(p₁) where P has full row rank."""
-    if len(values) > local.frame.shape[1] or not np.isfinite(slopes.sum()):
+    if not _has_full_rank(local, slopes):
         return math.nan
     basis, triangle = _in_frame(local, slopes)
-    if np.any(np.abs(triangle.diagonal()) <= _SINGULAR * column_lengths(triangle)):
-        return math.nan
     return _standardised(local, basis, np.linalg.solve(triangle.T, values))
 
 
@@ -84,10 +86,17 @@ def lagrange(local: Local, slopes: Floats, multipliers: Floats) -> float:
     return _standardised(local, basis, (local.signs * (basis @ (triangle @ multipliers))) @ basis)
 
 
-def difference_law(local: Local, slopes: Floats, factor: float) -> Mixture | None:
-    """Σ wᵢ χ²(1), w the eigenvalues of (nPVP')(PA⁻¹P')⁻¹: the law of a difference in an inefficient criterion."""
-    if np.any(local.signs < 0) or not np.isfinite(slopes.sum()) or len(slopes) > local.frame.shape[1]:
+def difference_weights(sampling: Local, curvature: Local, slopes: Floats) -> Floats | None:
+    """The eigenvalues w of (nPVP')(PA⁻¹P')⁻¹: a difference in an inefficient criterion has the law Σ wᵢ χ²(1).
+
+    V is the sandwich of `sampling`, and A the slope of `curvature`. None unless PVP' and A are positive definite.
+    """
+    if np.any(curvature.signs < 0) or not _has_full_rank(sampling, slopes):
         return None
-    basis, _ = _in_frame(local, slopes)
-    weights = np.linalg.eigvalsh(basis.T @ local.meat @ basis) * factor
-    return Mixture(tuple(np.maximum(weights, 0).tolist())) if weights[0] > -1e-9 * weights[-1] else None
+    basis, triangle = _in_frame(sampling, slopes)
+    if sampling.is_singular(basis):
+        return None
+    sizes = column_lengths(triangle)
+    turned = np.linalg.solve((_in_frame(curvature, slopes)[1] / sizes).T, (triangle / sizes).T) @ basis.T
+    weights = np.linalg.eigvalsh(turned @ sampling.spread @ turned.T) * sampling.nobs
+    return np.maximum(weights, 0) if spectrum(basis.T @ sampling.spread @ basis)[1][0] > 0 else None

@@ -7,15 +7,13 @@ from functools import partial, reduce
 
 from symgmm.algebra.functions import FUNCTIONS
 from symgmm.algebra.symbolic import differentiate
-from symgmm.algebra.terms import Term, call, lagged, total, walk
+from symgmm.algebra.terms import Term, call, lagged, leaves, total, walk
 from symgmm.errors import ModelError, Span, counted, suggestion
 from symgmm.language import limits
 from symgmm.language.expressions import Resolver, Scope
 from symgmm.language.syntax import Node
-from symgmm.language.values import Definition, Element, Value, Vector, clipped, terms_of, text_of
+from symgmm.language.values import PROVISIONAL_LEVELS, Definition, Element, Value, Vector, clipped, terms_of, text_of
 
-# Without data a factor has these levels, which stand for any.
-PROVISIONAL_LEVELS = ("?0", "?1", "?2")
 # What differentiating a node, lagging one and calling a `let` function take, in the operations of the budget.
 _SYMPY_COST, _LAG_COST, _CALL_COST = 10, 3, 5
 _OTHER_SPELLINGS = {"ln": "log", "pnorm": "normcdf", "dnorm": "normpdf", "ifelse": "if", "cond": "if", "i": "factor"}
@@ -113,6 +111,12 @@ def _extreme(resolver: Resolver, node: Node) -> Value:
 
 def _sum(resolver: Resolver, node: Node) -> Value:
     vector = resolver.value(arguments(node, 1, names=["vector"])[0])
+    if isinstance(vector, Term) and vector.has_data:
+        raise ModelError(
+            "`sum` adds the elements of a vector within a row, and cannot add up a column; remove it. "
+            "Weights are scaled, and criteria summed over the rows, without it",
+            node.span,
+        )
     return resolver.checked(total(terms_of(vector)), node)
 
 
@@ -135,12 +139,16 @@ def _dummies(skipped: int, resolver: Resolver, node: Node) -> Value:
     term, known = resolver.scalar(part, "a factor"), resolver.scope.facts.levels
     if term.has_param or not term.has_data:
         raise ModelError(f"`{node.parts[0].text}` takes a column, or an expression of columns alone", part.span)
+    if leaves([term], "dummy"):
+        raise ModelError("a factor cannot be made of another's dummies; compare the column, as in g == 2", part.span)
     resolver.scope.factors[term] = None
     provisional = known is None or term not in known
     levels = PROVISIONAL_LEVELS if known is None or provisional else known[term]
     resolver.count(len(levels), node)
     labels = {level: f"{text_of(part)}={level}" for level in levels[skipped:]}
-    elements = (Element(Term("dummy", (term,), level), label, label) for level, label in labels.items())
+    elements = (
+        Element(Term("dummy", (term,), level), label, label, level_of=text_of(part)) for level, label in labels.items()
+    )
     return Vector(tuple(elements), provisional)
 
 

@@ -15,8 +15,18 @@ from symgmm.language.declarations import spread
 from symgmm.language.expressions import Resolver
 from symgmm.language.families import FAMILIES, MEAN, RESPONSE, Family
 from symgmm.language.laws import LAWS, Support
-from symgmm.language.model import Condition, Criterion, FamilyChoice, Kind, MomentStatement, Requirement, Response
+from symgmm.language.model import (
+    Condition,
+    Criterion,
+    FamilyChoice,
+    Kind,
+    MomentStatement,
+    Range,
+    Requirement,
+    Response,
+)
 from symgmm.language.syntax import Node
+from symgmm.language.values import Definition
 
 _LAW_COST = 20
 _KINDS: dict[str, Kind] = {"moment": "moment", "loglik": "loglik", "law": "loglik", "minimize": "minimize"}
@@ -43,6 +53,7 @@ class CriterionBuilder:
     variances: list[tuple[Term, Span]] = field(default_factory=list)
     chosen: tuple[FamilyChoice, Span] | None = None
     requirements: list[Requirement] = field(default_factory=list)
+    ranges: list[Range] = field(default_factory=list)
 
     STATEMENTS = ("moment", "loglik", "law", "minimize", "mean", "family", "custom", "variance")
 
@@ -71,10 +82,12 @@ class CriterionBuilder:
             tuple(self.information) if self.information else None,
             tuple(response for response, _ in self.responses),
             requirements=tuple(self.requirements),
+            summands=tuple(self.objectives),
+            ranges=tuple(self.ranges),
         )
 
     def _moment(self, node: Node, expression: Node) -> None:
-        vector = self.resolver.vector(expression)
+        vector = self.resolver.vector(self._per_row(expression))
         conditions = tuple(
             Condition(label, *(element.factors or (element.term, ONE)))
             for label, element in zip(vector.labels(), vector.elements, strict=True)
@@ -82,9 +95,25 @@ class CriterionBuilder:
         self.moments.append(MomentStatement(conditions, vector.instrumented, node.span))
 
     def _loglik(self, node: Node, expression: Node) -> None:
-        self.objectives.append(self.resolver.scalar(expression, f"one row's `{node.parts[0].text}`"))
+        self.objectives.append(self.resolver.scalar(self._per_row(expression), f"one row's `{node.parts[0].text}`"))
         if self.objectives[-1].has_param:
             self.information = None
+
+    def _per_row(self, node: Node) -> Node:
+        """A `sum` around a whole criterion, up to a number, means the sum over the rows, which is taken anyway."""
+        parts = list(node.parts)
+        if node.kind == "group" or (node.kind == "prefix" and parts[0].text == "-"):
+            return replace(node, parts=(parts[0], self._per_row(parts[1]), *parts[2:]))
+        if node.kind == "multiply":
+            varying = [k for k in range(0, len(parts), 2) if not _is_numeral(parts[k])]
+            if len(varying) == 1 and (not varying[0] or parts[varying[0] - 1].text == "*"):
+                parts[varying[0]] = self._per_row(parts[varying[0]])
+                return replace(node, parts=tuple(parts))
+        if node.kind == "call" and node.parts[0].text == "sum" and len(inside := node.parts[2:-1]) == 1:
+            built_in = not isinstance(self.resolver.lookup("sum"), Definition)
+            if built_in and isinstance(self.resolver.value(inside[0]), Term):
+                return inside[0]
+        return node
 
     _minimize = _loglik
 
@@ -103,6 +132,8 @@ class CriterionBuilder:
             self.objectives.append(law.log_density(y, *values))
             self.responses.append((Response(label, y, law.mean(*values)), left.span))
             self._require(law.support, f"`{label}` must be {{}} under `{name.text}`", left.span, y, *values)
+            if law.support is not None:
+                self._bound(law.support, label, values[-1] if law.support.bounded else law.mean(*values))
             if y.has_param:
                 self.information = None
                 message = f"`{label}` depends on parameters, so its log-Jacobian must stand in a `loglik` of its own"
@@ -113,6 +144,10 @@ class CriterionBuilder:
     def _require(self, support: Support | None, message: str, span: Span, *values: Term) -> None:
         if support is not None and not (holds := support.holds(*values)).has_param:
             self.requirements.append(Requirement(holds, message.replace("{}", support.phrase), span))
+
+    def _bound(self, support: Support, label: str, fitted: Term) -> None:
+        if fitted.has_param:
+            self.ranges.append(Range(label, fitted, support.bounded))
 
     def _mean(self, node: Node, left: Node, right: Node) -> None:
         observed = self.resolver.vector(left)
@@ -183,7 +218,21 @@ class CriterionBuilder:
             responses.append(replace(response, variance=variance))
             message = f"`{response.label}` must be {{}} in family `{choice.name}`"
             self._require(family.support, message, at, response.observed, choice.shape or ONE)
-        return Criterion("mean", span, responses=tuple(responses), family=choice, requirements=tuple(self.requirements))
+            if family.support is not None:
+                trials = choice.shape if family.support.bounded and choice.shape else ONE
+                self._bound(family.support, response.label, response.mean / trials)
+        return Criterion(
+            "mean",
+            span,
+            responses=tuple(responses),
+            family=choice,
+            requirements=tuple(self.requirements),
+            ranges=tuple(self.ranges),
+        )
+
+
+def _is_numeral(node: Node) -> bool:
+    return node.kind == "number" or (node.kind == "prefix" and node.parts[1].kind == "number")
 
 
 def _labelled_apart(statements: list[MomentStatement]) -> tuple[MomentStatement, ...]:

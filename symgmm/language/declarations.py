@@ -11,7 +11,7 @@ from symgmm.errors import ModelError, Span, suggestion
 from symgmm.language.expressions import Resolver
 from symgmm.language.model import Hypothesis, Parameter
 from symgmm.language.syntax import Node
-from symgmm.language.values import Element, Value, Vector, squeeze, terms_of, text_of
+from symgmm.language.values import Element, Value, Vector, padded, squeeze, terms_of, text_of
 
 _EMPTY = "this domain is empty; put the lower end first, as in (0, inf)"
 
@@ -26,7 +26,10 @@ def declare(resolver: Resolver, node: Node, op: str = "param") -> tuple[Value, l
         if [part.kind for part in shape.parts[1:-1]] == ["number"] and like.labels() != ["const"]:
             raise ModelError(f"the brackets take a vector, not a length: write {name.text}[1, x, z]", shape.span)
         names = [f"{name.text}[{label}]" for label in like.labels()]
-        elements = (Element(Term(op, (), full), label, full) for full, label in zip(names, like.labels(), strict=True))
+        elements = (
+            Element(Term(op, (), full), label, full, level_of=element.level_of if label == element.label else None)
+            for full, label, element in zip(names, like.labels(), like.elements, strict=True)
+        )
         value = Vector(tuple(elements), like.provisional)
     low, high = (_end(resolver, domain, 1, "-inf"), _end(resolver, domain, 2, "inf")) if domain else (None, None)
     bounds = Parameter(name.text, node.span, None, low, high).bounds
@@ -51,11 +54,7 @@ def spread(resolver: Resolver, node: Node, like: Value, role: str, constant: boo
         raise ModelError(f"{role} must be a number, with no parameter or column in it", node.span)
     if isinstance(value, Vector) and isinstance(like, Vector):
         resolver.common_length([like, value], node)
-    return _filled(terms, count)
-
-
-def _filled(terms: list[Term], count: int) -> list[Term]:
-    return (terms + terms[-1:] * count)[:count]
+    return padded(terms, count)
 
 
 def _end(resolver: Resolver, domain: Node, side: int, infinite: str) -> Term | None:
@@ -103,7 +102,7 @@ def hypothesis(resolver: Resolver, name: str, equations: Sequence[Node]) -> Hypo
         vectors = [value for value in values if isinstance(value, Vector)]
         count = resolver.common_length(vectors, equation) if vectors else 1
         resolver.scope.spend(count * len(values), equation.span)
-        columns = [_filled(terms_of(value), count) for value in values]
+        columns = [padded(terms_of(value), count) for value in values]
         sides += [pair for left, right in pairwise(columns) for pair in zip(left, right, strict=True)]
     span = Span(equations[0].span.source, equations[0].span.start, equations[-1].span.end)
     if not any(left.has_param or right.has_param for left, right in sides):

@@ -15,7 +15,18 @@ from symgmm.errors import ModelError, Span, listing, suggestion
 from symgmm.language import limits
 from symgmm.language.scope import DataFacts, Scope, used_too_early
 from symgmm.language.syntax import Node
-from symgmm.language.values import Definition, Element, Value, Vector, clipped, keep_factors, squeeze, text_of
+from symgmm.language.values import (
+    Definition,
+    Element,
+    Value,
+    Vector,
+    clipped,
+    keep_factors,
+    padded,
+    shown_labels,
+    squeeze,
+    text_of,
+)
 
 __all__ = ["DataFacts", "Resolver", "Scope"]
 
@@ -107,7 +118,7 @@ class Resolver:
         length = self.common_length(vectors, node)
         self.scope.spend(length * (len(operands) // 4), node.span)
         columns = [
-            [value.elements[min(k, len(value) - 1)] for k in range(length)]
+            padded(list(value.elements), length)
             if isinstance(value, Vector)
             else [Element(value, "", text_of(part)[:_LABEL_WIDTH])] * length
             for part, value in operands
@@ -116,19 +127,23 @@ class Resolver:
         for row in zip(*columns, strict=True):
             spelled = pattern.format(*(element.spelled for element in row))[-4 * _LABEL_WIDTH :]
             labels = {element.label for element in row if element.label}
-            label = labels.pop() if len(labels) == 1 and node.kind != "call" else spelled
-            elements.append(Element(self.checked(build(*(element.term for element in row)), node), label, spelled))
+            element = Element(self.checked(build(*(element.term for element in row)), node), spelled, spelled)
+            if len(labels) == 1 and node.kind != "call":
+                heir = max((part for part in row if part.label), key=lambda part: part.inherited)
+                element = element._replace(label=heir.label, inherited=heir.inherited + 1, level_of=heir.level_of)
+            elements.append(element)
         return Vector(tuple(elements), any(vector.provisional for vector in vectors))
 
     def common_length(self, vectors: Sequence[Vector], node: Node) -> int:
+        """While one waits for a factor's levels it is the longest, so that no column or parameter is overlooked."""
         lengths = list(dict.fromkeys(len(vector) for vector in vectors if not vector.provisional))
         if len(lengths) > 1:
-            labels = {len(vector): listing(vector.labels(), 4) or "nothing" for vector in vectors}
+            labels = {len(v): listing(v.labels(), 4) or "nothing" for v in vectors if not v.provisional}
             found = " against ".join(f"{length} ({labels[length]})" for length in lengths[:2])
             raise ModelError(
                 f"these vectors have different lengths, {found}; give them the same, or use `kron`", node.span
             )
-        return lengths[0] if lengths else max(map(len, vectors))
+        return max(map(len, vectors))
 
     def _operands(self, nodes: Sequence[Node]) -> list[tuple[Node, Value]]:
         return [(node, self.value(node)) for node in nodes]
@@ -173,14 +188,14 @@ class Resolver:
         labels = vector.labels()
         self.count(len(labels) // 4, node)
         # A factor's name picks all its dummies.
-        stem = re.sub(r"^(?:factor|levels)\((.*)\)$", r"\1", wanted) + "="
-        if dummies := tuple(e for e in vector.elements if squeeze(e.label).startswith(stem)):
+        if dummies := vector.dummies_of(re.sub(r"^(?:factor|levels)\((.*)\)$", r"\1", wanted)):
             return Vector(dummies, vector.provisional)
         if vector.provisional and "=" in wanted:
             stem = wanted.partition("=")[0] + "="
             for label, term in zip(labels, vector.terms, strict=True):
                 if "=" in label and squeeze(label).startswith(stem):
                     return Term("param", (), f"{name.text}[{wanted}]") if term.op == "param" else term
+        labels = shown_labels(vector)
         advice = suggestion(wanted, labels) or f"; its labels are {listing(labels)}"
         raise ModelError(f"`{name.text}` has no element `{wanted}`{advice}", raw.span)
 
@@ -193,7 +208,7 @@ class Resolver:
             for element in inner.elements:
                 if part.kind == "labelled":
                     label = clipped(part.parts[0].text + (f":{element.label}" if len(inner) > 1 else ""))
-                    element = element._replace(label=label, spelled=label)
+                    element = element._replace(label=label, spelled=label, inherited=0, level_of=None)
                 elements.append(element)
             if len(elements) > limits.VECTOR_LENGTH:
                 self.count(len(elements), node)
@@ -201,8 +216,9 @@ class Resolver:
 
     def _dot(self, node: Node) -> Value:
         left, right = (self.vector(part) for part in node.parts)
-        self.common_length([left, right], node)
-        return self.checked(total(map(product, zip(left.terms, right.terms, strict=False))), node)
+        length = self.common_length([left, right], node)
+        pairs = zip(padded(left.terms, length), padded(right.terms, length), strict=False)
+        return self.checked(total(map(product, pairs)), node)
 
     def _raise_to(self, node: Node) -> Value:
         return self.elementwise(node, self._operands(node.parts), Term.__pow__, "{}^{}")
@@ -231,6 +247,11 @@ class Resolver:
             right, build = self.value(right_node), Term.__mul__ if sign.text == "*" else Term.__truediv__
             both = Node(node.kind, (), Span(node.span.source, node.span.start, right_node.span.end))
             result = self.elementwise(both, [(left_node, left), (right_node, right)], build, f"{{}}{sign.text}{{}}")
+            if sign.text == "*" and _pairs_other_factors(left, right):
+                self.scope.warnings[
+                    f"{both.span.place}: `*` pairs two factors' dummies one by one, and leaves out the other "
+                    "interactions; for all of them, write `kron(factor(a), factor(b))`"
+                ] = None
             if isinstance(right, Term):
                 result = keep_factors(result, left, lambda term, r=right, b=build: b(term, r), right)  # type: ignore[misc]
             elif isinstance(left, Term) and sign.text == "*":
@@ -259,6 +280,14 @@ class Resolver:
         return value
 
     _either = _both
+
+
+def _pairs_other_factors(left: Value, right: Value) -> bool:
+    """With one dummy each, their product is the whole interaction. Stand-in levels cannot tell how many there are."""
+    if not (isinstance(left, Vector) and isinstance(right, Vector)) or left.provisional or right.provisional:
+        return False
+    pairs = zip(left.elements, right.elements, strict=True)
+    return sum(bool(a.level_of and b.level_of and a.level_of != b.level_of) for a, b in pairs) > 1
 
 
 def _folded(term: Term) -> Term:

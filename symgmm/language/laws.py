@@ -18,10 +18,14 @@ Information: TypeAlias = Sequence[tuple[Operand, Term, Term]]
 
 @dataclass(frozen=True)
 class Support:
-    """Where a response may lie: `holds` takes y and the other arguments."""
+    """Where a response may lie: `holds` takes y and the other arguments.
+
+    If it is `bounded` above as well as below, the law's last argument is a probability.
+    """
 
     phrase: str
     holds: Callable[..., Term]
+    bounded: bool = False
 
 
 @dataclass(frozen=True)
@@ -42,8 +46,8 @@ def _between(y: Term, high: Operand) -> Term:
 
 NOT_NEGATIVE = Support("0 or more", lambda y, *_: call(">=", y, 0))
 POSITIVE = Support("above 0", lambda y, *_: call(">", y, 0))
-UNIT = Support("between 0 and 1", lambda y, *_: _between(y, 1))
-UP_TO_TRIALS = Support("between 0 and the number of trials", lambda y, trials, *_: _between(y, trials))
+UNIT = Support("between 0 and 1", lambda y, *_: _between(y, 1), True)
+UP_TO_TRIALS = Support("between 0 and the number of trials", lambda y, trials, *_: _between(y, trials), True)
 
 
 def _trigamma(x: Term) -> Term:

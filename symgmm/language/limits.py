@@ -15,9 +15,15 @@ LAG = 100_000
 # Nodes in an expression that goes to sympy, written out in full.
 SYMBOLIC_SIZE = 5_000
 SYMBOLIC_DEPTH = 60
+# Operands built while differentiating once. Sympy takes some tens of microseconds over each.
+DERIVATIVE_WORK = 150_000
 FAMILY_SIZE = 200
 
 TOO_DEEP = f"the expression is nested more than {DEPTH} operations deep; simplify it, or use vectors and `sum`"
+TOO_LARGE_TO_DIFFERENTIATE = (
+    f"the part that is nonlinear in the parameters is too large to differentiate: its derivatives need over "
+    f"{DERIVATIVE_WORK:,} operations; simplify it, with fewer terms inside products, ratios and functions"
+)
 
 # The passes recurse over expressions, a few frames to a level.
 sys.setrecursionlimit(max(sys.getrecursionlimit(), 12 * DEPTH))

@@ -82,6 +82,15 @@ class Requirement:
 
 
 @dataclass(frozen=True)
+class Range:
+    """A fitted probability, which must lie between 0 and 1, or a fitted mean, which must not be negative."""
+
+    response: str
+    fitted: Term
+    is_probability: bool
+
+
+@dataclass(frozen=True)
 class FamilyChoice:
     """A family of the table by name, or `custom` with its A(m) and C(m) as terms in `families.MEAN`."""
 
@@ -92,7 +101,10 @@ class FamilyChoice:
 
 @dataclass(frozen=True)
 class Criterion:
-    """What is estimated. `objective` is one row's log-likelihood (`loglik`) or loss (`minimize`)."""
+    """What is estimated. `objective` is one row's log-likelihood (`loglik`) or loss (`minimize`).
+
+    It is the total of the `summands`, one for each statement or response.
+    """
 
     kind: Kind
     span: Span
@@ -102,6 +114,8 @@ class Criterion:
     responses: tuple[Response, ...] = ()
     family: FamilyChoice = field(default_factory=FamilyChoice)
     requirements: tuple[Requirement, ...] = ()
+    summands: tuple[Term, ...] = ()
+    ranges: tuple[Range, ...] = ()
 
     @property
     def conditions(self) -> list[Condition]:

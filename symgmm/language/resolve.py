@@ -80,6 +80,14 @@ def expression_from(model: CheckedModel, text: str, role: str | None = None) -> 
     return declarations.of_parameters(resolver, node, role) if role else resolver.value(node)
 
 
+def factors_in(model: CheckedModel, text: str) -> list[Term]:
+    """The terms whose levels the file, or an expression typed after it, asks for."""
+    (node,) = syntax.parse(syntax.source_of(text.strip(), "<expression>"), "expression_text")
+    resolver = resolver_after(model)
+    resolver.value(node)
+    return [*model.scope.factors, *resolver.scope.factors]
+
+
 def resolve(
     source: Source, statements: Sequence[Node], folder: Path, facts: DataFacts, claims: bool = True
 ) -> CheckedModel:
@@ -110,7 +118,7 @@ def resolve(
         {},
         {},
         any(term not in (facts.levels or ()) for term in file.scope.factors),
-        tuple(file.warnings),
+        (*file.warnings, *file.scope.warnings),
         (),
     )
     model = _with_blocks(model) if claims else model
@@ -189,8 +197,18 @@ class _File:
             raise ModelError(f"{role} cannot depend on the parameter `{leaf.value}`; use columns alone", node.span)
         return term
 
+    def _choosing_rows(self, node: Node, role: str) -> Term:
+        term = self._of_data(node, role)
+        if leaves([term], "dummy"):
+            raise ModelError(
+                f"{role} cannot depend on `factor` or `levels`, whose levels come from the sample; "
+                "compare the column instead, as in g == 2",
+                node.span,
+            )
+        return term
+
     def _column(self, node: Node) -> Term:
-        term = self._of_data(node, "the order of the rows")
+        term = self._choosing_rows(node, "the order of the rows")
         if not term.has_data or any(leaf.value[1] for leaf in leaves([term], "column")):
             raise ModelError("the order of the rows must come from columns, with no lag", node.span)
         return term
@@ -199,7 +217,7 @@ class _File:
         self._once("data", path.text[1:-1], node)
 
     def sample(self, node: Node, expression: Node) -> None:
-        term = self._of_data(expression, "the sample")
+        term = self._choosing_rows(expression, "the sample")
         self.condition = (
             term if self.condition is None else self.resolver.checked(call("and", self.condition, term), node)
         )

@@ -32,6 +32,7 @@ class Scope:
     factors: dict[Term, None] = field(default_factory=dict)
     work: int = 0
     constants: dict[Term, np.float64] = field(default_factory=dict)
+    warnings: dict[str, None] = field(default_factory=dict)
 
     def define(self, name: str, value: Value | Definition) -> None:
         self.names[name] = (len(self.names), value)

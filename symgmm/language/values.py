@@ -7,23 +7,29 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from symgmm.algebra.terms import ONE, Term
 from symgmm.language import limits, typography
 from symgmm.language.syntax import Node
 
+T = TypeVar("T")
+
 
 class Element(NamedTuple):
-    """`spelled` writes the element out (`female*educ`), and replaces a label that another element shares.
+    """`spelled` writes the element out (`female*educ`), and replaces a label that another element keeps.
 
     `factors` is (residual, instrument) where the element was written as a scalar times a parameter-free vector.
+    `inherited` counts the operations that the label has come through. `level_of` names the factor, if the label is
+    one of its levels.
     """
 
     term: Term
     label: str
     spelled: str
     factors: tuple[Term, Term] | None = None
+    inherited: int = 0
+    level_of: str | None = None
 
 
 @dataclass(frozen=True)
@@ -49,12 +55,24 @@ class Vector:
         """The element of this label, which is squeezed."""
         return self._matched.get(label) or (self._matched.get("const") if label == "1" else None)
 
+    def dummies_of(self, factor: str) -> tuple[Element, ...]:
+        """The elements labelled by this factor's levels, or if there are none, those whose labels begin with one."""
+        pairs = list(zip(self.elements, self._labelled, strict=True))
+        own = [e for e, label in pairs if label == e.label and e.level_of and squeeze(e.level_of) == factor]
+        return tuple(own or (e for e, label in pairs if squeeze(label).startswith(f"{factor}=")))
+
     @cached_property
     def _labelled(self) -> dict[str, Term]:
+        """Of the elements that share a label, or a factor, those that have been through the least keep it."""
+        least: dict[tuple[str | None, str], int] = {}
+        keys = [(element.level_of, "" if element.level_of else element.label) for element in self.elements]
+        for key, element in zip(keys, self.elements, strict=True):
+            least[key] = min(element.inherited, least.get(key, element.inherited))
         uses: Counter[str] = Counter()
         terms: dict[str, Term] = {}
-        for element in self.elements:
-            label = stem = element.spelled if element.label in terms else element.label
+        for key, element in zip(keys, self.elements, strict=True):
+            yields = element.label in terms or element.inherited > least[key]
+            label = stem = element.spelled if yields else element.label
             while label in terms:
                 uses[stem] += 1
                 label = f"{stem}({uses[stem] + 1})"
@@ -77,6 +95,25 @@ class Definition:
 
 Value: TypeAlias = Term | Vector
 
+# Until data are seen a factor has these levels, which stand for any.
+PROVISIONAL_LEVELS = ("?0", "?1", "?2")
+_STAND_IN = re.compile(r"=\?[012]")
+
+
+def is_stand_in(label: str) -> bool:
+    return _STAND_IN.search(label) is not None
+
+
+def shown_labels(vector: Vector) -> list[str]:
+    """The labels for a message, with one `g=...` in place of a factor's stand-in levels."""
+    labels = vector.labels()
+    return list(dict.fromkeys(_STAND_IN.sub("=...", label) for label in labels)) if vector.provisional else labels
+
+
+def padded(items: list[T], count: int) -> list[T]:
+    """With the last repeated, for a scalar or for a vector whose length waits for the data."""
+    return (items + items[-1:] * count)[:count]
+
 
 def terms_of(value: Value) -> list[Term]:
     return value.terms if isinstance(value, Vector) else [value]
@@ -93,7 +130,7 @@ def keep_factors(result: Value, vector: Value, scale: Callable[[Term], Term], sc
     else:
         pairs = [element.factors and (scale(element.factors[0]), element.factors[1]) for element in vector.elements]
         instrumented = vector.instrumented
-    elements = tuple(Element(*element[:3], pair) for element, pair in zip(result.elements, pairs, strict=True))
+    elements = tuple(element._replace(factors=pair) for element, pair in zip(result.elements, pairs, strict=True))
     return Vector(elements, result.provisional, instrumented)
 
 

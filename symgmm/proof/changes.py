@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 
 from symgmm.algebra.terms import Term, lagged, leaves, param, substitute, total, walk
 from symgmm.errors import ModelError
-from symgmm.language.calls import PROVISIONAL_LEVELS
 from symgmm.language.model import CheckedModel, Hypothesis, Parameter, Reparam, Transform
 from symgmm.language.resolve import hypothesis_from, with_facts
+from symgmm.language.values import PROVISIONAL_LEVELS
 from symgmm.proof.clock import Stuck
 from symgmm.proof.conditions import POSITIVE, Condition
 from symgmm.proof.equivalence import domain_of

@@ -58,6 +58,8 @@ _RULES: dict[str, Callable[..., Term]] = {
     "log1p": lambda x: log(1 + x),
     "expm1": lambda x: exp(x) - 1,
     "log_logistic": lambda z: -log(1 + exp(-z)),
+    "log_cloglog": lambda z: log(1 - exp(-exp(z))),
+    "log_cloglog_slope": lambda z: exp(z) / (exp(exp(z)) - 1),
     "log_normcdf": lambda z: log(call("normcdf", z)),
     "power_log": lambda x, power, n: x**power if n is ZERO else x**power * log(x) ** n,
     "boxcox": lambda x, power: call("boxcox_slope", x, power, 0),

@@ -11,7 +11,8 @@ from symgmm.data.source import DataSource
 from symgmm.display.document import Document, Facts, Paragraph
 from symgmm.display.result import Result
 from symgmm.estimate.first_step import is_exactly_identified
-from symgmm.estimate.run import check_estimable
+from symgmm.estimate.run import check_estimable, explained
+from symgmm.estimate.weights import spacing_warnings
 from symgmm.language.model import CheckedModel
 from symgmm.language.options import settle
 
@@ -43,12 +44,14 @@ def check(model: CheckedModel, data: Any, given: Mapping[str, Any]) -> Check:
         check_estimable(model)
         if data is not None or model.data is not None:
             model, dataset = DataSource.of(model, options, data).sample(model)
-            check_estimable(model, nobs := dataset.nobs)
-            warnings += dataset.warnings
-            if model.criterion and model.criterion.moments:
-                evaluator = MomentEvaluator(model.parameters, model.criterion.moments, dataset)
-                is_exactly_identified(model, evaluator)
-                warnings, moments = warnings + evaluator.warnings, evaluator.count
-    parameters = None if model.provisional else len(model.parameters)
+            nobs = dataset.nobs
+            warnings += [*dataset.warnings, *spacing_warnings(options, dataset)]
+            with explained(model, dataset):
+                check_estimable(model, nobs)
+                if model.criterion and model.criterion.moments:
+                    evaluator = MomentEvaluator(model.parameters, model.criterion.moments, dataset)
+                    is_exactly_identified(model, evaluator)
+                    warnings, moments = warnings + evaluator.warnings, evaluator.count
+    parameters = None if model.provisional and nobs is None else len(model.parameters)
     counts = {"nobs": nobs, "parameters": parameters, "moments": moments, "hypotheses": len(model.hypotheses)}
     return Check(counts, options.to_dict(), (*model.warnings, *model.doubts, *warnings))

@@ -37,6 +37,7 @@ class _Column:
         if value is None or error is None:
             return value, None
         tail = two_sided(value / error, self.content["residual_df"]) if error else 1.0
+        tail = self.content["pvalues"].get(name, tail) if group == "params" and error else tail
         stars = "*" * sum(bool(tail < level) for level in _STARS)
         return Number(value, pattern="{}" + stars), Number(error, pattern="({})")
 

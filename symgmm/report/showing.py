@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 from symgmm.algebra.symbolic import from_sympy
-from symgmm.algebra.terms import ONE, Term, number, substitute, total
+from symgmm.algebra.terms import ONE, Term, leaves, number, substitute, total
 from symgmm.compiler.emit import source_of
 from symgmm.compiler.kernel import Kernel, kernel_of
 from symgmm.compiler.lowering import Index, NormalForm, data_leaf, index_leaf
 from symgmm.compiler.moments import lowered_moments
 from symgmm.compiler.objectives import first_family, loss_of
+from symgmm.data.source import DataSource
+from symgmm.data.threads import numerics
 from symgmm.display.document import Block, Code, Document, Formula, Heading, Paragraph
 from symgmm.display.notation import formula
 from symgmm.display.result import Result
-from symgmm.errors import ModelError
+from symgmm.errors import DataError, ModelError
 from symgmm.language.model import CheckedModel
+from symgmm.language.options import settle
+from symgmm.language.values import PROVISIONAL_LEVELS
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,6 +44,10 @@ class Listing(Result):
 def show(model: CheckedModel, form: str) -> Listing:
     if form not in ("math", "code"):
         raise ModelError("`show` takes `math` or `code`; for LaTeX, call `to_latex()` on the result")
+    if model.provisional and model.criterion is not None and model.data is not None:
+        # A model is shown without its data too.
+        with suppress(DataError), numerics():
+            model = DataSource.of(model, settle(model, {})[0], None).sample(model)[0]
     criterion = model.criterion
     if criterion is None:
         raise ModelError(f"{model.source.name} has no criterion to show")
@@ -57,8 +66,8 @@ def show(model: CheckedModel, form: str) -> Listing:
         what = "sum of squares of the residuals u" if loss.squares else "loss f"
         likelihood = "" if criterion.kind == "minimize" or loss.squares else ", minus the log-likelihood of a row"
         stated = [Paragraph(f"The estimate minimises the mean {what}{likelihood}.")]
-    if model.provisional:
-        stated.append(Paragraph("A factor gets one dummy for each level once it meets the data."))
+    if any(dummy.value in PROVISIONAL_LEVELS for dummy in leaves(criterion.terms, "dummy")):
+        stated.append(Paragraph("Without data, ?0, ?1 and ?2 stand for a factor's levels, however many it has."))
     if form == "code":
         return Listing([Code(_code(normal, kernel))], warnings=model.warnings)
     return Listing(

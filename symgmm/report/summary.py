@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from symgmm.arrays import Integers
+from symgmm.arrays import Floats, Integers
 from symgmm.compiler.moments import MomentEvaluator
 from symgmm.data.sample import Sample
 from symgmm.display.document import Block, Cell, Chart, Document, Facts, Grid, Heading, Number, Series
@@ -41,11 +41,13 @@ _MOST_POINTS = 5000
 class Summary:
     """Whatever needs the data is computed at once, so that a fit does not change if they do."""
 
+    derived_degrees: Floats | None = None
+
     def __init__(self, estimate: Estimate) -> None:
         self.estimate, setup, evaluator = estimate, estimate.setup, estimate.evaluator
         self.names, self.values, self.overid = evaluator.names, reported(estimate), overidentification(estimate)
         self.pvalues = two_sided(
-            self.values / np.where(estimate.errors > 0, estimate.errors, np.nan), estimate.residual_df
+            self.values / np.where(estimate.errors > 0, estimate.errors, np.nan), estimate.degrees()
         )
         self.loglik = None if setup.constant is None else float(evaluator.nobs * (setup.constant - estimate.value))
         self.criteria: dict[str, float] = {}
@@ -54,7 +56,7 @@ class Summary:
             penalties = {"aic": 2.0, "bic": math.log(evaluator.nobs)}
             self.criteria = {name: each * len(self.names) - 2 * self.loglik for name, each in penalties.items()}
         derived = setup.model.derived
-        values, errors = delta_method(estimate, list(derived.values())) if derived else (np.zeros(0), np.zeros(0))
+        values, errors, self.derived_degrees = delta_method(estimate, list(derived.values()))
         self.derived = list(derived), values, errors
         self.multipliers = None
         if isinstance(criterion := estimate.criterion, Gel) and (dual := criterion.dual(estimate.theta)) is not None:
@@ -129,7 +131,8 @@ class Summary:
 
     def document(self) -> Document:
         estimate, df = self.estimate, self.estimate.residual_df
-        rows = estimate_rows(self.names, self.values, estimate.errors, df) + estimate_rows(*self.derived, df)
+        rows = estimate_rows(self.names, self.values, estimate.errors, estimate.degrees())
+        rows += estimate_rows(*self.derived, df if self.derived_degrees is None else self.derived_degrees)
         breaks = [len(self.names)] if self.derived[0] else []
         blocks: list[Block] = [Heading(self.title), self._facts(), Grid(estimate_columns(df), rows, breaks)]
         if self.overid:
@@ -137,12 +140,12 @@ class Summary:
             blocks.append(Grid(["overidentification", "statistic", "law", "p-value"], tests))
         return blocks
 
-    def charts(self) -> list[Chart]:
+    def charts(self, estimate: Estimate) -> list[Chart]:
         """After GEL, the implied probabilities, with the rows that are bent most named."""
-        criterion, dataset = self.estimate.criterion, self.estimate.evaluator.dataset
-        if not isinstance(criterion, Gel) or (dual := criterion.dual(self.estimate.theta)) is None:
+        criterion, dataset = estimate.criterion, estimate.evaluator.dataset
+        if not isinstance(criterion, Gel) or (dual := criterion.dual(estimate.theta)) is None:
             return []
-        relative = criterion.probabilities(self.estimate.theta, dual) * criterion.count
+        relative = criterion.probabilities(estimate.theta, dual) * criterion.count
         unit = "cluster" if self.clusters else "row"
         places: Integers = np.arange(len(relative))
         if isinstance(dataset, Sample) and not self.clusters:

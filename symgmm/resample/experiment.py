@@ -55,9 +55,11 @@ class Experiment(NamedTuple):
 def summarise(
     tally: Tally, truth: Sequence[float], holds: Mapping[str, bool], level: float
 ) -> tuple[list[Accuracy], list[Rejection]]:
-    reach = np.array([quantile(level, replication.residual_df) for replication in tally.kept])
+    reach = np.ones_like(tally.errors)
+    for row, replication in zip(reach, tally.kept, strict=True):
+        row *= quantile(level, replication.degrees)
     estimates = [
-        _accuracy(name, value, tally.values[:, k] - value, reach * tally.errors[:, k])
+        _accuracy(name, value, tally.values[:, k] - value, (reach * tally.errors)[:, k])
         for k, (name, value) in enumerate(zip(tally.names, truth, strict=True))
     ]
     tests = []

@@ -35,7 +35,7 @@ class Replication:
     names: Sequence[str] = ()
     values: Floats = field(default_factory=lambda: np.zeros(0))
     errors: Floats = field(default_factory=lambda: np.zeros(0))
-    residual_df: int | None = None
+    degrees: Floats | None = None
     statistics: Mapping[Key, Statistic] = field(default_factory=dict)
     causes: Sequence[str] = ()
 
@@ -53,10 +53,9 @@ def _cause(error: Exception) -> str:
 def measure(estimate: Estimate, questions: Questions) -> Replication:
     """A test that fails costs the replication that test alone."""
     derived = estimate.setup.model.derived
-    values, errors = reported(estimate), estimate.errors
-    if derived:
-        more = delta_method(estimate, list(derived.values()))
-        values, errors = np.append(values, more[0]), np.append(errors, more[1])
+    more, degrees = delta_method(estimate, list(derived.values())), estimate.degrees()
+    values, errors = np.append(reported(estimate), more.values), np.append(estimate.errors, more.errors)
+    degrees = degrees if degrees is None or more.degrees is None else np.append(degrees, more.degrees)
     tests: dict[str | None, Callable[[], Mapping[str, Statistic]]] = {None: partial(overidentification, estimate)}
     for hypothesis in questions.hypotheses:
         tests[hypothesis.name] = partial(_statistics, estimate, hypothesis, questions.wanted)
@@ -73,7 +72,7 @@ def measure(estimate: Estimate, questions: Questions) -> Replication:
             continue
         statistics |= {(name, stat): statistic for stat, statistic in found.items()}
         causes += [f"no p-value for `{stat}` of {subject}" for stat, own in found.items() if own.pvalue is None]
-    return Replication([*estimate.evaluator.names, *derived], values, errors, estimate.residual_df, statistics, causes)
+    return Replication([*estimate.evaluator.names, *derived], values, errors, degrees, statistics, causes)
 
 
 def _statistics(estimate: Estimate, hypothesis: Hypothesis, wanted: Wanted) -> Mapping[str, Statistic]:

@@ -44,6 +44,8 @@ CASES = {
     "polygamma": (lambda x: mp.polygamma(1, x), POSITIVE, 1),
     "logistic": (mp.sigmoid, TAILS),
     "log_logistic": (lambda z: -mp.log1p(mp.exp(-z)), TAILS),
+    "log_cloglog": (lambda z: mp.log(-mp.expm1(-mp.exp(z))), [(-3.0,), (-0.4,), (0.3,), (3.0,)]),
+    "log_cloglog_slope": (lambda z: mp.exp(z) / mp.expm1(mp.exp(z)), [(-3.0,), (-0.4,), (0.3,), (3.0,)]),
     "logit": (lambda p: mp.log(p / (1 - p)), [(1e-12,), (0.3,), (0.999,)]),
     "normpdf": (mp.npdf, TAILS),
     "normcdf": (mp.ncdf, TAILS),

@@ -10,13 +10,15 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from symgmm.arrays import Floats, Integers
+from symgmm.data.dropped import count_dropped
+from symgmm.data.ordering import least_gap
 from symgmm.data.partitioned.coding import Coding, Levels
 from symgmm.data.partitioned.partitions import Cells, Origin, Partitions
 from symgmm.data.partitioned.plan import Piece, Plan
 from symgmm.data.partitioned.vocabulary import Union
 from symgmm.data.partitioned.window import Window
 from symgmm.data.screening import CITED_ROWS, Fault, FaultyRows, Screen, inputs
-from symgmm.data.selection import count_dropped, keep_rows, row_terms
+from symgmm.data.selection import keep_rows, lag_spacing, row_terms
 
 T = TypeVar("T")
 
@@ -49,7 +51,7 @@ def sorted_union() -> Union[Any]:
 
 
 class _Count(NamedTuple):
-    """`units` has the unit of each run of kept rows, and `lengths` its rows."""
+    """`units` has the unit of each run of kept rows, and `lengths` its rows. `gap` is the least between any rows."""
 
     nobs: int
     reasons: Counter[str]
@@ -60,6 +62,7 @@ class _Count(NamedTuple):
     weight: float
     has_branches: bool
     warnings: Sequence[str]
+    gap: int | None
 
 
 def _count(plan: Plan, place: int, cells: Cells) -> _Count | Fault | None:
@@ -87,7 +90,10 @@ def _counted(piece: Piece) -> _Count:
     runs = np.flatnonzero(np.diff(units, prepend=np.nan) != 0)
     lengths = np.diff(runs, append=nobs)
     weight = float(nobs if plan.model.weights is None else frame.values(plan.model.weights)[kept].sum())
-    return _Count(nobs, reasons, levels, clusters, units[runs], lengths, weight, screen.has_branches, frame.warnings)
+    gap = least_gap(frame.ordering.clock, frame.ordering.span) if frame.ordering else None
+    return _Count(
+        nobs, reasons, levels, clusters, units[runs], lengths, weight, screen.has_branches, frame.warnings, gap
+    )
 
 
 class Census:
@@ -107,7 +113,8 @@ class Census:
                 for union, identities in zip(clusters, count.clusters, strict=True):
                     union.add(identities)
                 counts.append(count._replace(levels=(), clusters=()))
-        self.dropped = count_dropped(reasons, plan.origin.name, sum(slot.size for slot in slots))
+        spacing = lag_spacing(plan.model, (count.gap for count in counts))
+        self.dropped = count_dropped(reasons, plan.origin.name, sum(slot.size for slot in slots), spacing)
         self.warnings = [own for own in counts[0].warnings if all(own in count.warnings for count in counts)]
         self.units = np.concatenate([count.units for count in counts])
         self.lengths = np.concatenate([count.lengths for count in counts])

@@ -12,11 +12,13 @@ import numpy as np
 
 from symgmm.arrays import Floats, Integers
 from symgmm.data.dataset import Block, Dataset, Grouping, Layout, Rows, add_up
+from symgmm.data.ordering import Spacing
 from symgmm.data.partitioned.coding import Coding, Selected
 from symgmm.data.partitioned.partitions import Cells, Partitions
 from symgmm.data.partitioned.plan import Piece
 from symgmm.data.partitioned.window import places_in
 from symgmm.data.sample import Sample
+from symgmm.data.timeline import Timeline
 
 T = TypeVar("T")
 
@@ -80,6 +82,8 @@ class PartitionedSample(Dataset):
     subsample: Sample | None
     dropped: Mapping[str, int] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+    spacing: Spacing | None = None
+    timeline: Timeline | None = None
 
     def __post_init__(self) -> None:
         coding = self.recipe.coding

@@ -13,6 +13,9 @@ import numpy as np
 from symgmm.algebra.terms import Term
 from symgmm.arrays import Floats, Integers
 from symgmm.data.dataset import Dataset
+from symgmm.data.dropped import loss_warnings
+from symgmm.data.levels import levels_choose_rows, with_levels
+from symgmm.data.ordering import least_gap, spacing_of
 from symgmm.data.partitioned.census import Census, faultless, or_fault, sorted_union
 from symgmm.data.partitioned.coding import Coding, Selected
 from symgmm.data.partitioned.dataset import PartitionedSample, Recipe, fingerprint
@@ -23,7 +26,8 @@ from symgmm.data.partitioned.uses import Uses
 from symgmm.data.partitioned.vocabulary import read_vocabulary
 from symgmm.data.sample import clusterings, pilot_rows
 from symgmm.data.screening import Fault, Screen
-from symgmm.data.selection import refuse_faults, row_terms, with_levels
+from symgmm.data.selection import refuse_faults, row_terms
+from symgmm.data.timeline import Timeline
 from symgmm.language.model import CheckedModel
 
 
@@ -52,6 +56,8 @@ class _Inspected(NamedTuple):
     sums: Floats
     crossings: Sequence[Integers]
     picked: Selected
+    gap: int | None
+    ends: Sequence[int]
 
 
 def select_in_partitions(
@@ -63,33 +69,50 @@ def select_in_partitions(
     plan = Plan(partitions.origin, wanted.model, wanted.keys, wanted.changes, wanted.uses, lookups, slots)
     census = Census(partitions, sequenced(partitions, plan))
     coding, nobs = census.coding, census.nobs
-    model = with_levels(wanted.model, {factor: levels.labels for factor, levels in coding.factors.items()})
+    present = {
+        term: dict(zip(own.labels, own.identities.tolist(), strict=True)) for term, own in coding.factors.items()
+    }
+    model, of_levels = with_levels(wanted.model, present)
+    if levels_choose_rows(wanted.model, row_terms(wanted.model)):
+        return select_in_partitions(partitions, wanted._replace(model=model), warnings)
     loaded = nobs * max(1, len(coding.atoms) + len(coding.factors) + len(coding.clusters)) <= wanted.room
     pilot = None if loaded else pilot_rows(nobs)
     picked = None if loaded else np.zeros(0, int) if pilot is None else np.sort(census.as_stored(pilot))
-    recipe, selected = _inspect_all(partitions, _Inspection(coding, model, picked, wanted.serial), nobs)
-    warnings = (*warnings, *notes, *census.warnings)
+    recipe, selected, gaps = _inspect_all(partitions, _Inspection(coding, model, picked, wanted.serial), nobs)
+    warnings = (*warnings, *notes, *census.warnings, *of_levels, *loss_warnings(census.dropped, nobs))
+    spacing = spacing_of(model, gaps)
+    timeline = next((own.timeline for own in lookups.values() if own.timeline), Timeline((), ()) if spacing else None)
     if loaded:
         sample = coding.sample(selected, clusterings(coding.keys(selected)))
-        return model, replace(sample, dropped=census.dropped, warnings=warnings)
+        return model, replace(sample, dropped=census.dropped, warnings=warnings, spacing=spacing, timeline=timeline)
     # Taking every row scales the weights within the pilot, and drops its clock.
     subsample = None if pilot is None else coding.sample(selected).take(np.arange(len(pilot)))
-    return model, PartitionedSample(partitions, recipe, subsample, census.dropped, warnings)
+    return model, PartitionedSample(partitions, recipe, subsample, census.dropped, warnings, spacing, timeline)
 
 
-def _inspect_all(partitions: Partitions, inspection: _Inspection, nobs: int) -> tuple[Recipe, Selected]:
-    """The last opening pass, which needs the levels: refuse invalid values, and find the intersections of clusters."""
+def _inspect_all(
+    partitions: Partitions, inspection: _Inspection, nobs: int
+) -> tuple[Recipe, Selected, list[int | None]]:
+    """The last opening pass, which needs the levels: refuse invalid values, and find the intersections of clusters.
+
+    It also gives the least gaps in time between the sample's rows, within the pieces and across them.
+    """
     coding = inspection.coding
     places = {place for place, slot in enumerate(coding.plan.slots) if slot.nobs}
     values = partitions.map(_inspect, partitions.runner.share(inspection), None, places)
     unions, prints, picked = [sorted_union() for _ in coding.crossings], {}, []
+    gaps, ends = list[int | None](), list[int]()
     for found in filter(None, faultless(values, coding.plan.origin)):
+        gaps.append(found.gap)
+        ends += found.ends
         prints[found.place] = found.sums
         picked.append(found.picked)
         for union, combinations in zip(unions, found.crossings, strict=True):
             union.add(combinations)
     crossings = [None if len(known := union.whole()) == nobs else known for union in unions]
-    return Recipe(coding, crossings, prints, inspection.serial), Selected.join(picked)
+    if calendar := coding.plan.calendar:
+        gaps += [least_gap(np.array(border), calendar.span) for border in zip(ends[1::2], ends[2::2], strict=False)]
+    return Recipe(coding, crossings, prints, inspection.serial), Selected.join(picked), gaps
 
 
 def _inspect(inspection: _Inspection, place: int, cells: Cells) -> _Inspected | Fault | None:
@@ -111,4 +134,7 @@ def _inspected(inspection: _Inspection, place: int, piece: Piece) -> _Inspected:
     own: Integers = np.arange(slot.nobs)
     if picked is not None:
         own = picked[slice(*np.searchsorted(picked, [slot.start, slot.start + slot.nobs]))] - slot.start
-    return _Inspected(place, fingerprint(selected, serial), crossings, selected.take(own))
+    gap, ends = None, []
+    if selected.clock is not None and coding.plan.calendar is not None:
+        gap, ends = least_gap(selected.clock, coding.plan.calendar.span), selected.clock[[0, -1]].tolist()
+    return _Inspected(place, fingerprint(selected, serial), crossings, selected.take(own), gap, ends)

@@ -20,6 +20,7 @@ from symgmm.data.readers.columns import NumberColumn
 from symgmm.data.readers.numerals import Stored
 from symgmm.data.readers.text_column import TextColumn
 from symgmm.data.table import Categories, Periods
+from symgmm.data.timeline import Timeline
 
 T = TypeVar("T")
 
@@ -93,7 +94,7 @@ def _lookup(found: Excerpt, name: str, uses: Uses, notes: list[str]) -> Lookup:
     # In the order of the rows, so that a message cites the first fault.
     column: Any = (found.take(np.argsort(found.rows)) if is_text else found).cells[name]
     cells: Any = stored(column)[0]
-    numbers = categories = periods = None
+    numbers = categories = periods = timeline = None
     if is_text:
         cells = {column.texts[code]: entry for entry, code in enumerate(cells.tolist())}
         numbers = np.append(column.numbers(), np.nan) if name in uses.numbers else None
@@ -102,6 +103,7 @@ def _lookup(found: Excerpt, name: str, uses: Uses, notes: list[str]) -> Lookup:
         categories = Categories(np.append(whole.codes, -1), whole.levels)
     if name in uses.periods:
         times = column.periods()
+        timeline = Timeline.of(column, times)
         periods = Periods(np.append(times.counts, 0), np.append(times.missing, True))
     notes += column.site.table.notes
-    return Lookup(cells, numbers, categories, periods)
+    return Lookup(cells, numbers, categories, periods, timeline)

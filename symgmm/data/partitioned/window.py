@@ -15,6 +15,7 @@ from symgmm.data.partitioned.partitions import Cells, Origin
 from symgmm.data.readers.base import BaseTable, Site, SizedColumn
 from symgmm.data.readers.text_column import TextColumn
 from symgmm.data.table import Categories, Periods
+from symgmm.data.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Lookup:
     numbers: Floats | None
     categories: Categories | None
     periods: Periods | None
+    timeline: Timeline | None = None
 
     def entries(self, column: Any, origin: Origin) -> Integers:
         values, present = stored(column)

@@ -71,6 +71,14 @@ def is_time(text: str) -> bool:
     return _time(text) is not None
 
 
+def in_years(text: str) -> float | None:
+    """A time as a year with a fraction, to within a few days."""
+    if (time := _time(text)) is None:
+        return None
+    days = time.day - 1 + time.clock / 86_400e6
+    return time.year + (time.part - 1) / _PER_YEAR.get(time.kind, 12) + days / 365.25
+
+
 def _time(text: str) -> _Time | None:
     if len(text) > 60:
         return None
