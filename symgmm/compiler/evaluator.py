@@ -9,6 +9,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from symgmm.algebra.terms import Term
 from symgmm.arrays import Floats
 from symgmm.compiler.binding import Binding
 from symgmm.compiler.kernel import Kernel
@@ -39,6 +40,11 @@ class Evaluator(ABC, Generic[P]):
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_last": None}
+
+    @property
+    @abstractmethod
+    def terms(self) -> tuple[tuple[Term, ...], bool]:
+        """The functions of a row as they were written, and whether they are residuals."""
 
     @abstractmethod
     def _maker(self) -> Callable[[Block, Floats], P]: ...

@@ -109,6 +109,10 @@ class LossEvaluator(Evaluator[LossPoint]):
         self.loss, self.tame_order = loss, 1 if loss.squares else 2
         self._remembered: tuple[Any, Any] = None, None
 
+    @property
+    def terms(self) -> tuple[tuple[Term, ...], bool]:
+        return self.loss.terms, self.loss.squares
+
     def _maker(self) -> Callable[[Block, Floats], LossPoint]:
         return partial(SquaresPoint if self.loss.squares else LossPoint, self.kernel, self.binding.designs)
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from symgmm.algebra.shapes import signed_parts
 from symgmm.algebra.symbolic import constant_value
 from symgmm.algebra.terms import ONE, Term, column, param, product, total
 from symgmm.arrays import Floats
@@ -96,7 +96,7 @@ class _Lowering:
         return index_leaf(self.indices.setdefault(tuple(addends), len(self.indices)))
 
     def _sum(self, term: Term) -> Term:
-        parts = [(sign, part, self.linear(part)) for sign, part in _signed_parts(term)]
+        parts = [(sign, part, self.linear(part)) for sign, part in signed_parts(term)]
         addends = [addend for sign, _, found in parts if found for addend in _scaled(found, sign)]
         if len({addend.parameter for addend in addends}) < 2:
             return Term("add", tuple(map(self.core, term.args)))
@@ -132,15 +132,6 @@ class _Lowering:
         data = [factor for factor in factors if factor.has_data]
         constant = 1.0 if len(data) == len(factors) else constant_value(product(f for f in factors if not f.has_data))
         return [Addend(float(c * constant), product([feature, *data]), name) for c, feature, name in inner]
-
-
-def _signed_parts(term: Term, sign: float = 1.0, depth: int = 0) -> Iterator[tuple[float, Term]]:
-    # Shared subterms would make a full expansion exponential in the depth.
-    if term.op in ("add", "neg") and term.has_param and depth < 8:
-        for arg in term.args:
-            yield from _signed_parts(arg, -sign if term.op == "neg" else sign, depth + 1)
-    else:
-        yield sign, term
 
 
 def _scaled(addends: list[Addend], factor: float) -> list[Addend]:

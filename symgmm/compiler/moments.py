@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from symgmm.algebra.terms import Term
 from symgmm.arrays import Floats
 from symgmm.compiler.binding import Placed, bind
 from symgmm.compiler.evaluator import Evaluator
@@ -150,6 +151,10 @@ class MomentEvaluator(Evaluator[MomentPoint]):
         self._design_products: dict[int, Floats] = {}
         self.last_covariance: tuple[Any, Any] = None, None
         self._remembered: tuple[Floats, Means] | None = None
+
+    @property
+    def terms(self) -> tuple[tuple[Term, ...], bool]:
+        return tuple(run.conditions[0].residual for run in self.runs), True
 
     def _maker(self) -> Callable[[Block, Floats], MomentPoint]:
         return partial(MomentPoint, self.kernel, self.binding.designs, self.instruments, self.shift)

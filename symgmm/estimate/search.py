@@ -16,6 +16,7 @@ from symgmm.errors import SymgmmError
 from symgmm.estimate.criterion import Criterion
 from symgmm.estimate.guesses import screened_starts
 from symgmm.estimate.outcome import Outcome, best, is_lower
+from symgmm.estimate.scan import scanned_starts
 from symgmm.estimate.solver import minimise
 from symgmm.estimate.starts import other_starts
 from symgmm.estimate.surface import Surface
@@ -25,6 +26,7 @@ _SCREENED = 6
 _SCATTERED = 4
 _FALLBACKS = 20
 _BRIEF = 60
+_PLACED = 200
 # Among more, a few scattered starts cost much and find nothing.
 _MOST_PARAMETERS = 150
 
@@ -77,6 +79,8 @@ def _widen(outcomes: list[Outcome], criterion: Criterion, origin: Floats) -> Non
         patience = criterion.patience // 3 if len(outcomes) < 4 else 2 * _BRIEF
         tried(outcomes, criterion, start, None, _BRIEF if best(outcomes).converged else patience)
 
+    for start in scanned_starts(criterion, origin):
+        tried(outcomes, criterion, start, None, _PLACED)
     for start in screened_starts(criterion, origin, _SCREENED if evaluator.is_rugged else 2):
         attempt(start)
     for start in islice(others, _SCATTERED if evaluator.is_rugged else 0):
