@@ -46,6 +46,10 @@ class Criterion(ABC):
     # Whether the score statistic is the whole gradient's, n g'A⁻¹g, rather than the C(α) form.
     whole_score = False
 
+    @property
+    def may_have_local_minima(self) -> bool:
+        return self.evaluator.is_rugged
+
     @abstractmethod
     def expand(self, theta: Floats, exact: bool) -> Expansion | None:
         """None where the criterion or its derivatives are undefined. Unless `exact`, the bend may be left out."""

@@ -34,6 +34,7 @@ class Cue(Criterion):
     covariance: Covariance
     orthogonal: bool = True
     whole_score = True
+    may_have_local_minima = True
 
     def __post_init__(self) -> None:
         self.has_multiplier = self.orthogonal

@@ -17,7 +17,7 @@ from symgmm.estimate.jumps import refuse_corners
 from symgmm.estimate.local import Local, iterate
 from symgmm.estimate.outcome import Outcome
 from symgmm.estimate.precision import is_rough, refined, unsolved, with_rounding
-from symgmm.estimate.ranges import refuse_out_of_range
+from symgmm.estimate.ranges import out_of_range
 from symgmm.estimate.small_sample import small_sample
 from symgmm.language.model import CheckedModel
 from symgmm.language.options import Options
@@ -107,7 +107,8 @@ def conclude(setup: Setup, outcome: Outcome, warnings: Sequence[str] = ()) -> Es
     criterion, evaluator, edge = setup.criterion, setup.criterion.evaluator, list(outcome.edge)
     theta, value, written = outcome.theta, outcome.value, setup.model.criterion
     assert written is not None
-    refuse_out_of_range(evaluator, written, theta)
+    if message := out_of_range(evaluator, written.ranges, theta):
+        raise EstimationError(message, iterate(evaluator, theta))
     local = criterion.for_errors(theta, setup.options, edge)
     # After an efficient method, the equation behind the standard errors need not be the one that was solved.
     solved = not (criterion.efficient or edge or setup.perfect)
@@ -121,7 +122,7 @@ def conclude(setup: Setup, outcome: Outcome, warnings: Sequence[str] = ()) -> Es
                 iterate(evaluator, theta),
             )
     if not setup.perfect:
-        refuse_corners(evaluator, written, theta, np.sqrt(np.abs(local.variances)))
+        refuse_corners(evaluator, written, theta, local.frame @ local.spread @ local.frame.T)
     local = with_rounding(local, theta, edge, solved)
     factor, degrees = small_sample(written, setup.options, evaluator)
     cov, found = _covariance(setup, local, edge)

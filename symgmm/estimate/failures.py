@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from symgmm.arrays import Floats
 from symgmm.compiler.evaluator import Evaluator
-from symgmm.compiler.losses import LossEvaluator
-from symgmm.compiler.moments import MomentEvaluator
 from symgmm.errors import EstimationError, listing
 from symgmm.estimate.identification import flat_everywhere
 from symgmm.estimate.jumps import NO_CURVATURE
 from symgmm.estimate.local import flat_directions, iterate, unidentified
 from symgmm.estimate.outcome import Outcome
-from symgmm.estimate.whitening import length
+from symgmm.estimate.ranges import out_of_range
+from symgmm.estimate.runaways import runaways
+from symgmm.language.model import Range
 
 
-def failure(evaluator: Evaluator[Any], outcome: Outcome, kind: str) -> EstimationError:
+def failure(evaluator: Evaluator[Any], outcome: Outcome, kind: str, ranges: Sequence[Range] = ()) -> EstimationError:
     """`kind` is `root` for as many moments as parameters, `moments`, `discrete` for binary or count data, or `loss`."""
     theta, last, names = outcome.theta, outcome.last, evaluator.names
     flat = np.zeros((len(theta), 0)) if last is None else flat_directions(last.ruler, last.flat)
-    running = sorted({*runaways(evaluator, outcome), *outcome.faded})
+    running, confirmed = runaways(evaluator, outcome)
     shapes = [k for k in running if np.isfinite(evaluator.low[k]) or np.isfinite(evaluator.high[k])]
     lead = "no root of the moments was found" if kind == "root" else "no estimate"
     if last is None:
@@ -31,6 +31,8 @@ def failure(evaluator: Evaluator[Any], outcome: Outcome, kind: str) -> Estimatio
         return unidentified(evaluator, theta, flat)
     elif (always := flat_everywhere(evaluator, theta)) is not None:
         return unidentified(evaluator, theta, always)
+    elif not confirmed and (reached_end := out_of_range(evaluator, ranges, theta, stuck=True)):
+        message = reached_end
     elif kind in ("loss", "discrete") and evaluator.kernel.has_switches and not last.root.any():
         message = NO_CURVATURE
     elif shapes and shapes == running:
@@ -39,7 +41,7 @@ def failure(evaluator: Evaluator[Any], outcome: Outcome, kind: str) -> Estimatio
             "domain. If it does so without end, fit the limit instead, as `poisson` is for the size of `negbin`, and "
             "`normal` for the df of `student`"
         )
-    elif running and not _never_rises(evaluator, outcome, running):
+    elif running and not confirmed:
         reached = _at([names[k] for k in running], theta[running])
         message = (
             f"{lead}: the fit was still improving as {_growing(names, running)}, to {reached}. The best value may be "
@@ -73,45 +75,6 @@ def failure(evaluator: Evaluator[Any], outcome: Outcome, kind: str) -> Estimatio
             f"no convergence from any start tried; the search stood at {_at(names, theta)}. Give better start values"
         )
     return EstimationError(message, iterate(evaluator, theta))
-
-
-def runaways(evaluator: Evaluator[Any], outcome: Outcome) -> list[int]:
-    """The parameters that grew steadily in size to the end, by steps that did not die out."""
-    trail = np.array(outcome.trail)
-    if len(trail) < 6:
-        return []
-    growth = np.diff(np.abs(trail), axis=0)
-    for end in range(len(growth), 4, -1):
-        recent = growth[end - 5 : end]
-        steady = (recent > 1e-4 * np.abs(trail[end])).all(axis=0) & (recent[-1] > 0.2 * recent[0])
-        steady &= np.where(trail[end] > 0, evaluator.high == np.inf, evaluator.low == -np.inf)
-        if steady.any():
-            return np.flatnonzero(steady).tolist()
-    return []
-
-
-def _never_rises(evaluator: Evaluator[Any], outcome: Outcome, running: list[int]) -> bool:
-    """Whether the criterion stays as low far along the way that these parameters were going.
-
-    A search that is slow in a long valley looks the same from its steps, but there the criterion turns up again.
-    """
-    if outcome.faded:
-        return True
-    theta, trail = outcome.theta, np.array(outcome.trail)
-    own = np.isin(np.arange(len(theta)), running)
-    for heading in (theta - trail[max(0, len(trail) - 6)], theta - trail[0], theta):
-        heading = heading * own / np.abs(heading / theta)[own].max()
-        values = [_misfit(evaluator, theta + distance * heading) for distance in (0, 1, 10, 100)]
-        if all(value <= values[0] + 1e-9 * abs(values[0]) for value in values[1:]):
-            return True
-    return False
-
-
-def _misfit(evaluator: Evaluator[Any], theta: Floats) -> float:
-    if isinstance(evaluator, MomentEvaluator):
-        return length(evaluator.means(theta).moments)
-    assert isinstance(evaluator, LossEvaluator)
-    return evaluator.value(theta)
 
 
 def _closing_in(evaluator: Evaluator[Any], outcome: Outcome) -> list[int]:

@@ -37,7 +37,8 @@ def running_away(
     behind rounding. A minimum rises both ways. `move` is the last Newton step, and `scale` the largest curvature met.
     """
     evaluator, binding = criterion.evaluator, criterion.evaluator.binding
-    directions = [move] if np.any(np.abs(move) > 1e-3 * evaluator.magnitudes(theta)) else []
+    striding = np.abs(move) > 1e-3 * evaluator.magnitudes(theta)
+    directions = [move * striding] if striding.any() else []
     root = here.root / scale
     if (white := whitener(root.T @ root + _FADED**4 * np.eye(len(scale)), np.inf)) is None or length(
         white.ravel()

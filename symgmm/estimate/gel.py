@@ -30,6 +30,7 @@ class Gel(Criterion):
     conjugate: CressieRead
     orthogonal: bool = True
     whole_score = True
+    may_have_local_minima = True
     has_multiplier = False
 
     def __post_init__(self) -> None:

@@ -31,11 +31,11 @@ _SHARP = (
 _HALVINGS = 30
 
 
-def refuse_corners(evaluator: Evaluator[Any], written: Criterion, theta: Floats, errors: Floats) -> None:
+def refuse_corners(evaluator: Evaluator[Any], written: Criterion, theta: Floats, cov: Floats) -> None:
     """Raise where the slope of the scores or moments lies in jumps, or in bends that are as sharp as jumps."""
     if evaluator.kernel.has_switches:
-        _refuse_jumps(evaluator, theta, errors)
-    if is_too_sharp(evaluator, written, theta, errors):
+        _refuse_jumps(evaluator, theta, np.sqrt(np.abs(cov.diagonal())))
+    if is_too_sharp(evaluator, written, theta, cov):
         raise EstimationError(_SHARP, iterate(evaluator, theta))
 
 
@@ -64,8 +64,7 @@ def _refuse_jumps(evaluator: Evaluator[Any], theta: Floats, errors: Floats) -> N
                 found = kernel(order + 1, *arguments[:k], index, *arguments[k + 1 :])
                 return found[order].get(key, 0.0) + 0 * index, found[order + 1].get((*key, k), 0.0) + 0 * index
 
-            # Errors that miss the jumps may be far too large or too small, so three widths are tried.
-            if any(_jumps_add_up(function, arguments[k], width * reaches[k]) for width in (1, 0.1, 10)):
+            if _jumps_add_up(function, arguments[k], reaches[k]):
                 raise EstimationError(NO_CURVATURE if order else _JUMP, iterate(evaluator, theta))
 
 

@@ -23,7 +23,6 @@ from symgmm.estimate.local import ROUNDING
 from symgmm.estimate.objective import LeastSquares, Objective
 from symgmm.estimate.outcome import Outcome, best, disagreement
 from symgmm.estimate.qgpml import as_numbers, decorrelated, reweighted, variance_parameters
-from symgmm.estimate.ranges import refuse_out_of_range
 from symgmm.estimate.search import locate
 from symgmm.estimate.starts import starts_for
 from symgmm.estimate.weights import covariance_for
@@ -130,10 +129,10 @@ class _Fitter:
         outcomes = locate(on, self.dataset, starts, self.thorough and thorough, criterion.is_quadratic)
         outcome = best(outcomes)
         if not outcome.converged:
-            if written is not None and outcome.last is not None:
-                refuse_out_of_range(criterion.evaluator, written, outcome.theta, stuck=True)
             discrete = written is not None and self.likelihood and _looks_discrete(written)
-            raise failure(criterion.evaluator, outcome, "discrete" if discrete else "loss")
+            raise failure(
+                criterion.evaluator, outcome, "discrete" if discrete else "loss", written.ranges if written else ()
+            )
         what = (
             "the sum of squares"
             if loss.squares

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symgmm.arrays import Floats
+from symgmm.arrays import EPSILON, Floats
 from symgmm.compiler.losses import LossEvaluator, LossPoint
 from symgmm.compiler.survey import Triangle
 from symgmm.data.matrix import Columns
@@ -65,7 +65,9 @@ class Objective(Criterion):
             return Expansion(value, gradient, root, root, precision, FLAT_ROOT, None, np.zeros_like(hessian))
         # Away from a minimum, steps follow the absolute curvature, which leads downhill from a saddle too.
         scale, values, vectors = spectrum(hessian)
-        axes = vectors.T * scale
+        # The root of an eigenvalue's rounding error would pass for curvature.
+        values = np.where(np.abs(values) <= 2 * EPSILON * np.abs(values).max(), 0.0, values)
+        axes = vectors.T * scale * hessian.any(axis=0)
         root, bend = np.sqrt(np.abs(values))[:, None] * axes, 2 * (axes.T * np.minimum(values, 0)) @ axes
         return Expansion(value, gradient, root, root, precision, FLAT_ROOT, None, bend)
 

@@ -9,14 +9,16 @@ import numpy as np
 
 from symgmm.arrays import EPSILON, Floats, is_inside
 from symgmm.estimate.criterion import Criterion
+from symgmm.estimate.feasible import Feasible
 from symgmm.estimate.local import Local
-from symgmm.estimate.step import Subproblem
+from symgmm.estimate.surface import Surface
 from symgmm.estimate.whitening import column_lengths, length, nonzero
 
 # Shares of a standard error: a step that is worth taking, and one that no estimate may leave untaken.
 _NEGLIGIBLE = 1e-5
 _UNACCEPTABLE = 1e-2
 _MOST_STEPS = 30
+_UNLIKE = 1e4
 # A residual of nothing but rounding is a few units in the last place of its terms.
 _LAST_PLACES = 4 * EPSILON
 
@@ -29,21 +31,32 @@ def is_rough(local: Local) -> bool:
     return bool(np.any(np.abs(local.frame @ local.step) > _NEGLIGIBLE * np.sqrt(np.abs(local.variances))))
 
 
-def refined(criterion: Criterion, theta: Floats) -> Floats:
-    """After Newton steps, for as long as they shrink in any parameter. They need no comparison of values."""
+def refined(
+    criterion: Criterion, theta: Floats, surface: Surface | None = None, enough: Floats | float = 0.0
+) -> Floats:
+    """After Newton steps, while they shrink in any parameter and pass `enough`. They need no comparison of values."""
     evaluator, least = criterion.evaluator, np.full(len(theta), np.inf)
-    for _ in range(_MOST_STEPS):
-        here = criterion.expand(theta, True)
-        if here is None or not (step := Subproblem(here, nonzero(column_lengths(here.root))).step(np.inf)).regular:
+    binding, bounds = evaluator.binding, (evaluator.low, evaluator.high)
+    for count in range(_MOST_STEPS):
+        if (here := criterion.expand(theta, count > 0)) is None:
             break
-        change = evaluator.binding.moved(step.move)
-        near = length(here.ruler @ step.move) * here.precision < 1
-        if not (
-            near and np.any(np.abs(change) < least / 2) and is_inside(theta + change, evaluator.low, evaluator.high)
-        ):
+        scale = nonzero(column_lengths(here.root))
+        step = Feasible(here, scale, theta, binding, surface, None, ()).step(np.inf)
+        change, near = binding.moved(step.move), length(here.ruler @ step.move) * here.precision < 1
+        if not (step.regular and near and np.any((np.abs(change) < least / 2) & (np.abs(change) > enough))):
             break
-        theta, least = theta + change, np.minimum(least, np.abs(change))
+        there = theta + change if surface is None else surface.reach(theta + change, binding.moved(np.diag(1 / scale)))
+        if there is None or not is_inside(there, *bounds):
+            break
+        theta, least = there, np.minimum(least, np.abs(change))
     return theta
+
+
+def has_unlike_scales(local: Local) -> bool:
+    """Whether one standard error raises the criterion far more in some directions than in others."""
+    variances = local.spread.diagonal()
+    real = variances > local.floors(np.eye(len(variances)))
+    return bool(real.all() and variances.max() > _UNLIKE * variances.min())
 
 
 def _last_places(local: Local, theta: Floats, held: Sequence[int]) -> Floats:

@@ -5,6 +5,7 @@ A row with y = 1 has the log-likelihood log(p), which goes on rising past p = 1,
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,28 +14,28 @@ from symgmm.algebra.terms import ONE, Term
 from symgmm.arrays import Floats
 from symgmm.compiler.evaluator import Evaluator
 from symgmm.compiler.losses import Loss, LossEvaluator, LossPoint
-from symgmm.errors import EstimationError, counted
-from symgmm.estimate.local import ROUNDING, iterate
-from symgmm.language.model import Criterion, Range
+from symgmm.errors import counted
+from symgmm.estimate.local import ROUNDING
+from symgmm.language.model import Range
 
 # A search that presses against the end of the range stops about this close to it.
 _REACHED = 1e-9
 
 
-def refuse_out_of_range(evaluator: Evaluator[Any], written: Criterion, theta: Floats, stuck: bool = False) -> None:
-    """A search that is `stuck` is also refused where it has come up to the end of a range."""
-    for own in written.ranges:
+def out_of_range(evaluator: Evaluator[Any], ranges: Sequence[Range], theta: Floats, stuck: bool = False) -> str | None:
+    """The message of refusal, if a row is outside a range, or for a search that is `stuck`, at its end."""
+    for own in ranges:
         if _is_probability(own.fitted) or (not own.is_probability and _is_positive(own.fitted)):
             continue
         below, above = _rows_outside(evaluator, own, theta, _REACHED if stuck else -ROUNDING)
         if below or above:
             noun, link = ("probability", "`logistic` or `normcdf`") if own.is_probability else ("mean", "`exp`")
-            raise EstimationError(
+            return (
                 f"no estimate: the fit improves until the {noun} of `{own.response}` reaches {int(above > 0)}, in "
                 f"{counted(above or below, 'row')}, where no usual standard error holds; "
-                f"write a {noun} that cannot, as with {link}",
-                iterate(evaluator, theta),
+                f"write a {noun} that cannot, as with {link}"
             )
+    return None
 
 
 def _rows_outside(evaluator: Evaluator[Any], own: Range, theta: Floats, margin: float) -> tuple[int, int]:

@@ -16,9 +16,11 @@ from symgmm.estimate.explore import explore
 from symgmm.estimate.failures import failure
 from symgmm.estimate.gel import Gel
 from symgmm.estimate.gmm import standard_frame
+from symgmm.estimate.local import iterate
 from symgmm.estimate.outcome import Outcome, best, disagreement
+from symgmm.estimate.precision import refined
 from symgmm.estimate.quadratic import Quadratic
-from symgmm.estimate.ranges import refuse_out_of_range
+from symgmm.estimate.ranges import out_of_range
 from symgmm.estimate.restriction import Restriction
 from symgmm.estimate.search import tried, wants_more_starts
 from symgmm.estimate.solver import minimise
@@ -65,15 +67,15 @@ def restrict(
     outcome = best(valid or outcomes)
     if outcome.last is None and isinstance(criterion, Gel):
         return Restricted(outcome.theta, np.inf, (), None)
-    if not outcome.converged or not valid:
-        cause = failure(evaluator, outcome, "moments" if isinstance(evaluator, MomentEvaluator) else "loss")
-        raise EstimationError(f"under the hypothesis, {cause}", cause.last_iterate)
     written = restriction.estimate.setup.model.criterion
-    assert written is not None
-    try:
-        refuse_out_of_range(evaluator, written, outcome.theta)
-    except EstimationError as error:
-        raise EstimationError(f"under the hypothesis, {error}", error.last_iterate) from None
+    ranges = written.ranges if written else ()
+    if not outcome.converged or not valid:
+        cause = failure(evaluator, outcome, "moments" if isinstance(evaluator, MomentEvaluator) else "loss", ranges)
+        raise EstimationError(f"under the hypothesis, {cause}", cause.last_iterate)
+    if message := out_of_range(evaluator, ranges, outcome.theta):
+        raise EstimationError(f"under the hypothesis, {message}", iterate(evaluator, outcome.theta))
+    if restriction.has_unlike_scales and criterion is restriction.estimate.criterion and not outcome.edge:
+        outcome = replace(outcome, theta=refined(criterion, outcome.theta, surface, 1e-9 * restriction.errors))
     at = criterion.expand(outcome.theta, False)
     found = disagreement(valid, outcome, 2 * evaluator.nobs / criterion.dispersion, "the restricted criterion")
     warnings = found if not isinstance(criterion, Quadratic) and isinstance(evaluator, MomentEvaluator) else []
@@ -157,7 +159,7 @@ def improved(estimate: Estimate, restricted: Restricted) -> Estimate | None:
         raise EstimationError(f"the restricted fit beats the estimate, and from there {cause}", cause.last_iterate)
     start = ",".join(f"{name}={value:.6g}" for name, value in zip(estimate.evaluator.names, outcome.theta, strict=True))
     warning = (
-        "the restricted fit beat the estimate, which was a local minimum; `lr` uses the lower one, "
+        "the restricted fit beat the estimate, which was a local minimum; these tests use the lower one, "
         f"which `fit` reaches from the start {start}"
     )
     better = conclude(estimate.setup, outcome)

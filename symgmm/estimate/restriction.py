@@ -11,12 +11,14 @@ import numpy as np
 
 from symgmm.algebra.terms import Term, leaves
 from symgmm.arrays import Floats, is_inside
+from symgmm.compiler.losses import LossEvaluator
 from symgmm.compiler.of_parameters import ParameterFunctions, numerator
 from symgmm.errors import ModelError, Span, listing
 from symgmm.estimate.criterion import Criterion, Expansion
 from symgmm.estimate.estimate import Estimate
 from symgmm.estimate.local import Local, frame_of_root
 from symgmm.estimate.outcome import Outcome
+from symgmm.estimate.precision import has_unlike_scales
 from symgmm.estimate.solver import minimise
 from symgmm.estimate.starts import other_starts
 from symgmm.estimate.surface import Surface
@@ -76,8 +78,17 @@ class Restriction:
         return found
 
     @cached_property
+    def has_unlike_scales(self) -> bool:
+        """As in a sum of squares of equations in different units, where the solver's one yardstick fails."""
+        estimate = self.estimate
+        pooled = isinstance(estimate.evaluator, LossEvaluator) and not estimate.criterion.efficient
+        return pooled and not estimate.edge and has_unlike_scales(estimate.local)
+
+    @cached_property
     def frame(self) -> Floats:
-        """Directions in θ, each about one standard error long, in which the criterion rises alike."""
+        """Directions in θ, each about one standard error long, and orthogonal in the criterion's curvature."""
+        if self.has_unlike_scales:
+            return self.estimate.local.frame * np.sqrt(self.estimate.local.spread.diagonal())
         estimate, at = self.estimate, self._at_estimate
         frame = frame_of_root(estimate.evaluator, estimate.theta, at.root)
         unit = at.precision * length((at.ruler @ frame).ravel()) / np.sqrt(frame.shape[1])

@@ -16,40 +16,49 @@ from symgmm.language.model import Criterion
 _SMOOTHERS = ("sqrt", "pow", "log", "if", "min", "max", "abs", "logistic", "normcdf", "tanh", "atan")
 # Sampling error alone seldom makes the slope over a standard error differ from the derivative by this factor.
 _MOST_RATIO = 3.0
-_SIMPSON = np.array([1, 4, 2, 4, 1]) / 12
+_FEW_ROWS = 4
+# Shares of a standard error: the whole, and a part that is narrow enough for a smooth slope to follow Simpson's rule.
+_SHIFTS = (-1, -0.25, 0, 0.25, 1)
 
 
-def is_too_sharp(evaluator: Evaluator[Any], written: Criterion, theta: Floats, errors: Floats) -> bool:
+def is_too_sharp(evaluator: Evaluator[Any], written: Criterion, theta: Floats, cov: Floats) -> bool:
     """Compares each index's derivative of the scores or moments with their secant, summed over the rows.
 
-    A smooth model may differ in the two as well, but Simpson's rule then recovers each row's secant.
+    The derivative is far too large if a few rows lie in the bend, and far too small if none does. A smooth model can
+    differ in the two as well, but then many rows share the derivative, and Simpson's rule recovers the secant.
     """
     if not _may_be_sharp(written):
         return False
-    kernel, make, order = evaluator.kernel, evaluator.maker(np.nan_to_num(errors)), int(written.kind != "moment")
-    slopes = kernel.symbolic(order + 1)[order + 1]
-    keys = [key for key in slopes if key[-1] == key[order] or not order]
+    kernel, reaches, order = evaluator.kernel, _index_errors(evaluator, cov), int(written.kind != "moment")
+    keys = [key for key in kernel.symbolic(order + 1)[order + 1] if not order or key[1] == key[2]]
 
     def part(point: Point) -> Floats:
-        sums, reaches = np.zeros((len(keys), 4)), make(point.block).arguments
+        sums = np.zeros((len(keys), 7))
         for k in sorted({key[-1] for key in keys}):
-            reach, before, after = np.abs(reaches[k]), point.arguments[:k], point.arguments[k + 1 :]
-            moved = [kernel(order + 1, *before, point.arguments[k] + s * reach, *after) for s in np.linspace(-1, 1, 5)]
+            before, index, after = point.arguments[:k], point.arguments[k], point.arguments[k + 1 :]
+            moved = [kernel(order + 1, *before, index + shift * reaches[k], *after) for shift in _SHIFTS]
             for line, key in zip(sums, keys, strict=True):
                 if key[-1] == k:
-                    secant = point.full(moved[-1][order][key[:-1]] - moved[0][order][key[:-1]])
-                    tangents = [point.full(2 * reach * found[order + 1][key]) for found in moved]
-                    missed = np.abs(secant - _SIMPSON @ tangents)
-                    line += secant.sum(), tangents[2].sum(), missed.sum(), np.abs(secant).sum()
+                    values = [point.full(found[order][key[:-1]]) for found in moved]
+                    left, middle, right = (point.full(found[order + 1][key]) for found in moved[1:4])
+                    wide, narrow = ((values[-1 - j] - values[j]) / (-2 * _SHIFTS[j] * reaches[k]) for j in (0, 1))
+                    missed = np.abs(narrow - (left + 4 * middle + right) / 6)
+                    line[:3] += middle.sum(), np.abs(middle).sum(), middle @ middle
+                    line[3:] += wide.sum(), narrow.sum(), np.abs(narrow).sum(), missed.sum()
         return sums
 
-    if not keys:
-        return False
-    secant, tangent, missed, size = evaluator.sum(theta, part).T
+    tangent, gross_tangent, squares, wide, narrow, gross_narrow, missed = np.abs(evaluator.sum(theta, part)).T
     # Slopes of both signs cancel, and their sum then says little.
-    one_signed = np.abs(secant) > size / 2
-    unlike = (np.abs(tangent) > _MOST_RATIO * np.abs(secant)) | (np.abs(secant) > _MOST_RATIO * np.abs(tangent))
-    return bool(np.any(one_signed & unlike & (missed > size / 3)))
+    too_large = (tangent > _MOST_RATIO * wide) & (tangent > 0.9 * gross_tangent) & (tangent**2 < _FEW_ROWS * squares)
+    too_small = (narrow > _MOST_RATIO * tangent) & (narrow > 0.9 * gross_narrow) & (missed > gross_narrow / 2)
+    return bool(np.any(too_large | too_small))
+
+
+def _index_errors(evaluator: Evaluator[Any], cov: Floats) -> list[float]:
+    """The root mean square of each index's standard error over the rows."""
+    binding = evaluator.binding
+    wide = cov if binding.coefficients is None else binding.coefficients @ cov @ binding.coefficients.T
+    return [np.sqrt(abs(np.vdot(wide[own.columns, own.columns], own.survey.gram))) for own in binding.designs]
 
 
 def _may_be_sharp(written: Criterion) -> bool:

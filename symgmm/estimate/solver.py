@@ -204,8 +204,11 @@ class _Search:
         theta, value = (self.theta, self.here.value) if theta is None else (theta, self.here.value - step.gain)
         edge: tuple[int, ...] = ()
         if self.bounds:
-            gaps = np.minimum(theta - self.low, self.high - theta) * self._errors_per_unit()
-            edge = tuple(sorted({*dict(step.pins), *np.flatnonzero(gaps < 1e-7).tolist()}))
+            gaps = np.minimum(theta - self.low, self.high - theta)
+            # Beside an equation in large units every gap looks small, but an inner minimum no longer moves.
+            closing = gaps < 1e3 * np.abs(self.binding.moved(step.move)) + 1e-12 * np.abs(theta) + 1e-100
+            near = closing & (gaps * self._errors_per_unit() < 1e-7)
+            edge = tuple(sorted({*dict(step.pins), *np.flatnonzero(near).tolist()}))
         rounding = 16 * EPSILON * length(np.abs(self.here.root) @ self.evaluator.magnitudes(theta))
         inverse = self.binding.inverse_basis
         slopes = self.here.gradient if inverse is None else self.here.gradient @ inverse

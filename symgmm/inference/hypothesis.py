@@ -102,10 +102,16 @@ class _Test:
             edge = listing([self.estimate.evaluator.names[k] for k in self.unbounded])
             self._warn(f"it puts {edge} on the edge of its domain, so no χ² law applies")
         nearest = null = self._examined(self.points[0])
-        found = {"wald": self._wald(nearest)} if "wald" in names else {}
-        if "calpha" in names and self.at is not None:
-            found["calpha"] = self._calpha(self._examined(self.at))
-        restricted = self._restricted(nearest, bool(found)) if len(found) < len(names) else None
+        found = {"calpha": self._calpha(self._examined(self.at))} if "calpha" in names and self.at is not None else {}
+        # Where the estimate may be a local minimum, a restricted fit can show it, and Wald must see that too.
+        needy, doubtful = set(names) - {"wald", *found}, self.wanted.thorough and criterion.may_have_local_minima
+        restricted = None
+        if needy or ("wald" in names and doubtful):
+            restricted = self._restricted(nearest, len(needy) < len(names))
+        lowest = self._lowest(restricted) if {"wald", "lr"} & set(names) else self.estimate
+        if "wald" in names:
+            found["wald"] = self._wald(nearest, lowest if doubtful else self.estimate)
+        restricted = restricted if needy else None
         solved = restricted is not None and restricted.gradient is not None
         multipliers = None
         if restricted is not None and solved:
@@ -116,7 +122,7 @@ class _Test:
             if "calpha" in names and self.at is None:
                 found["calpha"] = self._calpha(null)
         if restricted is not None and "lr" in names:
-            found["lr"] = self._difference(null, restricted)
+            found["lr"] = self._difference(null, restricted, lowest)
         return Tested(
             self.hypothesis.text,
             {name: self._explained(name, found.get(name), null) for name in names},
@@ -179,6 +185,17 @@ class _Test:
     def _slopes(self, null: _NullPoint, theta: Floats | None = None) -> Floats:
         return self.restriction.written.linearised(null.theta if theta is None else theta)[1][null.kept]
 
+    def _lowest(self, restricted: Restricted | None) -> Estimate | None:
+        """The estimate, or a better one that the restricted fit leads to, or None if that leads to no minimum."""
+        try:
+            better = restricted and improved(self.estimate.fresh(), restricted)
+        except EstimationError as error:
+            self._warn(f"{finding(error)}, so `wald` and `lr` have no χ² law")
+            return None
+        if better is not None:
+            self._warn(better.warnings[-1])
+        return better or self.estimate
+
     def _is_inside(self, estimate: Estimate) -> bool:
         """The score-type statistics do not use the unrestricted estimate, and so hold even where it is on an edge."""
         if estimate.edge and self.restriction.on_edge(estimate.theta):
@@ -188,12 +205,12 @@ class _Test:
             return False
         return True
 
-    def _wald(self, null: _NullPoint) -> Statistic:
-        estimate, df = self.estimate, len(null.kept)
+    def _wald(self, null: _NullPoint, lowest: Estimate | None) -> Statistic:
+        estimate, df = lowest or self.estimate, len(null.kept)
         values, slopes = self.restriction.written.values(estimate.theta)[null.kept], self._slopes(null, estimate.theta)
         stat, degrees = statistics.wald(estimate.sampling, values, slopes), estimate.degrees(np.abs(slopes).sum(axis=0))
         law = ChiSquare(df) if degrees is None else FLaw(df, int(degrees))
-        lawful = self._is_inside(estimate) and null.lawful and stat >= -_ROUNDING
+        lawful = self._is_inside(estimate) and null.lawful and lowest is not None and stat >= -_ROUNDING
         return Statistic.under(law if lawful else None, stat, df, "Wald (3.10)", False)
 
     def _score(self, null: _NullPoint, restricted: Restricted, multipliers: Floats) -> dict[str, Statistic]:
@@ -234,17 +251,10 @@ class _Test:
             self._warn(f"a score-type statistic is undefined, since under the hypothesis {finding(error)}")
             return None
 
-    def _difference(self, null: _NullPoint, restricted: Restricted) -> Statistic:
-        estimate, lawful = self.estimate.fresh(), null.lawful
-        try:
-            if better := improved(estimate, restricted):
-                estimate = better
-                self._warn(better.warnings[-1])
-        except EstimationError as error:
-            self._warn(f"{finding(error)}, so `lr` has no χ² law, and `wald` is not at the minimum")
-            lawful = False
+    def _difference(self, null: _NullPoint, restricted: Restricted, lowest: Estimate | None) -> Statistic:
+        estimate = lowest or self.estimate
         difference, stat, law = Difference(estimate), estimate.distance(restricted.value), None
-        if self._is_inside(estimate) and lawful:
+        if self._is_inside(estimate) and null.lawful and lowest is not None:
             try:
                 law = difference.law(self._slopes(null), stat)
             except EstimationError as error:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from symgmm.algebra.terms import ONE, Term, column, total
+from symgmm.language.equations import linked_equations, parameters_by_equation
 from symgmm.language.model import Criterion
 from symgmm.proof.changes import Change
 from symgmm.proof.conditions import NONZERO, POSITIVE, stated
@@ -32,6 +33,7 @@ class Circumstances:
     mixes_residuals: bool = True
     same_dispersion: bool = True
     same_laws: bool = True
+    same_small_sample: bool = True
 
 
 def circumstances_of(findings: Findings, curvature: Curvature, clusters: Sequence[str]) -> Circumstances:
@@ -47,11 +49,12 @@ def circumstances_of(findings: Findings, curvature: Curvature, clusters: Sequenc
             flat=curvature.is_flat,
             same_first_objective=findings.same_first_objective,
             mixes_residuals=plain or _mixes_residuals(change, algebra, source, target),
-            same_dispersion=plain or _same_dispersion(findings, source, target),
+            same_dispersion=_same_equations(source, target) and (plain or _same_dispersion(findings, source, target)),
+            same_small_sample=_same_small_sample(source, target),
             same_laws=(source.information is None) == (target.information is None),
         )
     if a is None:
-        return Circumstances(obstacle, True)
+        return Circumstances(obstacle, True, same_small_sample=_same_small_sample(source, target))
     old, new = source.conditions, target.conditions
     instruments = zip(
         change.levelled([c.instrument for c in old]), change.pulled([c.instrument for c in new]), strict=True
@@ -69,7 +72,22 @@ def circumstances_of(findings: Findings, curvature: Curvature, clusters: Sequenc
         algebra.form(x) and algebra.form(y / x).has("column") for x, y in dict.fromkeys(residuals)
     )
     constant = not any(cell.has("param") for row in a for cell in row)
-    return Circumstances(obstacle, is_identity(a), constant, same, keeps)
+    return Circumstances(
+        obstacle, is_identity(a), constant, same, keeps, same_small_sample=_same_small_sample(source, target)
+    )
+
+
+def _same_equations(source: Criterion, target: Criterion) -> bool:
+    """Whether the equations hold as many parameters as before, and are linked as before."""
+    old, new = (([*map(len, parameters_by_equation(each))], linked_equations(each)) for each in (source, target))
+    return old == new
+
+
+def _same_small_sample(source: Criterion, target: Criterion) -> bool:
+    """`small` corrects each parameter by its equation's size, so a map must not mix parameters of unlike ones."""
+    sizes = [len(own) for own in parameters_by_equation(source)]
+    even = all(len({sizes[k] for k in group}) == 1 for group in linked_equations(source))
+    return even and _same_equations(source, target)
 
 
 def _obstacle(
@@ -124,8 +142,9 @@ def _same_dispersion(findings: Findings, source: Criterion, target: Criterion) -
     old, new = change.levelled(mean_parts(source)), change.pulled(mean_parts(target))
     if len(old) != len(new):
         return False
-    return all(region.vanishes(b - a) for a, b in zip(old, new, strict=True)) or region.vanishes(
-        pearson(new) - pearson(old)
+    # Several responses each have their own, so an equal total is not enough.
+    return all(region.vanishes(b - a) for a, b in zip(old, new, strict=True)) or (
+        len(source.responses) == 1 and region.vanishes(pearson(new) - pearson(old))
     )
 
 

@@ -76,6 +76,8 @@ class _Table:
     def of_form(self, stat: str, guarantee: Guarantee) -> Guarantee:
         if guarantee.holds and stat == "wald" and not self.forms.canonical:
             return Guarantee(False, "a hypothesis does not keep its canonical form (4.8)")
+        if guarantee.holds and stat == "wald" and self.options["small"] and not self.found.same_small_sample:
+            return Guarantee(False, "`small` counts each equation's own parameters, which the map may mix")
         if guarantee.holds and stat in _SCORE_TYPE and not self.forms.regular:
             return Guarantee(False, "Proposition 4.1 needs both forms of each hypothesis to be regular")
         return guarantee

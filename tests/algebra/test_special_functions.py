@@ -130,7 +130,9 @@ def test_truth_values(name):
         assert (
             at(term, *point) == at(compiled, *point) == int(entry.meaning(*map(sp.Integer, point[:count]))) == expected
         )
-    assert np.isnan(at(term, np.nan, 1))
+    # A known operand that settles `and` or `or` makes the missing one needless.
+    with_missing = [at(term, np.nan, other) for other in (0, 2)]
+    np.testing.assert_array_equal(with_missing, {"and": [0, np.nan], "or": [np.nan, 1]}.get(name, [np.nan] * 2))
 
 
 @pytest.mark.parametrize("order", range(4))

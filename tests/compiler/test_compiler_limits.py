@@ -3,6 +3,7 @@
 import pytest
 
 import symgmm
+from symgmm.language import limits
 
 DATA = {"x": [0.1, 0.5, 0.7], "y": [1.0, 2.0, 2.5]}
 
@@ -30,3 +31,10 @@ def test_what_expands_too_far_is_refused(body):
 def test_deep_sums_are_no_burden():
     fit = symgmm.parse("param a\nmoment y - " + "(" * 150 + "a" + " + 1)" * 150).fit(DATA)
     assert fit.params["a"] == pytest.approx(5.5 / 3 - 150)
+
+
+def test_derivatives_that_grow_too_large_are_refused(monkeypatch):
+    monkeypatch.setattr(limits, "DERIVATIVE_WORK", 500)
+    nodes = ", ".join(str(k / 7) for k in range(12))
+    with pytest.raises(symgmm.ModelError, match="too large to differentiate"):
+        symgmm.parse(f"param a, b\nlet P = normcdf(a * x + b * [{nodes}])\nloglik log(P'lag(P))").fit(DATA)
