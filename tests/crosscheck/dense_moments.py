@@ -117,7 +117,8 @@ class MomentFit(DenseFit):
         return (short - long) / len(equation.excluded) / (long / (self.n - Z.shape[1]))
 
     def restricted_tests(self, null):
-        point = minimise_under(null, self.criterion, self.theta, self.curvature)
+        # From the truth, since a poor first weight can leave the estimate nearer another branch of a curved null.
+        point = minimise_under(null, self.criterion, self.draw.start, self.curvature)
         n, P, D, J = self.n, derivative(null.psi, point), self.D(point), self.J(point)
         S = self.I(point)
         local = inverse(S) if self.method == "onestep" else self.efficient_weight(point)

@@ -53,11 +53,11 @@ def worth(cell, missing):
     return len(pairs_of(cell) & missing) / (1 + len(SLOW & cell.items()) * len(SYSTEMS[cell["system"]]))
 
 
-def covering_cells(keep=lambda cell: True):
-    """`keep` narrows the grid. Like a refusal, it may read one trailing axis at a time."""
+def covering_cells(keep=lambda cell: True, crossed=lambda a, b: True):
+    """`keep` narrows the grid. Like a refusal, it may read one trailing axis at a time. `crossed` picks axes."""
     rng, all_choices = random.Random(0), list(branches(keep))
     # Sorted, since the order of a set of strings changes from run to run.
-    wanted = sorted(possible_pairs(all_choices), key=repr)
+    wanted = sorted((pair for pair in possible_pairs(all_choices) if crossed(pair[0][0], pair[1][0])), key=repr)
     missing, cells = {*wanted, *((second, first) for first, second in wanted)}, []
     for (a, x), (b, y) in sorted(wanted, key=urgency):
         if ((a, x), (b, y)) in missing:
