@@ -27,6 +27,11 @@ class Covariance(ABC):
     nobs: int
     center: bool
 
+    @property
+    def may_cancel(self) -> bool:
+        """Whether the products of different rows can cancel the rows' own squares in every direction at once."""
+        return False
+
     @abstractmethod
     def _part(self, block: Block, columns: Columns) -> Any:
         """What a block contributes, in a form that adds up."""
@@ -103,6 +108,10 @@ class Clustered(Covariance):
     """One-way, or multiway by inclusion and exclusion (Cameron, Gelbach and Miller 2011)."""
 
     groupings: Sequence[Grouping]
+
+    @property
+    def may_cancel(self) -> bool:
+        return len(self.groupings) > 1
 
     def _part(self, block: Block, columns: Columns) -> tuple[Any, ...]:
         pairs = zip(block.groups, self.groupings, strict=True)

@@ -12,9 +12,10 @@ import numpy as np
 from symgmm.arrays import Floats
 from symgmm.compiler.evaluator import Evaluator
 from symgmm.errors import EstimationError, listing
+from symgmm.estimate.covariance import Robust
 from symgmm.estimate.criterion import Criterion
 from symgmm.estimate.jumps import refuse_corners
-from symgmm.estimate.local import Local, iterate
+from symgmm.estimate.local import CANCELLED, Local, iterate
 from symgmm.estimate.outcome import Outcome
 from symgmm.estimate.precision import is_rough, refined, unsolved, with_rounding
 from symgmm.estimate.ranges import out_of_range
@@ -124,6 +125,10 @@ def conclude(setup: Setup, outcome: Outcome, warnings: Sequence[str] = ()) -> Es
     if not setup.perfect:
         refuse_corners(evaluator, written, theta, local.frame @ local.spread @ local.frame.T)
     local = with_rounding(local, theta, edge, solved)
+    if criterion.covariance.may_cancel and not criterion.efficient:
+        by_row = copy(criterion)
+        by_row.covariance = Robust(evaluator.nobs, False)
+        local = replace(local, noise=local.noise + CANCELLED * by_row.for_errors(theta, setup.options, edge).spread)
     factor, degrees = small_sample(written, setup.options, evaluator)
     cov, found = _covariance(setup, local, edge)
     return Estimate(
@@ -146,7 +151,7 @@ def _covariance(setup: Setup, local: Local, edge: Sequence[int]) -> tuple[Floats
     cov, variances, floors = (cov + cov.T) / 2, cov.diagonal(), local.floors(local.frame)
     if setup.perfect:
         return cov * np.nan, ["the model fits perfectly, to rounding error, so it has no standard errors or tests"]
-    unit = "cluster" if setup.options.cov == "cluster" else "row"
+    unit = {"cluster": "cluster", "hac": "run of rows within the bandwidth"}.get(setup.options.cov, "row")
     reasons: list[tuple[list[Any], str]] = [
         (
             list(edge),
@@ -160,7 +165,7 @@ def _covariance(setup: Setup, local: Local, edge: Sequence[int]) -> tuple[Floats
         (
             [k for k in np.flatnonzero(np.abs(variances) <= floors) if k not in edge],
             "this covariance estimator gives {} a variance of 0, to rounding error, and so no standard error or "
-            f"p-value: each {unit} that bears on it is fitted exactly, as when it rests on a single {unit}",
+            f"p-value: the fit is exact in each {unit} that bears on it, as when there is only one",
         ),
     ]
     for lacking, _ in reasons:

@@ -50,6 +50,11 @@ class Hac(Covariance):
     def reach(self) -> int:
         return math.floor(min(self.span, self.bandwidth * KERNELS[self.kernel].support))
 
+    @property
+    def may_cancel(self) -> bool:
+        """With full weight at every lag, I is the square of sums that the estimate may have set to 0."""
+        return bool(self.reach == self.span and self.weight(np.array([float(self.span)]))[0] > 1 - 1e-9)
+
     def weight(self, lags: Floats) -> Floats:
         return KERNELS[self.kernel].weight(lags / self.bandwidth)
 

@@ -69,6 +69,8 @@ class Objective(Criterion):
         values = np.where(np.abs(values) <= 2 * EPSILON * np.abs(values).max(), 0.0, values)
         axes = vectors.T * scale * hessian.any(axis=0)
         root, bend = np.sqrt(np.abs(values))[:, None] * axes, 2 * (axes.T * np.minimum(values, 0)) @ axes
+        if not np.isfinite(np.vdot(root, root) + bend.sum()):
+            return None
         return Expansion(value, gradient, root, root, precision, FLAT_ROOT, None, bend)
 
     def _frame(self, theta: Floats, information: str, held: Sequence[int]) -> tuple[Floats, Floats, Floats]:

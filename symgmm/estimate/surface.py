@@ -45,6 +45,8 @@ class Surface:
             room = np.minimum(theta - self.low, self.high - theta) / nonzero(column_lengths(metric.T))
             shaped = metric * np.minimum(room, 1)[:, None]
             sizes = nonzero(column_lengths((slopes @ shaped).T))
+            if not np.isfinite(sizes.sum() + (slopes @ shaped).sum() + (values / sizes).sum()):
+                return None
             move = -shaped @ _shortest(slopes @ shaped / sizes[:, None], values / sizes)
             consistent = np.all(
                 np.abs(values + slopes @ move) <= 1e-3 * np.abs(values).max() + self._noise(theta, slopes)

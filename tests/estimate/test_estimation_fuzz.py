@@ -1,10 +1,13 @@
-"""Generated models, options and hypotheses on awkward data end in a result or in a message, never in a traceback."""
+"""Generated models, options and hypotheses on awkward data end in a result or in a known refusal.
+
+The numbers are checked in `tests/crosscheck`. Here the models are too wild to have a reference.
+"""
 
 import json
 import os
 import random
+import re
 import time
-from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -31,6 +34,19 @@ COVARIANCES = [
 ]  # fmt: skip
 HYPOTHESES = ["a = 0", "a = b", "a * b = 1", "a / b = 2, a = 1", "log(a) = 1", "a^2 = 4", "a = 1e9", "abs(a) = b"]
 
+# What may be wrong with a generated model or question. Any other message fails the test.
+NO_FIT = re.compile(
+    "not identified|no estimate|separation|no root of the moments was found|no convergence|is undefined|convex hull"
+    "|weight matrix is singular|fitted `variance`|corner|jumps|could not settle|does not settle|`prewhite` fails"
+    "|runs on smoothed moments|runs on cluster sums|no `classical` form|no smoothing of the moments"
+    "|cannot identify|needs more rows|overflow|divides by zero|derivatives are not finite|are collinear"
+)
+NO_ANSWER = re.compile(
+    "may use only parameters|variance parameter|nothing satisfies|holds nowhere|under the hypothesis"
+    "|`moment` conditions|no spare moments|nothing to test|no confidence set|no standard error|no law|no p-value"
+    f"|restricted fit beats|{NO_FIT.pattern}"
+)
+
 
 def expression(rng, depth):
     if depth == 0:
@@ -51,9 +67,11 @@ def exercise(seed):
     methods = ["twostep", "onestep", "iterated", "cue", "el", "et"] if "moment" in body else [None]
     try:
         fit = symgmm.parse(text).fit(frame, method=rng.choice(methods), **rng.choice(COVARIANCES))
-    except symgmm.SymgmmError:
+    except symgmm.SymgmmError as error:
+        assert NO_FIT.search(str(error)), text
         return False
     assert np.isfinite(fit.params).all(), text
+    assert (fit.std_errors > 0).all() or fit.warnings, text
     questions = [
         lambda: fit,
         lambda: fit.test(rng.choice(HYPOTHESES)),
@@ -61,8 +79,11 @@ def exercise(seed):
         lambda: fit.confset("a", stat=rng.choice(["lr", "score", "wald", "s"])) if seed % 4 == 0 else fit,
     ]
     for question in questions:
-        with suppress(symgmm.SymgmmError):
+        try:
             result = question()
+        except symgmm.SymgmmError as error:
+            assert NO_ANSWER.search(str(error)), text
+        else:
             assert json.loads(result.to_json())["schema"] == 1 and str(result), text
     return True
 
@@ -72,4 +93,4 @@ def test_no_traceback():
     end, fitted = time.monotonic() + float(os.environ.get("SYMGMM_FUZZ_SECONDS", 0)), []
     while len(fitted) < 20 or time.monotonic() < end:
         fitted.append(exercise(len(fitted)))
-    assert any(fitted) and not all(fitted)
+    assert 0.4 < np.mean(fitted) < 1

@@ -110,3 +110,11 @@ def test_a_smooth_model_with_wide_errors_is_accepted(seed):
     for body in ("loglik y * log(p) + (1 - y) * log(1 - p)", "moment (y - p) * [1, year]"):
         fit = symgmm.parse(f"param a, b\nlet p = logistic(a + b * year)\n{body}").fit({"year": year, "y": y})
         assert_allclose(fit.params, peer.params, 1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("body", SATURATED[:3])
+def test_a_kernel_that_takes_in_every_row_leaves_only_rounding(body, seed):
+    model = symgmm.parse(f"let X = [1, x]\nparam b[X]\n{body.replace('y', 'size')}")
+    fit = model.fit(instrumented(100, seed), cov="hac", kernel="truncated", lags=100)
+    assert fit.std_errors.isna().all() and "variance of 0" in fit.warnings[-1]

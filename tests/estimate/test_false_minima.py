@@ -140,3 +140,15 @@ def test_a_probability_or_mean_at_the_end_of_its_range_is_named(body, words):
 def test_a_failed_search_claims_no_more_than_it_saw():
     with pytest.raises(symgmm.EstimationError, match="no root of the moments was found"):
         symgmm.parse("param a = 1\nmoment w + a^2").fit(counts(0))
+
+
+def test_restricted_searches_survive_starts_where_the_curvature_overflows():
+    random = np.random.default_rng(0)
+    x, w = random.normal(size=(2, 500))
+    y1, y2 = random.gamma(3, np.exp([0.4 + 0.5 * x - 0.6 * w, 0.7 + 0.5 * x]) / 3)
+    data = {"x": x, "w": w, "y1": y1, "y2": y2}
+    fit = symgmm.parse("param a, b, s in (0, inf)\nloglik y2 ~ gamma(exp(a + b * x), s)").fit(data)
+    assert_allclose(fit.confset("b").intervals[0], fit.conf_int().loc["b"], 0.01)
+    means = "mean y1 = exp(a + b * x + c * w)\nmean y2 = exp(d + b * x)\nfamily gamma"
+    tests = symgmm.parse(f"param a, b, c, d\n{means}").fit(data).test("b + 2 * c = -0.7, c = -0.6")
+    assert tests["lr"].pvalue == pytest.approx(tests["wald"].pvalue, abs=0.05)
