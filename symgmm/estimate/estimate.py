@@ -12,14 +12,14 @@ import numpy as np
 from symgmm.arrays import Floats
 from symgmm.compiler.evaluator import Evaluator
 from symgmm.errors import EstimationError, listing
-from symgmm.estimate.covariance import Robust
 from symgmm.estimate.criterion import Criterion
 from symgmm.estimate.jumps import refuse_corners
-from symgmm.estimate.local import CANCELLED, Local, iterate
+from symgmm.estimate.local import Local, iterate
 from symgmm.estimate.outcome import Outcome
 from symgmm.estimate.precision import is_rough, refined, unsolved, with_rounding
 from symgmm.estimate.ranges import out_of_range
 from symgmm.estimate.small_sample import small_sample
+from symgmm.estimate.standard_errors import covariance_of
 from symgmm.language.model import CheckedModel
 from symgmm.language.options import Options
 
@@ -124,13 +124,14 @@ def conclude(setup: Setup, outcome: Outcome, warnings: Sequence[str] = ()) -> Es
             )
     if not setup.perfect:
         refuse_corners(evaluator, written, theta, local.frame @ local.spread @ local.frame.T)
-    local = with_rounding(local, theta, edge, solved)
-    if criterion.covariance.may_cancel and not criterion.efficient:
-        by_row = copy(criterion)
-        by_row.covariance = Robust(evaluator.nobs, False)
-        local = replace(local, noise=local.noise + CANCELLED * by_row.for_errors(theta, setup.options, edge).spread)
+    local = with_rounding(criterion, setup.options, local, theta, edge, solved)
     factor, degrees = small_sample(written, setup.options, evaluator)
-    cov, found = _covariance(setup, local, edge)
+    cov, found = covariance_of(local, evaluator.names, edge, setup.options.cov)
+    if setup.perfect:
+        cov, found = (
+            cov * np.nan,
+            ["the model fits perfectly, to rounding error, so it has no standard errors or tests"],
+        )
     return Estimate(
         setup,
         theta,
@@ -143,34 +144,6 @@ def conclude(setup: Setup, outcome: Outcome, warnings: Sequence[str] = ()) -> Es
         (*setup.warnings, *warnings, *found),
         degrees,
     )
-
-
-def _covariance(setup: Setup, local: Local, edge: Sequence[int]) -> tuple[Floats, list[str]]:
-    """With NaN for each parameter that has no standard error, and the reasons."""
-    cov, names = local.frame @ local.spread @ local.frame.T, setup.criterion.evaluator.names
-    cov, variances, floors = (cov + cov.T) / 2, cov.diagonal(), local.floors(local.frame)
-    if setup.perfect:
-        return cov * np.nan, ["the model fits perfectly, to rounding error, so it has no standard errors or tests"]
-    unit = {"cluster": "cluster", "hac": "run of rows within the bandwidth"}.get(setup.options.cov, "row")
-    reasons: list[tuple[list[Any], str]] = [
-        (
-            list(edge),
-            "the estimate of {} lies on the edge of its domain, where no usual standard error holds; "
-            "the others take it as fixed there",
-        ),
-        (
-            [k for k in np.flatnonzero(variances < -floors) if k not in edge],
-            "this covariance estimator gives {} a negative variance, and so no standard error",
-        ),
-        (
-            [k for k in np.flatnonzero(np.abs(variances) <= floors) if k not in edge],
-            "this covariance estimator gives {} a variance of 0, to rounding error, and so no standard error or "
-            f"p-value: the fit is exact in each {unit} that bears on it, as when there is only one",
-        ),
-    ]
-    for lacking, _ in reasons:
-        cov[lacking] = cov[:, lacking] = np.nan
-    return cov, [reason.format(listing([names[k] for k in lacking])) for lacking, reason in reasons if lacking]
 
 
 def reported(estimate: Estimate) -> Floats:

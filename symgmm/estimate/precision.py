@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
 from symgmm.arrays import EPSILON, Floats, is_inside
+from symgmm.estimate.covariance import Robust
 from symgmm.estimate.criterion import Criterion
 from symgmm.estimate.feasible import Feasible
-from symgmm.estimate.local import Local
+from symgmm.estimate.local import CANCELLED, Local
 from symgmm.estimate.surface import Surface
 from symgmm.estimate.whitening import column_lengths, length, nonzero
+from symgmm.language.options import Options
 
 # Shares of a standard error: a step that is worth taking, and one that no estimate may leave untaken.
 _NEGLIGIBLE = 1e-5
@@ -66,10 +69,17 @@ def _last_places(local: Local, theta: Floats, held: Sequence[int]) -> Floats:
     return _LAST_PLACES * np.abs(np.linalg.inv(frame / sizes[:, None])) @ np.abs(np.delete(theta, list(held)) / sizes)
 
 
-def with_rounding(local: Local, theta: Floats, held: Sequence[int], solved: bool) -> Local:
+def with_rounding(
+    criterion: Criterion, options: Options, local: Local, theta: Floats, held: Sequence[int], solved: bool
+) -> Local:
     """Adds the variance that the error in θ could give on its own. If `solved`, the gradient is all such error."""
     floors = _last_places(local, theta, held) + (10 * np.abs(local.step) if solved else 0.0)
-    return replace(local, noise=np.diag(floors**2) + (0.0 if local.noise is None else local.noise))
+    noise = np.diag(floors**2) + (0.0 if local.noise is None else local.noise)
+    if criterion.covariance.may_cancel and not criterion.efficient:
+        by_row = copy(criterion)
+        by_row.covariance = Robust(local.nobs, False)
+        noise += CANCELLED * by_row.for_errors(theta, options, held).spread
+    return replace(local, noise=noise)
 
 
 def unsolved(local: Local, theta: Floats, held: Sequence[int]) -> list[int]:

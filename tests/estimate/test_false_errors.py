@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from samples import instrumented
 
-import symgmm
+import symgmm.language.limits  # It raises the recursion limit, which Hypothesis wants done before a test.
 
 SATURATED = [
     "mean y = X'b",
