@@ -28,7 +28,11 @@ def inverse(matrix):
 def minimise(function, point, curvature):
     """Newton steps from a rough Hessian, which BFGS corrects, until the gradient is lost in rounding."""
     value, slope = function(point), derivative(function, point)
-    for _ in range(200):
+    for count in range(1, 400):
+        if count % 40 == 0:
+            # Corrections made far from the minimum can spoil the Hessian for good.
+            sizes, axes = np.linalg.eigh(hessian(function, point))
+            curvature = axes * np.abs(sizes) @ axes.T
         step = -inverse(curvature) @ slope
         if not np.isfinite(step).all():
             break

@@ -8,8 +8,10 @@ from dense_statistics import DenseFit, c_alpha, chi2, lagrange, quadratic
 
 
 class MomentFit(DenseFit):
-    def __init__(self, draw):
+    def __init__(self, draw, rivals=()):
+        """`rivals` are further starts, from which a lower minimum wins."""
         super().__init__(draw)
+        self.rivals = rivals
         self.blocks = [(equation, block) for equation in draw.equations for block in draw.design.blocks]
         instruments = [block.instruments(equation) for equation, block in self.blocks]
         self.Z = np.hstack(instruments)
@@ -71,7 +73,7 @@ class MomentFit(DenseFit):
 
         J = self.J(start)
         self.W, self.criterion, self.curvature = W, criterion, 2 * J.T @ W @ J
-        self.theta = minimise(criterion, start, self.curvature)
+        self.theta = min((minimise(criterion, point, self.curvature) for point in (start, *self.rivals)), key=criterion)
 
     def estimate(self):
         initial = self.options.get("initial", "instruments")

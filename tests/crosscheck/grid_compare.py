@@ -121,8 +121,10 @@ def check(draw):
     if refusals(draw.cell):
         check_refusal(draw, ledger)
         return ledger
-    dense = reference(draw)
     with draw.fitted() as fit, np.errstate(all="ignore"):
+        # The reference starts from the truth alone, so it must be shown another minimum to judge which is lower.
+        several = draw.design.blocks and any("several local minima" in warning for warning in fit.warnings)
+        dense = MomentFit(draw, [theta_of(draw, fit.params)]) if several else reference(draw)
         compare_fit(draw, fit, dense, ledger)
         compare_tests(draw, fit, dense, ledger)
         if draw.cell["confset"]:

@@ -89,7 +89,7 @@ def main():
         tally = show(Draw(covering_cells()[arguments.cell], arguments.cell))
     else:
         tally = sweep(arguments)
-    return int(bool(tally["disagreed"] or tally["raised"]))
+    return int(bool(tally["disagreed"] or tally["raised"] or tally["no reference"]))
 
 
 if __name__ == "__main__":
