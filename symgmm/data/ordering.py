@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,8 +11,11 @@ import numpy as np
 
 from symgmm.arrays import Integers
 from symgmm.data.table import Categories, Periods
-from symgmm.errors import DataError
+from symgmm.errors import DataError, counted
 from symgmm.language.model import CheckedModel
+
+# The share of gaps that may be shorter than the usual one.
+_RARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -38,18 +42,23 @@ class Ordering:
 
 
 class Spacing(NamedTuple):
-    """The fewest periods between two rows of one unit, or None where no unit has two. `column` holds the times."""
+    """The least usual number of periods between a unit's rows, or None where no unit has two.
+
+    `column` holds the times, and `closer` counts the rare gaps that are shorter.
+    """
 
     column: str
     in_panel: bool
     gap: int | None
+    closer: int
 
     @property
     def finding(self) -> str:
         if self.gap is None:
             return f"{'no unit has' if self.in_panel else 'there are not'} two rows with a `{self.column}`"
         rows = "a unit's rows" if self.in_panel else "the rows"
-        return f"{rows} are at least {self.gap:,} periods of `{self.column}` apart"
+        but = f", but for {counted(self.closer, 'pair')}" if self.closer else ""
+        return f"{rows} are at least {self.gap:,} periods of `{self.column}` apart{but}"
 
     @property
     def advice(self) -> str:
@@ -62,18 +71,24 @@ class Spacing(NamedTuple):
         )
 
 
-def least_gap(clock: Integers, span: int) -> int | None:
-    """Between rows of one unit, for a sorted clock."""
-    gap = int(np.diff(clock).min(initial=span + 1))
-    return gap if gap <= span else None
+def gaps_in(clock: Integers, span: int) -> Counter[int]:
+    """How often each number of periods lies between successive rows of one unit, for a sorted clock."""
+    gaps = np.diff(clock)
+    longer, counts = np.unique(gaps[(gaps > 1) & (gaps <= span)], return_counts=True)
+    return +Counter({1: int(np.count_nonzero(gaps == 1)), **dict(zip(longer.tolist(), counts.tolist(), strict=True))})
 
 
-def spacing_of(model: CheckedModel, gaps: Iterable[int | None]) -> Spacing | None:
-    """From the least gap in each part of the rows. None without `time` or `panel`."""
+def spacing_of(model: CheckedModel, parts: Iterable[Counter[int]]) -> Spacing | None:
+    """From the gaps in each part of the rows. None without `time` or `panel`."""
     if model.time is None:
         return None
     written = next(node.parts[-1].text for node in model.statements if node.kind in ("time", "panel"))
-    return Spacing(written, model.unit is not None, min(filter(None, gaps), default=None))
+    gaps, closer = sum(parts, Counter[int]()), 0
+    for gap in sorted(gaps):
+        if closer + gaps[gap] > _RARE * gaps.total():
+            return Spacing(written, model.unit is not None, gap, closer)
+        closer += gaps[gap]
+    return Spacing(written, model.unit is not None, None, 0)
 
 
 def unit_stride(span: int, units: int) -> int:

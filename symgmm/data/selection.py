@@ -15,7 +15,7 @@ from symgmm.arrays import Floats, Integers, Mask
 from symgmm.data.dropped import OUTSIDE_SAMPLE, ZERO_WEIGHT, count_dropped, loss_warnings
 from symgmm.data.frame import Frame
 from symgmm.data.levels import levels_choose_rows, waits_for_levels, with_levels
-from symgmm.data.ordering import Spacing, least_gap, spacing_of
+from symgmm.data.ordering import Spacing, gaps_in, spacing_of
 from symgmm.data.sample import Sample, clusterings
 from symgmm.data.screening import Fault, FaultyRows, Screen, inputs
 from symgmm.data.table import Categories, Table
@@ -38,7 +38,7 @@ def select(
     screen = Screen(frame, terms)
     kept, reasons = keep_rows(screen, keys)
     ordering = frame.ordering
-    gaps = [least_gap(ordering.clock, ordering.span)] if ordering and not np.any(kept) else []
+    gaps = [gaps_in(ordering.clock, ordering.span)] if ordering and not np.any(kept) else []
     dropped = count_dropped(reasons, table.origin, frame.count, lag_spacing(model, gaps), frame.warnings)
     rows = _in_time_order(frame, kept)
     factors = {term: _present(frame.categories(term), rows) for term in inputs(terms)[1]}
@@ -72,7 +72,7 @@ def select(
         ),
         watched=not small,
         sums=list(screen.sums.values()) if kept is True and isinstance(rows, slice) else None,
-        spacing=spacing_of(model, [least_gap(clock, ordering.span)] if ordering and clock is not None else []),
+        spacing=spacing_of(model, [gaps_in(clock, ordering.span)] if ordering and clock is not None else []),
         timeline=frame.timeline(),
     )
 
@@ -93,7 +93,7 @@ def meet_columns(
     return model, [_cluster_term(model, name) for name in clusters], warnings
 
 
-def lag_spacing(model: CheckedModel, gaps: Iterable[int | None]) -> Spacing | None:
+def lag_spacing(model: CheckedModel, gaps: Iterable[Counter[int]]) -> Spacing | None:
     """The spacing of the table's rows, if lags or leads depend on it."""
     columns = leaves([*row_terms(model), *filter(None, [model.sample])], "column")
     return spacing_of(model, gaps) if any(leaf.value[1] for leaf in columns) else None

@@ -17,6 +17,8 @@ from symgmm.errors import DataError
 _MOST_TIMES = 10_000
 # Months differ in length by a tenth, and no two frequencies are closer than days and trading days.
 _LENGTH_TOLERANCE = 0.2
+# Over a few periods, one long weekend can make the mean trading day this many times as long.
+_FEW_PERIODS, _LONG_WEEKEND = 15, 3.7
 
 
 class Timeline(NamedTuple):
@@ -41,7 +43,7 @@ class Timeline(NamedTuple):
         codes, firsts = np.unique(found.codes, return_index=True)
         texts = [column.cell(row) for row in firsts[codes >= 0].tolist()]
         joint, known = _counted([*self.texts, *texts], dates), len(self.texts)
-        if joint is not None and np.ptp(joint[:known] - self.counts) == 0:
+        if joint is not None and np.ptp(joint[:known] - self.counts) == 0 and self._keeps_pace(texts, joint[known:]):
             by_code = np.zeros(len(found.levels) + 1, np.int64)
             by_code[codes[codes >= 0]] = joint[known:]
             return Periods(by_code[found.codes], found.codes < 0)
@@ -59,8 +61,17 @@ class Timeline(NamedTuple):
             )
         return own
 
+    def _keeps_pace(self, texts: Sequence[str], counts: Integers) -> bool:
+        """A calendar of trading days would take the days between weekly rows for holidays, and weekends for rare."""
+        order = np.argsort(counts)
+        lengths = self._period_length(), Timeline([texts[k] for k in order], counts[order].tolist())._period_length()
+        if lengths[0] is None or lengths[1] is None:
+            return True
+        ratio = lengths[1] / lengths[0]
+        return abs(ratio - 1) < _LENGTH_TOLERANCE or (int(np.ptp(counts)) < _FEW_PERIODS and ratio < _LONG_WEEKEND)
+
     def _period_length(self) -> float | None:
-        if len(self.texts) < 2:
+        if len(set(self.counts)) < 2:
             return None
         first, last = in_years(self.texts[0]), in_years(self.texts[-1])
         return None if first is None or last is None else (last - first) / (self.counts[-1] - self.counts[0]) or None

@@ -11,7 +11,7 @@ from symgmm.compiler.evaluator import Evaluator
 from symgmm.errors import EstimationError, listing
 from symgmm.estimate.identification import flat_everywhere
 from symgmm.estimate.jumps import NO_CURVATURE
-from symgmm.estimate.local import flat_directions, iterate, unidentified
+from symgmm.estimate.local import flat_directions, flat_parameters, iterate, unidentified
 from symgmm.estimate.outcome import Outcome
 from symgmm.estimate.ranges import out_of_range
 from symgmm.estimate.runaways import runaways
@@ -62,8 +62,14 @@ def failure(evaluator: Evaluator[Any], outcome: Outcome, kind: str, ranges: Sequ
         message = f"{lead}: the fit keeps improving towards the edge of the domain of {edge}"
     elif kind == "root" and not evaluator.kernel.is_linear:
         message = f"{lead}: from every start tried, they stay away from 0, at best at {_at(names, theta)}"
-    elif flat.size:
+    elif flat.size and (evaluator.kernel.is_linear or evaluator.kernel.has_switches):
         return unidentified(evaluator, theta, flat)
+    elif flat.size:
+        still = listing([names[k] for k in flat_parameters(evaluator, theta, flat)], 12)
+        message = (
+            f"{lead}: the best point found, {_at(names, theta)}, is flat in {still}, which may be not identified "
+            "in these data; try other starts, or a simpler model"
+        )
     elif evaluator.kernel.has_switches:
         message = (
             NO_CURVATURE

@@ -12,6 +12,7 @@ from symgmm.compiler.evaluator import Evaluator
 from symgmm.compiler.losses import LossEvaluator, LossPoint
 from symgmm.compiler.moments import MomentEvaluator
 from symgmm.estimate.local import FLAT_JACOBIAN, flat_directions
+from symgmm.estimate.scan import placed
 from symgmm.estimate.starts import other_starts, starts_for
 from symgmm.estimate.whitening import nonzero, spectrum
 
@@ -34,22 +35,31 @@ def flat_everywhere(evaluator: Evaluator[Any], theta: Floats) -> Floats | None:
     ordinary = list(islice(other_starts(evaluator, starts_for(evaluator.parameters, {}, ())[0]), 3))
     beside = next(other_starts(evaluator, theta))
     found = [flat for point in (*ordinary, beside) if (flat := flat_at(evaluator, point)) is not None]
-    return found[0] if found and all(flat.size for flat in found) else None
+    if not found or not all(flat.size for flat in found):
+        return None
+    # A peak that misses the data is flat too, at every ordinary point.
+    where_data_are = flat_at(evaluator, placed(evaluator, beside))
+    return None if where_data_are is not None and not where_data_are.size else found[0]
 
 
-def lost_at(evaluator: Evaluator[Any], theta: Floats, nearby: Floats) -> Floats:
-    """The directions in φ that move nothing at θ, though they do at a nearby point.
+def lost_at(evaluator: Evaluator[Any], theta: Floats, away: Floats) -> Floats:
+    """The directions in φ that move nothing at θ, though they do a little `away` from it.
 
     The comparison tells a parameter that drops out of the model, as c does from b exp(c x) at b = 0, from a link
-    that is merely saturated.
+    that is saturated or a multiplier that is merely small.
     """
-    here, there = (_sensitivity(evaluator, point) for point in (theta, nearby))
-    if not np.isfinite(here.sum() + there.sum()):
-        return np.zeros((len(theta), 0))
-    scale = nonzero(np.sqrt(np.maximum(here.diagonal(), there.diagonal())))
-    values, vectors = np.linalg.eigh(here / scale / scale[:, None])
-    usual = np.linalg.eigvalsh(there / scale / scale[:, None])
-    return vectors[:, (values <= 1e-14 * usual[-1]) & (usual > 1e-12 * usual[-1])] / scale[:, None]
+    here, beside = (_sensitivity(evaluator, theta + share * away) for share in (0, 1e-4))
+    nothing = np.zeros((len(theta), 0))
+    if not np.isfinite(here.sum() + beside.sum()):
+        return nothing
+    alive = here.diagonal() >= 1e-12 * beside.diagonal()
+    scale, values, vectors = spectrum(here * np.outer(alive, alive))
+    if not (flat := values <= 1e-14 * values[-1]).any():
+        return nothing
+    if not np.isfinite(there := _sensitivity(evaluator, theta + away)).all():
+        return nothing
+    usual = spectrum(there)[1]
+    return vectors[:, flat & (usual > 1e-12 * usual[-1])] / scale[:, None]
 
 
 def _sensitivity(evaluator: Evaluator[Any], theta: Floats) -> Floats:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from symgmm.algebra.terms import ONE, Term
+from symgmm.algebra.terms import ONE, Term, product
 from symgmm.arrays import Floats
 from symgmm.compiler.evaluator import Evaluator
 from symgmm.compiler.losses import Loss, LossEvaluator, LossPoint
@@ -44,8 +44,17 @@ def _rows_outside(evaluator: Evaluator[Any], own: Range, theta: Floats, margin: 
         low = values < margin * (1.0 if own.is_probability else np.abs(values).mean())
         return np.array([low.sum(), own.is_probability * np.sum(values > 1 - margin)])
 
-    below, above = LossEvaluator(evaluator.parameters, Loss((own.fitted,)), evaluator.dataset).sum(theta, part)
+    below, above = LossEvaluator(
+        evaluator.parameters, Loss((own.fitted if own.is_probability else _signed(own.fitted),)), evaluator.dataset
+    ).sum(theta, part)
     return int(below), int(above)
+
+
+def _signed(term: Term) -> Term:
+    """Without its positive factors, which can be tiny without nearing a change of sign."""
+    if term.op == "div" and _is_positive(term.args[1]):
+        return _signed(term.args[0])
+    return product(_signed(arg) for arg in term.args if not _is_positive(arg)) if term.op == "mul" else term
 
 
 def _is_probability(term: Term) -> bool:

@@ -27,6 +27,7 @@ from symgmm.estimate.solver import minimise
 from symgmm.estimate.starts import other_starts
 from symgmm.estimate.surface import Surface, multipliers
 from symgmm.estimate.weights import efficient_weight
+from symgmm.estimate.whitening import column_lengths, nonzero
 
 
 @dataclass(frozen=True)
@@ -38,12 +39,15 @@ class Restricted:
     edge: tuple[int, ...]
     gradient: Floats | None
     warnings: Sequence[str] = ()
+    # The root of the curvature along each coordinate, which may be far from what it is at the estimate.
+    scale: Floats | float = 1.0
 
     def multipliers(self, restriction: Restriction, kept: Sequence[int], level: float = 0.0) -> Floats:
         """The λ with P'λ equal to the criterion's gradient."""
         assert self.gradient is not None
-        slopes, frame = restriction.written.linearised(self.theta, level)[1][list(kept)], restriction.frame
-        return multipliers(slopes @ frame, self.gradient @ restriction.estimate.evaluator.binding.unmoved(frame))
+        slopes = restriction.written.linearised(self.theta, level)[1][list(kept)]
+        basis = restriction.estimate.evaluator.binding.basis
+        return multipliers((slopes if basis is None else slopes @ basis) / self.scale, self.gradient / self.scale)
 
 
 def restrict(
@@ -79,9 +83,9 @@ def restrict(
     at = criterion.expand(outcome.theta, False)
     found = disagreement(valid, outcome, 2 * evaluator.nobs / criterion.dispersion, "the restricted criterion")
     warnings = found if not isinstance(criterion, Quadratic) and isinstance(evaluator, MomentEvaluator) else []
-    return Restricted(
-        outcome.theta, at.value if at else outcome.value, outcome.edge, at.gradient if at else None, warnings
-    )
+    if at is None:
+        return Restricted(outcome.theta, outcome.value, outcome.edge, None, warnings)
+    return Restricted(outcome.theta, at.value, outcome.edge, at.gradient, warnings, nonzero(column_lengths(at.root)))
 
 
 def _searched(

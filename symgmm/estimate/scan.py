@@ -5,24 +5,22 @@ Many places and widths are drawn, and at each the linear parameters follow by le
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from symgmm.algebra import shapes
 from symgmm.algebra.terms import Term, leaves
 from symgmm.arrays import Floats, is_inside
+from symgmm.compiler.evaluator import Evaluator
 from symgmm.data.dataset import Layout
 from symgmm.estimate.criterion import Criterion
+from symgmm.estimate.curves import WORKING_RESPONSE, Curve, curves_in, row_loss, working_response
 from symgmm.estimate.placing import PERIODIC, Placing, steps_across
 
 _STARTS = 4
-_MOST_CURVES = 3
-# Random draws cover no more dimensions than this, and no more linear parameters are solved at each.
-_MOST_DRAWN = 12
-_MOST_LINEAR = 40
 _DRAWS_EACH = 400
 # A wave's dip in the misfit is about one cycle wide, and its phase must be near too.
 _DRAWS_PER_STEP = 16
@@ -32,27 +30,33 @@ _FEW_ROWS, _MORE_ROWS, _FINALISTS = 300, 3000, 60
 _CHUNK_CELLS = 200_000
 
 
-class Curve(NamedTuple):
-    """A residual whose squares are to be small, or unless `squared` a loss, and how its parameters enter."""
+def scanned_starts(criterion: Criterion, origin: Floats, found: Floats) -> list[Floats]:
+    """The few best distinct draws, or none if the model has no curve to place.
 
-    term: Term
-    squared: bool
-    linear: tuple[Term, ...]
-    drawn: tuple[Term, ...]
-
-
-def scanned_starts(criterion: Criterion, origin: Floats) -> list[Floats]:
-    """The few best distinct draws, or none if the model has no curve to place."""
+    The parameters outside a curve are held at the best point `found` so far while it is placed.
+    """
     evaluator, starts = criterion.evaluator, list[Floats]()
     places = {parameter.term: k for k, parameter in enumerate(evaluator.parameters)}
     for curve in curves_in(*evaluator.terms):
-        own = [places[term] for term in (*curve.drawn, *curve.linear)]
-        for values, spread in _Scan(criterion, curve).best():
-            theta = (starts[0] if starts else origin).copy()
-            theta[own] = values
-            if is_inside(theta, evaluator.low, evaluator.high):
-                starts.append(_with_scales(criterion, theta, own, spread))
+        scan, rest = _Scan(evaluator, curve, found), starts[0] if starts else origin
+        own = [places[term] for term in (*scan.curve.drawn, *scan.curve.linear)]
+        for choices, spread in scan.best():
+            trials = np.tile(rest, (len(choices), 1))
+            trials[:, own] = choices
+            inside = [theta for theta in trials if is_inside(theta, evaluator.low, evaluator.high)]
+            scaled = (_with_scales(criterion, theta, own, spread) for theta in inside)
+            starts += sorted(scaled, key=criterion.value)[:1]
     return starts
+
+
+def placed(evaluator: Evaluator[Any], theta: Floats) -> Floats:
+    """θ with its curves moved to where the data are."""
+    places, theta = {parameter.term: k for k, parameter in enumerate(evaluator.parameters)}, theta.copy()
+    for curve in curves_in(*evaluator.terms):
+        scan = _Scan(evaluator, curve, theta)
+        for choices, _ in islice(scan.best(), 1):
+            theta[[places[term] for term in (*scan.curve.drawn, *scan.curve.linear)]] = choices[-1]
+    return theta
 
 
 def _with_scales(criterion: Criterion, theta: Floats, settled: Sequence[int], spread: float) -> Floats:
@@ -65,75 +69,29 @@ def _with_scales(criterion: Criterion, theta: Floats, settled: Sequence[int], sp
     return theta
 
 
-@lru_cache(maxsize=64)
-def curves_in(terms: tuple[Term, ...], are_residuals: bool) -> list[Curve]:
-    found = []
-    for shape in _outermost_shapes(terms):
-        has_response = any(part.has_data and not part.has_param for _, part in shapes.signed_parts(shape))
-        # Where a likelihood is written out, nothing says which column the curve describes.
-        others = [
-            part for part in shapes.data_parts(terms) if part.op == "column" and part not in leaves([shape], "column")
-        ]
-        found += [_curve(shape, True)] if has_response else [_curve(column - shape, True) for column in others[:2]]
-    if not found and are_residuals:
-        found = [_curve(term, True) for term in terms if _bends(term)]
-    elif not found and any(map(_is_centred, shapes.with_parameters(terms))):
-        found = [_curve(terms[0], False)]
-    return [curve for curve in found if len(curve.drawn) <= _MOST_DRAWN and len(curve.linear) <= _MOST_LINEAR][
-        :_MOST_CURVES
-    ]
-
-
-def _curve(term: Term, squared: bool) -> Curve:
-    linear = shapes.linear_parameters(term) if squared else []
-    return Curve(term, squared, tuple(linear), tuple(leaf for leaf in leaves([term], "param") if leaf not in linear))
-
-
-def _outermost_shapes(terms: Sequence[Term]) -> list[Term]:
-    """The largest subterms that have both a bend in the data and linear parameters, and no scale around them."""
-    found: dict[Term, None] = {}
-    pending, seen = list(terms)[::-1], set[Term]()
-    while pending:
-        if (term := pending.pop()) in seen or not _bends(term):
-            continue
-        seen.add(term)
-        scaled = term.op == "neg" or (
-            term.op != "add"
-            and any(arg.op == "add" and _bends(arg) and shapes.linear_parameters(arg) for arg in term.args)
-        )
-        if not scaled and shapes.linear_parameters(term):
-            found[term] = None
-        else:
-            pending += term.args[::-1]
-    inner = {part for term in found for arg in term.args for part in shapes.with_parameters([arg])}
-    return [term for term in found if term not in inner]
-
-
-def _bends(term: Term) -> bool:
-    return any(map(shapes.curved_arguments, shapes.with_parameters([term])))
-
-
-def _is_centred(term: Term) -> bool:
-    """Whether it is a wave, or takes one parameter from the data."""
-    if term.op in PERIODIC:
-        return term.has_data
-    signs = {(part.has_data, part.has_param): sign for sign, part in shapes.signed_parts(term)}
-    return signs.keys() == {(True, False), (False, True)} and len(set(signs.values())) == 2
-
-
 class _Scan:
-    def __init__(self, criterion: Criterion, curve: Curve) -> None:
-        evaluator, parts = criterion.evaluator, shapes.data_parts([curve.term])
+    def __init__(self, evaluator: Evaluator[Any], curve: Curve, found: Floats) -> None:
         self.curve, self.random = curve, np.random.default_rng(0)
         self.parameters = {parameter.term: parameter for parameter in evaluator.parameters}
-        blocks = evaluator.dataset.bind(Layout((), tuple(parts))).sum(lambda block: [np.array(block.loose)])
+        loss = curve.term if curve.shape is None else row_loss(curve.shape, *evaluator.terms)
+        parts = shapes.data_parts([loss])
+        blocks = evaluator.dataset.pilot().bind(Layout((), tuple(parts))).sum(lambda block: [np.array(block.loose)])
         rows = np.concatenate(blocks, axis=1)
         # A value may be missing in a branch that its row does not take.
         rows = np.where(np.isfinite(rows), rows, 0.0)[:, self.random.permutation(rows.shape[1])]
-        self.data = dict(zip(parts, rows, strict=True))
+        self.data, self.level = dict(zip(parts, rows, strict=True)), 0.0
+        if curve.shape is not None:
+            working = working_response(
+                loss, curve.shape, {**self.data, **dict(zip(self.parameters, found, strict=True))}
+            )
+            if working is None:
+                # The loss itself then scores the draws, which take in the linear parameters.
+                self.curve = Curve(loss, False, (), tuple(leaves([loss], "param")))
+            else:
+                self.level, self.data[WORKING_RESPONSE] = working
 
     def best(self) -> Iterator[tuple[Floats, float]]:
-        """Values of the drawn and then the linear parameters, each with the residuals' standard deviation."""
+        """For each start, choices of the drawn and then the linear parameters, and the residuals' spread."""
         draws = self._ranked(self._draws())
         components = self._components()
         # With several peaks or waves, each is drawn again in turn while the others stay at their best.
@@ -147,7 +105,14 @@ class _Scan:
             gain = np.sum((rows[k] - np.median(rows[np.isfinite(misfits)], axis=0)) ** 2)
             if len(kept) < _STARTS and all(np.sum((rows[k] - rows[j]) ** 2) > gain / 2 for j in kept):
                 kept.append(k)
-                yield np.append(draws[k], linear[k]), float(np.sqrt(np.mean(rows[k] ** 2)))
+                yield self._choices(draws[k], linear[k]), float(np.sqrt(np.mean(rows[k] ** 2)))
+
+    def _choices(self, draw: Floats, linear: Floats) -> Floats:
+        """A full step from the constant can take a probability or a variance out of its range, so parts are offered."""
+        if not self.level:
+            return np.append(draw, linear)[None]
+        flat = self._scored(draw[None], _MORE_ROWS, {WORKING_RESPONSE: self.level})[1][0]
+        return np.array([np.append(draw, flat + share * (linear - flat)) for share in (1, 0.5, 0.2)])
 
     def _components(self) -> list[Any]:
         held = (leaves([part], "param") for _, part in shapes.signed_parts(self.curve.term))
@@ -170,13 +135,15 @@ class _Scan:
             draws = draws[np.argsort(misfits, kind="stable")[:most]]
         return draws
 
-    def _scored(self, draws: Floats, count: int) -> tuple[Floats, Floats, Floats]:
+    def _scored(
+        self, draws: Floats, count: int, instead: Mapping[Term, float] | None = None
+    ) -> tuple[Floats, Floats, Floats]:
         """For each draw on the first rows: its misfit, its linear parameters, and each row's residual or loss."""
         curve = self.curve
         known: dict[Term, Any] = {part: values[:count] for part, values in self.data.items()}
         shape = len(draws), len(next(iter(known.values())))
         known |= {leaf: values[:, None] for leaf, values in zip(curve.drawn, draws.T, strict=True)}
-        parts = shapes.coefficients_of(curve.term, set(curve.linear), known)
+        parts = shapes.coefficients_of(curve.term, set(curve.linear), {**known, **(instead or {})})
         rows, linear = np.broadcast_to(parts.get(None, 0.0), shape), np.zeros((len(draws), 0))
         if curve.linear:
             design = np.stack([np.broadcast_to(parts[leaf], shape) for leaf in curve.linear], axis=1)

@@ -79,7 +79,7 @@ def _widen(outcomes: list[Outcome], criterion: Criterion, origin: Floats) -> Non
         patience = criterion.patience // 3 if len(outcomes) < 4 else 2 * _BRIEF
         tried(outcomes, criterion, start, None, _BRIEF if best(outcomes).converged else patience)
 
-    for start in scanned_starts(criterion, origin):
+    for start in scanned_starts(criterion, origin, best(outcomes).theta if best(outcomes).converged else origin):
         tried(outcomes, criterion, start, None, _PLACED)
     for start in screened_starts(criterion, origin, _SCREENED if evaluator.is_rugged else 2):
         attempt(start)

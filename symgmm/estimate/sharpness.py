@@ -37,6 +37,9 @@ def is_too_sharp(evaluator: Evaluator[Any], written: Criterion, theta: Floats, c
         for k in sorted({key[-1] for key in keys}):
             before, index, after = point.arguments[:k], point.arguments[k], point.arguments[k + 1 :]
             moved = [kernel(order + 1, *before, index + shift * reaches[k], *after) for shift in _SHIFTS]
+            # Where a shift leaves the model's support, as for a Pareto tail, there is no secant.
+            if not all(np.isfinite(values).all() for found in moved for values in found.values.values()):
+                sums[[key[-1] == k for key in keys]] = np.nan
             for line, key in zip(sums, keys, strict=True):
                 if key[-1] == k:
                     values = [point.full(found[order][key[:-1]]) for found in moved]

@@ -35,4 +35,10 @@ def covariance_of(local: Local, names: Sequence[str], edge: Sequence[int], cov_o
     ]
     for lacking, _ in reasons:
         cov[lacking] = cov[:, lacking] = np.nan
-    return cov, [reason.format(listing([names[k] for k in lacking])) for lacking, reason in reasons if lacking]
+    found = [reason.format(listing([names[k] for k in lacking])) for lacking, reason in reasons if lacking]
+    if not found and local.is_singular(np.eye(len(local.signs))):
+        found.append(
+            f"the covariance is singular, as when a dummy stands for one {unit}; the standard errors and tests of "
+            "such a dummy leave out the noise that it fits exactly, and some joint tests are undefined"
+        )
+    return cov, found

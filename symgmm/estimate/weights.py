@@ -48,7 +48,9 @@ def spacing_warnings(options: Options, dataset: Dataset) -> list[str]:
     if options.cov != "hac" or spacing is None or spacing.gap == 1 or width <= 1:
         return []
     if spacing.gap is None or spacing.gap > width or (spacing.gap == width and options.kernel != "truncated"):
-        effect = "no two rows are within it, so `hac` is " + ("close to " * (options.kernel == "qs")) + "`robust`"
+        exactly = options.kernel != "qs" and not spacing.closer
+        effect = f"{'hardly any' if spacing.closer else 'no two'} rows are within it, so `hac` is "
+        effect += "`robust`" if exactly else "close to `robust`"
     else:
         effect = f"it spans only {width / spacing.gap:.3g} of their steps"
     return [f"the bandwidth is {width:.4g} periods, but {spacing.finding}: {effect}{spacing.advice}"]

@@ -122,6 +122,6 @@ def errorless(names: Sequence[str], errors: Floats) -> tuple[str, ...]:
     if not (lacking := [name for name, error in zip(names, errors, strict=True) if np.isnan(error)]):
         return ()
     return (
-        f"{listing(lacking)} has no standard error: it is undefined at the estimate, it moves with a parameter that "
-        "has none, or its variance is not above 0, to rounding error",
+        f"{listing(lacking)} has no standard error: it is undefined at the estimate, it moves with a variance "
+        "parameter or one on an edge, or its variance is not above 0, to rounding error",
     )

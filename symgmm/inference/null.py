@@ -54,8 +54,9 @@ def unidentified_at(restriction: Restriction, theta: Floats) -> Floats:
     estimate = restriction.estimate.fresh()
     if estimate.evaluator.kernel.is_linear:
         return np.zeros((len(theta), 0))
-    away = estimate.theta - theta
-    return lost_at(estimate.evaluator, theta, theta + away / max(1.0, np.abs(away / restriction.errors).max()))
+    # Towards the estimate by at most a standard error, in the restricted parameters alone.
+    away = (estimate.theta - theta) * np.isin(np.arange(len(theta)), restriction.written.involved)
+    return lost_at(estimate.evaluator, theta, away / max(1.0, np.abs(away / restriction.errors).max()))
 
 
 def pinned(restriction: Restriction, theta: Floats, lost: Floats) -> Restriction:

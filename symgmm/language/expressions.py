@@ -129,8 +129,9 @@ class Resolver:
             labels = {element.label for element in row if element.label}
             element = Element(self.checked(build(*(element.term for element in row)), node), spelled, spelled)
             if len(labels) == 1 and node.kind != "call":
-                heir = max((part for part in row if part.label), key=lambda part: part.inherited)
-                element = element._replace(label=heir.label, inherited=heir.inherited + 1, level_of=heir.level_of)
+                heir = next(part for part in row if part.label)
+                altered = _alters(node, row, element.term)
+                element = element._replace(label=heir.label, altered=altered, level_of=heir.level_of)
             elements.append(element)
         return Vector(tuple(elements), any(vector.provisional for vector in vectors))
 
@@ -208,7 +209,7 @@ class Resolver:
             for element in inner.elements:
                 if part.kind == "labelled":
                     label = clipped(part.parts[0].text + (f":{element.label}" if len(inner) > 1 else ""))
-                    element = element._replace(label=label, spelled=label, inherited=0, level_of=None)
+                    element = element._replace(label=label, spelled=label, altered=False, level_of=None)
                 elements.append(element)
             if len(elements) > limits.VECTOR_LENGTH:
                 self.count(len(elements), node)
@@ -280,6 +281,13 @@ class Resolver:
         return value
 
     _either = _both
+
+
+def _alters(node: Node, operands: Sequence[Element], result: Term) -> bool:
+    """Whether an operation does more to a vector's element than shift or scale it. A residual does not count."""
+    columns = [operand for operand in operands if operand.term.has_data and not operand.term.has_param]
+    linear = node.kind in ("add", "multiply", "prefix") and not (result.op == "div" and result.args[1].has_data)
+    return not linear or len(columns) > 1 or any(o.altered for o in operands) or any(not o.label for o in columns)
 
 
 def _pairs_other_factors(left: Value, right: Value) -> bool:

@@ -20,15 +20,15 @@ class Element(NamedTuple):
     """`spelled` writes the element out (`female*educ`), and replaces a label that another element keeps.
 
     `factors` is (residual, instrument) where the element was written as a scalar times a parameter-free vector.
-    `inherited` counts the operations that the label has come through. `level_of` names the factor, if the label is
-    one of its levels.
+    It is `altered` if its label has come through more than a change of units, as in `female * X` or `X^2`. `level_of`
+    names the factor, if the label is one of its levels.
     """
 
     term: Term
     label: str
     spelled: str
     factors: tuple[Term, Term] | None = None
-    inherited: int = 0
+    altered: bool = False
     level_of: str | None = None
 
 
@@ -63,15 +63,13 @@ class Vector:
 
     @cached_property
     def _labelled(self) -> dict[str, Term]:
-        """Of the elements that share a label, or a factor, those that have been through the least keep it."""
-        least: dict[tuple[str | None, str], int] = {}
+        """An altered element gives way to a plain one of its label, or of its factor, wherever that stands."""
         keys = [(element.level_of, "" if element.level_of else element.label) for element in self.elements]
-        for key, element in zip(keys, self.elements, strict=True):
-            least[key] = min(element.inherited, least.get(key, element.inherited))
+        plain = {key for key, element in zip(keys, self.elements, strict=True) if not element.altered}
         uses: Counter[str] = Counter()
         terms: dict[str, Term] = {}
         for key, element in zip(keys, self.elements, strict=True):
-            yields = element.label in terms or element.inherited > least[key]
+            yields = element.label in terms or (element.altered and key in plain)
             label = stem = element.spelled if yields else element.label
             while label in terms:
                 uses[stem] += 1

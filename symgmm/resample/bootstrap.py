@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from symgmm.inference.statistics import Statistic
 from symgmm.inference.tests import Questions, Tests, questions_of
 from symgmm.language.model import CheckedModel, Hypothesis
 from symgmm.language.options import Options
-from symgmm.resample.bootstrap_result import Bootstrap, Resampled
+from symgmm.resample.bootstrap_result import Bootstrap, Resampled, never_move
 from symgmm.resample.replication import FAILURES, Key, Replication, Tally, measure
 from symgmm.resample.schemes import Scheme, scheme_for
 from symgmm.resample.workers import check_run, repeat
@@ -96,7 +97,7 @@ def bootstrap(
         level,
         tally.causes,
         shown.options,
-        (*shown.warnings, *_warnings(estimate, asked, tally, level)),
+        (*shown.warnings, *_warnings(estimate, original, asked, tally, level)),
     )
 
 
@@ -150,7 +151,7 @@ def _resampled(observed: Statistic, drawn: list[Statistic]) -> Resampled:
     return Resampled(observed, (1 + beyond) / (1 + len(drawn)), len(drawn))
 
 
-def _warnings(estimate: Estimate, asked: Questions, tally: Tally, level: float) -> list[str]:
+def _warnings(estimate: Estimate, original: Replication, asked: Questions, tally: Tally, level: float) -> list[str]:
     found, reps = [], len(tally.kept) + tally.failed
     if tally.failed:
         found.append(
@@ -161,6 +162,8 @@ def _warnings(estimate: Estimate, asked: Questions, tally: Tally, level: float) 
         found.append("some bootstrap replications lack a value or a test; each result rests on those that have it")
     if (len(tally.kept) + 1) * (1 - level) / 2 < 1 - 1e-9:
         found.append(f"{len(tally.kept):,} replications are too few for {100 * level:g}% intervals; raise `reps`")
+    if fixed := list(compress(original.names, never_move(original, tally.values))):
+        found.append(f"no resample moves {listing(fixed)}, so the bootstrap gives no standard error or interval")
     if estimate.edge:
         found.append("the bootstrap is not consistent where a parameter lies on the edge of its domain (Andrews 2000)")
     if asked.wanted.at is not None:

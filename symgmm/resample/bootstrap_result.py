@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symgmm.arrays import Floats
+from symgmm.arrays import Floats, Mask
 from symgmm.display.document import Block, Cell, Chart, Document, Facts, Grid, Heading, Number
 from symgmm.display.result import Result
 from symgmm.errors import ModelError
@@ -96,11 +96,12 @@ class Bootstrap(Result):
 
     def _spread(self) -> Floats:
         finite = (column[np.isfinite(column)] for column in self._values.T)
-        return np.array([column.std(ddof=1) if len(column) > 1 else np.nan for column in finite])
+        spread = np.array([column.std(ddof=1) if len(column) > 1 else np.nan for column in finite])
+        return np.where(never_move(self._original, self._values), np.nan, spread)
 
     def _intervals(self, kind: str, level: float) -> Floats:
         if kind == "percentile":
-            return _tails(self._values, level)
+            return np.where(never_move(self._original, self._values)[:, None], np.nan, _tails(self._values, level))
         centre, errors = self._original.values[:, None], self._original.errors[:, None]
         with np.errstate(all="ignore"):
             return centre - errors * _tails((self._values - centre.T) / self._errors, level)[:, ::-1]
@@ -168,6 +169,12 @@ class Bootstrap(Result):
 def _test_row(stat: str, found: Resampled) -> list[Cell]:
     pvalue = None if found.pvalue is None else Number(found.pvalue, "pvalue")
     return [LABELS[stat], *statistic_cells(found.observed), pvalue, found.reps]
+
+
+def never_move(original: Replication, values: Floats) -> Mask:
+    """Which have no standard error in the fit, and the same value in every resample but for the solver's error."""
+    spread = np.fmax.reduce(values) - np.fmin.reduce(values)
+    return np.isnan(original.errors) & (spread <= 1e-8 * np.abs(original.values))
 
 
 def _tails(draws: Floats, level: float) -> Floats:

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from samples import instrumented
+from scipy import stats
 
 import symgmm.language.limits  # It raises the recursion limit, which Hypothesis wants done before a test.
 
@@ -118,3 +119,21 @@ def test_a_kernel_that_takes_in_every_row_leaves_only_rounding(body, seed):
     model = symgmm.parse(f"let X = [1, x]\nparam b[X]\n{body.replace('y', 'size')}")
     fit = model.fit(instrumented(100, seed), cov="hac", kernel="truncated", lags=100)
     assert fit.std_errors.isna().all() and "variance of 0" in fit.warnings[-1]
+
+
+def test_a_likelihood_whose_support_moves_is_not_a_corner():
+    y = (np.random.default_rng(24).random(500) ** 0.4 - 1) / -0.4
+    text = "param s = 1 in (0, inf), k = 0.1\nloglik -log(s) - (1 + 1 / k) * log(1 + k * y / s)"
+    shape, _, scale = stats.genpareto.fit(y, floc=0)
+    assert_allclose(symgmm.parse(text).fit({"y": y}).params, [scale, shape], 1e-3)
+
+
+def test_the_bootstrap_gives_no_error_where_no_resample_moves():
+    fit = symgmm.parse("param a, c\nmean y = a + c * yes").fit(instrumented(), cov="cluster", cluster="yes")
+    resampled = fit.bootstrap(19)
+    assert resampled.std_errors.isna().all() and any("no resample moves" in text for text in resampled.warnings)
+
+
+def test_a_singular_covariance_is_told_though_each_parameter_has_an_error():
+    fit = symgmm.parse("param a, c\nmean y = a + c * one").fit(instrumented().assign(one=lambda f: f.index == 3))
+    assert fit.std_errors.notna().all() and "a dummy stands for one row" in fit.warnings[0]

@@ -66,6 +66,24 @@ def test_a_peak_is_found_in_counts(criterion):
     assert_allclose(fit.params, [5, 30, 163, 4], 0.2)
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("criterion", "respond"),
+    [
+        ("loglik y ~ normal(0, mu)", lambda r, peak: r.normal(0, 1 + 4 * peak)),
+        ("loglik y ~ normal(0, exp(mu))", lambda r, peak: r.normal(0, 1 + 4 * peak)),
+        ("loglik y ~ bernoulli(logistic(mu))", lambda r, peak: r.random(len(peak)) < 0.15 + 0.65 * peak),
+        ("loglik y ~ bernoulli(mu)", lambda r, peak: r.random(len(peak)) < 0.15 + 0.5 * peak),
+        ("mean log(y + 1) = log(mu)", lambda r, peak: r.poisson(5 + 30 * peak)),
+    ],
+)
+def test_a_peak_is_found_wherever_it_stands_in_the_criterion(criterion, respond, seed):
+    random = np.random.default_rng(seed)
+    x, centre = random.uniform(400, 700, 600), random.uniform(430, 670)
+    model = symgmm.parse(f"param {CURVES['peak'][0]}\nlet mu = {CURVES['peak'][1]}\n{criterion}")
+    assert model.fit({"x": x, "y": respond(random, bell(x, centre, 10))}).params["m"] == pytest.approx(centre, abs=6)
+
+
 def counts(seed):
     random = np.random.default_rng(seed)
     (x, z), g = random.normal(size=(2, 120)), random.integers(4, size=120)

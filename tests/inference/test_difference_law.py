@@ -88,6 +88,15 @@ def test_a_parameter_lost_under_the_null_voids_every_pvalue(body, null):
         assert whole["lr"].stat == pytest.approx(gain)
 
 
+@pytest.mark.parametrize("null", ["b = 0.02", "b = 0.04"])
+def test_a_multiplier_that_is_merely_small_is_not_lost(null):
+    t = np.arange(2000, 2020.0)
+    data = {"t": t, "y": 10 * np.exp(0.03 * (t - 2000)) + 3 * np.random.default_rng(0).normal(size=20)}
+    texts = ["param a = 1e-25, b = 0.03\nmean y = a * exp(b * t)", "param a = 9, b\nmean y = a * exp(b * (t - 2000))"]
+    far, centred = (symgmm.parse(text).fit(data).test(null).hypotheses[null] for text in texts)
+    assert [s.pvalue for s in far.values()] == pytest.approx([s.pvalue for s in centred.values()], rel=1e-5)
+
+
 def test_a_saturated_link_is_not_a_lost_parameter():
     assert symgmm.parse(LOGIT).fit(DATA).test("b[const] = 60", stat="wald")["wald"].pvalue == 0
 

@@ -47,6 +47,14 @@ def test_a_scaled_vector_yields_its_labels_too():
     assert list(names) == ["b[treated*const]", "b[treated*x]", "b[const]", "b[x]"]
 
 
+@pytest.mark.parametrize("plain", ["V", "(V - 1) / 10", "-V"])
+@pytest.mark.parametrize("altered", ["treated * V", "V^2", "V * V", "V / year", "1 / V"])
+def test_a_change_of_units_keeps_a_label_and_nothing_else_takes_it(plain, altered):
+    for order, place in (([plain, altered], 0), ([altered, plain], 2)):
+        names = regression(", ".join(order), head="let V = [x, g]").params.index
+        assert list(names[place : place + 2]) == ["b[x]", "b[g]"]
+
+
 def test_a_lagged_factor_has_the_levels_of_the_lag(data):
     assert_allclose(regression("1, lag(factor(g))", data).params, regression("1, factor(lag(g))").params)
 

@@ -91,6 +91,19 @@ def test_predict_refuses_another_frequency_but_not_another_spelling():
         fit.predict(DATA[:60].assign(t=MONTHS))
 
 
+def test_predict_takes_no_other_days_for_trading_days():
+    fit = symgmm.parse("time t\n" + LINE.replace("x", "lag(x)")).fit(DATA[:60].assign(t=TIMES["trading days"]))
+    for frequency, count in (("7D", 30), ("7D", 3), ("D", 30)):
+        with pytest.raises(symgmm.DataError, match="frequency"):
+            fit.predict(DATA[:count].assign(t=pd.date_range("2002-01-03", periods=count, freq=frequency)))
+    assert fit.predict(DATA[:3].assign(t=pd.to_datetime(["2002-01-17", "2002-01-18", "2002-01-22"]))).count() == 2
+
+
+def test_one_close_pair_does_not_hide_the_spacing():
+    fit = symgmm.parse(f"time t\n{LINE}").fit(DATA.assign(t=[*range(0, 595, 5), 591]), cov="hac", lags=3)
+    assert "5 periods of `t` apart, but for 1 pair" in fit.warnings[0]
+
+
 def test_a_let_that_names_itself():
     with pytest.raises(symgmm.DataError, match="`h` refers to itself"):
         symgmm.parse("param a\nlet h = a + lag(h)\nmean y = h").fit(DATA)

@@ -11,7 +11,7 @@ import numpy as np
 
 from symgmm.arrays import Floats, Integers
 from symgmm.data.dropped import count_dropped
-from symgmm.data.ordering import least_gap
+from symgmm.data.ordering import gaps_in
 from symgmm.data.partitioned.coding import Coding, Levels
 from symgmm.data.partitioned.partitions import Cells, Origin, Partitions
 from symgmm.data.partitioned.plan import Piece, Plan
@@ -51,7 +51,7 @@ def sorted_union() -> Union[Any]:
 
 
 class _Count(NamedTuple):
-    """`units` has the unit of each run of kept rows, and `lengths` its rows. `gap` is the least between any rows."""
+    """`units` has the unit of each run of kept rows, and `lengths` its rows. `gaps` are those between all rows."""
 
     nobs: int
     reasons: Counter[str]
@@ -62,7 +62,7 @@ class _Count(NamedTuple):
     weight: float
     has_branches: bool
     warnings: Sequence[str]
-    gap: int | None
+    gaps: Counter[int]
 
 
 def _count(plan: Plan, place: int, cells: Cells) -> _Count | Fault | None:
@@ -90,9 +90,9 @@ def _counted(piece: Piece) -> _Count:
     runs = np.flatnonzero(np.diff(units, prepend=np.nan) != 0)
     lengths = np.diff(runs, append=nobs)
     weight = float(nobs if plan.model.weights is None else frame.values(plan.model.weights)[kept].sum())
-    gap = least_gap(frame.ordering.clock, frame.ordering.span) if frame.ordering else None
+    gaps = gaps_in(frame.ordering.clock, frame.ordering.span) if frame.ordering else Counter()
     return _Count(
-        nobs, reasons, levels, clusters, units[runs], lengths, weight, screen.has_branches, frame.warnings, gap
+        nobs, reasons, levels, clusters, units[runs], lengths, weight, screen.has_branches, frame.warnings, gaps
     )
 
 
@@ -113,7 +113,7 @@ class Census:
                 for union, identities in zip(clusters, count.clusters, strict=True):
                     union.add(identities)
                 counts.append(count._replace(levels=(), clusters=()))
-        spacing = lag_spacing(plan.model, (count.gap for count in counts))
+        spacing = lag_spacing(plan.model, (count.gaps for count in counts))
         self.dropped = count_dropped(reasons, plan.origin.name, sum(slot.size for slot in slots), spacing)
         self.warnings = [own for own in counts[0].warnings if all(own in count.warnings for count in counts)]
         self.units = np.concatenate([count.units for count in counts])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,7 +16,7 @@ from symgmm.arrays import Floats, Integers
 from symgmm.data.dataset import Dataset
 from symgmm.data.dropped import loss_warnings
 from symgmm.data.levels import levels_choose_rows, with_levels
-from symgmm.data.ordering import least_gap, spacing_of
+from symgmm.data.ordering import gaps_in, spacing_of
 from symgmm.data.partitioned.census import Census, faultless, or_fault, sorted_union
 from symgmm.data.partitioned.coding import Coding, Selected
 from symgmm.data.partitioned.dataset import PartitionedSample, Recipe, fingerprint
@@ -56,7 +57,7 @@ class _Inspected(NamedTuple):
     sums: Floats
     crossings: Sequence[Integers]
     picked: Selected
-    gap: int | None
+    gaps: Counter[int]
     ends: Sequence[int]
 
 
@@ -92,18 +93,18 @@ def select_in_partitions(
 
 def _inspect_all(
     partitions: Partitions, inspection: _Inspection, nobs: int
-) -> tuple[Recipe, Selected, list[int | None]]:
+) -> tuple[Recipe, Selected, list[Counter[int]]]:
     """The last opening pass, which needs the levels: refuse invalid values, and find the intersections of clusters.
 
-    It also gives the least gaps in time between the sample's rows, within the pieces and across them.
+    It also gives the gaps in time between the sample's rows, within the pieces and across them.
     """
     coding = inspection.coding
     places = {place for place, slot in enumerate(coding.plan.slots) if slot.nobs}
     values = partitions.map(_inspect, partitions.runner.share(inspection), None, places)
     unions, prints, picked = [sorted_union() for _ in coding.crossings], {}, []
-    gaps, ends = list[int | None](), list[int]()
+    gaps, ends = list[Counter[int]](), list[int]()
     for found in filter(None, faultless(values, coding.plan.origin)):
-        gaps.append(found.gap)
+        gaps.append(found.gaps)
         ends += found.ends
         prints[found.place] = found.sums
         picked.append(found.picked)
@@ -111,7 +112,7 @@ def _inspect_all(
             union.add(combinations)
     crossings = [None if len(known := union.whole()) == nobs else known for union in unions]
     if calendar := coding.plan.calendar:
-        gaps += [least_gap(np.array(border), calendar.span) for border in zip(ends[1::2], ends[2::2], strict=False)]
+        gaps += [gaps_in(np.array(border), calendar.span) for border in zip(ends[1::2], ends[2::2], strict=False)]
     return Recipe(coding, crossings, prints, inspection.serial), Selected.join(picked), gaps
 
 
@@ -134,7 +135,7 @@ def _inspected(inspection: _Inspection, place: int, piece: Piece) -> _Inspected:
     own: Integers = np.arange(slot.nobs)
     if picked is not None:
         own = picked[slice(*np.searchsorted(picked, [slot.start, slot.start + slot.nobs]))] - slot.start
-    gap, ends = None, []
+    gaps, ends = Counter[int](), []
     if selected.clock is not None and coding.plan.calendar is not None:
-        gap, ends = least_gap(selected.clock, coding.plan.calendar.span), selected.clock[[0, -1]].tolist()
-    return _Inspected(place, fingerprint(selected, serial), crossings, selected.take(own), gap, ends)
+        gaps, ends = gaps_in(selected.clock, coding.plan.calendar.span), selected.clock[[0, -1]].tolist()
+    return _Inspected(place, fingerprint(selected, serial), crossings, selected.take(own), gaps, ends)
