@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from symgmm.algebra.terms import walk
+from symgmm.algebra.shapes import with_parameters
+from symgmm.algebra.terms import Term
 from symgmm.arrays import Floats
 from symgmm.compiler.evaluator import Evaluator
 from symgmm.compiler.point import Point
 from symgmm.language.model import Criterion
 
-# The functions by which corners and steps are smoothed.
-_SMOOTHERS = ("sqrt", "pow", "log", "if", "min", "max", "abs", "logistic", "normcdf", "tanh", "atan")
+# The functions by which corners and steps are smoothed. In a likelihood the second kind are links and densities.
+_SMOOTHERS = ("sqrt", "pow", "if", "min", "max", "abs")
+_SIGMOIDS = ("log", "logistic", "normcdf", "tanh", "atan")
 # Sampling error alone seldom makes the slope over a standard error differ from the derivative by this factor.
 _MOST_RATIO = 3.0
 _FEW_ROWS = 4
@@ -68,9 +70,11 @@ def _may_be_sharp(written: Criterion) -> bool:
     """Named laws and families are smooth. A corner needs a function of both data and parameters."""
     if written.kind == "mean" or written.information is not None:
         return False
-    mixed = (term for term in walk(written.terms, lambda term: term.has_param) if term.has_param and term.has_data)
-    return any(term.op in _SMOOTHERS and not _is_whole_power(term) for term in mixed)
+    kinds = _SMOOTHERS if written.kind == "loglik" else _SMOOTHERS + _SIGMOIDS
+    return any(term.op in kinds and _can_bend(term) for term in with_parameters(written.terms))
 
 
-def _is_whole_power(term: Any) -> bool:
-    return term.op == "pow" and term.args[1].op == "number" and term.args[1].value.denominator == 1
+def _can_bend(term: Term) -> bool:
+    if term.op == "pow" and term.args[1].op == "number" and term.args[1].value.denominator == 1:
+        return False
+    return term.has_data and (term.op != "if" or term.args[0].has_param)
