@@ -26,7 +26,7 @@ from symgmm.estimate.precision import refined
 from symgmm.estimate.quadratic import Quadratic, moment_local
 from symgmm.estimate.search import search
 from symgmm.estimate.starts import starts_for
-from symgmm.estimate.strength import weakness
+from symgmm.estimate.strength import poor_weight, weakness
 from symgmm.estimate.weights import covariance_for, efficient_weight, first_weight
 from symgmm.estimate.whitening import length, whitener
 from symgmm.language.model import CheckedModel
@@ -68,7 +68,9 @@ def estimate_moments(model: CheckedModel, options: Options, dataset: Dataset, re
             tuple(warnings),
             perfect=bool(silent.all()),
         )
-        return conclude(setup, replace(first, value=0.0) if exact else first)
+        found = conclude(setup, replace(first, value=0.0) if exact else first)
+        poor = [] if exact or not request.thorough else poor_weight(one_step, found.theta, found.errors)
+        return replace(found, warnings=(*found.warnings, *poor))
     if silent.any():
         labels = listing([label for label, quiet in zip(evaluator.labels, silent, strict=True) if quiet])
         message = f"the weight matrix is singular: {labels} holds in every row, to rounding error; remove it"

@@ -1,4 +1,4 @@
-"""How strong the instruments of a linear model are."""
+"""How strongly the moments identify the parameters: the instruments of a linear model, and a first-step weight."""
 
 from __future__ import annotations
 
@@ -6,11 +6,15 @@ import numpy as np
 
 from symgmm.arrays import Floats
 from symgmm.compiler.moments import MomentEvaluator
+from symgmm.errors import listing
+from symgmm.estimate.quadratic import Quadratic
 from symgmm.estimate.weights import first_weight
-from symgmm.estimate.whitening import whitener
+from symgmm.estimate.whitening import column_lengths, whitener
 
 # The rule of thumb of Staiger and Stock (1997).
 _WEAK = 10.0
+# How many times the efficient standard error a one-step estimate may have without a warning.
+_INEFFICIENT = 10.0
 
 
 def weakness(evaluator: MomentEvaluator, theta: Floats) -> list[str]:
@@ -47,3 +51,20 @@ def weakness(evaluator: MomentEvaluator, theta: Floats) -> list[str]:
                 "so standard errors and Wald tests may mislead; `confset --stat s` or `k` holds however weak they are"
             )
     return warnings
+
+
+def poor_weight(criterion: Quadratic, theta: Floats, errors: Floats) -> list[str]:
+    """A warning where a weight all but ignores the moments that identify a parameter."""
+    evaluator = criterion.evaluator
+    if (white := whitener(criterion.covariance.of_moments(evaluator, theta))) is None:
+        return []
+    root = white @ evaluator.means(theta).jacobian
+    if (frame := whitener(root.T @ root)) is None:
+        return []
+    ratios = errors * np.sqrt(evaluator.nobs) / column_lengths(evaluator.binding.moved(frame.T).T)
+    if not (poor := np.flatnonzero(ratios > _INEFFICIENT)).size:
+        return []
+    return [
+        f"this weight gives {listing([evaluator.names[k] for k in poor])} up to {np.nanmax(ratios):.0f} times the "
+        "standard error of an efficient one, so Wald and LR tests may mislead; rescale the moments, or use `iterated`"
+    ]

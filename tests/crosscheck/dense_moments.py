@@ -130,7 +130,10 @@ class MomentFit(DenseFit):
             J = J - np.column_stack([self.between(slopes[..., j], u) @ local @ D for j in range(len(point))])
 
         def parts(W, S):
-            return n, P, J.T @ W @ J, J.T @ W @ D, J.T @ W @ S @ W @ J
+            # In the parameters that make J'WJ the identity, since forming it would square its condition number.
+            root = np.linalg.cholesky(W).T
+            Q, R = np.linalg.qr(root @ J)
+            return n, np.linalg.solve(R.T, P.T).T, np.eye(len(R)), Q.T @ root @ D, Q.T @ root @ S @ root.T @ Q
 
         difference = n * (self.criterion(point) - (0 if self.exact else self.criterion(self.theta)))
         if self.method == "onestep":

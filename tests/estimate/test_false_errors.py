@@ -137,3 +137,9 @@ def test_the_bootstrap_gives_no_error_where_no_resample_moves():
 def test_a_singular_covariance_is_told_though_each_parameter_has_an_error():
     fit = symgmm.parse("param a, c\nmean y = a + c * one").fit(instrumented().assign(one=lambda f: f.index == 3))
     assert fit.std_errors.notna().all() and "a dummy stands for one row" in fit.warnings[0]
+
+
+def test_a_weight_that_ignores_an_instrument_is_told():
+    model = symgmm.parse("param a, c\nmoment (y - a - c * z3) * [1, z3 / 1000, lag(w)]\noptions method = onestep")
+    assert "standard error of an efficient one" in model.fit(instrumented(2000), initial="identity").warnings[-1]
+    assert not any("efficient one" in text for text in model.fit(instrumented(2000)).warnings)
