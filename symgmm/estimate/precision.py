@@ -40,8 +40,8 @@ def refined(
     """After Newton steps, while they shrink in any parameter and pass `enough`. They need no comparison of values."""
     evaluator, least = criterion.evaluator, np.full(len(theta), np.inf)
     binding, bounds = evaluator.binding, (evaluator.low, evaluator.high)
-    for count in range(_MOST_STEPS):
-        if (here := criterion.expand(theta, count > 0)) is None:
+    for _ in range(_MOST_STEPS):
+        if (here := criterion.expand(theta, True)) is None:
             break
         scale = nonzero(column_lengths(here.root))
         step = Feasible(here, scale, theta, binding, surface, None, ()).step(np.inf)

@@ -8,6 +8,7 @@ from grid_axes import describe, random_cell, refusals
 from grid_compare import check
 from grid_cover import branches, covering_cells, pairs_of, possible_pairs, refused_cells
 from grid_draws import Draw
+from long_run import cell_of, outcome
 from scipy import stats
 
 CELLS = covering_cells()
@@ -26,6 +27,12 @@ def test_each_result_matches(seed):
 @pytest.mark.parametrize("cell", refused_cells(), ids=name)
 def test_refusals_are_those_predicted(cell):
     assert not check(Draw(cell, 0)).faults
+
+
+@pytest.mark.parametrize("seed", [4940, 11007, 12135])
+def test_first_weights_that_suit_the_units_badly(seed):
+    """A criterion far more curved than J'WJ, a second minimum, and a first step that does not converge."""
+    assert outcome(Draw(cell_of(seed), seed)) == ("matched", [])
 
 
 def test_the_sample_holds_every_pair_that_can_be_fitted():
