@@ -17,6 +17,7 @@ from symgmm.proof.implication import proves
 from symgmm.proof.matrices import Span, by_data, is_identity
 from symgmm.proof.normal import Algebra
 from symgmm.proof.objectives import mean_parts
+from symgmm.proof.regions import Region
 
 
 @dataclass(frozen=True)
@@ -142,10 +143,23 @@ def _same_dispersion(findings: Findings, source: Criterion, target: Criterion) -
     old, new = change.levelled(mean_parts(source)), change.pulled(mean_parts(target))
     if len(old) != len(new):
         return False
-    # Several responses each have their own, so an equal total is not enough.
-    return all(region.vanishes(b - a) for a, b in zip(old, new, strict=True)) or (
-        len(source.responses) == 1 and region.vanishes(pearson(new) - pearson(old))
-    )
+    if len(source.responses) == 1:
+        return _alike(region, old, new) or region.vanishes(pearson(new) - pearson(old))
+    # Several responses each have their own, so an equal total is not enough. Those of one like group may change places.
+    if _alike(region, old, new):
+        return True
+    if len(linked_equations(source)) > 1 or not _same_small_sample(source, target):
+        return False
+    unmatched = [new[k : k + 4] for k in range(0, len(new), 4)]
+    for k in range(0, len(old), 4):
+        if (match := next((own for own in unmatched if _alike(region, old[k : k + 4], own)), None)) is None:
+            return False
+        unmatched.remove(match)
+    return True
+
+
+def _alike(region: Region, old: Sequence[Term], new: Sequence[Term]) -> bool:
+    return all(region.vanishes(b - a) for a, b in zip(old, new, strict=True))
 
 
 def _mixes_residuals(change: Change, algebra: Algebra, source: Criterion, target: Criterion) -> bool:
