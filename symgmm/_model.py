@@ -17,10 +17,11 @@ from symgmm.estimate.estimate import Request
 from symgmm.estimate.run import check_estimable, estimate
 from symgmm.language import resolve
 from symgmm.language.model import CheckedModel
-from symgmm.language.options import for_proofs, settle
+from symgmm.language.options import settle
 
 if TYPE_CHECKING:
     from symgmm.invariance.audit import Audit
+    from symgmm.invariance.units_result import UnitsAudit
     from symgmm.proof.prover import Proof
     from symgmm.report.checking import Check
     from symgmm.report.page import Report
@@ -86,30 +87,43 @@ class Model:
 
         return show(self._checked, form)
 
-    def prove(self, *, timeout: float = 10.0, **options: Any) -> Proof:
-        """Decide each `equivalent`, `transform` and `reparam` claim, in at most `timeout` seconds each."""
+    def prove(self, *, auto: bool = False, timeout: float = 10.0, **options: Any) -> Proof:
+        """Decide each `equivalent`, `transform` and `reparam` claim, in at most `timeout` seconds each.
+
+        With `auto`, decide too whether each numeric column can be rescaled and shifted.
+        """
         from symgmm.proof.prover import prove
 
-        return prove(self._checked, for_proofs(self._checked, options), timeout)
+        return prove(self._checked, options, timeout, auto)
 
     def audit(
         self,
         transform: str | None = None,
         values: Mapping[str, Any] | None = None,
         *,
+        auto: bool = False,
         data: Any = None,
         hypothesis: str | None = None,
         method: str | Sequence[str] | None = None,
         start: Mapping[str, Any] | None = None,
+        timeout: float = 10.0,
         **options: Any,
-    ) -> Audit:
-        """Refit under a `transform` or `reparam`, at these values of its constants, and show which statistics move."""
-        from symgmm.invariance.audit import audit
+    ) -> Audit | UnitsAudit:
+        """Refit under a `transform` or `reparam`, at these values of its constants, and show which statistics move.
 
+        With `auto`, or where the model has neither, rescale and shift each numeric column instead.
+        """
+        from symgmm.invariance.audit import Request, audit
+        from symgmm.invariance.automatic import audit_units
+
+        model = self._checked
+        if auto and transform is not None:
+            raise ModelError("`auto` poses its own changes of units; give it or `transform`, not both")
+        request = Request(values, data, hypothesis, method, named_values(start, "start"), options, timeout)
         with numerics():
-            return audit(
-                self._checked, transform, values, data, hypothesis, method, named_values(start, "start"), options
-            )
+            if auto or not (transform is not None or model.transforms or model.reparams):
+                return audit_units(model, request)
+            return audit(model, transform, request)
 
     def simulate(
         self,

@@ -77,12 +77,13 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
     validity.add_argument("--nobs", type=int, help="its number of rows")
 
     prove = command("prove", "decide each equivalent, transform and reparam claim", data=False)
-    prove.add_argument("--timeout", type=float, default=10.0, metavar="SECONDS", help="for each claim")
+    _proving(prove, "decide too whether each numeric column can be rescaled and shifted")
 
-    audit = command("audit", "refit under a transform, and show which statistics move", plots=True)
+    audit = command("audit", "refit in other units or under a transform, and show which statistics move", plots=True)
     audit.add_argument("--transform", metavar="NAME", help="a transform or reparam of the file")
     audit.add_argument("--set", action="append", metavar="k=0.2,1,10", help="values of its constants")
     audit.add_argument("--hypothesis", metavar="NAME_OR_TEXT")
+    _proving(audit, "rescale and shift each numeric column; the default where the file has no transform")
 
     simulate = command("simulate", "Monte Carlo: bias, coverage, size and power", data=False, plots=True)
     simulate.add_argument("--process", metavar="NAME", help="a simulate block of the file")
@@ -114,6 +115,11 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
         advice = _HABITS.get(word) or suggestion(word, known) if word.startswith("-") else "; data follow `--data`"
         parser.exit(2, f"error: unexpected `{word}`{advice or f'; see `symgmm {flags.command} --help`'}\n")
     return flags
+
+
+def _proving(parser: argparse.ArgumentParser, auto: str) -> None:
+    parser.add_argument("--auto", action="store_true", help=auto)
+    parser.add_argument("--timeout", type=float, default=10.0, metavar="SECONDS", help="for each claim")
 
 
 def _bootstrap(parser: argparse.ArgumentParser) -> None:

@@ -60,10 +60,9 @@ def _compare(flags: Namespace) -> Result:
 
 
 def _audit(flags: Namespace) -> Result:
-    values, options = named_lists(flags.set, "--set"), _options(flags)
-    return symgmm.load(flags.model).audit(
-        flags.transform, values, data=flags.data, hypothesis=flags.hypothesis, start=_start(flags), **options
-    )
+    given = {name: getattr(flags, name) for name in ("auto", "data", "hypothesis", "timeout")}
+    model, values = symgmm.load(flags.model), named_lists(flags.set, "--set")
+    return model.audit(flags.transform, values, start=_start(flags), **given, **_options(flags))
 
 
 def _simulate(flags: Namespace) -> Result:
@@ -118,7 +117,7 @@ COMMANDS: dict[str, Callable[[Namespace], Result]] = {
     "test": _test,
     "confset": lambda flags: _fit(flags).confset(flags.of, stat=flags.stat, level=flags.level),
     "validity": _validity,
-    "prove": lambda flags: symgmm.load(flags.model).prove(timeout=flags.timeout, **_options(flags)),
+    "prove": lambda flags: symgmm.load(flags.model).prove(auto=flags.auto, timeout=flags.timeout, **_options(flags)),
     "show": lambda flags: symgmm.load(flags.model).show("code" if flags.code else "math"),
     "check": lambda flags: symgmm.load(flags.model).check(flags.data, **_options(flags)),
 }

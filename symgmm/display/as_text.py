@@ -66,6 +66,6 @@ BLOCKS: dict[type, Callable[[Any], str]] = {
     Paragraph: _paragraph,
     Facts: _facts,
     Grid: _grid,
-    Formula: lambda block: "    " + one_line(block.text),
+    Formula: lambda block: "\n".join("    " + one_line(line) for line in block.lines or [block.text]),
     Code: lambda block: block.text.rstrip("\n"),
 }

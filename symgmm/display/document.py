@@ -49,11 +49,15 @@ class Grid:
 
 @dataclass(frozen=True)
 class Formula:
-    """One formula in three notations. `latex` and `mathml` come from our printers, which escape users' names."""
+    """One formula in three notations. `latex` and `mathml` come from our printers, which escape users' names.
+
+    `lines` lay the text out in two dimensions, as for a matrix.
+    """
 
     text: str
     latex: str
     mathml: str = ""
+    lines: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -41,8 +41,6 @@ class Criterion(ABC):
     dispersion = 1.0
     is_quadratic = False
     patience = 500
-    # Whether the gradient behind the score test is this criterion's own, so that its multiplier gives the LM test.
-    has_multiplier = True
     # Whether the score statistic is the whole gradient's, n g'A⁻¹g, rather than the C(α) form.
     whole_score = False
 

@@ -36,9 +36,6 @@ class Cue(Criterion):
     whole_score = True
     may_have_local_minima = True
 
-    def __post_init__(self) -> None:
-        self.has_multiplier = self.orthogonal
-
     def _whitened(self, theta: Floats) -> tuple[Floats, Floats] | None:
         """The root of I⁻¹, and D."""
         evaluator, part = self.evaluator, self.covariance.moment_part()

@@ -31,7 +31,6 @@ class Gel(Criterion):
     orthogonal: bool = True
     whole_score = True
     may_have_local_minima = True
-    has_multiplier = False
 
     def __post_init__(self) -> None:
         self.pooling = pooling_for(self.evaluator, self.covariance)

@@ -43,7 +43,7 @@ def estimate_moments(model: CheckedModel, options: Options, dataset: Dataset, re
     starts = starts_for(model.parameters, request.start, request.starts)
 
     outcomes = first_step(evaluator, options, starts, request)
-    if not best(outcomes).converged and options.initial != "instruments" and _forgets_first_weight(options):
+    if not best(outcomes).converged and options.initial != "instruments" and options.forgets_first_weight:
         # A weight that suits the moments' units badly can defeat the search.
         outcomes = first_step(evaluator, replace(options, initial="instruments"), starts, request)
     first = kept(evaluator, outcomes, exact)
@@ -94,11 +94,6 @@ def estimate_moments(model: CheckedModel, options: Options, dataset: Dataset, re
     if options.method != "iterated":
         warnings += disagreement(outcomes, outcome, 2 * dataset.nobs, f"the `{options.method}` criterion")
     return conclude(Setup(model, options, final, tuple(warnings)), outcome)
-
-
-def _forgets_first_weight(options: Options) -> bool:
-    """Whether the first step is only a start. A bandwidth that is chosen from the data is chosen there."""
-    return options.method not in ("onestep", "twostep") and not isinstance(options.bandwidth, str)
 
 
 def _as_written(evaluator: MomentEvaluator, point: MomentPoint) -> Columns:

@@ -22,15 +22,15 @@ from symgmm.estimate.failures import failure
 from symgmm.estimate.local import ROUNDING
 from symgmm.estimate.objective import LeastSquares, Objective
 from symgmm.estimate.outcome import Outcome, best, disagreement
-from symgmm.estimate.qgpml import as_numbers, decorrelated, reweighted, variance_parameters
+from symgmm.estimate.qgpml import as_numbers, decorrelated, reweighted
 from symgmm.estimate.search import locate
 from symgmm.estimate.starts import starts_for
 from symgmm.estimate.weights import covariance_for
 from symgmm.estimate.whitening import length
 from symgmm.language.criteria import family_of
-from symgmm.language.equations import linked_equations, parameters_by_equation, part_of
+from symgmm.language.equations import linked_equations, parameters_by_equation, part_of, variance_parameters
 from symgmm.language.model import CheckedModel, Criterion, Parameter
-from symgmm.language.options import Options
+from symgmm.language.options import Options, informations_for
 
 
 def estimate_objective(model: CheckedModel, options: Options, dataset: Dataset, request: Request) -> Estimate:
@@ -60,11 +60,7 @@ def estimate_objective(model: CheckedModel, options: Options, dataset: Dataset, 
         )
         criterion, outcome = fitter.solve(parameters, loss, [outcome.theta], first)
     evaluator, theta = criterion.evaluator, outcome.theta
-    expected = written.kind == "mean" or written.information is not None
-    information = options.information or ("expected" if expected else "hessian")
-    # A Hessian may be indefinite under the null, so a likelihood with no known law is tested with the outer product.
-    no_law = written.kind == "loglik" and not expected
-    for_tests = "opg" if no_law and options.information is None and options.cov == "classical" else information
+    information, for_tests = informations_for(written, options)
     basis = evaluator.binding.inverse_basis
     to_user = evaluator.binding.narrowed(np.eye(evaluator.binding.width)) if options.cov == "hac" else np.zeros(0)
     covariance = covariance.tuned(
@@ -73,7 +69,7 @@ def estimate_objective(model: CheckedModel, options: Options, dataset: Dataset, 
     criterion = replace(criterion, covariance=covariance, information=for_tests)
     constant = {"ml": 0.0, "pml": len(written.responses) * float(constant_value(family.constant))}.get(options.method)
     perfect = _is_perfect(criterion, outcome)
-    if constant is not None and (options.method, options.cov) == ("pml", "classical"):
+    if constant is not None and options.divides_by_dispersion:
         criterion = with_dispersion(first, criterion, outcome)
         if criterion.evaluator is not evaluator:
             # The reported pseudo-log-likelihood stays at unit dispersion.

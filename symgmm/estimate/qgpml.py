@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from symgmm.algebra.terms import ONE, Term, call, leaves, number, substitute, total
+from symgmm.algebra.terms import ONE, Term, call, number, substitute, total
 from symgmm.arrays import Floats
 from symgmm.compiler.losses import Loss
 from symgmm.compiler.objectives import loss_of
@@ -16,16 +16,7 @@ from symgmm.errors import EstimationError, counted, listing
 from symgmm.estimate.whitening import whitener
 from symgmm.language.criteria import family_of
 from symgmm.language.families import FAMILIES
-from symgmm.language.model import CheckedModel, Criterion, FamilyChoice, Parameter
-
-
-def variance_parameters(model: CheckedModel) -> list[Parameter]:
-    assert model.criterion is not None
-    responses = model.criterion.responses
-    only = set(leaves([r.variance for r in responses if r.variance], "param")) - set(
-        leaves([r.mean for r in responses], "param")
-    )
-    return [parameter for parameter in model.parameters if parameter.term in only]
+from symgmm.language.model import Criterion, FamilyChoice, Parameter
 
 
 def as_numbers(parameters: Sequence[Parameter], theta: Floats) -> dict[Term, Term]:

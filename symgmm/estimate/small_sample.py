@@ -29,5 +29,4 @@ def small_sample(written: Criterion, options: Options, evaluator: Evaluator[Any]
         clusters = min(size for _, size in evaluator.dataset.groupings)
         return clusters / (clusters - 1) * (nobs - 1) / (nobs - counts), np.full(len(counts), clusters - 1)
     # The dispersion of pseudo-ML divides by n - p already.
-    corrected = (options.method, options.cov) == ("pml", "classical")
-    return np.ones(len(counts)) if corrected else nobs / (nobs - counts), nobs - counts
+    return np.ones(len(counts)) if options.divides_by_dispersion else nobs / (nobs - counts), nobs - counts

@@ -27,7 +27,7 @@ def covariance_for(options: Options, dataset: Dataset) -> Covariance:
         return Clustered(nobs, center, tuple(dataset.groupings))
     if options.cov == "hac":
         width, spacing = _bandwidth(options, nobs), dataset.spacing
-        rule = options.bandwidth if isinstance(options.bandwidth, str) else None
+        rule = options.bandwidth_rule
         if (rule or options.prewhite) and spacing is not None and spacing.gap != 1:
             needy = f"bandwidth = {rule}" if rule else "prewhite"
             raise EstimationError(f"`{needy}` needs rows in adjacent periods, but {spacing.finding}{spacing.advice}")

@@ -86,6 +86,8 @@ class _Test:
         self.estimate, self.hypothesis, self.wanted = estimate, hypothesis, wanted
         self.restriction = Restriction(estimate, hypothesis.restrictions, hypothesis.span)
         self.warnings: dict[str, None] = {}
+        # Where the moments' covariance is singular, every method falls back to one step, which has a multiplier.
+        self.has_multiplier = estimate.setup.options.has_multiplier or not estimate.criterion.efficient
         self.at = None if wanted.at is None else given_point(self.restriction, wanted.at)
         given = [*wanted.starts, *([] if self.at is None else [self.at])]
         self.points, self.unbounded = null_points(self.restriction, given)
@@ -95,7 +97,7 @@ class _Test:
 
     def run(self) -> Tested:
         criterion = self.estimate.criterion
-        names = [name for name in self.wanted.names if name != "lm" or criterion.has_multiplier]
+        names = [name for name in self.wanted.names if name != "lm" or self.has_multiplier]
         if not names:
             raise ModelError("`lm` is not defined for GEL or for `jacobian = plain`; use `score`")
         if self.unbounded:
@@ -221,7 +223,7 @@ class _Test:
             found = {"score": _chi_square(null, statistics.score(local), "score (3.11)")}
         else:
             found = {"score": _chi_square(null, statistics.calpha(local, slopes), "score, in its C(α) form")}
-        if criterion.has_multiplier and not restricted.edge:
+        if self.has_multiplier and not restricted.edge:
             stat = statistics.lagrange(local, slopes, multipliers)
             found["lm"] = _chi_square(null, stat, "Lagrange multiplier (3.12)")
         return found

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from symgmm.display.document import Block, Cell, Document, Grid, Heading, Number, Paragraph
+from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.display.result import Result
 from symgmm.errors import ModelError, listing
 from symgmm.estimate.estimate import Estimate
@@ -16,7 +17,10 @@ from symgmm.inference.statistics import Statistic
 from symgmm.language.model import CheckedModel, Hypothesis
 from symgmm.language.resolve import hypothesis_from
 
-LABELS = {"wald": "Wald", "score": "Score", "lm": "LM", "calpha": "C(α)", "lr": "LR", "j": "J", "c": "C"}
+_LEGEND = (
+    "The last column says whether every way of writing the hypothesis gives the same statistic. It says nothing about "
+    "the units of the data; `symgmm audit --auto` checks those."
+)
 
 
 def statistic_cells(statistic: Statistic) -> list[Cell]:
@@ -81,26 +85,26 @@ class Tests(Result):
         blocks: list[Block] = []
         for name, tested in self._tested.items():
             rows = [
-                [LABELS[key], *statistic_cells(s), "yes" if s.invariant else "no"]
+                [STATISTIC_LABELS[key], *statistic_cells(s), "yes" if s.invariant else "no"]
                 for key, s in tested.statistics.items()
             ]
             blocks += [
                 Heading(name if tested.text in name else f"{name}: {tested.text}", 2),
-                Grid(["", "statistic", "law", "p-value", "invariant"], rows),
+                Grid(["", "statistic", "law", "p-value", "same if rewritten"], rows),
                 *_advice(tested.statistics),
             ]
-        return [*blocks, Paragraph("An invariant statistic does not depend on how the hypothesis is written.")]
+        return [*blocks, Paragraph(_LEGEND)]
 
 
 def _advice(found: Mapping[str, Statistic]) -> list[Paragraph]:
     rejects = {name: statistic.pvalue < 0.05 for name, statistic in found.items() if statistic.pvalue is not None}
-    against = [LABELS[name] for name, verdict in rejects.items() if verdict != rejects.get("wald", verdict)]
+    against = [STATISTIC_LABELS[name] for name, verdict in rejects.items() if verdict != rejects.get("wald", verdict)]
     if not against:
         return []
     verdict = "rejects" if rejects["wald"] else "does not reject"
     return [
         Paragraph(
-            f"At 5%, Wald {verdict}, unlike {listing(against, quote='')}. Trust the invariant statistics: "
+            f"At 5%, Wald {verdict}, unlike {listing(against, quote='')}. Trust the others: "
             "Wald changes when the same hypothesis is written another way."
         )
     ]

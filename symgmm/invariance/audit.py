@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,59 +14,108 @@ from symgmm.estimate.arguments import chosen_methods
 from symgmm.estimate.run import check_estimable
 from symgmm.inference.statistics import Statistic
 from symgmm.invariance import choices
-from symgmm.invariance.refits import Refit
+from symgmm.invariance.premises import holding_for, unmet_premise
+from symgmm.invariance.refits import Refit, Seeds, refit
 from symgmm.invariance.restarts import Refitter
 from symgmm.invariance.result import Audit, Row, Subject
-from symgmm.invariance.theory import Theory, theory_of
-from symgmm.invariance.versions import Version, as_written, reparameterised, transformed
+from symgmm.invariance.theory import Theory, guaranteed_for
+from symgmm.invariance.versions import Version, as_written, asking, reparameterised, transformed
 from symgmm.language.model import CheckedModel, Reparam, Transform
 from symgmm.language.options import OPTIONS
+from symgmm.proof.blocks import Decision
 
-__all__ = ["Audit", "audit"]
+__all__ = ["Audit", "Auditor", "Request", "audit"]
 
 
-def audit(
-    model: CheckedModel,
-    transform: str | None,
-    values: Mapping[str, Any] | None,
-    data: Any,
-    hypothesis: str | None,
-    method: str | Sequence[str] | None,
-    start: Mapping[str, Any],
-    options: Mapping[str, Any],
-) -> Audit:
-    """Every version is fitted under the same options, so that only the transform can move a statistic."""
+@dataclass(frozen=True)
+class Request:
+    """The arguments of an audit. `timeout` is the prover's, for each claim."""
+
+    values: Mapping[str, Any] | None
+    data: Any
+    hypothesis: str | None
+    method: str | Sequence[str] | None
+    start: Mapping[str, Any]
+    options: Mapping[str, Any]
+    timeout: float
+
+
+def audit(model: CheckedModel, transform: str | None, request: Request) -> Audit:
     name = choices.chosen_block(model, transform).name
     check_estimable(model)
-    text, chosen = choices.chosen_hypothesis(model, hypothesis)
-    methods, idle = chosen_methods(model, method, options)
-    if text is None and any(each.initial is None or each.method == "onestep" for each in methods):
+    text, chosen = choices.chosen_hypothesis(model, request.hypothesis)
+    methods = chosen_methods(model, request.method, request.options)[0]
+    if text is None and not all(each.has_j for each in methods):
         raise ModelError("there is no J to compare, so an audit needs a hypothesis; add one, or give `--hypothesis`")
-    source = _read_once(DataSource.of(model, methods[0], data))
-    original = as_written(model, source, text)
-    block, in_force = choices.chosen_block(original.model, name), choices.in_force(methods)
-    value_sets = choices.value_sets(block, values)
-    theory = theory_of(model, original.model, name, text, in_force)
+    auditor = Auditor(model, request, [] if text is None else [text])
+    block, original = choices.chosen_block(auditor.original.model, name), auditor.original
+    value_sets, decision = choices.value_sets(block, request.values), auditor.theory.decide(name)
     if isinstance(block, Reparam):
-        versions = [original, reparameterised(original, name)]
+        versions = [reparameterised(asking(original, original, text), name)]
     else:
-        versions = [original, *(transformed(original, name, each, source, theory.images) for each in value_sets)]
+        versions = [asking(each, original, text) for each in auditor.versions(block, value_sets, decision)]
+    found, _ = auditor.compare(name, decision, versions, text)
+    warnings = [*auditor.warnings, *chosen, *_about_block(model, block, decision), *found.warnings]
+    return replace(found, _values_given=bool(len(request.values or ())), warnings=tuple(dict.fromkeys(warnings)))
 
-    refits: dict[str, list[Refit]] = {}
-    warnings = [*original.model.warnings, *idle, *chosen, *_about_data(versions), *_about_block(model, block, theory)]
-    for each in methods:
-        refits[each.method], restarts = Refitter(each, start, theory.guaranteed).run(versions)
-        warnings += [*_gathered(each.method, refits[each.method]), *restarts]
-    preserved = _is_preserved(theory, refits[methods[0].method])
-    if preserved is False:
-        warnings.append(
-            f"`{name}` changes what the hypothesis `{text}` means: the rows test different claims, "
-            "so their tests need not agree"
+
+class Auditor:
+    """Fits every version of a model under the same options, so that only the transform can move a statistic."""
+
+    def __init__(self, model: CheckedModel, request: Request, texts: Sequence[str]) -> None:
+        self.start = request.start
+        self.methods, idle = chosen_methods(model, request.method, request.options)
+        self.source = _read_once(DataSource.of(model, self.methods[0], request.data))
+        self.original = as_written(model, self.source)
+        for text in texts:
+            asking(self.original, self.original, text)
+        self.theory = Theory(model, self.original.model, texts, request.options, request.timeout)
+        self.warnings = [*self.original.model.warnings, *idle, *self.original.dataset.warnings]
+        self._originals: dict[tuple[str, str | None], Refit] = {}
+
+    def versions(
+        self, block: Transform, value_sets: Sequence[Mapping[str, float]], decision: Decision
+    ) -> list[Version]:
+        solved = self.theory.images(decision)
+        return [transformed(self.original, block, values, self.source, solved) for values in value_sets]
+
+    def first_fit(self, position: int, text: str | None) -> Refit:
+        """The original, by the method in this position. It must be estimable."""
+        options = self.methods[position]
+        if (options.method, text) not in self._originals:
+            version = asking(self.original, self.original, text)
+            self._originals[options.method, text] = refit(version, options, self.start, Seeds())
+        return self._originals[options.method, text]
+
+    def compare(
+        self, name: str, decision: Decision, changed: Sequence[Version], text: str | None
+    ) -> tuple[Audit, dict[str, list[Refit]]]:
+        """The audit of one hypothesis, and the refits behind it by method, the original first."""
+        versions = [self.original, *changed]
+        guaranteed, warnings = guaranteed_for(decision, text), list(_about_data(versions))
+        if guaranteed and (unmet := unmet_premise(decision.premises, versions, self.source)):
+            guaranteed, warnings = frozenset(), [*warnings, f"nothing is guaranteed under `{name}`: {unmet}"]
+        refits, holding = dict[str, list[Refit]](), guaranteed
+        for position, options in enumerate(self.methods):
+            original = self.first_fit(position, text)
+            assert original.estimate is not None
+            own = holding_for(original.estimate, decision.premises, guaranteed)
+            holding = own | {key for key in holding if not key.startswith(f"{options.method}.")}
+            refits[options.method], restarts = Refitter(options, self.start, own).run(original, changed)
+            warnings += [*_gathered(options.method, refits[options.method]), *restarts]
+        verdict = None if text is None else decision.claims[text].verdict
+        preserved = _is_preserved(verdict, refits[self.methods[0].method])
+        if preserved is False and decision.images is not None:
+            warnings.append(
+                f"`{name}` changes what the hypothesis `{text}` means: the rows test different claims, "
+                "so their tests need not agree"
+            )
+        hypothesis = self.first_fit(0, text).version.hypothesis
+        subject = Subject(
+            name, decision.claims["model"].verdict, text, hypothesis.text if hypothesis else None, preserved
         )
-    subject = Subject(name, theory.model, text, original.hypothesis.text if original.hypothesis else None, preserved)
-    rows = tuple(_row(k, version, refits) for k, version in enumerate(versions))
-    given = values is not None and len(values) > 0
-    return Audit(subject, rows, given, theory.guaranteed, in_force, tuple(dict.fromkeys(warnings)))
+        rows = tuple(_row(k, version, refits) for k, version in enumerate(versions))
+        return Audit(subject, rows, False, holding, choices.in_force(self.methods), tuple(warnings)), refits
 
 
 def _read_once(source: DataSource) -> DataSource:
@@ -85,17 +134,16 @@ def _row(position: int, version: Version, refits: Mapping[str, Sequence[Refit]])
     return Row(version.label, version.values, version.dataset.nobs, statistics, frozenset(moved))
 
 
-def _is_preserved(theory: Theory, refits: Sequence[Refit]) -> bool | None:
+def _is_preserved(verdict: str | None, refits: Sequence[Refit]) -> bool | None:
     """Where the prover cannot tell, the restricted estimate may be a counterexample."""
-    if theory.hypothesis != "unknown":
-        return None if theory.hypothesis is None else theory.hypothesis == "proved"
+    if verdict != "unknown":
+        return None if verdict is None else verdict == "proved"
     point = refits[0].restricted
     return False if point and any(each.meets(point) is False for each in refits[1:]) else None
 
 
 def _about_data(versions: Sequence[Version]) -> Iterator[str]:
     original = versions[0].dataset
-    yield from original.warnings
     for version in versions[1:]:
         yield from version.dataset.warnings
         if version.dataset.nobs != original.nobs:
@@ -103,12 +151,12 @@ def _about_data(versions: Sequence[Version]) -> Iterator[str]:
             yield f"{version.label}: the transform changes the sample, to {rows} from {original.nobs:,}"
 
 
-def _about_block(model: CheckedModel, block: Transform | Reparam, theory: Theory) -> Iterator[str]:
-    if theory.model == "refuted":
+def _about_block(model: CheckedModel, block: Transform | Reparam, decision: Decision) -> Iterator[str]:
+    if decision.claims["model"].verdict == "refuted":
         yield f"`{block.name}` does not give the same model, so any statistic may move; `symgmm prove` shows why"
     if not isinstance(block, Transform):
         return
-    if not theory.images and None in block.parameters.values():
+    if decision.images is None and None in block.parameters.values():
         yield f"the prover found no map for the `?` in `{block.name}`, so those parameters have their usual starts"
     ours = {key: OPTIONS[key].read(value) for key, (value, _) in model.options.items()}
     theirs = block.target.options if block.target else {}

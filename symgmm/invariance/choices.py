@@ -19,7 +19,7 @@ _MOST_ROWS = 1000
 def chosen_block(model: CheckedModel, name: str | None) -> Transform | Reparam:
     blocks: dict[str, Transform | Reparam] = {**model.transforms, **model.reparams}
     if not blocks:
-        raise ModelError(f"{model.source.name} has nothing to audit; add a `transform` or a `reparam`")
+        raise ModelError(f"{model.source.name} has no `transform` or `reparam`; without a name, its units are audited")
     if name is None and len(blocks) > 1:
         raise ModelError(f"the model has {listing(list(blocks))}; choose one with `--transform`")
     if name is not None and (not isinstance(name, str) or name not in blocks):

@@ -109,8 +109,7 @@ def estimated(version: Version, options: Options, start: Mapping[str, Any], seed
         return run(version.model, options, version.dataset, Request(start, starts))
     except EstimationError:
         # In extreme units the first step can fail, though to the CUE and GEL it is only a start.
-        needs_first_step = options.jacobian is None or isinstance(options.bandwidth, str)
-        if needs_first_step or not starts:
+        if not (options.is_updated and options.forgets_first_weight and starts):
             raise
         with suppress(SymgmmError):
             options = replace(options, initial=_weight_at(version, options, starts[0]))

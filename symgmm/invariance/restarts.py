@@ -34,19 +34,19 @@ class Refitter:
     start: Mapping[str, Any]
     guaranteed: Collection[str]
 
-    def run(self, versions: Sequence[Version]) -> tuple[list[Refit], list[str]]:
-        """A refit for each version, and what the user must be told of restarts. The original must be estimable."""
-        original, parameters = refit(versions[0], self.options, self.start, Seeds()), versions[0].model.parameters
+    def run(self, original: Refit, changed: Sequence[Version]) -> tuple[list[Refit], list[str]]:
+        """The original and a refit for each changed version, and what the user must be told of restarts."""
+        parameters = original.version.model.parameters
         first = dict(zip((p.name for p in parameters), starts_for(parameters, self.start, ())[0], strict=True))
         # The estimate leads, since among several roots the first that is reached is kept.
         seeds = Seeds([*original.optima.free, first], original.optima.restricted)
-        refits = [original, *(self._attempt(each, {}, seeds) for each in progress(versions[1:], self.options.method))]
+        refits = [original, *(self._attempt(each, {}, seeds) for each in progress(changed, self.options.method))]
         broken, improved = self._broken(refits), list[str]()
         for _ in range(_ROUNDS):
             better = self._restarted(refits, first) if self._broken(refits) else refits
-            changed = [new.version.label for new, old in zip(better, refits, strict=True) if new is not old]
-            refits, improved = better, improved + changed
-            if not changed:
+            labels = [new.version.label for new, old in zip(better, refits, strict=True) if new is not old]
+            refits, improved = better, improved + labels
+            if not labels:
                 break
         return refits, self._told(broken, list(dict.fromkeys(improved)), self._broken(refits))
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from symgmm.display.document import Block, Cell, Chart, Document, Facts, Grid, Heading, Number, Paragraph, Series
+from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.display.result import Result
 from symgmm.errors import listing
 from symgmm.inference.statistics import Statistic
-from symgmm.inference.tests import LABELS
 
 _MODEL = {"proved": "proved to be the same", "refuted": "not the same: the claim is refuted", "unknown": "not decided"}
 _MEANING = {True: "preserved", False: "changed by the transform", None: "not decided"}
@@ -98,7 +98,7 @@ class Audit(Result):
         for key in original:
             method, name = key.split(".")
             if key not in idle or len(idle) == len(original):
-                shown.setdefault(method, {})[key] = LABELS[name]
+                shown.setdefault(method, {})[key] = STATISTIC_LABELS[name]
         return shown
 
     def _document(self) -> Document:

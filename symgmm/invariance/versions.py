@@ -32,9 +32,16 @@ class Version:
     to_original: Callable[[Point], Point | None] = dict
 
 
-def as_written(model: CheckedModel, source: DataSource, text: str | None) -> Version:
-    model, dataset = source.sample(model)
-    return Version("original", {}, model, dataset, None if text is None else hypothesis_from(model, text))
+def as_written(model: CheckedModel, source: DataSource) -> Version:
+    return Version("original", {}, *source.sample(model), None)
+
+
+def asking(version: Version, original: Version, text: str | None) -> Version:
+    """The original, or a version under a transform, with its form of a hypothesis that is named or written out."""
+    if text is None:
+        return version
+    hypothesis = hypothesis_from(original.model, text)
+    return replace(version, hypothesis=hypothesis if version is original else _restated(hypothesis, version.model))
 
 
 def reparameterised(original: Version, name: str) -> Version:
@@ -45,12 +52,11 @@ def reparameterised(original: Version, name: str) -> Version:
 
 
 def transformed(
-    original: Version, name: str, values: Mapping[str, float], source: DataSource, solved: Mapping[str, Term]
+    original: Version, block: Transform, values: Mapping[str, float], source: DataSource, solved: Mapping[str, Term]
 ) -> Version:
     """`solved` has the prover's answers to `?`."""
-    label = ", ".join(f"{constant} = {value:.12g}" for constant, value in values.items()) or name
+    label = ", ".join(f"{constant} = {value:.12g}" for constant, value in values.items()) or block.name
     numbers = {Term("constant", (), constant): number(value) for constant, value in values.items()}
-    block = original.model.transforms[name]
     _check_target(original.model, block)
     changes = dict(zip(block.columns, substitute(list(block.columns.values()), numbers), strict=True))
     try:
@@ -58,13 +64,13 @@ def transformed(
         model, dataset = source.sample(block.target or original.model, changes)
     except (DataError, ModelError) as error:
         raise type(error)(f"on the transformed data ({label}): {error}") from None
-    block = _with_levels_of(model, original.model).transforms[name]
+    if block.target is not None:
+        block = _with_levels_of(model, original.model).transforms[block.name]
     images = {
         new: substitute([image], numbers)[0] for new, image in _images(block, original.model, model, solved).items()
     }
     forth = ParameterMap(original.model.parameters, images)
-    hypothesis = original.hypothesis and _restated(original.hypothesis, model)
-    return Version(label, values, model, dataset, hypothesis, forth.image, forth.preimage)
+    return Version(label, values, model, dataset, None, forth.image, forth.preimage)
 
 
 def _check_target(model: CheckedModel, block: Transform) -> None:

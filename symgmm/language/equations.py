@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from symgmm.algebra.terms import Term, leaves, total
-from symgmm.language.model import Criterion
+from symgmm.language.model import CheckedModel, Criterion, Parameter
 
 
 def equations_of(criterion: Criterion) -> Sequence[Term]:
@@ -31,6 +31,14 @@ def linked_equations(criterion: Criterion) -> list[list[int]]:
         members = sorted([k, *(member for group in joined for member in group[0])])
         groups.append((members, own.union(*(group[1] for group in joined))))
     return sorted(members for members, _ in groups)
+
+
+def variance_parameters(model: CheckedModel) -> list[Parameter]:
+    """Those that stand in a `variance` and in no mean. Only the second step of QGPML estimates them."""
+    responses = model.criterion.responses if model.criterion else ()
+    of_means = leaves([r.mean for r in responses], "param")
+    only = set(leaves([r.variance for r in responses if r.variance], "param")).difference(of_means)
+    return [parameter for parameter in model.parameters if parameter.term in only]
 
 
 def part_of(criterion: Criterion, equations: Sequence[int]) -> Criterion:

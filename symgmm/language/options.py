@@ -7,11 +7,12 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from symgmm.algebra.kernels import KERNELS
+from symgmm.algebra.terms import Term, column, leaves
 from symgmm.errors import ModelError, Span, listing, suggestion
 from symgmm.language.model import CheckedModel, Criterion
 
@@ -48,6 +49,52 @@ class Options:
 
     def to_dict(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    # What follows from the options. The estimator and the prover both read it here.
+
+    @property
+    def is_updated(self) -> bool:
+        """Whether the weight moves with the parameters, as in CUE and GEL."""
+        return self.jacobian is not None
+
+    @property
+    def bandwidth_rule(self) -> str | None:
+        """The rule that chooses the bandwidth from the data, at the first estimate."""
+        return self.bandwidth if isinstance(self.bandwidth, str) else None
+
+    @property
+    def forgets_first_weight(self) -> bool:
+        """Whether the first step of a method of moments is only a start."""
+        return self.method not in ("onestep", "twostep") and self.bandwidth_rule is None
+
+    @property
+    def divides_by_dispersion(self) -> bool:
+        return (self.method, self.cov) == ("pml", "classical")
+
+    @property
+    def has_multiplier(self) -> bool:
+        """The multipliers of GEL, and of the CUE with the plain Jacobian, would not give the score statistic."""
+        return self.divergence is None and self.jacobian != "plain"
+
+    @property
+    def has_j(self) -> bool:
+        return self.method in MOMENT_METHODS and self.method != "onestep"
+
+
+class Informations(NamedTuple):
+    """Which J an objective function uses for its standard errors, and which for its score-type tests."""
+
+    errors: str
+    tests: str
+
+
+def informations_for(criterion: Criterion, options: Options) -> Informations:
+    if options.information is not None:
+        return Informations(options.information, options.information)
+    if criterion.kind == "mean" or criterion.information is not None:
+        return Informations("expected", "expected")
+    # A Hessian may be indefinite under the null, so a likelihood with no known law is tested with the outer product.
+    return Informations("hessian", "opg" if (criterion.kind, options.cov) == ("loglik", "classical") else "hessian")
 
 
 @dataclass(frozen=True)
@@ -176,11 +223,34 @@ def settle(model: CheckedModel, given: Mapping[str, Any]) -> tuple[Options, list
     return Options(**values), warnings
 
 
+def by_method(model: CheckedModel, given: Mapping[str, Any]) -> dict[str, Options | None]:
+    """The options in force under each method that suits the model, or None where the method refuses them."""
+    found: dict[str, Options | None] = {}
+    for method in methods_for(model.criterion):
+        # Any index stands for all, where `gel` has been given none.
+        index = {"divergence": 0.0} if given.get("divergence") is None and "divergence" not in model.options else {}
+        try:
+            found[method] = settle(model, {**given, **index, "method": method})[0]
+        except ModelError:
+            found[method] = None
+    return found
+
+
 def for_proofs(model: CheckedModel, given: Mapping[str, Any]) -> dict[str, Any]:
     """Guarantees are stated for every method, so `jacobian` counts even where this one has no use for it."""
     options = settle(model, given)[0].to_dict()
     moments = options["method"] in MOMENT_METHODS
     return options | {"jacobian": settle(model, {**given, "method": "cue"})[0].jacobian if moments else None}
+
+
+def cluster_term(model: CheckedModel, name: str) -> Term:
+    """A cluster is a column, or a `let` of columns."""
+    defined = model.scope.names.get(name, (0, None))[1]
+    if not (isinstance(defined, Term) and defined.has_data and not defined.has_param):
+        return column(name)
+    if leaves([defined], "dummy"):
+        raise ModelError(f"the cluster `{name}` cannot depend on `factor` or `levels`; use the column itself")
+    return defined
 
 
 def _read(values: Mapping[str, Any], spans: Mapping[str, Span]) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from itertools import islice
 
 from symgmm.algebra.terms import PI, Term, substitute, walk
@@ -16,7 +17,7 @@ from symgmm.proof.clock import Stuck, stage
 from symgmm.proof.conditions import NIL, NONZERO, Condition, definedness, inside, replaced, variables_of
 from symgmm.proof.forms import Form
 from symgmm.proof.monotone import show_monotone_onto
-from symgmm.proof.normal import Algebra
+from symgmm.proof.normal import ZERO, Algebra
 from symgmm.proof.points import Point, Sampler
 from symgmm.proof.regions import Region
 from symgmm.proof.slopes import jacobian
@@ -33,8 +34,20 @@ _BIJECTIVE = (
 )
 
 
-def show_bijective(argument: Argument, change: Change, region: Region) -> dict[Term, Term] | None:
-    """Narrows the region as needed. Returns the inverse, in the target's parameters, if it has a closed form."""
+@dataclass
+class Bijection:
+    """`inverse` is None without a closed form. It, and what it needs, are written in the target's parameters.
+
+    `determinants` multiply to that of the map's Jacobian.
+    """
+
+    inverse: dict[Term, Term] | None = None
+    excluded: list[Condition] = field(default_factory=list)
+    determinants: list[Form] = field(default_factory=list)
+
+
+def show_bijective(argument: Argument, change: Change, region: Region) -> Bijection:
+    """Narrows the region as needed."""
     old, new = change.source.parameters, change.target.parameters
     if len(old) != len(new):
         words = f"No smooth map of {counted(len(old), 'parameter')} is one-to-one and onto {len(new)}."
@@ -50,14 +63,20 @@ def show_bijective(argument: Argument, change: Change, region: Region) -> dict[T
     fixed = {p.term for p in new} - {p.term for p in moved}
     names = {change.copy_of(p.term): p.term for p in new}
     inverse: dict[Term, Term] = {leaf: change.copy_of(leaf) for leaf in fixed}
+    whole = Bijection()
     for block in _blocks(change, moved, [p for p in old if p.term not in fixed]):
-        found = _Block(argument, change, region, *block).inverse()
+        part = _Block(argument, change, region, *block)
+        found = part.inverse()
+        # An old parameter with no inverse must not pass for the new one of its name.
+        unsolved = {p.term: change.copy_of(p.term, "_old") for p in old if p.term not in inverse}
+        whole.excluded += replaced(replaced(part.excluded, inverse | unsolved), names)
+        whole.determinants.append(part.determinant)
         inverse |= zip(found, substitute(list(found.values()), inverse), strict=True)
     if not moved:
         argument.say("The parameters stay as they are.")
-    if len(inverse) < len(old):
-        return None
-    return dict(zip(inverse, substitute(list(inverse.values()), names), strict=True))
+    if len(inverse) == len(old):
+        whole.inverse = dict(zip(inverse, substitute(list(inverse.values()), names), strict=True))
+    return whole
 
 
 def refuted_at(region: Region, condition: Condition, point: Point, words: str) -> Refuted:
@@ -91,9 +110,11 @@ class _Block:
         self.argument, self.change, self.region, self.old, self.new = argument, change, region, old, new
         self.variables, self.images = [p.term for p in old], [change.known[p.term] for p in new]
         self.stars = [change.copy_of(p.term) for p in new]
+        self.determinant = self._determinant()
+        self.excluded: list[Condition] = []
 
     def inverse(self) -> dict[Term, Term]:
-        determinant = self._determinant()
+        determinant = self.determinant
         if not determinant:
             self._refute_collision([], "The Jacobian of the map is singular everywhere, so it is not one-to-one.")
             raise Stuck("the Jacobian of the parameter map is singular")
@@ -114,9 +135,9 @@ class _Block:
         self._refute_collision(regular, _COLLIDES)
         raise Stuck(f"the map to `{self.new[0].name}` was not shown to be one-to-one and onto")
 
-    def _determinant(self) -> Form | None:
+    def _determinant(self) -> Form:
         if len(self.old) != len(self.new):
-            return None
+            return ZERO
         rows = jacobian(self.images, self.variables)
         return self.region.determinant([[self.region.algebra.form(cell) for cell in row] for row in rows])
 
@@ -174,6 +195,7 @@ class _Block:
             raise refuted_at(target, *failure, missed)
         self.argument.say(_BIJECTIVE, equations(back.items()))
         self.argument.assume("The inverse map leaves out a lower-dimensional set, and needs", listed(target.excluded))
+        self.excluded = target.excluded
         return back
 
     def _refute_collision(self, regular: list[Condition], words: str, period: Term | None = None) -> None:

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
-from symgmm.algebra.terms import Term, lagged, leaves, param, substitute, total, walk
+from symgmm.algebra.terms import Term, column, lagged, leaves, param, substitute
 from symgmm.errors import ModelError
 from symgmm.language.model import CheckedModel, Hypothesis, Parameter, Reparam, Transform
-from symgmm.language.resolve import hypothesis_from, with_facts
-from symgmm.language.values import PROVISIONAL_LEVELS
+from symgmm.language.resolve import hypothesis_from
 from symgmm.proof.clock import Stuck
 from symgmm.proof.conditions import POSITIVE, Condition
 from symgmm.proof.equivalence import domain_of
 from symgmm.proof.forms import form_of
+from symgmm.proof.lags import lagged_keys, lags_in, relabels, time_direction, with_known_lags
+from symgmm.proof.levels import in_dummies, is_nameless, levels_of
 from symgmm.proof.normal import Algebra
+from symgmm.proof.powers import with_signed_powers
 from symgmm.proof.solving import linear_parts
 
 
@@ -40,49 +43,79 @@ class Change:
     def domain(self) -> list[Condition]:
         return [*domain_of(self.source.parameters), *self.admissible]
 
-    @property
+    @cached_property
     def known(self) -> dict[Term, Term]:
         return {leaf: image for leaf, image in self.images.items() if image is not None}
 
     def copy_of(self, leaf: Term, mark: str = "_new") -> Term:
         """A second variable for a parameter, under a name that neither model uses."""
-        taken = {parameter.name for model in (self.source, self.target) for parameter in model.parameters}
         stem, bracket, label = leaf.value.partition("[")
         name = stem + mark + bracket + label
-        return self.copy_of(param(name), mark) if name in taken else param(name)
+        return self.copy_of(param(name), mark) if name in self._names else param(name)
+
+    @cached_property
+    def _names(self) -> set[str]:
+        return {parameter.name for model in (self.source, self.target) for parameter in model.parameters}
 
     def opened(self) -> tuple[Change, dict[Term, Term]]:
         """With a new variable for each `?`, and those variables."""
         stars = {leaf: self.copy_of(leaf) for leaf, image in self.images.items() if image is None}
         return replace(self, images=self.known | stars), stars
 
-    def new_columns(self, terms: Sequence[Term]) -> dict[Term, Term]:
-        used = (leaf for leaf in leaves(terms, "column") if leaf.value[0] in self.columns)
-        return {leaf: lagged(self.columns[leaf.value[0]], leaf.value[1]) for leaf in used}
+    @cached_property
+    def direction(self) -> int | None:
+        """1 if the target's lags read the rows that the source's do, -1 if those that its leads do, and else None."""
+        source, target = self.source, self.target
+        # A new column's own lags are taken in the target's order of the old rows.
+        if lags_in(self.columns.values()) and (source.time, source.unit) != (target.time, target.unit):
+            return None
+        renamed = {column(name): image for name, image in self.columns.items()}
+        time, unit = (key and substitute([key], renamed)[0] for key in (target.time, target.unit))
+        algebra = Algebra(self.admissible)
+        return time_direction(algebra, source.time, time) if relabels(algebra, source.unit, unit) else None
 
-    def pulled(self, terms: Sequence[Term]) -> list[Term]:
-        """Terms of the target, at the new parameters and on the new data, written in the old."""
+    def counts_periods(self, terms: Sequence[Term]) -> bool:
+        """Whether a proof about these terms takes the time for a count of periods, which 199012 is not."""
+        time = self.source.time
+        retimed = time is not None and any(leaf.value[0] in self.columns for leaf in leaves([time], "column"))
+        return retimed or bool(lagged_keys(time, terms))
+
+    def new_columns(self, terms: Sequence[Term]) -> dict[Term, Term]:
+        """Each column of the target that is not the source's column of that name and lag, written in the source's."""
+        used = leaves(terms, "column")
+        images = [self.columns[leaf.value[0]] for leaf in used if leaf.value[0] in self.columns]
+        if self.direction is None and lags_in([*used, *images]):
+            raise Stuck("the new model orders or groups the rows in another way, so its lags read other rows")
+        found = {
+            leaf: lagged(self.columns.get(leaf.value[0], column(leaf.value[0])), leaf.value[1] * (self.direction or 1))
+            for leaf in used
+        }
+        return {leaf: image for leaf, image in found.items() if image is not leaf}
+
+    def as_read(self, terms: Sequence[Term]) -> list[Term]:
+        """Terms of the target, at the new parameters and on the new data, with every old column that they read."""
+        terms = with_signed_powers(self.target, terms)
         columns = self.new_columns(terms)
         kept = {dummy: dummy for dummy in leaves(terms, "dummy") if self._keeps_order(dummy, columns)}
-        return self.levelled(substitute(terms, self.known | columns | kept))
+        return substitute(terms, self.known | columns | kept)
+
+    def pulled(self, terms: Sequence[Term]) -> list[Term]:
+        """Terms of the target, written in the source's parameters and in data that can vary freely."""
+        return in_dummies(self.source, with_known_lags(self.source, self.as_read(terms)))
 
     def levelled(self, terms: Sequence[Term]) -> list[Term]:
-        """With the dummy of each factor's first level written as 1 less the others."""
-        levels, first = self.source.scope.facts.levels or {}, {}
-        for dummy in leaves(terms, "dummy"):
-            if (known := levels.get(dummy.args[0])) and dummy.value == known[0]:
-                first[dummy] = 1 - total(Term("dummy", dummy.args, level) for level in known[1:])
-        return substitute(terms, first)
+        """Terms of the source, in data that can vary freely."""
+        return in_dummies(self.source, with_known_lags(self.source, with_signed_powers(self.source, terms)))
 
     def _keeps_order(self, dummy: Term, columns: Mapping[Term, Term]) -> bool:
         """Levels that go by rank alone survive an increasing linear map of their column."""
-        column = dummy.args[0]
-        levels = (self.source.scope.facts.levels or {}).get(column, ())
-        if column not in columns or tuple(levels) != PROVISIONAL_LEVELS:
+        factor = dummy.args[0]
+        levels = levels_of(self.source, factor)
+        if factor not in columns or not (levels and all(map(is_nameless, levels))):
             return False
         algebra = Algebra(self.admissible)
-        image = algebra.form(columns[column])
-        if not (parts := linear_parts(image, column)):
+        image = algebra.form(columns[factor])
+        if not (parts := linear_parts(image, factor)):
             return False
         slope, shift = (form_of(part.above, image.below) for part in parts)
         linear = not (slope.has("column") or shift.has("column"))
@@ -108,27 +141,3 @@ def change_of(model: CheckedModel, block: Transform | Reparam) -> Change:
     target = block.target or model
     images = {p.term: block.parameters.get(p.name, p.term) for p in target.parameters}
     return Change(model, target, images, block.constants, block.columns)
-
-
-def with_levels(model: CheckedModel) -> CheckedModel:
-    """Without data a factor has three nameless levels. Each level that the file names, as in b[year=67], joins them."""
-    models = [model, *(transform.target for transform in model.transforms.values() if transform.target)]
-    if not any(each.provisional for each in models):
-        return model
-    declared = {parameter.name for each in models for parameter in each.parameters}
-    declared |= {parameter.name for reparam in model.reparams.values() for parameter in reparam.new}
-    named = [name for each in models for name in _mentioned(each) if name not in declared and "=" in name]
-    extra = dict.fromkeys(name[:-1].partition("=")[2] for name in named)
-    levels = (PROVISIONAL_LEVELS[0], *extra, *PROVISIONAL_LEVELS[1:])
-    facts = model.scope.facts
-    every = {factor: levels for each in models for factor in each.scope.factors} | dict(facts.levels or {})
-    return with_facts(model, replace(facts, levels=every))
-
-
-def _mentioned(model: CheckedModel) -> Iterator[str]:
-    terms = [term for hypothesis in model.hypotheses.values() for term in hypothesis.restrictions]
-    terms += model.criterion.terms if model.criterion else []
-    for entries in (*(t.parameters for t in model.transforms.values()), *(r.old for r in model.reparams.values())):
-        yield from entries
-        terms += [image for image in entries.values() if image is not None]
-    yield from (term.value for term in walk(terms) if term.op == "param")

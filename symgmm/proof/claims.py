@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from symgmm.algebra.terms import Term
 from symgmm.display.document import Formula
@@ -24,12 +24,18 @@ class Claim:
     steps: tuple[Step, ...]
     counterexample: Mapping[str, float | None] | None = None
 
+    def to_dict(self) -> dict[str, Any]:
+        return {**vars(self), "steps": [{"text": step.text, "latex": step.latex} for step in self.steps]}
+
 
 class Refuted(Exception):
-    """Ends an argument with a checked counterexample."""
+    """Ends an argument with a checked counterexample.
 
-    def __init__(self, steps: Iterable[Step], values: Mapping[str, float | None]) -> None:
-        self.steps, self.values = tuple(steps), values
+    The `cause` is `support` where new data can leave the range of a law, and `domain` where that of a function.
+    """
+
+    def __init__(self, steps: Iterable[Step], values: Mapping[str, float | None], cause: str | None = None) -> None:
+        self.steps, self.values, self.cause = tuple(steps), values, cause
 
 
 def refutation(point: Point, variables: Iterable[Term], why: str, formulas: Iterable[Formula] = ()) -> Refuted:

@@ -8,18 +8,18 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
-from symgmm.algebra.terms import ONE, Term, total
+from symgmm.algebra.terms import Term
 from symgmm.language.model import Criterion
 from symgmm.proof.claims import Argument
 from symgmm.proof.clock import Stuck, allowance
+from symgmm.proof.criteria import evaluated
 from symgmm.proof.forms import Form, summed
-from symgmm.proof.identities import Findings, evaluated
+from symgmm.proof.identities import Findings
 from symgmm.proof.matrices import Matrix, inverse, is_identity, multiplied, transposed
 from symgmm.proof.normal import ZERO, Algebra
-from symgmm.proof.objectives import mean_parts
 from symgmm.proof.slopes import jacobian
 from symgmm.proof.steps import matrix
-from symgmm.proof.writing import written, written_smoothly
+from symgmm.proof.writing import written, written_matrix
 
 _WORK = 200_000
 
@@ -45,27 +45,23 @@ class Curvature:
         """K(1), one matrix for each old parameter."""
         return [self._in_new(row) for row in self.k]
 
-    @property
-    def is_flat(self) -> bool:
-        return not any(cell for each in self.second for row in each for cell in row)
-
-    def show(self, argument: Argument) -> None:
+    def show(self, argument: Argument, tests_by_hessian: bool) -> None:
+        """K(1) and (4.19) are shown only if a statistic uses the Hessian away from the estimate."""
         old, new = (", ".join(parameter.name for parameter in model.parameters) for model in (self.old, self.new))
         if is_identity(self.k):
-            argument.say("K of (4.6) is the identity, and every K(1) of (4.20) is zero.")
+            argument.say("K of (4.6) is the identity.")
         else:
             words = f"K of (4.6), the derivative of the old parameters ({old}) in the new ({new}), is"
-            argument.say(words, matrix("K", _written(self.k)))
+            argument.say(words, matrix("K", written_matrix(self.k)))
+        if tests_by_hessian:
             bent = [(p, each) for p, each in zip(self.old.parameters, self.second, strict=True) if any(map(any, each))]
-            shown = [line for p, each in bent for line in matrix(f"K(1)[{p.name}]", _written(each))]
-            words = (
-                "The second derivatives (4.20) are why a statistic that uses the Hessian can move. Those not zero are"
-            )
+            shown = [line for p, each in bent for line in matrix(f"K(1)[{p.name}]", written_matrix(each))]
+            words = "Tests that use the Hessian can move with the second derivatives (4.20). Those not zero are"
             argument.say(words if bent else "Every K(1) of (4.20) is zero.", shown)
         if self.old.criterion is not None and self.old.criterion.kind == "moment":
             self._show_moments(argument)
-        elif self.old.criterion is not None and self.findings.same_first_objective:
-            self._show_objective(argument)
+        elif self.old.criterion is not None and len(set(self.findings.factors)) == 1:
+            self._show_objective(argument, tests_by_hessian)
 
     def _show_moments(self, argument: Argument) -> None:
         a = self.findings.a
@@ -80,14 +76,13 @@ class Curvature:
             f"form (3.5). {which} (4.16) and (4.18)."
         )
 
-    def _show_objective(self, argument: Argument) -> None:
-        if _verify(argument, "(4.16), h* = K'h, for the score of each row", self._scores):
-            argument.say(
-                "So h* h*' = K' h h' K for any two rows, which is (4.18) for every estimator of the form (3.5)."
-            )
-        if all(model.criterion and _information(model.criterion) for model in (self.old, self.new)):
-            _verify(argument, "(4.18), I* = K' I K, for the expected information", self._informations)
-        _verify(argument, "(4.19), H* = K' H K + Σ h_i K(1)[i], for the Hessian of each row", self._hessians)
+    def _show_objective(self, argument: Argument, tests_by_hessian: bool) -> None:
+        scaled = "" if self.findings.factors[0].number == 1 else ", times λ"
+        if _verify(argument, f"(4.16), h* = K'h{scaled}, for the score of each row", self._scores):
+            argument.say("Products of the scores of any two rows follow, which is (4.18) for every estimator (3.5).")
+        if tests_by_hessian:
+            identity = f"(4.19), H* = K' H K + Σ h_i K(1)[i]{scaled}, for the Hessian of each row"
+            _verify(argument, identity, self._hessians)
 
     def _both(self, build: Callable[[Criterion | None, list[Term]], Sequence[Sequence[Term]]]) -> tuple[Matrix, Matrix]:
         """A matrix for the old model and for the new, each built in its own parameters before substitution."""
@@ -107,18 +102,17 @@ class Curvature:
 
     def _scores(self) -> tuple[Matrix, Matrix]:
         old, new = self._both(_score)
-        return new, multiplied(old, self.k)
-
-    def _informations(self) -> tuple[Matrix, Matrix]:
-        old, new = self._both(_expected)
-        return new, self._sandwiched(old)
+        return new, self._times_factor(multiplied(old, self.k))
 
     def _hessians(self) -> tuple[Matrix, Matrix]:
         ((score,), _), (old, new) = self._both(_score), self._both(lambda c, v: jacobian(_score(c, v)[0], v))
         bends = [
             [[h * cell if cell else cell for cell in row] for row in k] for h, k in zip(score, self.second, strict=True)
         ]
-        return new, _added([self._sandwiched(old), *bends])
+        return new, self._times_factor(_added([self._sandwiched(old), *bends]))
+
+    def _times_factor(self, rows: Matrix) -> Matrix:
+        return [[cell * self.findings.factors[0] for cell in row] for row in rows]
 
     def _sandwiched(self, middle: Matrix) -> Matrix:
         return multiplied(transposed(self.k), multiplied(middle, self.k))
@@ -143,8 +137,7 @@ def _verify(argument: Argument, identity: str, sides: Callable[[], tuple[Matrix,
         reason = "its two sides did not reduce to one form"
     except Stuck as stuck:
         equal, reason = False, str(stuck)
-    followed = f"{identity}: this follows by the chain rule where the model is smooth, but was not checked: {reason}."
-    argument.say(f"Verified entry by entry: {identity}." if equal else f"Equation {followed}")
+    argument.say(f"Verified entry by entry: {identity}." if equal else f"Not verified: {identity}; {reason}.")
     return equal
 
 
@@ -152,23 +145,5 @@ def _score(criterion: Criterion | None, variables: list[Term]) -> list[list[Term
     return jacobian(evaluated(criterion)[:1], variables)
 
 
-def _information(criterion: Criterion | None) -> Sequence[tuple[Term, Term, Term]]:
-    """Triples (c, f, g), each adding c times the symmetrised outer product of the gradients of f and g."""
-    if criterion is None or criterion.kind != "mean":
-        return (criterion and criterion.information) or ()
-    parts = mean_parts(criterion)
-    return [(ONE / variance, mean, mean) for mean, variance in zip(parts[1::4], parts[2::4], strict=True)]
-
-
-def _expected(criterion: Criterion | None, variables: list[Term]) -> list[list[Term]]:
-    parts = [(c, jacobian([f, g], variables)) for c, f, g in _information(criterion)]
-    size = range(len(variables))
-    return [[total(c * (f[i] * g[j] + f[j] * g[i]) / 2 for c, (f, g) in parts) for j in size] for i in size]
-
-
 def _added(matrices: Sequence[Matrix]) -> Matrix:
     return [[summed(cells) for cells in zip(*rows, strict=True)] for rows in zip(*matrices, strict=True)]
-
-
-def _written(rows: Matrix) -> list[list[Term]]:
-    return [[written_smoothly(cell) for cell in row] for row in rows]

@@ -15,6 +15,9 @@ from symgmm.proof.implication import implies
 from symgmm.proof.points import Point
 from symgmm.proof.steps import equations, listed
 
+DOMAINS = "The parameters and constants lie in their domains"
+_SOLVED = "Once one-to-one functions and factors that are never zero are removed"
+
 
 class Statement(NamedTuple):
     """A hypothesis under the name by which the steps call it."""
@@ -53,27 +56,33 @@ def show_equivalent(argument: Argument, first: Statement, second: Statement, dom
     """Raises Refuted or Stuck unless each holds wherever the other does."""
     domain = bearing_on(domain, [*first.variables, *second.variables])
     variables = list(dict.fromkeys([*first.variables, *second.variables, *variables_of(c.term for c in domain)]))
-    argument.assume("The claim is about the real points where", listed(domain))
+    argument.assume(DOMAINS, listed(domain))
+    if set(first.conditions) == set(second.conditions):
+        argument.say(f"{first.name} and {second.name} are the same equations:", equations(first.sides))
+        return
     for statement in (first, second):
         argument.say(f"{statement.name} states that", equations(statement.sides))
-    if set(first.conditions) == set(second.conditions):
-        argument.say("These are the same equations.")
-        return
-    undecided = []
+    answers = []
     for premise, conclusion in ((first, second), (second, first)):
-        question = f"whether {premise.name} implies {conclusion.name}"
-        stage(f"deciding {question}")
+        stage(f"deciding whether {premise.name} implies {conclusion.name}")
         answer = implies([*domain, *premise.conditions], conclusion.conditions)
         if answer.point is not None:
             raise _counterexample(answer.point, variables, premise, conclusion)
-        if answer.holds:
-            argument.say(f"Suppose that {premise.name} holds, and so is defined.")
+        answers.append((answer, premise, conclusion))
+    if answers[0][0].solved and answers[0][0].solved == answers[1][0].solved:
+        argument.say(f"{_SOLVED}, each gives what makes the other defined and true:", equations(answer.solved.items()))
+        return
+    for answer, premise, conclusion in answers:
+        if answer.solved:
+            words = f"{_SOLVED}, {premise.name} gives what makes {conclusion.name} defined and true:"
+            argument.say(words, equations(answer.solved.items()))
+        elif answer.holds:
+            argument.say(f"To show that {premise.name} implies {conclusion.name}, suppose that it holds.")
             argument.steps += answer.steps
-            argument.say(f"So {conclusion.name} is defined, and holds.")
-        else:
-            undecided.append(question)
-    if undecided:
-        raise Stuck(f"neither a proof nor a counterexample was found for {undecided[0]}")
+    for answer, premise, conclusion in answers:
+        if not answer.holds:
+            question = f"whether {premise.name} implies {conclusion.name}"
+            raise Stuck(f"neither a proof nor a counterexample was found for {question}")
 
 
 def _counterexample(point: Point, variables: list[Term], premise: Statement, conclusion: Statement) -> Exception:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from symgmm.language.model import CheckedModel, Criterion
-from symgmm.language.options import GEL_INDICES, OPTIONS, methods_for
+from symgmm.language.options import MOMENT_METHODS, Options, informations_for
 from symgmm.proof.circumstances import Circumstances
+from symgmm.proof.restatements import Restatement
+from symgmm.proof.scaling import Scaling
 
-_SCORE_TYPE = ("score", "lm", "calpha")
-_TESTS = ("wald", *_SCORE_TYPE, "lr")
-_GEL = (*GEL_INDICES, "gel")
+SCORE_TYPE = ("score", "lm", "calpha")
+TESTS = ("wald", *SCORE_TYPE, "lr")
+NOT_REPORTED = "the method does not report it"
+REFUSED = "the method does not take these options"
 
 
 class Guarantee(NamedTuple):
@@ -22,118 +24,138 @@ class Guarantee(NamedTuple):
     reason: str
 
 
-@dataclass
-class Forms:
-    """Of the preserved hypotheses: whether all keep their canonical form, and whether the others are regular."""
-
-    canonical: bool = True
-    regular: bool = True
+def _yes(reason: str) -> Guarantee:
+    return Guarantee(True, reason)
 
 
-def setting(model: CheckedModel, options: Mapping[str, Any], key: str) -> Any:
-    """An option in force. One that the chosen method ignores may still matter to another, so the file's is used."""
-    if options.get(key) in (None, ()) and key in model.options:
-        return OPTIONS[key].read(model.options[key][0])
-    return options.get(key)
+def _no(reason: str) -> Guarantee:
+    return Guarantee(False, reason)
 
 
 def guarantees(
-    model: CheckedModel, options: Mapping[str, Any], found: Circumstances | str, forms: Forms
+    in_force: Mapping[str, Options | None], found: Circumstances | str, preserved: Sequence[Restatement], exact: bool
 ) -> dict[str, Guarantee]:
-    """`found` is a reason where the model's claim gave nothing to build on."""
-    criterion = model.criterion
-    if criterion is None:
-        return {}
-    moments = criterion.kind == "moment"
-    keys = [(method, stat) for method in methods_for(criterion) for stat in (*_TESTS, *["j"] * moments)]
-    if isinstance(found, str) or found.obstacle:
-        reason = found if isinstance(found, str) else str(found.obstacle)
-        return {f"{method}.{stat}": Guarantee(False, reason) for method, stat in keys}
-    table = _Table(model, criterion, {key: setting(model, options, key) for key in OPTIONS}, found, forms)
-    rule = table.of_moments if moments else table.of_objective
-    return {f"{method}.{stat}": table.of_form(stat, rule(method, stat)) for method, stat in keys}
+    """By `METHOD.STAT`. `found` is a reason where there is nothing to build on, and `exact` says that m = p."""
+    table = {}
+    for method, options in in_force.items():
+        for stat in (*TESTS, "j") if method in MOMENT_METHODS else TESTS:
+            if options is None:
+                guarantee = _no(REFUSED)
+            elif (stat == "j" and not options.has_j) or (stat == "lm" and not options.has_multiplier):
+                guarantee = _no(NOT_REPORTED)
+            else:
+                guarantee = _no(found) if isinstance(found, str) else _Rules(options, found, preserved, exact).of(stat)
+            table[f"{method}.{stat}"] = guarantee
+    return table
 
 
 @dataclass
-class _Table:
-    model: CheckedModel
-    criterion: Criterion
-    options: Mapping[str, Any]
+class _Rules:
+    """The rules for one method, under the options that its estimator would use."""
+
+    options: Options
     found: Circumstances
-    forms: Forms
+    preserved: Sequence[Restatement]
+    exact: bool
 
-    @property
-    def bandwidth_moves(self) -> bool:
-        """A rule chooses it from the rows at the first step's estimate."""
-        chosen_from_data = self.options["cov"] == "hac" and isinstance(self.options["bandwidth"], str)
-        return chosen_from_data and not self.same_first_step
-
-    @property
-    def same_first_step(self) -> bool:
-        found = self.found
-        return found.same_scores and (found.same_instruments or self.options["initial"] not in (None, "instruments"))
-
-    def of_form(self, stat: str, guarantee: Guarantee) -> Guarantee:
-        if guarantee.holds and stat == "wald" and not self.forms.canonical:
-            return Guarantee(False, "a hypothesis does not keep its canonical form (4.8)")
-        if guarantee.holds and stat == "wald" and self.options["small"] and not self.found.same_small_sample:
-            return Guarantee(False, "`small` counts each equation's own parameters, which the map may mix")
-        if guarantee.holds and stat in _SCORE_TYPE and not self.forms.regular:
-            return Guarantee(False, "Proposition 4.1 needs both forms of each hypothesis to be regular")
+    def of(self, stat: str) -> Guarantee:
+        guarantee = self._of_moments(stat) if self.options.method in MOMENT_METHODS else self._of_objective(stat)
+        if not guarantee.holds or stat == "j":
+            return guarantee
+        if stat == "wald" and self.options.small and not self.found.same_small_sample:
+            return _no("`small` counts each equation's own parameters, and the map mixes those of unlike equations")
+        for hypothesis in self.preserved:
+            name = f"`{hypothesis.name}`"
+            if not hypothesis.clear:
+                return _no(f"{name} may hold on the set that the map leaves out, where a fit has no counterpart")
+            if stat == "wald" and not hypothesis.canonical:
+                return _no(f"{name} does not keep its canonical form (4.8), even up to constants")
+            if stat != "lr" and not hypothesis.regular:
+                return _no(f"{name} changes its form, and Proposition 4.1 needs both forms to be regular")
         return guarantee
 
-    def of_moments(self, method: str, stat: str) -> Guarantee:
-        found, plain = self.found, self.options["jacobian"] == "plain"
-        if (method, stat) == ("onestep", "j") or (stat == "lm" and (method in _GEL or (method == "cue" and plain))):
-            return Guarantee(False, "the method does not report it")
-        if self.options["cov"] == "classical" and not found.keeps_blocks:
-            return Guarantee(False, "the classical covariance does not follow an A that mixes residuals")
-        if self.same_first_step:
-            return Guarantee(True, "Theorem 4.3: A = I, with the same first-step weight")
-        if method != "cue" and method not in _GEL:
-            return Guarantee(
-                False, f"the first-step weight {'changes' if found.same_scores else 'is not shown to follow A'}"
-            )
-        if self.bandwidth_moves:
-            return Guarantee(False, "the bandwidth depends on the moments at the first step's estimate")
-        if stat == "wald":
-            return Guarantee(False, "Theorem 4.3 covers Wald only where A = I, with the same first-step weight")
-        if stat not in _SCORE_TYPE:
-            return Guarantee(True, "section 5.1: the criterion is unchanged by any nonsingular A")
-        if not plain:
-            return Guarantee(True, "section 5.1, with the orthogonal Jacobian of Kleibergen (2005)")
-        if found.constant_a or len(self.criterion.conditions) == len(self.model.parameters):
-            return Guarantee(True, "section 5.1, with " + ("a constant A" if found.constant_a else "m = p"))
-        return Guarantee(False, "the plain Jacobian gains a term in the derivative of A")
+    def _of_moments(self, stat: str) -> Guarantee:
+        options, found = self.options, self.found
+        if self.exact and stat == "j":
+            return _yes("J is 0 with as many moments as parameters")
+        same_first_estimate = self.exact or found.first_step is not Scaling.OTHER
+        if (options.method, stat) != ("onestep", "lr"):
+            if options.cov == "classical" and not found.classical_follows:
+                return _no("the classical covariance does not follow an A that mixes residuals")
+            if options.bandwidth_rule and not (same_first_estimate and found.scalar):
+                return _no("the bandwidth is chosen from the moments as they are written, at the first estimate")
+        if self.exact and stat == "wald":
+            return _yes("with as many moments as parameters, the estimate and its covariance follow the map")
+        if not found.constant:
+            return self._under_varying_a(stat)
+        if options.method == "onestep":
+            return self._under_first_weight(stat)
+        if options.method != "twostep":
+            return _yes("A is constant, and the efficient weight follows it, whatever the first step (section 5.1)")
+        if same_first_estimate:
+            return _yes("A is constant, and the first estimate follows the map (Theorem 4.3)")
+        return _no("the first-step weight does not follow A")
 
-    def of_objective(self, method: str, stat: str) -> Guarantee:
-        found, has_variance = self.found, any(r.variance is not None for r in self.criterion.responses)
-        if method == "pml" and not found.same_first_objective:
-            return Guarantee(False, "without the variance, the pseudo-likelihood is multiplied by a constant")
-        if method == "qgpml" and not has_variance and not found.mixes_residuals:
-            return Guarantee(False, "the residual covariance does not follow the transform")
-        if method == "pml" and self.options["cov"] == "classical" and not found.same_dispersion:
-            return Guarantee(False, "the classical covariance divides by the dispersion, which changes")
+    def _under_first_weight(self, stat: str) -> Guarantee:
+        scaling = self.found.first_step
+        if scaling is Scaling.OTHER:
+            return _no("the first-step weight does not follow A")
+        return self._where_scale_cancels(stat, scaling) or _yes(
+            "A is constant, and the first estimate follows the map (Theorem 4.3)"
+        )
+
+    def _where_scale_cancels(self, stat: str, scaling: Scaling) -> Guarantee | None:
+        """The refusal, if a factor of an inefficient criterion stays in this statistic."""
+        apart = scaling is Scaling.SEPARATE and not all(hypothesis.confined for hypothesis in self.preserved)
+        if apart and stat != "wald":
+            return _no("equations are multiplied by different constants, which moves a restricted estimate across them")
+        if stat == "lr" and scaling is not Scaling.SAME:
+            return _no("the criterion is multiplied by a constant, and so is its difference; the law scales with it")
+        return None
+
+    def _under_varying_a(self, stat: str) -> Guarantee:
+        if not self.options.is_updated:
+            return _no("A depends on the parameters, and a weight that is held fixed cannot follow it")
         if stat == "wald":
-            return Guarantee(False, "Wald depends on the parameters in which a hypothesis is written")
+            return _no("A depends on the parameters, so the Jacobian in the standard errors gains its derivative")
+        if stat not in SCORE_TYPE:
+            return _yes("the criterion is unchanged by any nonsingular A (section 5.1)")
+        if self.options.jacobian == "orthogonal":
+            return _yes("the orthogonal Jacobian of Kleibergen (2005) follows any nonsingular A")
+        if self.exact and stat == "score":
+            return _yes("with as many moments as parameters, the score statistic does not use the Jacobian")
+        return _no("the plain Jacobian gains a term in the derivative of A")
+
+    def _of_objective(self, stat: str) -> Guarantee:
+        options, found = self.options, self.found
+        scaling = found.last_step if options.method == "qgpml" else found.first_step
+        if scaling is Scaling.OTHER:
+            return _no("the weights of QGPML's last step do not follow the transform")
+        if options.divides_by_dispersion:
+            if not found.classical_follows:
+                return _no("the classical covariance divides by the dispersion, which does not follow the objective")
+            scaling = Scaling.SAME
+        elif options.cov == "classical" and scaling is not Scaling.SAME:
+            return _no("the objective is multiplied by a constant, which the classical covariance does not cancel")
+        if refusal := self._where_scale_cancels(stat, scaling):
+            return refusal
         if stat == "lr":
-            return Guarantee(True, "Theorem 4.5: the objectives differ by a term free of the parameters")
-        if self.bandwidth_moves:
-            return Guarantee(False, "the bandwidth depends on the scores")
-        if not found.same_laws and self.options["information"] not in ("hessian", "opg"):
-            return Guarantee(False, "only one of the models names its law, so they use different informations")
-        information = self._information(method)
-        if information != "hessian":
-            return Guarantee(True, f"Theorem 4.5: the `{information}` information follows (4.18)")
-        if found.flat:
-            return Guarantee(True, "Theorem 4.5: every K(1) is zero, so the Hessian follows (4.18)")
-        return Guarantee(False, "the Hessian gains the terms in K(1) of (4.19)")
+            return _yes("the objectives differ by a term free of the parameters (Theorem 4.5)")
+        if options.bandwidth_rule and not found.scalar:
+            return _no("the bandwidth is chosen from the scores as they are written")
+        return self._by_information(stat)
 
-    def _information(self, method: str) -> str:
-        """What score-type tests use."""
-        if self.options["information"]:
-            return str(self.options["information"])
-        if self.criterion.kind == "mean" or (method == "ml" and self.criterion.information is not None):
-            return "expected"
-        cov = self.options["cov"] or ("classical" if self.model.weights is None else "robust")
-        return "opg" if (method, cov) == ("ml", "classical") else "hessian"
+    def _by_information(self, stat: str) -> Guarantee:
+        pairs = (informations_for(criterion, self.options) for criterion in self.found.criteria)
+        information, *others = {pair.errors if stat == "wald" else pair.tests for pair in pairs}
+        if others:
+            return _no("only one of the models names its law, so they use different informations")
+        if information == "expected" and not (self.found.information_follows or self.options.method == "qgpml"):
+            return _no("the expected information was not shown to follow (4.18)")
+        if information != "hessian":
+            return _yes(f"the `{information}` information follows (4.18), up to any factor of the objective")
+        if stat == "wald":
+            return _yes("at the estimate the scores sum to 0, so the Hessian follows (4.18)")
+        if self.found.constant:
+            return _yes("every K(1) is zero, so the Hessian follows (4.18)")
+        return _no("away from the estimate, the Hessian gains the terms in K(1) of (4.19)")

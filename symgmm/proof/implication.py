@@ -28,18 +28,22 @@ _WORK = 400_000
 
 @dataclass
 class Answer:
-    """`holds` is None where neither a proof nor a counterexample was found."""
+    """`holds` is None where neither a proof nor a counterexample was found.
+
+    `solved` has the values of variables, where to substitute them is the whole proof.
+    """
 
     holds: bool | None
     steps: list[Step] = field(default_factory=list)
     point: Point | None = None
+    solved: dict[Term, Term] = field(default_factory=dict)
 
 
 def implies(given: Sequence[Condition], goals: Sequence[Condition], generic: bool = False) -> Answer:
     """A condition fails where its term is undefined. `generic` is as in `Algebra`."""
     problem = _Problem(given, goals, generic)
     if problem.is_plain():
-        return Answer(True, problem.steps)
+        return Answer(True, problem.steps, solved=problem.solved if problem.by_substitution else {})
     # Most true claims take z3 a moment, and the search for a counterexample to one takes longer.
     if (answer := problem.ask_z3(0.15, None)).holds:
         return answer
@@ -74,7 +78,7 @@ class _Problem:
         self.algebra = Algebra(self.facts, generic)
         self.solved: dict[Term, Term] = {}
         self.steps: list[Step] = []
-        self.timed_out = False
+        self.timed_out = self.by_substitution = False
 
     def is_plain(self) -> bool:
         """Solves the equations that are linear in a variable, and drops the goals that then hold by their shape."""
@@ -82,6 +86,7 @@ class _Problem:
             self._simplify()
             while self.goals and self._eliminate():
                 self._simplify()
+        self.by_substitution = not self.goals
         for goal in list(self.goals):
             if reason := constantly(self.algebra, self.facts, goal, partial(proves, generic=self.algebra.generic)):
                 self.goals.remove(goal)

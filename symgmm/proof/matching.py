@@ -8,10 +8,13 @@ from dataclasses import replace
 from itertools import islice
 
 from symgmm.algebra.terms import ONE, Term, call, substitute, walk
+from symgmm.language.model import Criterion
 from symgmm.proof.changes import Change
 from symgmm.proof.clock import Stuck, allowance, stage, tick
 from symgmm.proof.conditions import NONZERO, Condition, definedness, inside, spelled_out, variables_of
-from symgmm.proof.matrices import by_data, has_data
+from symgmm.proof.criteria import evaluated
+from symgmm.proof.forms import Form, summed
+from symgmm.proof.matrices import Sparse, by_data, has_data
 from symgmm.proof.normal import ZERO, Algebra
 from symgmm.proof.solving import solutions
 from symgmm.proof.writing import written, written_smoothly
@@ -23,9 +26,10 @@ _MOST_STATES = 60
 _MANY_TERMS = 120
 
 
-def completions(change: Change, roots: Sequence[Pair], assumed: Sequence[Condition]) -> Iterator[Change]:
-    """`roots` pairs terms of the source with those of the target that should match them."""
+def completions(change: Change, assumed: Sequence[Condition]) -> Iterator[Change]:
+    """The change with each `?` filled in, guess after guess."""
     opened, stars = change.opened()
+    roots = list(dict.fromkeys(zip(_roots(change.source.criterion), _roots(change.target.criterion), strict=False)))
     pairs = _corresponding(roots)
     old, new = change.levelled([pair[0] for pair in pairs]), opened.pulled([pair[1] for pair in pairs])
     pairs = [pair for pair in zip(old, new, strict=True) if set(stars.values()) & set(variables_of([pair[1]]))]
@@ -34,7 +38,15 @@ def completions(change: Change, roots: Sequence[Pair], assumed: Sequence[Conditi
     old_names = {parameter.term for parameter in change.source.parameters}
     stays = {star: leaf for leaf, star in stars.items() if leaf in old_names}
     seen = set()
-    for values in _Matcher(algebra, pairs[:_MOST_PAIRS], list(stars.values())).extended({}, frozenset()):
+
+    def matches() -> Iterator[dict[Term, Term]]:
+        yield from _Matcher(algebra, pairs[:_MOST_PAIRS], list(stars.values())).extended({}, frozenset())
+        # Two ways to write one model need not have their parts in the same places.
+        if alike := _alike(algebra, pairs[: len(roots)], set(stars.values())):
+            every = [*pairs[: len(roots)], *alike][:_MOST_PAIRS]
+            yield from _Matcher(algebra, every, list(stars.values())).extended({}, frozenset())
+
+    for values in matches():
         # What nothing constrains stays as it was.
         rest = stays | {
             leaf: ONE for leaf in variables_of(values.values()) if leaf.op == "constant" and " " in leaf.value
@@ -45,6 +57,14 @@ def completions(change: Change, roots: Sequence[Pair], assumed: Sequence[Conditi
             if images not in seen and not set(stars.values()) & set(variables_of(images)):
                 seen.add(images)
                 yield replace(change, images=dict(change.images) | dict(zip(stars, images, strict=True)))
+
+
+def _roots(criterion: Criterion | None) -> list[Term]:
+    """The terms that should match those of the other model, the simplest first."""
+    responses = criterion.responses if criterion and criterion.kind == "mean" else ()
+    first = [term for r in responses for term in (r.observed - r.mean, r.variance) if term is not None]
+    residuals = [condition.residual for condition in criterion.conditions] if criterion else []
+    return [*first, *residuals, *evaluated(criterion)]
 
 
 def _corresponding(roots: Sequence[Pair]) -> list[Pair]:
@@ -63,6 +83,28 @@ def _corresponding(roots: Sequence[Pair]) -> list[Pair]:
     return pairs
 
 
+def _alike(algebra: Algebra, roots: Sequence[Pair], unknowns: set[Term]) -> list[Pair]:
+    """Each argument of a function of the data in the new normal forms, with each of that function in the old."""
+    pairs: dict[Pair, None] = {}
+    for root in roots:
+        with suppress(Stuck), allowance(_WORK):
+            old, new = (_arguments(algebra.form(term)) for term in root)
+            open_ = ((kind, after) for kind, after in new if after.variables & unknowns)
+            pairs |= {(written(b), written(a)): None for kind, a in open_ for own, b in old if own == kind}
+    return list(pairs)
+
+
+def _arguments(form: Form) -> list[tuple[str, Form]]:
+    """Exponentials that are multiplied count as one, so that t^p exp(x) has the argument p log(t) + x."""
+    atoms = [atom for atom in form.within() if has_data(atom) and atom.term.has_param and atom.args]
+    found = [(atom.kind, atom.args[0]) for atom in atoms if atom.kind != "exp"]
+    for part in (form, *(atom.args[0] for atom in atoms if atom.kind != "exp")):
+        for monomial in (*part.above, *(monomial for factor in part.below for monomial, _ in factor)):
+            if any(atom.kind == "exp" and has_data(atom) for atom, _ in monomial):
+                found.append(("exp", summed(atom.args[0] * n for atom, n in monomial if atom.kind == "exp")))
+    return list(dict.fromkeys(found))
+
+
 def _exponents(term: Term) -> list[Term]:
     raised = term.op in ("pow", "boxcox", "boxcox_slope", "power_log") and term.args[1].has_param
     return [term.args[1] * call("log", term.args[0])] if raised else []
@@ -77,25 +119,30 @@ def _indices(term: Term) -> list[Term]:
 
 class _Matcher:
     def __init__(self, algebra: Algebra, pairs: Sequence[Pair], unknowns: list[Term]) -> None:
-        self.algebra, self.unknowns = algebra, unknowns
-        # A squared residual has the same solution as the residual, in far more equations.
-        self.pairs = sorted(pairs, key=lambda pair: self._is_large(pair[1]))
+        self.algebra, self.pairs, self.unknowns = algebra, pairs, unknowns
+        self.large: dict[int, bool] = {}
         # A name with a space is no constant of the user's.
         self.scales = [Term("constant", (), f"scale {k}") for k in range(len(pairs))]
         self.algebra.assume(Condition(scale, NONZERO) for scale in self.scales)
         self.states: list[dict[Term, Term]] = []
 
-    def _is_large(self, term: Term) -> bool:
-        with suppress(Stuck), allowance(_WORK):
-            return len(self.algebra.form(term).above) > _MANY_TERMS
-        return True
+    def _in_order(self) -> Iterator[int]:
+        """The large pairs come last: a squared residual has the residual's solution, in far more equations."""
+        for k, (_, new) in enumerate(self.pairs):
+            if k not in self.large:
+                self.large[k] = True
+                with suppress(Stuck), allowance(_WORK):
+                    self.large[k] = len(self.algebra.form(new).above) > _MANY_TERMS
+            if not self.large[k]:
+                yield k
+        yield from (k for k in range(len(self.pairs)) if self.large[k])
 
     def extended(self, values: dict[Term, Term], used: frozenset[int]) -> Iterator[dict[Term, Term]]:
         """Depth first: equate the outermost pair in which no unknown is locked inside a function of the data."""
         stage("finding the parameter map")
         open_ = variables_of(substitute([*self.unknowns], values))
         open_ = [leaf for leaf in open_ if leaf in self.unknowns or leaf in self.scales]
-        for k in range(len(self.pairs)) if open_ else ():
+        for k in self._in_order() if open_ else ():
             for found in self._matches(k, values, open_) if k not in used else ():
                 merged = dict(zip(values, substitute(list(values.values()), found), strict=True)) | found
                 known = {leaf: merged[leaf] for leaf in self.unknowns if leaf in merged}
@@ -104,20 +151,23 @@ class _Matcher:
                     yield from self.extended(merged, used | {k})
         yield values
 
-    def _matches(self, k: int, values: dict[Term, Term], open_: list[Term]) -> list[dict[Term, Term]]:
+    def _matches(self, k: int, values: dict[Term, Term], open_: list[Term]) -> Iterator[dict[Term, Term]]:
         """The pair may be equal, opposite, proportional, or equal but for a term free of data."""
-        found: list[dict[Term, Term]] = []
+        vectors: list[Sparse] = []
         with suppress(Stuck), allowance(_WORK):
             old, new = map(self.algebra.form, (self.pairs[k][0], substitute([self.pairs[k][1]], values)[0]))
             locked = any(has_data(atom) and atom.variables.intersection(open_) for atom in new.atoms)
-            if locked or not new.variables.intersection(open_):
-                return []
-            before, after = by_data([old, new])
-            keys, scale = list(before | after), self.scales[k]
-            for factor, matched in ((ONE, keys), (-ONE, keys), (scale, keys), (ONE, [key for key in keys if key])):
+            if not locked and new.variables.intersection(open_):
+                vectors = by_data([old, new])
+        if not vectors:
+            return
+        (before, after), scale = vectors, self.scales[k]
+        keys, unknowns = list(before | after), [*sorted(open_, key=self.scales.__contains__), scale]
+        for factor, matched in ((ONE, keys), (-ONE, keys), (scale, keys), (ONE, [key for key in keys if key])):
+            found = []
+            with suppress(Stuck), allowance(_WORK):
                 system = [written(after.get(key, ZERO)) - factor * written(before.get(key, ZERO)) for key in matched]
-                unknowns = [*sorted(open_, key=self.scales.__contains__), scale]
                 for solved, unsolved in islice(solutions(self.algebra, system, unknowns), 6):
                     if not unsolved and solved.keys() & set(open_) and self.algebra.form(solved.get(scale, ONE)):
                         found.append(solved)
-        return found
+            yield from found

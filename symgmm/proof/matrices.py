@@ -80,18 +80,40 @@ def is_identity(matrix: Matrix) -> bool:
     return all(cell.number == (i == j) for i, row in enumerate(matrix) for j, cell in enumerate(row))
 
 
+def is_scalar(matrix: Matrix) -> bool:
+    """Whether it is a multiple of the identity."""
+    return all(cell == (matrix[0][0] if i == j else ZERO) for i, row in enumerate(matrix) for j, cell in enumerate(row))
+
+
+def proportion(new: Form, old: Form) -> Form | None:
+    """The factor, free of data and not 0, that takes the old form to the new, if there is one."""
+    if new == old:
+        return ONE
+    after, before = by_data([new, old])
+    if not before or before.keys() != after.keys():
+        return None
+    key = min(before, key=lambda key: before[key].size)
+    ratio = after[key] / before[key]
+    return None if new - old * ratio else ratio
+
+
 def has_data(atom: Atom) -> bool:
     return atom.term.has_data
 
 
 def by_data(forms: Sequence[Form]) -> list[Sparse]:
     """Each form's coefficients, free of data, on the monomials in the data, after one common multiplication."""
+    return coefficients(forms, has_data)
 
-    def part(form: Form, with_data: bool) -> dict[poly.Factor, int]:
-        return {f: n for f, n in form.below.items() if any(has_data(a) for m, _ in f for a, _ in m) == with_data}
+
+def coefficients(forms: Sequence[Form], chosen: Callable[[Atom], bool]) -> list[Sparse]:
+    """Each form's coefficients on the monomials in the chosen atoms, once no denominator holds any of those."""
+
+    def part(form: Form, holding: bool) -> dict[poly.Factor, int]:
+        return {f: n for f, n in form.below.items() if any(chosen(a) for m, _ in f for a, _ in m) == holding}
 
     _, numerators = over_one_denominator([Form(form.above, part(form, True)) for form in forms])
     return [
-        {key: form_of(group, part(form, False)) for key, group in poly.grouped(form_of(above).above, has_data).items()}
+        {key: form_of(group, part(form, False)) for key, group in poly.grouped(form_of(above).above, chosen).items()}
         for form, above in zip(forms, numerators, strict=True)
     ]

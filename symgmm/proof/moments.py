@@ -2,29 +2,76 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from itertools import islice
-from typing import Any
+from collections.abc import Sequence
+from itertools import groupby, islice
 
-from symgmm.algebra.terms import Term, walk
+from symgmm.algebra.terms import Term
 from symgmm.display.notation import formula
 from symgmm.errors import counted
+from symgmm.language.model import Condition
+from symgmm.proof.changes import Change
 from symgmm.proof.claims import Argument, Refuted, named_values
 from symgmm.proof.clock import Stuck, stage
-from symgmm.proof.intervals import Undefined, Unsure
-from symgmm.proof.matrices import Matrix, Span, Sparse, by_data, is_identity, multiplied
+from symgmm.proof.forms import summed
+from symgmm.proof.matrices import Matrix, Span, Sparse, by_data, is_identity, multiplied, proportion
 from symgmm.proof.normal import ONE, ZERO
-from symgmm.proof.points import Point, Sampler
+from symgmm.proof.ranks import independent_rows, sampler_for
 from symgmm.proof.regions import Region
 from symgmm.proof.steps import matrix, step
-from symgmm.proof.writing import written, written_smoothly
+from symgmm.proof.writing import written, written_matrix
 
 
-def show_moments_related(argument: Argument, region: Region, old: Sequence[Term], new: Sequence[Term]) -> Matrix:
+def show_moments_related(argument: Argument, region: Region, change: Change) -> Matrix:
+    assert change.source.criterion is not None and change.target.criterion is not None
+    old, new = change.source.criterion.conditions, change.target.criterion.conditions
     if len(old) != len(new):
         words = f"No nonsingular matrix takes {counted(len(old), 'moment')} to {len(new)}."
         raise Refuted([step(words)], {"moments": len(old), "moments of the target": len(new)})
     stage("finding A")
+    a = _by_residual(region, change, old, new)
+    a = a or _by_monomial(region, change.levelled([c.term for c in old]), change.pulled([c.term for c in new]))
+    stage("checking that A is nonsingular")
+    if not (determinant := region.determinant(a)):
+        raise Stuck("no nonsingular A was found")
+    for cell in dict.fromkeys(cell for row in a for cell in row if cell):
+        region.admit(cell)
+    region.exclude(determinant)
+    words = "Write the new moments h* at the new parameters and data, and treat powers, logarithms and other functions "
+    words += "as variables. Matching the coefficients of each monomial in the data gives h* = A h"
+    if is_identity(a):
+        argument.say(f"{words} with A = I, which is (4.11).")
+    else:
+        argument.say(f"{words}, with", matrix("A", written_matrix(a)))
+        argument.say("A is free of data, and is nonsingular:", [formula(written(determinant), "det(A)")])
+    return a
+
+
+def _by_residual(region: Region, change: Change, old: Sequence[Condition], new: Sequence[Condition]) -> Matrix | None:
+    """A where each residual is multiplied and its instruments are mixed, which needs no product to be expanded."""
+    form, a = region.algebra.form, [[ZERO] * len(old) for _ in old]
+    for (before, after), run in groupby(range(len(old)), lambda k: (old[k].residual, new[k].residual)):
+        places = list(run)
+        ratio = proportion(form(change.pulled([after])[0]), form(change.levelled([before])[0]))
+        if ratio is None:
+            return None
+        terms = [
+            *change.levelled([old[k].instrument for k in places]),
+            *change.pulled([new[k].instrument for k in places]),
+        ]
+        vectors = by_data(list(map(form, terms)))
+        sides = _Side(terms, vectors[: len(places)], "Z"), _Side(terms, vectors[len(places) :], "Z*")
+        if sides[0].relations or sides[1].relations:
+            return None
+        for i, vector, instrument in zip(places, sides[1].vectors, terms[len(places) :], strict=True):
+            weights = sides[0].span.split(vector)[1]
+            if form(instrument) - summed(weight * form(terms[j]) for j, weight in weights.items()):
+                return None
+            for j, weight in weights.items():
+                a[i][places[j]] = weight * ratio
+    return a
+
+
+def _by_monomial(region: Region, old: Sequence[Term], new: Sequence[Term]) -> Matrix:
     before, after = ([region.algebra.form(term) for term in terms] for terms in (old, new))
     vectors = by_data([*before, *after])
     sides = _Side(old, vectors[: len(old)], "h"), _Side(new, vectors[len(old) :], "h*")
@@ -40,22 +87,8 @@ def show_moments_related(argument: Argument, region: Region, old: Sequence[Term]
     # Adding a relation among the old moments to each redundant row changes no product, and restores the rank.
     for i, (own, weights) in zip(sides[1].relations, sides[0].relations.items(), strict=False):
         a[i] = [cell + (ONE if j == own else -weights.get(j, ZERO)) for j, cell in enumerate(a[i])]
-    stage("checking that A is nonsingular")
-    determinant = region.determinant(a)
-    if not determinant or any(
-        row[0] - form for row, form in zip(multiplied(a, [[h] for h in before]), after, strict=True)
-    ):
+    if any(row[0] - form for row, form in zip(multiplied(a, [[h] for h in before]), after, strict=True)):
         raise Stuck("no nonsingular A was found")
-    for cell in (cell for row in a for cell in row if cell):
-        region.admit(cell)
-    region.exclude(determinant)
-    words = "Write the new moments h* at the new parameters and data, and treat powers, logarithms and other functions "
-    words += "as variables. Matching the coefficients of each monomial in the data gives h* = A h"
-    if is_identity(a):
-        argument.say(f"{words} with A = I, which is (4.11).")
-    else:
-        argument.say(f"{words}, with", matrix("A", [list(map(written_smoothly, row)) for row in a]))
-        argument.say("A is free of data, and is nonsingular:", [formula(written(determinant), "det(A)")])
     return a
 
 
@@ -86,33 +119,3 @@ def _refute(region: Region, side: _Side, other: _Side, k: int) -> None:
                 "So no nonsingular A that is free of data gives h* = A h there, or nearby."
             )
             raise Refuted([*steps, step(words)], values)
-
-
-def sampler_for(region: Region, terms: Sequence[Term]) -> Sampler:
-    sampler = Sampler(region.conditions, terms)
-    arguments = [argument for _, argument in sampler.levels]
-    # Levels are drawn freely, which is right only for distinct plain columns.
-    if len(set(arguments)) < len(arguments) or any(term.op != "column" for term in walk(arguments)):
-        raise Stuck("the levels of a factor depend on other data, in a way that only the data can tell")
-    return sampler
-
-
-def independent_rows(terms: Sequence[Term], points: Iterable[Point]) -> list[Point]:
-    """Gaussian elimination in intervals. A pivot that excludes 0 proves that its row is independent."""
-    reduced: list[tuple[int, list[Any]]] = []
-    rows = []
-    for point in points:
-        try:
-            row = [point.evaluator.enclosure(term) for term in terms]
-        except (Undefined, Unsure):
-            continue
-        for pivot, earlier in reduced:
-            ratio = row[pivot] / earlier[pivot]
-            row = [a - ratio * b for a, b in zip(row, earlier, strict=True)]
-        open_ = [j for j, cell in enumerate(row) if j not in dict(reduced) and (cell.a > 0 or cell.b < 0)]
-        if open_:
-            reduced.append((open_[0], row))
-            rows.append(point)
-        if len(rows) == len(terms):
-            return rows
-    return []

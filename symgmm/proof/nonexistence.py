@@ -6,16 +6,19 @@ from collections.abc import Sequence
 from contextlib import suppress
 from fractions import Fraction
 from itertools import islice
+from operator import mul
 
-from symgmm.algebra.terms import Term, substitute, walk
+from symgmm.algebra.terms import Term, substitute, total, walk
 from symgmm.proof.changes import Change
 from symgmm.proof.claims import Refuted, named_values
 from symgmm.proof.clock import Stuck, allowance, stage
 from symgmm.proof.conditions import NIL, POSITIVE, Condition, definedness, inside, replaced, variables_of
+from symgmm.proof.criteria import evaluated, has_variance, separate_objectives
 from symgmm.proof.forms import Form, form_of
 from symgmm.proof.implication import FALSE, proves
 from symgmm.proof.matrices import Span, Sparse, by_data, has_data
-from symgmm.proof.moments import independent_rows, sampler_for
+from symgmm.proof.objectives import may_be_multiplied
+from symgmm.proof.ranks import independent_rows, sampler_for
 from symgmm.proof.regions import Region
 from symgmm.proof.steps import shown, step
 from symgmm.proof.writing import written
@@ -26,13 +29,14 @@ _NEAR = Fraction(1, 100)
 _POWERS = ("pow", "boxcox", "boxcox_slope", "power_log")
 
 
-def refute_every_map(
-    opened: Change, unknowns: Sequence[Term], region: Region, old: list[Term], new: list[Term]
-) -> None:
-    """`opened` has a variable for each `?`. `old` and `new` are the moments, or else start with the objective."""
+def refute_every_map(opened: Change, unknowns: Sequence[Term], region: Region) -> None:
+    """`opened` has a variable for each `?`, and two criteria of one kind."""
     stage("showing that no parameter map exists")
-    source = opened.source.criterion
-    assert source is not None
+    source, target = opened.source.criterion, opened.target.criterion
+    assert source is not None and target is not None
+    if has_variance(source) or has_variance(target):
+        return
+    old, new = opened.levelled(evaluated(source)), opened.pulled(evaluated(target))
     needs = [c for p in opened.target.parameters for c in inside(p, opened.known[p.term])]
     # The normal form of a power gives up a set that is thin only for the old parameters.
     raised = (term for term in walk(new) if term.op in _POWERS and term.args[1].op != "number")
@@ -43,9 +47,14 @@ def refute_every_map(
             return _refute_moments(region, needs, unknowns, old, new)
         moving = [*(p.term for p in opened.source.parameters), *unknowns]
         copies = [{leaf: opened.copy_of(leaf, mark) for leaf in moving} for mark in ("_second", "_third")]
+        parts = opened.levelled(separate_objectives(source))
+        # A name with a space is no constant of the user's.
+        factors = [Term("constant", (), f"factor {k}") for k, _ in enumerate(parts, 1) if may_be_multiplied(opened)]
+        gap = new[0] - total(map(mul, factors, parts) if factors else parts)
+        needs += [Condition(factor, POSITIVE) for factor in factors]
         # A constant factor shows only once three points are compared.
         for count in (1, 2):
-            _refute_objectives(region, needs, unknowns, new[0] - old[0], copies[:count])
+            _refute_objectives(region, needs, [*unknowns, *factors], gap, copies[:count])
 
 
 def _refute_moments(
@@ -68,14 +77,11 @@ def _refute_objectives(
     region: Region, needs: list[Condition], unknowns: Sequence[Term], gap: Term, copies: Sequence[dict[Term, Term]]
 ) -> None:
     """The difference of the objectives must be the same at every copy of the parameters."""
-
-    def copied(conditions: list[Condition]) -> list[Condition]:
-        return list(dict.fromkeys([*conditions, *(c for copy in copies for c in replaced(conditions, copy))]))
-
-    wide, needs = Region(copied(region.box), copied(region.assumed)), copied(needs)
+    wide = region.with_copies(copies)
+    needs = list(dict.fromkeys([*needs, *(c for copy in copies for c in replaced(needs, copy))]))
     wide.algebra.assume(c for c in needs if set(variables_of([c.term])).intersection(unknowns))
     vectors = by_data([wide.algebra.form(substitute([gap], copy)[0] - gap) for copy in copies])
-    unknowns = [*unknowns, *(copy[leaf] for copy in copies for leaf in unknowns)]
+    unknowns = [*unknowns, *(copy[leaf] for copy in copies for leaf in unknowns if leaf in copy)]
     _refute(wide, needs, unknowns, vectors, [cell for vector in vectors for cell in vector.values()])
 
 

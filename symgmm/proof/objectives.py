@@ -1,65 +1,132 @@
-"""That two objective functions differ by a term free of the parameters, and the like for `mean` models."""
+"""That an objective function is the old one, or a positive multiple of it, but for a term free of the parameters."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import islice
 
-from symgmm.algebra.terms import Term, total
+from symgmm.algebra.terms import Term, leaves, substitute, total
+from symgmm.display.document import Formula
 from symgmm.display.notation import formula
-from symgmm.language.criteria import family_of
-from symgmm.language.families import FAMILIES, Family
-from symgmm.language.model import Criterion
+from symgmm.proof.changes import Change
 from symgmm.proof.claims import Argument, Refuted, named_values, refutation
-from symgmm.proof.clock import Stuck, stage
-from symgmm.proof.conditions import NONZERO, Condition
+from symgmm.proof.clock import Stuck, allowance, stage
+from symgmm.proof.conditions import NEGATIVE, NIL, POSITIVE, Condition
+from symgmm.proof.criteria import objective_of, separate_objectives
+from symgmm.proof.forms import Form
+from symgmm.proof.implication import proves
 from symgmm.proof.intervals import Undefined, Unsure, ends
-from symgmm.proof.moments import sampler_for
+from symgmm.proof.normal import ONE, ZERO
+from symgmm.proof.ranks import independent_rows, sampler_for
 from symgmm.proof.regions import Region
+from symgmm.proof.slopes import slopes
 from symgmm.proof.steps import step
 from symgmm.proof.writing import written
 
-
-def first_family(criterion: Criterion) -> Family:
-    """That of pseudo-ML. A negative binomial whose size comes from `variance` starts as a Poisson."""
-    choice = criterion.family
-    return FAMILIES["poisson"] if choice.name == "negbin" and choice.shape is None else family_of(choice)
+_WORK = 400_000
 
 
-def objective_of(criterion: Criterion) -> Term:
-    """What one row adds to the sum that is maximised."""
-    if criterion.objective is not None:
-        return -criterion.objective if criterion.kind == "minimize" else criterion.objective
-    family = first_family(criterion)
-    return total(family.at(family.objective, r.observed, r.mean, criterion.family.shape) for r in criterion.responses)
+def may_be_multiplied(change: Change) -> bool:
+    """A multiple of a loss has the same minimum, but a multiple of a log-likelihood is no log-likelihood."""
+    return all(model.criterion and model.criterion.kind != "loglik" for model in (change.source, change.target))
 
 
-def mean_parts(criterion: Criterion) -> list[Term]:
-    """For each response in turn: y, its mean, the family's variance, and the stated variance or the family's again."""
-    family, parts = first_family(criterion), []
-    for r in criterion.responses:
-        implied = family.at(family.variance, r.observed, r.mean, criterion.family.shape)
-        parts += [r.observed, r.mean, implied, implied if r.variance is None else r.variance]
-    return parts
+def show_objectives(argument: Argument, change: Change) -> None:
+    source, target = change.source.criterion, change.target.criterion
+    assert source is not None and target is not None
+    (old,), (new,) = change.levelled([objective_of(source)]), change.pulled([objective_of(target)])
+    words = "One row adds l to the old objective, and l* to the new one, at the new parameters and data:"
+    argument.say(words, [formula(old, "l"), formula(new, "l*")])
 
 
-def show_objectives_agree(argument: Argument, region: Region, old: Term, new: Term) -> None:
+def show_objectives_agree(argument: Argument, region: Region, change: Change) -> list[Form]:
+    """Returns the factor of each part of the old objective that shares no parameter with the others."""
     stage("comparing the objective functions")
-    difference = region.algebra.form(new - old)
-    if difference.has("param"):
-        if not region.vanishes(new - old):
-            stage("looking for parameters at which the objective functions differ")
-            _refute_objectives(region, new - old)
-            raise Stuck("the difference of the objective functions did not reduce to a term free of the parameters")
-        difference *= 0
-    argument.say(
-        "Write one row's new objective l* at the new parameters and data, and treat powers, logarithms and other "
-        "functions as variables. It differs from the old by a term that is free of the parameters:",
-        [formula(written(difference), "l* - l")],
-    )
+    assert change.source.criterion is not None and change.target.criterion is not None
+    parts = change.levelled(separate_objectives(change.source.criterion))
+    (new,) = change.pulled([objective_of(change.target.criterion)])
+    factors = [ONE] * len(parts)
+    rest = _free_of_parameters(region, new - total(parts))
+    if rest is None and may_be_multiplied(change) and (found := _factors(region, parts, new)):
+        factors = found
+        rest = _free_of_parameters(region, new - total(written(f) * p for f, p in zip(factors, parts, strict=True)))
+    if rest is None:
+        stage("looking for parameters at which the objective functions differ")
+        if may_be_multiplied(change):
+            _refute_multiples(region, change, parts, new)
+        else:
+            _refute_difference(region, new - total(parts))
+        raise Stuck("the difference of the objective functions did not reduce to a term free of the parameters")
+    show_positive(region, factors)
+    words = "With powers, logarithms and other functions taken as variables, "
+    if set(factors) == {ONE}:
+        argument.say(f"{words}their difference is free of the parameters:", [formula(written(rest), "l* - l")])
+    else:
+        argument.say(f"{words}l* is λl plus a term free of the parameters, with", shown_factors(factors))
+    return factors
 
 
-def _refute_objectives(region: Region, difference: Term) -> None:
+def shown_factors(factors: Sequence[Form]) -> list[Formula]:
+    if len(set(factors)) == 1:
+        return [formula(written(factors[0]), "λ")]
+    return [formula(written(factor), f"λ_{k}") for k, factor in enumerate(factors, 1)]
+
+
+def show_positive(region: Region, factors: Sequence[Form]) -> None:
+    for term in map(written, dict.fromkeys(factors)):
+        positive = Condition(term, POSITIVE)
+        if region.algebra.settles(positive) or proves(region.about(term), [positive], generic=True):
+            continue
+        if point := region.point_where([Condition(term, NEGATIVE | NIL)]):
+            words = "There the new objective is the old one times a number that is not positive:"
+            raise refutation(point, leaves([term], "constant"), words, [formula(term)])
+        raise Stuck("the factor of the objective function was not shown to be positive")
+
+
+def _free_of_parameters(region: Region, gap: Term) -> Form | None:
+    form = region.algebra.form(gap)
+    return form if not form.has("param") else ZERO if region.vanishes(gap) else None
+
+
+def _factors(region: Region, parts: Sequence[Term], new: Term) -> list[Form] | None:
+    """Guessed from the ratio of the two slopes in one parameter of each part."""
+    factors = []
+    with suppress(Stuck), allowance(_WORK):
+        for part in parts:
+            pairs = (map(region.algebra.form, slopes([part, new], leaf)) for leaf in leaves([part], "param"))
+            factors.append(next((after / before for before, after in pairs if before), ONE))
+        if not any(factor.has("param") or factor.has("column") for factor in factors):
+            return factors
+    return None
+
+
+def _refute_multiples(region: Region, change: Change, parts: Sequence[Term], new: Term) -> None:
+    """Between two values of the parameters, the change in l* is no combination of the changes in the parts of l."""
+    second = {leaf: change.copy_of(leaf, "_second") for leaf in leaves([*parts, new], "param")}
+    moving = [term for term in parts if leaves([term], "param")]
+    changes = [after - term for term, after in zip([*moving, new], substitute([*moving, new], second), strict=True)]
+    wide = region.with_copies([second])
+    sampler = sampler_for(wide, changes)
+    constants = [leaf for leaf in sampler.variables if leaf.op == "constant"]
+    varying = [*(leaf for leaf in sampler.variables if leaf.op == "param"), *sampler.observed]
+    for first in islice(wide.draws(sampler, 400), 8):
+        kept = {leaf: first.values[leaf] for leaf in constants}
+        if points := independent_rows(changes, wide.draws(sampler, 100 + 20 * len(changes), kept)):
+            steps = [step("Take", first.shown(constants))] if constants else []
+            values = named_values(first, constants)
+            for n, point in enumerate(points, 1):
+                steps.append(step(f"Point {n}, with a second value of each parameter:", point.shown(varying)))
+                values |= named_values(point, varying, f" (point {n})")
+            words = (
+                "Between the two values, l* does not change by the same multiple of the change in l at all these "
+                "points, by interval arithmetic with 100 digits. So l* less any multiple of l is not free of the "
+                "parameters."
+            )
+            raise Refuted([*steps, step(words)], values)
+
+
+def _refute_difference(region: Region, difference: Term) -> None:
     sampler = sampler_for(region, [difference])
     moving = [leaf for leaf in sampler.variables if leaf.op == "param"]
     shared = [*(leaf for leaf in sampler.variables if leaf.op == "constant"), *sampler.observed]
@@ -77,39 +144,3 @@ def _refute_objectives(region: Region, difference: Term) -> None:
                 steps = [step("Take", first.shown([*shared, *moving])), step("and then", second.shown(moving))]
                 values = named_values(first, [*shared, *moving]) | named_values(second, moving, " (second point)")
                 raise Refuted([*steps, step(words)], values)
-
-
-def show_variances_agree(
-    argument: Argument, region: Region, old: Sequence[Term], new: Sequence[Term], scalable: bool
-) -> bool:
-    """That every step of QGPML is the same problem. Returns whether the first step's objective is unchanged too.
-
-    If the residuals are c times the old and the variances c^2 times, the quasi-scores (y - m) m' / v are unchanged,
-    and the objectives of the first two steps are multiplied by constants.
-    """
-    stage("comparing the means and variances")
-    form, factors, pearson = region.algebra.form, set(), []
-    for k in range(0, len(old), 4):
-        (y, m, family, v), (new_y, new_m, new_family, new_v) = old[k : k + 4], new[k : k + 4]
-        scale = form(new_y - new_m) / form(y - m)
-        if form(new_v) == scale * scale * form(v):
-            factors.add((scale * scale, scale * scale * form(family) / form(new_family)))
-        else:
-            pearson.append((new_y - new_m) ** 2 / new_v - (y - m) ** 2 / v)
-    for gap in pearson:
-        sampler = sampler_for(region, [gap])
-        for point in region.draws(sampler, 100):
-            if point.holds(Condition(gap, NONZERO)):
-                variables = [*(leaf for leaf in sampler.variables if leaf.op != "column"), *sampler.observed]
-                words = "There the squared residual over its variance changes, and so does the pseudo-likelihood, by"
-                raise refutation(point, variables, words, [formula(point.approximately(gap) or 0.0)])
-    constant = not any(part.has("param") or part.has("column") for pair in factors for part in pair)
-    if pearson or len(factors) != 1 or not (constant and scalable):
-        raise Stuck("the residuals and variances were not shown to change by one constant scale")
-    ((square, first_step),) = factors
-    argument.say(
-        "The residuals are c times the old ones and the variances c^2 times, so QGPML's pseudo-likelihood changes by a "
-        "term free of the parameters, and the objectives of its first two steps by constant factors. Here",
-        [formula(written(square), "c^2")],
-    )
-    return first_step.number == 1

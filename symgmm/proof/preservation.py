@@ -12,7 +12,7 @@ from symgmm.proof.changes import Change
 from symgmm.proof.claims import Argument, Refuted, refutation
 from symgmm.proof.clock import Stuck, stage
 from symgmm.proof.conditions import NIL, NONZERO, Condition, definedness, spelled_out, variables_of
-from symgmm.proof.equivalence import Statement, bearing_on, show_equivalent, statement_of
+from symgmm.proof.equivalence import DOMAINS, Statement, bearing_on, show_equivalent, statement_of
 from symgmm.proof.forms import form_of
 from symgmm.proof.implication import FALSE, implies, proves
 from symgmm.proof.normal import Algebra
@@ -87,16 +87,6 @@ def _show_rewritten(argument: Argument, change: Change, hypothesis: Hypothesis) 
     stage("checking that the new parameters can meet the hypothesis")
     if proves([*change.domain, *rewritten.conditions], [FALSE]):
         raise Stuck("no value of the new parameters meets the rewritten hypothesis")
-    argument.assume("The new parameters lie in their domains", listed(bearing_on(change.domain, rewritten.variables)))
+    argument.assume(DOMAINS, listed(bearing_on(change.domain, rewritten.variables)))
     argument.say("Substitution gives the canonical form (4.8):", equations(rewritten.sides))
     argument.say("Its sides have the values of the old sides at the corresponding point, so it holds there too (4.9).")
-
-
-def is_canonical(change: Change, hypothesis: Hypothesis) -> bool:
-    """Whether the restrictions keep their values, and not only their zeros."""
-    if change.backwards:
-        return True
-    old = hypothesis.restrictions
-    new = [condition.term for condition in at_image(change, hypothesis).conditions]
-    algebra = Algebra(spelled_out(change.domain))
-    return len(old) == len(new) and not any(algebra.form(a - b) for a, b in zip(old, new, strict=True))

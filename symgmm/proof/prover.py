@@ -3,161 +3,201 @@
 from __future__ import annotations
 
 import importlib
-import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any
 
 from symgmm.algebra.terms import Term
-from symgmm.errors import ModelError, listing, suggestion
-from symgmm.language.model import CheckedModel, Hypothesis, Reparam, Transform
-from symgmm.proof.changes import change_of, with_levels
-from symgmm.proof.circumstances import Circumstances, circumstances_of
-from symgmm.proof.claims import Argument, Claim, Refuted
-from symgmm.proof.clock import OutOfTime, Stuck, within
-from symgmm.proof.curvature import Curvature
+from symgmm.display.progress import progress
+from symgmm.errors import ModelError
+from symgmm.language.model import CheckedModel, Reparam, Transform
+from symgmm.language.options import Options, by_method, for_proofs
+from symgmm.language.resolve import hypothesis_from
+from symgmm.proof.blocks import BlockProver, Decision, Judge
+from symgmm.proof.claims import Claim
 from symgmm.proof.equivalence import domain_of, show_equivalent, statement_of
-from symgmm.proof.guarantees import Forms, guarantees, setting
-from symgmm.proof.identities import Findings, show_same_model
-from symgmm.proof.preservation import is_canonical, show_preserved
-from symgmm.proof.regularity import is_regular
+from symgmm.proof.guarantees import Guarantee, guarantees
+from symgmm.proof.levels import waiting_factors, with_levels
 from symgmm.proof.result import Proof
 from symgmm.proof.steps import step
+from symgmm.proof.survey import unit_finding
+from symgmm.proof.symmetries import Symmetry, symmetries_of, unidentified
 from symgmm.proof.typed import model_of_pair
+from symgmm.proof.units import UnitChange, transform_for, unit_changes
 
-__all__ = ["Claim", "Proof", "equivalent", "prove"]
-T = TypeVar("T")
-_LEVELS = "Each factor has the levels that the file names, and three more (?0, ?1, ?2) that stand for any others"
+__all__ = ["Claim", "Proof", "Prover", "equivalent", "prove"]
+_LEVELS = "Each factor has the levels that the file names, none of them its first, and three more that stand for any"
+_COUNTED = "the file relies on how many levels a factor has"
 
 
-def prove(model: CheckedModel, options: Mapping[str, Any], timeout: float = 10.0, only: str | None = None) -> Proof:
-    """Decides the model's `equivalent`, `transform` and `reparam` claims, or those of the one block named by `only`.
+def prove(model: CheckedModel, given: Mapping[str, Any], timeout: float = 10.0, auto: bool = False) -> Proof:
+    """Decides the model's `equivalent`, `transform` and `reparam` claims, and with `auto` each change of units.
 
-    `options` are those in force, which decide the guarantees. A claim is `unknown` once it has had `timeout` seconds.
+    The `given` options override the file's. A claim is `unknown` once it has had `timeout` seconds.
     """
-    if isinstance(timeout, bool) or not isinstance(timeout, Real) or not timeout > 0:
-        raise ModelError(f"the time limit must be a number of seconds above 0, not {timeout!r}")
-    names = [*model.transforms, *model.reparams]
-    if only is not None and only not in names:
-        advice = suggestion(str(only), names) or (f"; the model has {listing(names)}" if names else "")
-        raise ModelError(f"no transform or reparam `{only}`{advice}")
+    options, prover = for_proofs(model, given), Prover(model, given, timeout)
+    if auto and model.criterion is None:
+        raise ModelError(f"{model.source.name} has no criterion, and so no columns whose units could change")
     # Loading the solver is not the claim's time.
     importlib.import_module("z3")
-    prover = _Prover(model, options, float(timeout))
-    if only is None:
-        prover.equivalences()
-    for name, block in {**prover.model.transforms, **prover.model.reparams}.items():
-        if only in (None, name):
-            prover.block(block)
-    return prover.proof()
+    changes = unit_changes(prover.model) if auto else []
+    subjects: list[str | UnitChange] = [*changes, *model.transforms, *model.reparams]
+    decisions = {_name(subject): prover.decide(subject) for subject in progress(subjects, "proving")}
+    claims = prover.equivalences()
+    claims |= {f"{name}:{key}": claim for name, own in decisions.items() for key, claim in own.claims.items()}
+    symmetries = prover.symmetries([own.symmetry for own in decisions.values() if own.symmetry])
+    warnings = [*model.warnings, *(symmetry.finding for symmetry in symmetries)]
+    if not (claims or auto):
+        advice = "; `--auto` poses changes of units" if model.criterion else ""
+        warnings.append(f"the model has no `equivalent`, `transform` or `reparam` claim to prove{advice}")
+    return Proof(
+        claims,
+        prover.regular,
+        {name: {key: each.holds for key, each in own.guarantees.items()} for name, own in decisions.items()},
+        {name: own.images for name, own in decisions.items() if own.images is not None},
+        options,
+        tuple(warnings),
+        {name: {key: each.reason for key, each in own.guarantees.items()} for name, own in decisions.items()},
+        tuple(unidentified(prover.model, symmetries)),
+        tuple(unit_finding(change, decisions[change.name]) for change in changes),
+    )
 
 
 def equivalent(
     first: str, second: str, domains: Mapping[str, tuple[float, float]] | None = None, timeout: float = 10.0
 ) -> Proof:
     """Whether two hypotheses hold at the same real points. Every name is a parameter, in its open interval if given."""
-    return prove(model_of_pair(first, second, {} if domains is None else domains), {}, timeout)
+    return replace(prove(model_of_pair(first, second, {} if domains is None else domains), {}, timeout), options={})
 
 
-class _Prover:
-    def __init__(self, model: CheckedModel, options: Mapping[str, Any], timeout: float) -> None:
-        self.model, self.options, self.timeout = model, options, timeout
-        self.needs_levels = False
+def _name(subject: str | UnitChange) -> str:
+    return subject if isinstance(subject, str) else subject.name
+
+
+class Prover:
+    """Decides claims about a model as it is written. `texts` are hypotheses that take the place of the file's.
+
+    Where factors have no levels yet, each claim is decided for two different numbers of them.
+    """
+
+    written: CheckedModel
+    texts: Sequence[str] | None
+    in_force: Mapping[str, Options | None]
+    factors: Sequence[Term]
+    judge: Judge
+    counts_levels: bool
+    model: CheckedModel
+    _wider: CheckedModel
+
+    def __init__(
+        self, model: CheckedModel, given: Mapping[str, Any], timeout: float, texts: Sequence[str] | None = None
+    ) -> None:
+        if isinstance(timeout, bool) or not isinstance(timeout, Real) or not float(timeout) > 0:
+            raise ModelError(f"the time limit must be a number of seconds above 0, not {timeout!r}")
+        self.written, self.texts, self.in_force = model, texts, by_method(model, given)
+        self.factors = waiting_factors(model)
+        self.judge = Judge(float(timeout), [_LEVELS] if self.factors else [])
+        self.model, self.counts_levels = model, False
         try:
-            self.model = with_levels(model)
+            self.model = self._with_levels({})
+            self._wider = self._with_levels({factor: k for k, factor in enumerate(self.factors, 1)})
         except ModelError:
-            self.needs_levels = True
-        self.granted = [] if self.model is model else [_LEVELS]
-        self.claims: dict[str, Claim] = {}
-        self.maps: dict[str, dict[str, Term]] = {}
-        self.guaranteed: dict[str, dict[str, bool]] = {}
-        self.reasons: dict[str, dict[str, str]] = {}
-        self.regular = {name: self._is_regular(self.model, each) for name, each in self.model.hypotheses.items()}
+            if not self.factors:
+                raise
+            self.counts_levels = True
 
-    def proof(self) -> Proof:
-        nothing = [] if self.claims else ["the model has no `equivalent`, `transform` or `reparam` claim to prove"]
-        warnings = (*self.model.warnings, *nothing)
-        return Proof(self.claims, self.regular, self.guaranteed, self.maps, dict(self.options), warnings, self.reasons)
+    def _with_levels(self, spare: Mapping[Term, int]) -> CheckedModel:
+        return self._narrowed(with_levels(self._narrowed(self.written), spare))
 
-    def equivalences(self) -> None:
-        domain = domain_of(self.model.parameters)
+    def _narrowed(self, model: CheckedModel) -> CheckedModel:
+        if self.texts is None:
+            return model
+        return replace(model, hypotheses={text: hypothesis_from(model, text) for text in self.texts})
+
+    @cached_property
+    def regular(self) -> dict[str, bool | None]:
+        hypotheses = self.model.hypotheses.items()
+        return {name: None if self.counts_levels else self.judge.is_regular(self.model, h) for name, h in hypotheses}
+
+    @cached_property
+    def _is_exactly_identified(self) -> bool:
+        """However many levels each factor has."""
+        try:
+            models = [self.model, self._wider, *(self._with_levels({factor: 1}) for factor in self.factors)]
+        except ModelError:
+            return False
+        return all(each.criterion and len(each.criterion.conditions) == len(each.parameters) for each in models)
+
+    def equivalences(self) -> dict[str, Claim]:
+        def decided(model: CheckedModel, names: tuple[str, str]) -> Claim:
+            first, second = (statement_of(model.hypotheses[name]) for name in names)
+            domain = domain_of(model.parameters)
+            return self.judge.decide(partial(show_equivalent, first=first, second=second, domain=domain))
+
+        claims = {}
         for names in self.model.equivalences:
-            first, second = (statement_of(self.model.hypotheses[name]) for name in names)
-            self.claims["<=>".join(names)] = self._decide(
-                partial(show_equivalent, first=first, second=second, domain=domain)
-            )
+            claim = self._counted() if self.counts_levels else decided(self.model, names)
+            if self.factors and claim.verdict != "unknown":
+                claim = self._agreed(claim, decided(self._wider, names))
+            claims["<=>".join(names)] = claim
+        return claims
 
-    def block(self, block: Transform | Reparam) -> None:
+    def decide(self, subject: str | UnitChange) -> Decision:
+        """The claims of a change of units, or of the transform or reparam of this name."""
         if "model" in self.model.hypotheses:
-            message = f"the claim `{block.name}:model` is about the model itself; give this hypothesis another name"
+            message = f"the claim `{_name(subject)}:model` is about the model itself; give this hypothesis another name"
             raise ModelError(message, self.model.hypotheses["model"].span)
-        started, findings = time.monotonic(), Findings(change_of(self.model, block))
-        claim = self._decide(lambda argument: show_same_model(argument, findings))
-        found: Circumstances | str = f"`{block.name}:model` is not proved"
-        if claim.verdict == "proved":
-            claim, found = self._consequences(claim, findings, started + self.timeout)
-        self.claims[f"{block.name}:model"] = claim
-        change, excluded, forms = findings.change, list(findings.excluded), Forms()
-        images = findings.inverse if change.backwards else change.known
-        if images is not None and len(images) == len(change.images):
-            self.maps[block.name] = {leaf.value: image for leaf, image in images.items()}
-        for name, hypothesis in self.model.hypotheses.items():
-            claim = self._decide(partial(show_preserved, change=change, excluded=excluded, hypothesis=hypothesis))
-            self.claims[f"{block.name}:{name}"] = claim
-            if claim.verdict == "proved" and not self._attempt(partial(is_canonical, change, hypothesis)):
-                restated = change.restated(hypothesis)
-                forms.canonical = False
-                forms.regular &= bool(
-                    self.regular[name] and (restated is hypothesis or self._is_regular(change.target, restated))
-                )
-        table = guarantees(self.model, self.options, found, forms)
-        self.guaranteed[block.name] = {key: guarantee.holds for key, guarantee in table.items()}
-        self.reasons[block.name] = {key: guarantee.reason for key, guarantee in table.items()}
+        if self.counts_levels:
+            names = ["model", *(self.model.hypotheses if self.texts is None else self.texts)]
+            return Decision(dict.fromkeys(names, self._counted()), guarantees(self.in_force, _COUNTED, [], False), True)
+        first = self._decided(self.model, subject, isinstance(subject, str))
+        if not self.factors or first.claims["model"].verdict == "unknown":
+            return first
+        second = self._decided(self._wider, subject, False)
+        claims = {name: self._agreed(claim, second.claims[name]) for name, claim in first.claims.items()}
+        shared = first.by_hypothesis.keys() & second.by_hypothesis.keys()
+        return replace(
+            first,
+            claims=claims,
+            guarantees=_both(first.guarantees, second.guarantees),
+            counts_levels=any(claims[name] is not claim for name, claim in first.claims.items()),
+            by_hypothesis={name: _both(first.by_hypothesis[name], second.by_hypothesis[name]) for name in shared},
+            symmetry=first.symmetry if second.symmetry else None,
+        )
 
-    def _consequences(self, claim: Claim, findings: Findings, deadline: float) -> tuple[Claim, Circumstances | str]:
-        """What follows from a proof takes the time that the proof left, and cannot undo the verdict."""
-        assert findings.region is not None
-        curvature, argument = Curvature(findings, findings.region.algebra), Argument()
-        found: list[Circumstances | str] = ["the conditions of the guarantees were not decided"]
-        clustered = setting(self.model, self.options, "cov") == "cluster"
-        clusters = (clustered and setting(self.model, self.options, "cluster")) or ()
+    def _decided(self, model: CheckedModel, subject: str | UnitChange, derivatives: bool) -> Decision:
+        written: dict[str, Transform | Reparam] = {**model.transforms, **model.reparams}
+        block = written[subject] if isinstance(subject, str) else transform_for(model, subject)
+        prover = BlockProver(model, self.judge, self.in_force, self.regular, self._is_exactly_identified)
+        return prover.decide(block, derivatives)
 
-        def follow() -> None:
-            if self.model.criterion is not None:
-                found.append(circumstances_of(findings, curvature, clusters))
-            curvature.show(argument)
+    def _agreed(self, claim: Claim, wider: Claim) -> Claim:
+        if claim.verdict in (wider.verdict, "unknown"):
+            return claim
+        return wider if wider.verdict == "unknown" else self._counted()
 
-        try:
-            within(deadline - time.monotonic(), follow)
-        except (Stuck, OutOfTime) as stop:
-            reason = "the time ran out" if isinstance(stop, OutOfTime) else stop
-            return replace(
-                claim, steps=(*claim.steps, *argument.steps, step(f"No more was derived: {reason}."))
-            ), found[-1]
-        return replace(claim, steps=(*claim.steps, *argument.steps)), found[-1]
+    def _counted(self) -> Claim:
+        return Claim("unknown", tuple(self.judge.granted), (step(f"Stopped: {_COUNTED}."),))
 
-    def _decide(self, show: Callable[[Argument], None]) -> Claim:
-        argument = Argument(list(self.granted))
-        if self.needs_levels:
-            return argument.claim("unknown", [step("Stopped: the file relies on how many levels a factor has.")])
-        try:
-            within(self.timeout, partial(show, argument))
-        except Refuted as refuted:
-            return argument.claim("refuted", refuted.steps, refuted.values)
-        except Stuck as stuck:
-            return argument.claim("unknown", [step(f"Stopped: {stuck}.")])
-        except OutOfTime as late:
-            return argument.claim("unknown", [step(f"Stopped at the time limit of {self.timeout:g} s, while {late}.")])
-        return argument.claim("proved")
+    def symmetries(self, written: Sequence[Symmetry] = ()) -> list[Symmetry]:
+        """The curves that are found within the time limit, and those `written` as transforms that move others."""
 
-    def _is_regular(self, model: CheckedModel, hypothesis: Hypothesis) -> bool | None:
-        job = partial(is_regular, statement_of(hypothesis), domain_of(model.parameters))
-        return None if self.needs_levels else self._attempt(job)
+        def search(model: CheckedModel) -> list[Symmetry]:
+            found: list[Symmetry] = []
+            self.judge.attempt(lambda: found.extend(symmetries_of(model)))
+            return list(found)
 
-    def _attempt(self, job: Callable[[], T]) -> T | None:
-        try:
-            return within(self.timeout, job)
-        except (Stuck, OutOfTime):
-            return None
+        found = [] if self.counts_levels else search(self.model)
+        if found and self.factors:
+            lasting = set(unidentified(self._wider, search(self._wider)))
+            found = [symmetry for symmetry in found if lasting.issuperset(symmetry.names)]
+        known = set(unidentified(self.model, found))
+        return [*found, *(symmetry for symmetry in written if not known.issuperset(symmetry.names))]
+
+
+def _both(first: Mapping[str, Guarantee], second: Mapping[str, Guarantee]) -> dict[str, Guarantee]:
+    return {
+        key: own if second[key].holds or not own.holds else Guarantee(False, _COUNTED) for key, own in first.items()
+    }

@@ -9,7 +9,16 @@ from symgmm.algebra.terms import ZERO, Term, substitute
 from symgmm.display.notation import formula
 from symgmm.proof import polynomials as poly
 from symgmm.proof.clock import Stuck
-from symgmm.proof.conditions import NIL, NONZERO, NOT_NEGATIVE, Condition, definedness, spelled_out, variables_of
+from symgmm.proof.conditions import (
+    NIL,
+    NONZERO,
+    NOT_NEGATIVE,
+    Condition,
+    definedness,
+    replaced,
+    spelled_out,
+    variables_of,
+)
 from symgmm.proof.equivalence import bearing_on
 from symgmm.proof.forms import Form, form_of, lone_atom
 from symgmm.proof.implication import FALSE, implies, proves
@@ -40,6 +49,16 @@ class Region:
     def copy(self) -> Region:
         region = Region(self.box, self.assumed)
         region.leave_out(self.excluded)
+        return region
+
+    def with_copies(self, copies: Sequence[dict[Term, Term]]) -> Region:
+        """Where each copy of some variables meets the conditions too."""
+
+        def copied(conditions: list[Condition]) -> list[Condition]:
+            return list(dict.fromkeys([*conditions, *(c for copy in copies for c in replaced(conditions, copy))]))
+
+        region = Region(copied(self.box), copied(self.assumed))
+        region.leave_out(copied(self.excluded))
         return region
 
     def about(self, *terms: Term) -> list[Condition]:
@@ -89,7 +108,7 @@ class Region:
         for factor, power in form.factors()[1].items() if form.below or poly.lowest_powers(form.above) else ():
             atom = lone_atom(factor)
             if power < 0 and not self.algebra.signs.of_factor(factor) <= NONZERO:
-                if atom is not None and atom.kind in VARIABLES and self._has_limit(form, atom.term, -int(power)):
+                if atom is not None and atom.kind in VARIABLES and self.has_limit(form, atom.term, -int(power)):
                     self.removable[atom.term] = None
                 else:
                     self._exclude(factor)
@@ -143,7 +162,7 @@ class Region:
             return any(proves(zeros, [Condition(leaf, NIL)], generic=True) for leaf in variables_of([term]))
         return implies([*bounds, Condition(term, NONZERO)], [FALSE], generic=True).point is not None
 
-    def _has_limit(self, form: Form, variable: Term, order: int) -> bool:
+    def has_limit(self, form: Form, variable: Term, order: int) -> bool:
         """By l'Hopital's rule, at variable = 0."""
         if any(atom.kind not in (*VARIABLES, "exp") for atom in form.within() if variable in atom.variables):
             return False

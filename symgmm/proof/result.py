@@ -7,14 +7,28 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from symgmm.algebra.terms import Term
-from symgmm.display.document import Block, Document, Grid, Heading, Paragraph
+from symgmm.display.document import Block, Document, Facts, Grid, Heading, Paragraph
+from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.display.result import Result
+from symgmm.errors import listing
 from symgmm.proof.claims import Claim, Verdict
+from symgmm.proof.equivalence import DOMAINS
+from symgmm.proof.guarantees import NOT_REPORTED, Guarantee
+from symgmm.proof.survey import (
+    Reasons,
+    UnitFinding,
+    fixed_by_definition,
+    guaranteed_cell,
+    legend,
+    parameter_maps,
+    unit_table,
+)
 
 _SOURCE = "Numbers of equations and results are those of Dufour, Trognon and Tuvaandorj (2015)."
 _CAVEAT = (
     "A guarantee holds for J, and for each hypothesis that is preserved, where both fits reach the same optimum. "
-    "C(α) needs its point to be mapped too. A statistic that is not guaranteed may still be unchanged."
+    "C(α) needs its point to be mapped too, and a fit that falls back to one step has the guarantees of `onestep`. "
+    "A statistic that is not guaranteed may still be unchanged."
 )
 
 
@@ -26,6 +40,7 @@ class Proof(Result):
     whether its Jacobian has full row rank wherever it holds, or is None where that was not decided. `guaranteed` says
     for each transform which `METHOD.STAT` cannot move. `_maps` writes each new parameter in the old ones and the
     constants; it lacks a transform whose `?` was not found, and a reparam whose inverse has no closed form.
+    `unidentified` lists the parameters that move along a proved curve on which the criterion is the same for all data.
     """
 
     claims: Mapping[str, Claim]
@@ -35,6 +50,8 @@ class Proof(Result):
     options: Mapping[str, Any]
     warnings: Sequence[str]
     _reasons: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    unidentified: Sequence[str] = ()
+    _units: Sequence[UnitFinding] = ()
 
     @property
     def verdict(self) -> Verdict:
@@ -51,54 +68,96 @@ class Proof(Result):
         return self.proved
 
     def _content(self) -> dict[str, Any]:
-        claims = {
-            name: {
-                "verdict": claim.verdict,
-                "assumptions": claim.assumptions,
-                "steps": [{"text": step.text, "latex": step.latex} for step in claim.steps],
-                "counterexample": claim.counterexample,
-            }
-            for name, claim in self.claims.items()
+        claims = {name: claim.to_dict() for name, claim in self.claims.items()}
+        return {
+            "verdict": self.verdict,
+            "claims": claims,
+            "regular": self.regular,
+            "guaranteed": self.guaranteed,
+            "kept": {finding.change.name: finding.kept for finding in self._units},
+            "unidentified": self.unidentified,
         }
-        return {"verdict": self.verdict, "claims": claims, "regular": self.regular, "guaranteed": self.guaranteed}
 
     def _document(self) -> Document:
-        blocks: list[Block] = [Heading("Proofs")]
-        if self.claims:
-            blocks.append(Grid(["claim", "verdict"], [[name, claim.verdict] for name, claim in self.claims.items()]))
-        if self.regular:
-            words = {True: "yes", False: "no", None: "unknown"}
-            blocks.append(Grid(["hypothesis", "regular"], [[name, words[r]] for name, r in self.regular.items()]))
-        for name, claim in self.claims.items():
-            blocks += [Heading(f"{name}: {claim.verdict}", 2), *_argued(claim)]
-            transform, _, subject = name.rpartition(":")
-            if subject == "model" and self.guaranteed.get(transform):
-                blocks += self._guarantees(transform)
-        if any("<=>" in name and claim.verdict == "proved" for name, claim in self.claims.items()):
-            blocks.append(Paragraph("Between equivalent regular forms, only Wald can differ (Proposition 4.1)."))
+        posed = tuple(f"{finding.change.name}:" for finding in self._units)
+        written = {name: claim for name, claim in self.claims.items() if not name.startswith(posed)}
+        blocks = list(self._of_units()) if self._units else []
+        if written or not self._units:
+            blocks += self._of_written(written)
         return [*blocks, *([Paragraph(_SOURCE)] if self.claims else [])]
 
-    def _guarantees(self, transform: str) -> Iterator[Block]:
-        by_reason: dict[tuple[bool, str], dict[str, list[str]]] = {}
-        for key, holds in sorted(self.guaranteed[transform].items(), key=lambda item: not item[1]):
-            method, stat = key.split(".")
-            by_reason.setdefault((holds, self._reasons[transform][key]), {}).setdefault(method, []).append(stat)
-        yield Heading(f"Statistics under {transform}", 2)
-        for (holds, reason), by_method in by_reason.items():
-            methods: dict[str, list[str]] = {}
-            for method, stats in by_method.items():
-                methods.setdefault(", ".join(stats), []).append(method)
-            named = "; ".join(f"{stats} of {', '.join(group)}" for stats, group in methods.items())
-            yield Paragraph(
-                f"Guaranteed: {named}. By {reason}." if holds else f"Not guaranteed: {named}. Reason: {reason}."
+    def _table(self, transform: str) -> dict[str, Guarantee]:
+        return {
+            key: Guarantee(holds, self._reasons[transform][key]) for key, holds in self.guaranteed[transform].items()
+        }
+
+    def _of_units(self) -> Iterator[Block]:
+        method, reasons = self.options["method"], Reasons()
+        lines = {
+            f.change.name: [
+                [guaranteed_cell(self._table(f.change.name), method, reasons) if f.verdict == "proved" else ""]
+            ]
+            for f in self._units
+        }
+        yield from (Heading("Changes of units"), unit_table(self._units, [f"guaranteed for {method}"], lines))
+        yield from (*reasons.notes(), legend(self._units))
+        yield from (
+            Paragraph(f.sentence) for f in self._units if f.verdict != "proved" and not f.is_fixed_by_definition
+        )
+        yield from (*fixed_by_definition(self._units), *parameter_maps(self._units))
+
+    def _of_written(self, claims: Mapping[str, Claim]) -> Iterator[Block]:
+        yield Heading("Proofs")
+        if claims:
+            yield Grid(["claim", "verdict"], [[name, claim.verdict] for name, claim in claims.items()])
+        if self.regular:
+            words = {True: "yes", False: "no", None: "unknown"}
+            yield Grid(["hypothesis", "regular"], [[name, words[regular]] for name, regular in self.regular.items()])
+        labels = _labelled([assumption for claim in claims.values() for assumption in claim.assumptions])
+        if labels:
+            stated = {label: text for text, label in reversed(labels.items())}
+            yield from (
+                Heading("Assumptions", 2),
+                Facts([(label, f"{stated[label]}.") for label in sorted(stated, key=lambda label: int(label[1:]))]),
             )
-        if any(self.guaranteed[transform].values()):
+        for name, claim in claims.items():
+            used = sorted({labels[text] for text in claim.assumptions}, key=lambda label: int(label[1:]))
+            yield Heading(f"{name}: {claim.verdict}", 2)
+            yield from [Paragraph(f"Under {listing(used, len(used), '')}.")] if used else ()
+            for number, step in enumerate(claim.steps, 1):
+                yield Paragraph(f"{number}. {step.words}")
+                yield from step.formulas
+            transform, _, subject = name.rpartition(":")
+            if subject == "model" and claim.verdict == "proved" and self.guaranteed.get(transform):
+                yield from (Heading(f"Statistics guaranteed under {transform}", 2), *_grid(self._table(transform)))
+        if any(any(self.guaranteed[name[:-6]].values()) for name in claims if name.endswith(":model")):
             yield Paragraph(_CAVEAT)
+        if any("<=>" in name and claim.verdict == "proved" for name, claim in claims.items()):
+            yield Paragraph("Between equivalent regular forms, only Wald can differ (Proposition 4.1).")
 
 
-def _argued(claim: Claim) -> Iterator[Block]:
-    for assumption in claim.assumptions:
-        yield Paragraph(f"Assumed. {assumption}.")
-    for number, step in enumerate(claim.steps, 1):
-        yield Paragraph(f"{number}. {step.words}")
-        yield from step.formulas
+def _labelled(assumptions: Sequence[str]) -> dict[str, str]:
+    """A label for each. A list of domains takes that of a longer list that holds it, which comes first."""
+
+    def items(text: str) -> set[str]:
+        return set(text.removeprefix(f"{DOMAINS}: ").split(", "))
+
+    labels: dict[str, str] = {}
+    for text in sorted(dict.fromkeys(assumptions), key=lambda text: -len(text) if text.startswith(DOMAINS) else 0):
+        holding = (label for other, label in labels.items() if text.startswith(DOMAINS) and items(text) <= items(other))
+        labels[text] = next(holding, f"A{len(set(labels.values())) + 1}")
+    return labels
+
+
+def _grid(table: Mapping[str, Guarantee]) -> Iterator[Block]:
+    """Methods by statistics, each cell citing its reason. Methods whose lines are the same share one."""
+    reasons, lines = Reasons(), dict[str, dict[str, str | None]]()
+    for key, (holds, reason) in table.items():
+        method, stat = key.split(".")
+        cell = None if reason == NOT_REPORTED else f"{'yes' if holds else 'no'} [{reasons.cite(reason)}]"
+        lines.setdefault(method, {})[STATISTIC_LABELS[stat]] = cell
+    alike: dict[tuple[str | None, ...], list[str]] = {}
+    for method, line in lines.items():
+        alike.setdefault(tuple(line.values()), []).append(method)
+    titles = ["method", *next(iter(lines.values()))]
+    yield from (Grid(titles, [[", ".join(methods), *line] for line, methods in alike.items()]), *reasons.notes())

@@ -53,8 +53,10 @@ def slopes(terms: Sequence[Term], variable: Term) -> list[Term]:
             term = unfolded(written)
             inner = [visit(arg) for arg in term.args] if term.has_param else []
             moving = [(k, slope) for k, slope in enumerate(inner) if slope is not ZERO]
-            if not moving or term.op == "add":
-                done[written] = ONE if term is variable else total(inner)
+            if not moving:
+                done[written] = ONE if term is variable else ZERO
+            elif term.op == "add":
+                done[written] = total(inner)
             elif term.op == "if":
                 done[written] = call("if", term.args[0], *inner[1:])
             elif term.op == "mul":

@@ -53,7 +53,13 @@ def solutions(algebra: Algebra, equations: Sequence[Term], unknowns: Sequence[Te
     if not forms:
         yield Solution({}, [])
         return
-    first = min(forms, key=lambda form: (len(form.variables.intersection(unknowns)), form.size))
+
+    def difficulty(form: Form) -> tuple[int, bool, int]:
+        """A linear equation goes before one that needs a root, which would then stand inside the others."""
+        present = form.variables.intersection(unknowns)
+        return len(present), len(present) > 1 and not any(linear_parts(form, leaf) for leaf in present), form.size
+
+    first = min(forms, key=difficulty)
     del forms[first]
     for factor in _vanishing_factors(algebra, first):
         present = [unknown for unknown in unknowns if unknown in factor.variables]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from symgmm.algebra.terms import ZERO, Term, call
+from symgmm.algebra.terms import ONE, ZERO, Term, call
 from symgmm.display import tex
 from symgmm.display import typeset as ts
 from symgmm.display.document import Formula
@@ -14,7 +14,7 @@ from symgmm.proof.conditions import NEGATIVE, NIL, NONZERO, NOT_NEGATIVE, POSITI
 
 _RELATIONS = {POSITIVE: ">", NEGATIVE: "<", NOT_NEGATIVE: ">=", NEGATIVE | NIL: "<=", NONZERO: "!="}
 _MOST_ROWS = 10
-_MOST_CHARACTERS = 240
+_WIDEST = 76
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,8 @@ def shown(condition: Condition) -> Formula:
     if condition.signs == NIL:
         return formula(right, left)
     relation = _RELATIONS[condition.signs]
+    if left.op == "neg" and right is ZERO:
+        left, right = right, left.args[0]
     if left.is_constant and not right.is_constant:
         left, right, relation = right, left, relation.translate(str.maketrans("<>", "><"))
     return formula(call(relation, left, right))
@@ -62,15 +64,40 @@ def equations(values: Iterable[tuple[Term | str, Term]]) -> list[Formula]:
 
 
 def matrix(name: str, rows: Sequence[Sequence[Term]]) -> list[Formula]:
-    """A matrix too large for a line is shown by its entries other than 0, and if symmetric by half of them."""
-    cells = {(i, j): cell for i, row in enumerate(rows, 1) for j, cell in enumerate(row, 1) if cell is not ZERO}
-    pieces = [[_piece(formula(cell)) for cell in row] for row in rows] if len(rows) <= _MOST_ROWS else []
-    if not pieces or sum(len(piece.text) for row in pieces for piece in row) > _MOST_CHARACTERS:
-        mirrored = {(i, j) for (i, j), cell in cells.items() if i != j and cells.get((j, i)) is cell}
-        names = {(i, j): f"{name}[{i},{j}]" + f" = {name}[{j},{i}]" * ((i, j) in mirrored) for i, j in cells}
-        return [formula(cell, names[at]) for at, cell in cells.items() if at not in mirrored or at[0] < at[1]]
-    whole = ts.row([_piece(formula(name)), ts.EQUALS, ts.matrix(pieces)])
-    return [Formula(whole.text, whole.latex, f'<math display="block">{whole.mathml}</math>')]
+    """Long entries are named, and follow. A very large matrix is shown by where it differs from I, or from 0."""
+    cells = {(i, j): cell for i, row in enumerate(rows, 1) for j, cell in enumerate(row, 1)}
+    if len(rows) > _MOST_ROWS:
+        unit = 2 * sum(cells[i, i] is ONE for i in range(1, len(rows) + 1)) > len(rows)
+        odd = {(i, j): cell for (i, j), cell in cells.items() if cell is not (ONE if unit and i == j else ZERO)}
+        lead = f"{name} = {'I' if unit else '0'}, but for"
+        return [_words(lead), *(formula(cell, f"{name}[{i},{j}]") for (i, j), cell in odd.items())]
+    shown, named = {cell: formula(cell) for cell in cells.values()}, dict[Term, str]()
+    while sum(_widths([[shown[cell].text for cell in row] for row in rows])) + 3 * len(rows) > _WIDEST:
+        cell = max((cell for cell in shown if cell not in named), key=lambda cell: len(shown[cell].text), default=ZERO)
+        if cell.op == "number":
+            break
+        i, j = next(at for at, own in cells.items() if own is cell)
+        named[cell] = f"{name}[{i},{j}]"
+        shown[cell] = formula(named[cell])
+    whole = ts.row([_piece(formula(name)), ts.EQUALS, ts.matrix([[_piece(shown[c]) for c in row] for row in rows])])
+    lines = _aligned(name, [[shown[cell].text for cell in row] for row in rows])
+    entries = (formula(cell, label) for cell, label in named.items())
+    return [Formula(whole.text, whole.latex, f'<math display="block">{whole.mathml}</math>', lines), *entries]
+
+
+def _words(text: str) -> Formula:
+    piece = ts.words(text)
+    return Formula(text, piece.latex, f'<math display="block">{piece.mathml}</math>')
+
+
+def _widths(texts: Sequence[Sequence[str]]) -> list[int]:
+    return [max(map(len, column)) for column in zip(*texts, strict=True)]
+
+
+def _aligned(name: str, texts: Sequence[Sequence[str]]) -> tuple[str, ...]:
+    lead, widths = f"{name} = ", _widths(texts)
+    lines = ("   ".join(text.center(width) for text, width in zip(row, widths, strict=True)) for row in texts)
+    return tuple(f"{lead if k == (len(texts) - 1) // 2 else ' ' * len(lead)}[ {line} ]" for k, line in enumerate(lines))
 
 
 def _piece(shown: Formula) -> ts.Piece:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 from symgmm.algebra.terms import ONE, ZERO, Term, call, number, product, total
@@ -47,6 +47,11 @@ def written_smoothly(form: Form) -> Term:
     if any(atom in rates and n < 0 for atom, n in poly.lowest_powers(smooth.above)):
         return _factored(form)
     return written(form - form_of(singular, form.below)) + _factored(smooth)
+
+
+def written_matrix(rows: Sequence[Sequence[Form]]) -> list[list[Term]]:
+    terms = {cell: written_smoothly(cell) for cell in {cell for row in rows for cell in row}}
+    return [[terms[cell] for cell in row] for row in rows]
 
 
 def _factored(form: Form) -> Term:

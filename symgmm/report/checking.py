@@ -10,27 +10,42 @@ from symgmm.compiler.moments import MomentEvaluator
 from symgmm.data.source import DataSource
 from symgmm.display.document import Document, Facts, Paragraph
 from symgmm.display.result import Result
+from symgmm.errors import listing
 from symgmm.estimate.first_step import is_exactly_identified
 from symgmm.estimate.run import check_estimable, explained
 from symgmm.estimate.weights import spacing_warnings
 from symgmm.language.model import CheckedModel
 from symgmm.language.options import settle
+from symgmm.proof.prover import Prover
+from symgmm.proof.symmetries import unidentified
+
+# What the search for parameters that are not identified may take.
+_SECONDS = 10.0
 
 
 @dataclass(frozen=True, repr=False)
 class Check(Result):
-    """A model that has no error. What is doubtful in it is in `warnings`."""
+    """A model that has no error. What is doubtful in it is in `warnings`.
+
+    `unidentified` lists the parameters that move along a proved curve on which the criterion is the same for all data.
+    """
 
     _counts: Mapping[str, int | None]
     options: Mapping[str, Any]
     warnings: Sequence[str]
+    unidentified: Sequence[str] = ()
 
     def _content(self) -> dict[str, Any]:
-        return dict(self._counts)
+        return {**self._counts, "unidentified": self.unidentified}
 
     def _document(self) -> Document:
         labels = {"nobs": "Rows", "parameters": "Parameters", "moments": "Moments", "hypotheses": "Hypotheses"}
         facts = Facts([(labels[key], count) for key, count in self._counts.items() if count is not None])
+        if self.unidentified:
+            return [
+                Paragraph(f"The model is well formed, but no data can identify {listing(self.unidentified, 12)}."),
+                facts,
+            ]
         return [
             Paragraph("No errors found." if self._counts["nobs"] else "No errors found, with no data to check."),
             facts,
@@ -40,8 +55,12 @@ class Check(Result):
 def check(model: CheckedModel, data: Any, given: Mapping[str, Any]) -> Check:
     options, warnings = settle(model, given)
     nobs = moments = None
+    names: list[str] = []
     if model.criterion is not None:
         check_estimable(model)
+        prover = Prover(model, given, _SECONDS)
+        symmetries = prover.symmetries()
+        names, warnings = unidentified(prover.model, symmetries), [*warnings, *(own.finding for own in symmetries)]
         if data is not None or model.data is not None:
             model, dataset = DataSource.of(model, options, data).sample(model)
             nobs = dataset.nobs
@@ -54,4 +73,4 @@ def check(model: CheckedModel, data: Any, given: Mapping[str, Any]) -> Check:
                     warnings, moments = warnings + evaluator.warnings, evaluator.count
     parameters = None if model.provisional and nobs is None else len(model.parameters)
     counts = {"nobs": nobs, "parameters": parameters, "moments": moments, "hypotheses": len(model.hypotheses)}
-    return Check(counts, options.to_dict(), (*model.warnings, *model.doubts, *warnings))
+    return Check(counts, options.to_dict(), (*model.warnings, *model.doubts, *warnings), tuple(names))

@@ -74,6 +74,8 @@ class Author:
             found["Proofs"] = list(self._proofs())
         if fit is not None and not isinstance(fit, Part):
             found["Audits"] = list(self._audits(fit))
+            units = partial(self.model.audit, auto=True, data=self.data, start=self.start, **self.given)
+            found["Units"] = [self._part("The audit of units", units)]
         return [Section(title, parts) for title, parts in found.items() if parts]
 
     def _fresh(self, warnings: Sequence[str]) -> list[str]:

@@ -11,6 +11,7 @@ from symgmm.arrays import Floats, Integers
 from symgmm.compiler.moments import MomentEvaluator
 from symgmm.data.sample import Sample
 from symgmm.display.document import Block, Cell, Chart, Document, Facts, Grid, Heading, Number, Series
+from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.errors import counted
 from symgmm.estimate.estimate import Estimate, reported
 from symgmm.estimate.gel import Gel
@@ -18,7 +19,7 @@ from symgmm.estimate.hac import Hac
 from symgmm.inference.derived import delta_method, derived_content, estimate_columns, estimate_rows
 from symgmm.inference.distributions import two_sided
 from symgmm.inference.overid import overidentification
-from symgmm.inference.tests import LABELS, statistic_cells
+from symgmm.inference.tests import statistic_cells
 from symgmm.language.criteria import family_of
 
 TITLES = {
@@ -136,7 +137,7 @@ class Summary:
         breaks = [len(self.names)] if self.derived[0] else []
         blocks: list[Block] = [Heading(self.title), self._facts(), Grid(estimate_columns(df), rows, breaks)]
         if self.overid:
-            tests = [[LABELS[name], *statistic_cells(statistic)] for name, statistic in self.overid.items()]
+            tests = [[STATISTIC_LABELS[name], *statistic_cells(statistic)] for name, statistic in self.overid.items()]
             blocks.append(Grid(["overidentification", "statistic", "law", "p-value"], tests))
         return blocks
 

@@ -10,11 +10,12 @@ import numpy as np
 
 from symgmm.arrays import Floats, Mask
 from symgmm.display.document import Block, Cell, Chart, Document, Facts, Grid, Heading, Number
+from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.display.result import Result
 from symgmm.errors import ModelError
 from symgmm.estimate.arguments import check_level
 from symgmm.inference.statistics import Statistic
-from symgmm.inference.tests import LABELS, statistic_cells
+from symgmm.inference.tests import statistic_cells
 from symgmm.resample.replication import Key, Replication
 
 KINDS = ("percentile", "studentised")
@@ -168,7 +169,7 @@ class Bootstrap(Result):
 
 def _test_row(stat: str, found: Resampled) -> list[Cell]:
     pvalue = None if found.pvalue is None else Number(found.pvalue, "pvalue")
-    return [LABELS[stat], *statistic_cells(found.observed), pvalue, found.reps]
+    return [STATISTIC_LABELS[stat], *statistic_cells(found.observed), pvalue, found.reps]
 
 
 def never_move(original: Replication, values: Floats) -> Mask:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from symgmm.display.document import Block, Cell, Chart, Document, Facts, Grid, Heading, Number, Paragraph, Series
+from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.display.result import Result
-from symgmm.inference.tests import LABELS
 from symgmm.resample.experiment import Accuracy, Experiment, Rejection
 
 _MOST_PANELS = 8
@@ -109,7 +109,8 @@ class Simulation(Result):
             settings = _settings(experiment)
             others = {name: value for name, value in settings.items() if name != axis and counts[name] > 1}
             rates = [
-                (row.hypothesis or "overidentification", LABELS[row.statistic], row.rate) for row in experiment.tests
+                (row.hypothesis or "overidentification", STATISTIC_LABELS[row.statistic], row.rate)
+                for row in experiment.tests
             ]
             coverages = [("Wald intervals", row.name, row.coverage) for row in experiment.estimates]
             for subject, name, share in rates if tested else coverages:
@@ -132,7 +133,7 @@ def _title(method: str, settings: Mapping[str, float]) -> str:
 
 
 def _test_name(row: Rejection) -> str:
-    return f"{row.hypothesis or 'overidentification'}: {LABELS[row.statistic]}"
+    return f"{row.hypothesis or 'overidentification'}: {STATISTIC_LABELS[row.statistic]}"
 
 
 def _with_error(value: float, error: float, style: Any) -> list[Cell]:

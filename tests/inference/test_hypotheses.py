@@ -167,10 +167,10 @@ def test_a_restricted_fit_that_beats_the_estimate_leads_to_a_refit(monkeypatch):
 
 def test_the_table_says_when_wald_stands_alone():
     fit = fitted("twostep")
-    assert "Trust the invariant" in str(
+    assert "Trust the others" in str(
         fit.test(f"b[x]^-20 = {(fit.params['b[x]'] + fit.std_errors['b[x]'] / 2) ** -20:.0f} * 9000")
     )
-    assert "Trust the invariant" not in str(fit.test("b[x] = 2"))
+    assert "Trust the others" not in str(fit.test("b[x] = 2"))
 
 
 def test_score_tests_survive_an_estimate_on_an_edge():

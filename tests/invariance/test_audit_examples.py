@@ -1,12 +1,10 @@
 """On every example, what `prove` guarantees is unchanged in `audit`."""
 
-from functools import partial
 from pathlib import Path
 
 import pytest
 
 import symgmm
-from symgmm.proof.prover import prove
 
 MODELS = Path(__file__).parents[2] / "models"
 CLAIMING = [
@@ -14,12 +12,6 @@ CLAIMING = [
     for path in sorted(MODELS.glob("*.model"))
     if {"transform", "reparam"} & {line.partition(" ")[0] for line in path.read_text().splitlines()}
 ]
-
-
-@pytest.fixture(autouse=True)
-def patient_prover(monkeypatch):
-    """A busy machine must not turn a proof into `unknown`."""
-    monkeypatch.setattr("symgmm.invariance.theory.prove", partial(prove, timeout=60))
 
 
 def test_the_examples_make_claims():
@@ -38,7 +30,7 @@ def test_what_is_guaranteed_does_not_move(path):
         hypotheses = [claim.partition(":")[2] for claim in proof.claims if claim.startswith(f"{name}:")][1:]
         assert guaranteed and hypotheses
         for hypothesis in hypotheses:
-            audit = model.audit(name, hypothesis=hypothesis, method=methods, **index)
+            audit = model.audit(name, hypothesis=hypothesis, method=methods, timeout=60, **index)
             assert {key for key in guaranteed if not (audit.invariant[key] and audit.guaranteed[key])} == set()
             assert all(row["statistics"][key] > 1e-4 for row in audit.to_dict()["rows"] for key in guaranteed)
 

@@ -158,7 +158,7 @@ def test_a_tiny_difference_in_an_inefficient_criterion_still_moves(data):
     text = "param a, b\nminimize (y - a - b * x)^2\ntransform half {\n y -> y / 2\n a -> a / 2\n b -> b / 2\n}"
     audit = symgmm.parse(text).audit(data=data.assign(y=1e-8 * data.y), hypothesis="b = 0")
     assert audit.invariant["m.score"] and not audit.invariant["m.lr"]
-    assert "does not give the same model" in audit.warnings[0]
+    assert audit.guaranteed == audit.invariant
 
 
 def test_a_changed_sample_is_told_and_an_undefined_value_refused(data):
@@ -204,7 +204,11 @@ def test_the_cue_survives_a_first_step_that_fails(data, monkeypatch):
         (IV, {"hypothesis": ["flat"]}, "one hypothesis"),
         (IV, {"method": "cue,ml"}, "does not suit"),
         (IV + "transform other { w -> -w }", {}, "choose one with `--transform`"),
-        (NORMAL, {}, "nothing to audit"),
+        (NORMAL, {"transform": "units"}, "has no `transform` or `reparam`"),
+        (IV, {"transform": "units", "auto": True}, "not both"),
+        (NORMAL, {"values": {"q": 2}}, "the factor `k` and the shift `c`"),
+        (NORMAL, {"values": {"k": -2}}, "outside its domain"),
+        (NORMAL, {"timeout": 0}, "time limit"),
         (NORMAL + "transform flip { x -> -x }", {}, "needs a hypothesis"),
     ],
 )

@@ -40,7 +40,7 @@ def proof():
 
 def test_the_json(proof):
     content = json.loads(proof.to_json())
-    assert (content["schema"], content["verdict"], content["options"]) == (1, "refuted", {"method": "cue"})
+    assert (content["schema"], content["verdict"], content["options"]["method"]) == (1, "refuted", "cue")
     assert content["regular"] == {"zero": True, "cube": False, "one": True}
     blocks = [f"{block}:{name}" for block in ("units", "sum") for name in ("model", "zero", "cube", "one")]
     assert list(content["claims"]) == ["zero<=>cube", *blocks]
@@ -66,14 +66,6 @@ def test_names_stay_text(proof):
     assert "input" in steps
     assert r"\input" not in steps + proof.to_latex()
     assert "<b>" not in proof.to_html()
-
-
-def test_only_one_block():
-    proof = prove(parse(MODEL), {}, only="sum")
-    assert {name.partition(":")[0] for name in proof.claims} == set(proof.guaranteed) == {"sum"}
-    assert proof.proved
-    with pytest.raises(ModelError, match="did you mean `units`"):
-        prove(parse(MODEL), {}, only="unit")
 
 
 def test_a_hypothesis_cannot_hide_the_models_claim():

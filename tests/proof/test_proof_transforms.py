@@ -55,6 +55,9 @@ def words_of(claim):
         ("param a, b\nmean y = exp(a + b * x)\nfamily gamma", SCALE, "y -> k * y; a -> ?"),
         ("param a, b\nmean y = a * x^b", SCALE, "x -> x^k; b -> ?"),
         ("param b, c\nmean y = b * max(x - c, 0)", SCALE, "x -> k * x; b -> b / k; c -> k * c"),
+        ("param a, b\nmean y = a + b * x", SCALE, "y -> k * y; a -> ?; b -> ?"),
+        ("param a, b\nmean y = exp(a + b * x)\nfamily poisson", SCALE, "y -> k * y; a -> ?"),
+        ("param a, b\nminimize abs(y - a - b * x)^3", SCALE, "y -> k * y; a -> ?; b -> ?"),
         (QUASI + "\nfamily gamma", SCALE, "y -> k * y; a -> a + log(k)"),
         (NORMAL, "reparam t", "param u, v, w in (0, inf); a = u / w; b = v / w; s = 1 / w"),
         (NORMAL, "reparam t", "param v; s = log(1 + exp(v))"),
@@ -69,7 +72,7 @@ def test_the_same_model_is_proved_and_its_derivatives_verified(model, head, entr
     claim = proof_of(model, head, entries).claims["t:model"]
     assert claim.verdict == "proved"
     assert "Verified entry by entry" in words_of(claim)
-    assert "not checked" not in words_of(claim)
+    assert "Not verified" not in words_of(claim)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +86,12 @@ def test_the_same_model_is_proved_and_its_derivatives_verified(model, head, entr
         (FACTOR, SCALE, "y -> k * y; b[x] -> k * b[x]; b[const] -> k * b[const]", "no nonsingular A"),
         (NORMAL, "transform t(k)", "y -> k * y; a -> k * a; b -> k * b; s -> k * s", "leaves the target's domain"),
         ("param a\nmean y = a + log(x)", "transform t(k)", "x -> k * x; a -> a - log(abs(k))", "the new is not"),
-        ("param a\nmean y = a", SCALE, "y -> k * y; a -> k * a", "not free of the parameters"),
+        ("param a\nloglik -(y - a)^2", SCALE, "y -> k * y; a -> k * a", "not free of the parameters"),
+        ("param a\nmean y = a", SCALE, "y -> k * y; a -> 2 * a", "not free of the parameters"),
+        ("param a\nminimize y * a^2", "transform t", "y -> -y", "not positive"),
+        ("param a\nmean y = a\nvariance w", SCALE, "w -> w + k", "different factors"),
+        (PROBIT, "transform t(c)", "x -> x + c; b -> ?", "no solution"),
+        (TOBIT, "transform t(c)", "y -> y + c; b -> ?; s -> ?", "threshold"),
         ("param a, b\nmean y = a + b * (x > 0)", "transform t", "x -> -x; a -> a + b; b -> -b", "not free"),
         ("param b\nmean y = b * sqrt(x^2)", "transform t", "x -> -x; b -> -b", "not free"),
         ("param a\nloglik y ~ poisson(exp(a))", SCALE, "y -> k * y; a -> a + log(k)", "not free"),
@@ -97,7 +105,7 @@ def test_the_same_model_is_proved_and_its_derivatives_verified(model, head, entr
         (IV, "reparam t", "param u, v; a = exp(u) * cos(v); b = exp(u) * sin(v)", "not one-to-one"),
         (IV, "transform t(c)", "x -> x + c; b -> ?", "no solution"),
         (NORMAL, SCALE, "y -> k * y; a -> ?; b -> ?", "no solution"),
-        ("param a, b\nmean y = a + b * x", SCALE, "y -> k * y; a -> ?; b -> ?", "no solution"),
+        ("param a, b\nloglik -(y - a - b * x)^2", SCALE, "y -> k * y; a -> ?; b -> ?", "no solution"),
         ("param b, l\nmean y = b * boxcox(x, l)", SCALE, "x -> k * x; b -> ?", "no solution"),
     ],
 )
@@ -113,7 +121,7 @@ def test_another_model_is_refuted_for_the_right_reason(model, head, entries, rea
 @pytest.mark.parametrize(
     ("model", "head", "entries"),
     [
-        (PROBIT, "transform t(c)", "x -> x + c; b -> ?"),
+        (PROBIT, "transform t", "x -> x + 1; b -> ?"),
         (FACTOR, "transform t", "g -> -g"),
         ("param b\nmean y = b * log(x)", "transform t", "x -> exp(log(-x))"),
         ("param b[factor(g)]\nmean y = factor(g)'b", "transform t", "b -> b + [0, 0, 0, 0, 1]"),
@@ -134,7 +142,7 @@ def test_the_map_found_is_that_of_the_paper_and_is_finite_at_zero(power):
 
 
 def test_a_reparam_maps_the_old_parameters_to_the_new_and_shows_its_curvature():
-    proof = proof_of(NORMAL, "reparam t", "param v; s = exp(2 * v)")
+    proof = proof_of(NORMAL, "reparam t", "param v; s = exp(2 * v)", information="hessian")
     assert value_of(proof._maps["t"]["v"], 1, s=9) == pytest.approx(math.log(3), rel=1e-14)
     words = words_of(proof.claims["t:model"])
     assert "K = [[1, 0, 0], [0, 1, 0], [0, 0, 2*exp(2*v)]]" in words

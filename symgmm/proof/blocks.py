@@ -1,0 +1,190 @@
+"""Decides the claims of one transform or reparam, and what follows from them."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TypeVar
+
+from symgmm.algebra.terms import Term, leaves
+from symgmm.language.model import CheckedModel, Hypothesis, Reparam, Transform
+from symgmm.language.options import Options, informations_for
+from symgmm.proof.changes import Change, change_of
+from symgmm.proof.circumstances import Circumstances, circumstances_of
+from symgmm.proof.claims import Argument, Claim, Refuted
+from symgmm.proof.clock import OutOfTime, Stuck, within
+from symgmm.proof.conditions import Condition
+from symgmm.proof.curvature import Curvature
+from symgmm.proof.definitions import holds_parameter
+from symgmm.proof.equivalence import domain_of, statement_of
+from symgmm.proof.guarantees import Guarantee, guarantees
+from symgmm.proof.identities import Findings, show_same_model
+from symgmm.proof.preservation import show_preserved
+from symgmm.proof.regularity import is_regular
+from symgmm.proof.restatements import Restatement, is_confined, meets_excluded, restrictions_follow
+from symgmm.proof.steps import shown, step
+from symgmm.proof.symmetries import Symmetry, symmetry_of
+
+T = TypeVar("T")
+_UNDECIDED = "the model was not proved to be the same"
+
+
+@dataclass(frozen=True)
+class Judge:
+    """Gives each claim `timeout` seconds. All take the `granted` assumptions."""
+
+    timeout: float
+    granted: Sequence[str] = ()
+
+    def decide(self, show: Callable[[Argument], None]) -> Claim:
+        argument = Argument(list(self.granted))
+        try:
+            within(self.timeout, partial(show, argument))
+        except Refuted as refuted:
+            return argument.claim("refuted", refuted.steps, refuted.values)
+        except Stuck as stuck:
+            return argument.claim("unknown", [step(f"Stopped: {stuck}.")])
+        except OutOfTime as late:
+            return argument.claim("unknown", [step(f"Stopped at the time limit of {self.timeout:g} s, while {late}.")])
+        return argument.claim("proved")
+
+    def attempt(self, job: Callable[[], T]) -> T | None:
+        try:
+            return within(self.timeout, job)
+        except (Stuck, OutOfTime):
+            return None
+
+    def is_regular(self, model: CheckedModel, hypothesis: Hypothesis) -> bool | None:
+        return self.attempt(partial(is_regular, statement_of(hypothesis), domain_of(model.parameters)))
+
+
+@dataclass(frozen=True)
+class Premises:
+    """What a proof assumes, and an audit can check."""
+
+    of_constants: Sequence[Condition] = ()
+    # That the time rises by 1 in each period.
+    counts_periods: bool = False
+    # That no instrument is dropped, since a weight other than the instruments' own would miss one that A mixes in.
+    keeps_instruments: bool = False
+
+
+@dataclass(frozen=True)
+class Decision:
+    """The claims of one block, by `model` and by hypothesis, and its guarantees by `METHOD.STAT`.
+
+    It `counts_levels` if a verdict depends on how many a factor has. `by_hypothesis` has the guarantees of each
+    preserved hypothesis alone. `images` writes each new parameter in the old ones and the constants, if that is known.
+    """
+
+    claims: Mapping[str, Claim]
+    guarantees: Mapping[str, Guarantee]
+    counts_levels: bool = False
+    by_hypothesis: Mapping[str, Mapping[str, Guarantee]] = field(default_factory=dict)
+    images: Mapping[str, Term] | None = None
+    premises: Premises = field(default_factory=Premises)
+    cause: str | None = None
+    symmetry: Symmetry | None = None
+
+
+@dataclass(frozen=True)
+class BlockProver:
+    """`regular` is by hypothesis. `exact` says that m = p, however many levels the factors have."""
+
+    model: CheckedModel
+    judge: Judge
+    in_force: Mapping[str, Options | None]
+    regular: Mapping[str, bool | None]
+    exact: bool
+
+    def decide(self, block: Transform | Reparam, derivatives: bool) -> Decision:
+        """With `derivatives`, the proof goes on to show K and to check how scores and Hessians change."""
+        started, findings = time.monotonic(), Findings(change_of(self.model, block))
+        claim = self.judge.decide(partial(show_same_model, findings=findings))
+        found: Circumstances | str = "the model is not the same" if claim.verdict == "refuted" else _UNDECIDED
+        if claim.verdict == "proved":
+            claim, found = self._consequences(claim, findings, started + self.judge.timeout, derivatives)
+        claims, preserved = {"model": claim}, []
+        for name, hypothesis in self.model.hypotheses.items():
+            claims[name] = self._of_hypothesis(claim, findings, hypothesis)
+            if claims[name].verdict == "proved" and isinstance(found, Circumstances):
+                claims[name], restatement = self._restated(claims[name], findings, hypothesis)
+                preserved.append(restatement)
+        change = findings.change
+        images = findings.bijection.inverse if change.backwards else change.known
+        complete = images is not None and len(images) == len(change.images)
+        excluded = [*findings.excluded, *findings.bijection.excluded]
+        of_constants = [c for c in excluded if not (c.term.has_data or holds_parameter(c))]
+        mixing = any(cell for i, row in enumerate(findings.a or ()) for j, cell in enumerate(row) if i != j)
+        return Decision(
+            claims,
+            guarantees(self.in_force, found, preserved, self.exact),
+            False,
+            {own.name: guarantees(self.in_force, found, [own], self.exact) for own in preserved},
+            {leaf.value: image for leaf, image in images.items()} if images and complete else None,
+            Premises(of_constants, findings.counts_periods, mixing),
+            findings.cause,
+            self.judge.attempt(partial(symmetry_of, findings)) if claim.verdict == "proved" else None,
+        )
+
+    def _consequences(
+        self, claim: Claim, findings: Findings, deadline: float, derivatives: bool
+    ) -> tuple[Claim, Circumstances | str]:
+        """What follows from a proof takes the time that the proof left, and cannot undo the verdict."""
+        argument, in_force = Argument(list(claim.assumptions), list(claim.steps)), self._usable
+        found: list[Circumstances | str] = ["the conditions of the guarantees were not decided"]
+
+        def follow() -> None:
+            assert findings.region is not None
+            if findings.change.source.criterion is not None and in_force:
+                found.append(circumstances_of(argument, findings, in_force))
+            if derivatives:
+                Curvature(findings, findings.region.algebra).show(argument, self._tests_by_hessian)
+
+        try:
+            within(deadline - time.monotonic(), follow)
+        except (Stuck, OutOfTime) as stop:
+            reason = "the time ran out" if isinstance(stop, OutOfTime) else stop
+            return argument.claim("proved", [step(f"No more was derived: {reason}.")]), found[-1]
+        return argument.claim("proved"), found[-1]
+
+    @property
+    def _usable(self) -> list[Options]:
+        return [options for options in self.in_force.values() if options is not None]
+
+    @property
+    def _tests_by_hessian(self) -> bool:
+        criterion = self.model.criterion
+        if criterion is None or criterion.kind == "moment":
+            return False
+        return any(informations_for(criterion, options).tests == "hessian" for options in self._usable)
+
+    def _of_hypothesis(self, of_model: Claim, findings: Findings, hypothesis: Hypothesis) -> Claim:
+        change = findings.change
+
+        def show(argument: Argument) -> None:
+            needed = () if change.backwards else leaves(change.restated(hypothesis).restrictions, "param")
+            if of_model.verdict == "refuted" and not change.known.keys() >= set(needed):
+                words = "No parameter map gives the same model, so there is none under which the hypothesis is kept."
+                raise Refuted([step(words)], of_model.counterexample or {})
+            show_preserved(argument, change, list(findings.excluded), hypothesis)
+
+        return self.judge.decide(show)
+
+    def _restated(self, claim: Claim, findings: Findings, hypothesis: Hypothesis) -> tuple[Claim, Restatement]:
+        change, judge = findings.change, self.judge
+        same, canonical = judge.attempt(partial(restrictions_follow, change, hypothesis)) or (False, False)
+        regular = same or bool(self.regular[hypothesis.name] and self._stays_regular(change, hypothesis))
+        met = judge.attempt(lambda: [meets_excluded(findings, hypothesis)])
+        if met and met[0]:
+            words = "Its tests have no guarantee, since it may hold on the set that the map leaves out. That needs"
+            claim = replace(claim, steps=(*claim.steps, step(words, [shown(met[0])])))
+        confined = is_confined(self.model, hypothesis)
+        return claim, Restatement(hypothesis.name, canonical, regular, met == [None], confined)
+
+    def _stays_regular(self, change: Change, hypothesis: Hypothesis) -> bool:
+        restated = change.restated(hypothesis)
+        unchanged = restated is hypothesis and change.target is change.source
+        return unchanged or bool(self.judge.is_regular(change.target, restated))

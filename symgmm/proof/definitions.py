@@ -1,0 +1,95 @@
+"""Where the two models of a change are defined, which must be the same place."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from symgmm.algebra.terms import Term, leaves
+from symgmm.language.model import CheckedModel
+from symgmm.proof.bijection import refuted_at
+from symgmm.proof.changes import Change
+from symgmm.proof.claims import Argument, Refuted
+from symgmm.proof.clock import Stuck, stage
+from symgmm.proof.conditions import NIL, Condition, definedness, stated, variables_of
+from symgmm.proof.criteria import evaluated
+from symgmm.proof.equivalence import bearing_on
+from symgmm.proof.implication import FALSE, implies
+from symgmm.proof.normal import Algebra
+from symgmm.proof.points import Point, Sampler
+from symgmm.proof.powers import whole_exponents
+from symgmm.proof.regions import Region
+from symgmm.proof.steps import listed, shown
+
+
+def holds_parameter(condition: Condition) -> bool:
+    return bool(leaves([condition.term], "param"))
+
+
+def on_data(change: Change) -> list[Condition]:
+    """What a row must meet for the source to be evaluated on it, and for its new columns to exist."""
+    source, written = change.source, evaluated(change.source.criterion)
+    terms = change.levelled(written)
+    images = change.levelled(list(change.new_columns(evaluated(change.target.criterion)).values()))
+    needs = [*definedness(terms, generic=True), *(c for c in definedness(images, generic=True) if c.term.has_data)]
+    needs += [c for holds in change.levelled(_requirements(source)) for c in stated(holds)]
+    needs += [Condition(change.levelled([c.term])[0], c.signs) for c in whole_exponents(source, written)]
+    # A target that names its law says what the response is, such as a count, where the source only writes it out.
+    unchanged = [holds for holds in _requirements(change.target) if not change.new_columns([holds])]
+    needs += [c for holds in change.levelled(unchanged) for c in stated(holds)]
+    if source.sample is not None:
+        needs += bearing_on(stated(change.levelled([source.sample])[0]), variables_of([*terms, *images]))
+    return list(dict.fromkeys(needs))
+
+
+def _requirements(model: CheckedModel) -> list[Term]:
+    return [each.holds for each in (model.criterion.requirements if model.criterion else ())]
+
+
+def note_assumptions(argument: Argument, change: Change, region: Region) -> None:
+    plain = Algebra(change.domain, generic=True)
+    needed = []
+    for condition in region.assumed:
+        whole_exponent = condition.signs == NIL and holds_parameter(condition)
+        if not (whole_exponent or plain.settles(condition)):
+            needed.append(condition)
+            plain.assume([condition])
+    words = "The data lie where the model's expressions are defined"
+    argument.assumptions.append(f"{words}: {listed(needed)}" if needed else words)
+    stage("checking that the model is defined somewhere")
+    given = [*region.box, *needed, *region.excluded]
+    if needed and not (any(region.draws(Sampler(given), 8)) or implies(given, [FALSE], generic=True).point):
+        raise Stuck("no point was found at which the model and the new data are defined")
+
+
+def _new_support(change: Change) -> list[Condition]:
+    return [c for holds in change.pulled(_requirements(change.target)) for c in stated(holds)]
+
+
+def refute_undefined_data(change: Change, region: Region) -> None:
+    """What the new model needs of the data alone is the same under every parameter map."""
+    stage("checking that the new model is defined")
+    defined = definedness(change.pulled(evaluated(change.target.criterion)), generic=True)
+    for cause, needs in (("support", _new_support(change)), ("domain", defined)):
+        if failure := region.violation(c for c in needs if not holds_parameter(c)):
+            found = _undefined(region, failure)
+            raise Refuted(found.steps, found.values, cause)
+
+
+def show_defined_alike(change: Change, region: Region, old: Sequence[Term], new: Sequence[Term]) -> None:
+    """Nor may the new model admit parameters that the old does not, since a fit could then go where the old cannot."""
+    stage("checking that the new model is defined")
+    needs = [*definedness(new, generic=True), *_new_support(change)]
+    if failure := region.violation(needs):
+        raise _undefined(region, failure)
+    limits = [c for c in definedness(old, generic=True) if holds_parameter(c) and c not in needs]
+    if limits:
+        wider = Region(region.box, [*(c for c in region.assumed if not holds_parameter(c)), *needs])
+        wider.leave_out(region.excluded)
+        if failure := wider.violation(limits):
+            raise Stuck(
+                f"the new model admits parameters at which the old, which needs {shown(failure[0]).text}, fails"
+            )
+
+
+def _undefined(region: Region, failure: tuple[Condition, Point]) -> Refuted:
+    return refuted_at(region, *failure, "There, and nearby, the old model is defined but the new is not. It needs")

@@ -1,0 +1,136 @@
+"""Factors without data: their stand-in levels, and the terms that are dummies under another name."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+
+from symgmm.algebra.terms import Term, column, leaves, substitute, total, walk
+from symgmm.language.model import CheckedModel
+from symgmm.language.resolve import with_facts
+from symgmm.language.values import PROVISIONAL_LEVELS
+
+_STAND_IN = re.compile(r"\?\d+")
+
+
+def is_nameless(level: str) -> bool:
+    return _STAND_IN.fullmatch(level) is not None
+
+
+def without_stand_ins(name: str) -> str:
+    """`b[g=...]` for any level that the file does not name."""
+    return re.sub(f"={_STAND_IN.pattern}", "=...", name)
+
+
+def waiting_factors(model: CheckedModel) -> list[Term]:
+    """The factors of the model and of its targets that have no levels yet."""
+    known = model.scope.facts.levels or {}
+    return list(
+        dict.fromkeys(factor for each in _models(model) for factor in each.scope.factors if factor not in known)
+    )
+
+
+def with_levels(model: CheckedModel, spare: Mapping[Term, int] | None = None) -> CheckedModel:
+    """Each factor gets three nameless levels, or `spare` more, and those that the file names.
+
+    A level is named by a label such as b[year=67], or by a comparison such as year == 67.
+    """
+    if not (factors := waiting_factors(model)):
+        return model
+    models = _models(model)
+    declared = {parameter.name for each in models for parameter in each.parameters}
+    declared |= {parameter.name for reparam in model.reparams.values() for parameter in reparam.new}
+    labels = [name for each in models for name in _mentioned(each) if name not in declared and "=" in name]
+    labelled = [name[:-1].partition("=")[2] for name in labels]
+    comparisons = [found for each in models for term in walk(_row_terms(each)) if (found := _comparison(term))]
+    levels = {}
+    for factor in factors:
+        compared = [_label(value) for term, value in comparisons if _factor_of(term) is factor or term is factor]
+        nameless = (f"?{k}" for k in range(1, len(PROVISIONAL_LEVELS) + (spare or {}).get(factor, 0)))
+        levels[factor] = tuple(dict.fromkeys([PROVISIONAL_LEVELS[0], *labelled, *compared, *nameless]))
+    facts = model.scope.facts
+    return with_facts(model, replace(facts, levels=levels | dict(facts.levels or {})))
+
+
+def levels_of(model: CheckedModel, term: Term) -> Sequence[str]:
+    """The levels of a factor, or of the column of which this is a lag."""
+    levels = model.scope.facts.levels or {}
+    return levels.get(term) or levels.get(_factor_of(term), ())
+
+
+def compared_levels(model: CheckedModel) -> dict[Term, list[str]]:
+    """By factor, the levels that a comparison in the file stands for."""
+    found: dict[Term, list[str]] = {}
+    for term in walk(term for each in _models(model) for term in _row_terms(each)):
+        if (dummy := _as_dummy(model, term)) is not None:
+            found.setdefault(_factor_of(dummy.args[0]), []).append(dummy.value)
+    return found
+
+
+def in_dummies(model: CheckedModel, terms: Sequence[Term]) -> list[Term]:
+    """With `g == 2` as that level's dummy, and the dummy of each factor's first level as 1 less the others."""
+    levels = model.scope.facts.levels
+    if not levels:
+        return list(terms)
+    dummies = {term: dummy for term in walk(terms) if (dummy := _as_dummy(model, term)) is not None}
+    terms = substitute(terms, {term: dummy if term.op == "==" else 1 - dummy for term, dummy in dummies.items()})
+    first = {}
+    for dummy in leaves(terms, "dummy"):
+        if (known := levels.get(dummy.args[0])) and dummy.value == known[0]:
+            first[dummy] = 1 - total(Term("dummy", dummy.args, level) for level in known[1:])
+    return substitute(terms, first)
+
+
+def _as_dummy(model: CheckedModel, term: Term) -> Term | None:
+    if (found := _comparison(term)) is None:
+        return None
+    compared, value = found
+    level = next((level for level in levels_of(model, compared) if _is_value(level, value)), None)
+    return None if level is None else Term("dummy", (compared,), level)
+
+
+def _comparison(term: Term) -> tuple[Term, Term] | None:
+    """The two sides of `==` or `!=`, if one is data and the other a number or a text."""
+    if term.op not in ("==", "!="):
+        return None
+    compared, value = sorted(term.args, key=lambda side: not side.has_data)
+    return (compared, value) if compared.has_data and value.op in ("number", "text") else None
+
+
+def _label(value: Term) -> str:
+    return value.value if value.op == "text" else repr(float(value.value)).removesuffix(".0")
+
+
+def _is_value(level: str, value: Term) -> bool:
+    if value.op == "text":
+        return level == value.value
+    with suppress(ValueError, ZeroDivisionError):
+        return level == _label(value) or (
+            len(level) < 30 and "e" not in level.lower() and Fraction(level) == value.value
+        )
+    return False
+
+
+def _factor_of(term: Term) -> Term:
+    return column(term.value[0]) if term.op == "column" else term
+
+
+def _models(model: CheckedModel) -> list[CheckedModel]:
+    return [model, *(transform.target for transform in model.transforms.values() if transform.target)]
+
+
+def _row_terms(model: CheckedModel) -> list[Term]:
+    images = [image for transform in model.transforms.values() for image in transform.columns.values()]
+    return [*(model.criterion.terms if model.criterion else []), *images]
+
+
+def _mentioned(model: CheckedModel) -> Iterator[str]:
+    terms = [term for hypothesis in model.hypotheses.values() for term in hypothesis.restrictions]
+    terms += model.criterion.terms if model.criterion else []
+    for entries in (*(t.parameters for t in model.transforms.values()), *(r.old for r in model.reparams.values())):
+        yield from entries
+        terms += [image for image in entries.values() if image is not None]
+    yield from (term.value for term in walk(terms) if term.op == "param")

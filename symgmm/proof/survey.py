@@ -1,0 +1,153 @@
+"""The table of changes of units, with a line for each column and change, and the sentences that explain it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from symgmm.algebra.terms import Term
+from symgmm.display.document import Block, Cell, Facts, Grid, Heading, Paragraph
+from symgmm.display.labels import STATISTIC_LABELS
+from symgmm.display.notation import formula
+from symgmm.errors import listing
+from symgmm.proof.blocks import Decision
+from symgmm.proof.claims import Verdict
+from symgmm.proof.guarantees import NOT_REPORTED, REFUSED, Guarantee
+from symgmm.proof.levels import without_stand_ins
+from symgmm.proof.units import UnitChange
+
+_SAME = {"proved": "yes", "refuted": "no", "unknown": "unknown"}
+_WIDEST_CELL = 26
+_MOST_IMAGES = 4
+_LEGEND = (
+    "`scale` multiplies a column by any k > 0, and `shift` adds any c. A parameter or a hypothesis is kept if it "
+    "means the same afterwards. Guarantees are for J, and for the tests of the hypotheses that are kept."
+)
+
+
+@dataclass(frozen=True)
+class UnitFinding:
+    """What the prover found of one change. `cause` is that of a refutation, and `stop` says why there is no verdict."""
+
+    change: UnitChange
+    verdict: Verdict
+    images: Mapping[str, Term]
+    hypotheses: Mapping[str, Verdict]
+    cause: str | None
+    stop: str
+
+    @property
+    def parameters(self) -> dict[str, bool]:
+        """Whether each keeps its meaning. Empty unless the model is the same."""
+        kept: dict[str, bool] = {}
+        for name, image in self.images.items():
+            shown = without_stand_ins(name)
+            kept[shown] = kept.get(shown, True) and image.value == name
+        return kept
+
+    @property
+    def kept(self) -> list[str]:
+        return [name for name, kept in self.parameters.items() if kept]
+
+    @property
+    def is_fixed_by_definition(self) -> bool:
+        """A law fixes the range of its response, and a logarithm its origin. Neither is news to the author."""
+        return self.cause == "support" or (self.cause == "domain" and not self.change.scaled)
+
+    @property
+    def sentence(self) -> str:
+        column, through = f"`{self.change.column}`", listing(self.change.through)
+        if self.verdict == "unknown":
+            return f"Whether `{self.change.name}` gives the same model was not decided. {self.stop}"
+        entering = f", which enters through {through}" if through else ""
+        if self.change.scaled:
+            return f"The model depends on the units of {column}{entering}: in other units it is another model."
+        return f"The model depends on the origin of {column}{entering}: no parameter makes up for a shift."
+
+
+def unit_finding(change: UnitChange, decision: Decision) -> UnitFinding:
+    claim = decision.claims["model"]
+    hypotheses = {name: own.verdict for name, own in decision.claims.items() if name != "model"}
+    images = decision.images if claim.verdict == "proved" and decision.images else {}
+    stop = claim.steps[-1].text if claim.verdict == "unknown" else ""
+    return UnitFinding(change, claim.verdict, images, hypotheses, decision.cause, stop)
+
+
+def summary(chosen: Collection[str], every: Collection[str]) -> str:
+    """Some of the names, in the fewest characters."""
+    if len(chosen) in (0, len(every)):
+        return "all" if chosen else "none"
+    texts = ", ".join(chosen), "all but " + ", ".join(name for name in every if name not in chosen)
+    return min(texts, key=len) if min(map(len, texts)) <= _WIDEST_CELL else f"{len(chosen)} of {len(every)}"
+
+
+@dataclass
+class Reasons:
+    """Numbers reasons as they are first cited."""
+
+    numbers: dict[str, int] = field(default_factory=dict)
+
+    def cite(self, reason: str) -> int:
+        return self.numbers.setdefault(reason, len(self.numbers) + 1)
+
+    def notes(self) -> list[Block]:
+        lines = [(f"[{n}]", f"{reason[0].upper()}{reason[1:]}.") for reason, n in self.numbers.items()]
+        return [Facts(lines)] if lines else []
+
+
+def guaranteed_cell(table: Mapping[str, Guarantee], method: str, reasons: Reasons) -> str | None:
+    """The method's guaranteed statistics, citing what stands in the way of the others."""
+    own = {
+        STATISTIC_LABELS[key.partition(".")[2]]: guarantee
+        for key, guarantee in table.items()
+        if key.startswith(f"{method}.") and guarantee.reason not in (NOT_REPORTED, REFUSED)
+    }
+    cited = sorted({reasons.cite(guarantee.reason) for guarantee in own.values() if not guarantee.holds})
+    held = summary([label for label, guarantee in own.items() if guarantee.holds], own)
+    return held + "".join(f" [{n}]" for n in cited) if own else None
+
+
+def unit_table(
+    findings: Sequence[UnitFinding], titles: Sequence[str], lines: Mapping[str, Sequence[Sequence[Cell]]]
+) -> Grid:
+    """`lines` has, by the name of each change, one or more lines of cells under the further `titles`."""
+    has_hypotheses = any(finding.hypotheses for finding in findings)
+    head = ["column", "change", "same model", "parameters kept", *(["hypotheses kept"] if has_hypotheses else [])]
+    rows: list[list[Cell]] = []
+    for finding in findings:
+        change, cells = finding.change, list[Cell]()
+        if finding.verdict == "proved":
+            hypotheses = finding.hypotheses
+            cells.append(summary(finding.kept, finding.parameters))
+            doubt = " (?)" if "unknown" in hypotheses.values() else ""
+            cells.append(summary([name for name, own in hypotheses.items() if own == "proved"], hypotheses) + doubt)
+        lead = [change.column if change.scaled else "", change.kind, _SAME[finding.verdict], *cells, "", ""]
+        for k, line in enumerate(lines[change.name]):
+            rows.append([*([""] * len(head) if k else lead[: len(head)]), *line])
+    return Grid([*head, *titles], rows)
+
+
+def legend(findings: Sequence[UnitFinding]) -> Paragraph:
+    doubt = any(f.verdict == "proved" and "unknown" in f.hypotheses.values() for f in findings)
+    return Paragraph(_LEGEND + (" (?) marks a change under which some hypothesis was not decided." if doubt else ""))
+
+
+def fixed_by_definition(findings: Sequence[UnitFinding]) -> Iterator[Block]:
+    def columns(cause: str) -> list[str]:
+        return list(dict.fromkeys(f.change.column for f in findings if f.is_fixed_by_definition and f.cause == cause))
+
+    if names := columns("support"):
+        yield Paragraph(f"A law or family fixes the range of {listing(names, 20)}, which the change can leave.")
+    if names := columns("domain"):
+        yield Paragraph(f"A shift can take {listing(names, 20)} to where the model is undefined, as under a logarithm.")
+
+
+def parameter_maps(findings: Sequence[UnitFinding]) -> Iterator[Block]:
+    pairs = []
+    for finding in findings:
+        moved = (f"{name} -> {formula(image).text}" for name, image in finding.images.items() if image.value != name)
+        if texts := list(dict.fromkeys(map(without_stand_ins, moved))):
+            rest = f"; and {len(texts) - _MOST_IMAGES} more" if len(texts) > _MOST_IMAGES else ""
+            pairs.append((finding.change.name, "; ".join(texts[:_MOST_IMAGES]) + rest))
+    if pairs:
+        yield from (Heading("The parameters in the new units", 2), Facts(pairs))
