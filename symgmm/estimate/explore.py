@@ -3,27 +3,64 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
 from symgmm.arrays import Floats, is_inside
+from symgmm.compiler.moments import MomentEvaluator
+from symgmm.estimate.covariance import Robust
 from symgmm.estimate.criterion import Criterion
 from symgmm.estimate.outcome import Outcome, best
 from symgmm.estimate.search import tried
 from symgmm.estimate.surface import Surface
-from symgmm.estimate.whitening import column_lengths, nonzero, null_space
+from symgmm.estimate.whitening import column_lengths, nonzero, null_space, whitener
 
 _REACH = 3.0
 _MOST_AXES = 8
 # The share by which the rise at three standard errors may differ from 9 on an axis that counts as quadratic.
 _BENT = 0.2
 _PATIENCE = 80
+# A combination of the moments whose spread has grown a hundred times more than another's marks a remote point.
+_EXPLODED = 1e4
 
 
 def explore(
     criterion: Criterion, anchor: Floats, frame: Floats, starts: Sequence[Floats], surface: Surface | None = None
 ) -> list[Outcome]:
-    """Every distinct end reached from the starts and from around the anchor, whose covariance is frame frame'."""
+    """Every distinct end reached from the starts and from around the anchor, whose covariance is frame frame'.
+
+    Remote minima are left out, unless there is no other. Then they are marked.
+    """
+    outcomes = _reached(criterion, anchor, frame, starts, surface)
+    errors = column_lengths(frame.T)
+    for k, outcome in enumerate(outcomes):
+        if outcome.converged and np.any(np.abs(outcome.theta - anchor) > _REACH * errors):
+            outcomes[k] = replace(outcome, remote=_is_remote(criterion, anchor, outcome.theta))
+    near = [outcome for outcome in outcomes if not outcome.remote]
+    return near if any(outcome.converged for outcome in near) else outcomes
+
+
+def _is_remote(criterion: Criterion, anchor: Floats, theta: Floats) -> bool:
+    """Whether I has exploded in some directions, as it does where a few rows of a nonlinear model dwarf the rest.
+
+    The criterion is then small whatever the data say. Linear moments can grow only all together.
+    """
+    evaluator = copy(criterion.evaluator)
+    if not isinstance(evaluator, MomentEvaluator) or evaluator.kernel.is_linear:
+        return False
+    robust = Robust(evaluator.nobs, False)
+    white, square = whitener(robust.of_moments(evaluator, anchor)), robust.of_moments(evaluator, theta)
+    if white is None or not np.isfinite(square).all():
+        return white is not None
+    growth = np.linalg.eigvalsh(white @ square @ white.T)
+    return bool(growth[-1] > _EXPLODED * max(1.0, growth[0]))
+
+
+def _reached(
+    criterion: Criterion, anchor: Floats, frame: Floats, starts: Sequence[Floats], surface: Surface | None
+) -> list[Outcome]:
     outcomes: list[Outcome] = []
     low, high = (surface.low, surface.high) if surface else (criterion.evaluator.low, criterion.evaluator.high)
 

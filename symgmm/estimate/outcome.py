@@ -17,7 +17,8 @@ class Outcome:
 
     `rounding` is how far the rounding of θ may move the fit, in the units of the expansion's root. `faded`
     lists the parameters that grew until they no longer mattered. At a `spike` the criterion falls without end
-    towards the edge, and only rounding stopped the search: a perfect fit, or one component of a mixture on one row.
+    towards the edge, and only rounding stopped the search: a perfect fit, or one component of a mixture on one row. A
+    `remote` minimum is low only because the moments' covariance has exploded there.
     """
 
     theta: Floats
@@ -29,6 +30,7 @@ class Outcome:
     rounding: float = 0.0
     faded: tuple[int, ...] = ()
     spike: bool = False
+    remote: bool = False
 
 
 def best(outcomes: Sequence[Outcome]) -> Outcome:
@@ -55,10 +57,15 @@ def is_lower(outcome: Outcome, other: Outcome) -> bool:
 
 
 def disagreement(outcomes: Sequence[Outcome], kept: Outcome, scale: float, what: str) -> list[str]:
-    """A warning where starts ended at different minima, or where one that found no minimum went lower."""
+    """Warnings where the end kept is remote, where starts ended at other minima, or where one went lower without."""
     higher = sorted(outcome.value for outcome in outcomes if outcome.converged and is_lower(kept, outcome))
     lower = [outcome.value for outcome in outcomes if not outcome.converged and is_lower(outcome, kept)]
     warnings = []
+    if kept.remote:
+        warnings.append(
+            f"{what} has only a remote minimum, where a few rows dwarf the rest and the moments' covariance has "
+            "exploded, so what rests on it is not reliable; use `twostep` or `iterated`"
+        )
     if higher:
         warnings.append(
             f"{what} has several local minima; the lowest found, {scale * kept.value:.6g}, is used, "

@@ -63,7 +63,8 @@ def transformed(
         _check_defined(original, source, changes)
         model, dataset = source.sample(block.target or original.model, changes)
     except (DataError, ModelError) as error:
-        raise type(error)(f"on the transformed data ({label}): {error}") from None
+        kind = DataError if isinstance(error, DataError) else ModelError
+        raise kind(f"on the transformed data ({label}): {error}") from None
     if block.target is not None:
         block = _with_levels_of(model, original.model).transforms[block.name]
     images = {

@@ -10,15 +10,17 @@ from symgmm.proof.bijection import refuted_at
 from symgmm.proof.changes import Change
 from symgmm.proof.claims import Argument, Refuted
 from symgmm.proof.clock import Stuck, stage
-from symgmm.proof.conditions import NIL, Condition, definedness, stated, variables_of
+from symgmm.proof.conditions import NIL, POSITIVE, Condition, definedness, stated, variables_of
 from symgmm.proof.criteria import evaluated
-from symgmm.proof.equivalence import bearing_on
+from symgmm.proof.equivalence import bearing_on, domain_of
+from symgmm.proof.forms import form_of
 from symgmm.proof.implication import FALSE, implies
-from symgmm.proof.normal import Algebra
+from symgmm.proof.normal import ONE, Algebra
 from symgmm.proof.points import Point, Sampler
 from symgmm.proof.powers import whole_exponents
 from symgmm.proof.regions import Region
 from symgmm.proof.steps import listed, shown
+from symgmm.proof.writing import written
 
 
 def holds_parameter(condition: Condition) -> bool:
@@ -27,18 +29,34 @@ def holds_parameter(condition: Condition) -> bool:
 
 def on_data(change: Change) -> list[Condition]:
     """What a row must meet for the source to be evaluated on it, and for its new columns to exist."""
-    source, written = change.source, evaluated(change.source.criterion)
-    terms = change.levelled(written)
+    source, criterion = change.source, evaluated(change.source.criterion)
+    terms = change.levelled(criterion)
     images = change.levelled(list(change.new_columns(evaluated(change.target.criterion)).values()))
     needs = [*definedness(terms, generic=True), *(c for c in definedness(images, generic=True) if c.term.has_data)]
     needs += [c for holds in change.levelled(_requirements(source)) for c in stated(holds)]
-    needs += [Condition(change.levelled([c.term])[0], c.signs) for c in whole_exponents(source, written)]
-    # A target that names its law says what the response is, such as a count, where the source only writes it out.
-    unchanged = [holds for holds in _requirements(change.target) if not change.new_columns([holds])]
-    needs += [c for holds in change.levelled(unchanged) for c in stated(holds)]
+    needs += [Condition(change.levelled([c.term])[0], c.signs) for c in whole_exponents(source, criterion)]
+    needs += _set_by_target(change)
     if source.sample is not None:
         needs += bearing_on(stated(change.levelled([source.sample])[0]), variables_of([*terms, *images]))
     return list(dict.fromkeys(needs))
+
+
+def _set_by_target(change: Change) -> list[Condition]:
+    """What a target's law says of columns that stay as they are: that a count is not negative, nor an exposure."""
+    target = change.target
+    if target is change.source or target.criterion is None:
+        return []
+    unchanged = [holds for holds in _requirements(target) if not change.new_columns([holds])]
+    needs = [c for holds in change.levelled(unchanged) for c in stated(holds)]
+    algebra = Algebra(domain_of(target.parameters), generic=True)
+    for mean in (own.fitted for own in target.criterion.ranges if not change.new_columns([own.fitted])):
+        form, of_data = algebra.form(change.levelled([mean])[0]), ONE
+        for factor, power in form.factors()[1].items():
+            if power.denominator == 1 and not form_of(factor).has("param"):
+                of_data *= form_of(factor) ** int(power)
+        if of_data.has("column") and algebra.signs.of(form / of_data) == POSITIVE:
+            needs.append(Condition(written(of_data), POSITIVE))
+    return needs
 
 
 def _requirements(model: CheckedModel) -> list[Term]:

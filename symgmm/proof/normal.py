@@ -49,12 +49,19 @@ class Algebra:
 
     def settles(self, condition: Condition) -> bool:
         """Whether the condition plainly holds wherever its term is defined."""
-        if condition.signs >= POSITIVE and _is_one_plus_square(condition.term):
+        if condition.signs >= POSITIVE and self._is_one_plus_square(condition.term):
             return True
         try:
             return self.signs.of(self.form(condition.term)) <= condition.signs
         except Stuck:
             return False
+
+    def _is_one_plus_square(self, term: Term) -> bool:
+        """The square may be divided by what is positive. To expand it would hide that it is one."""
+        if term.op != "add" or len(term.args) != 2 or term.args[0].op != "number" or term.args[0].value <= 0:
+            return False
+        square, divisor = term.args[1].args if term.args[1].op == "div" else (term.args[1], number(1))
+        return square.op == "pow" and square.args[1] is number(2) and self.settles(Condition(divisor, POSITIVE))
 
     def form(self, term: Term) -> Form:
         if term not in self._done:
@@ -262,12 +269,6 @@ class Algebra:
         cosine, sine = power_of(self._atom("cos", angle)), self._atom("sin", angle)
         sine.period, sine.base = 2, (ONE - cosine * cosine).above
         return power_of(sine), cosine
-
-
-def _is_one_plus_square(term: Term) -> bool:
-    """Expanding the square would hide that it is one."""
-    ops = [part.op for part in term.args] if term.op == "add" else []
-    return ops == ["number", "pow"] and term.args[0].value > 0 and term.args[1].args[1] is number(2)
 
 
 def _lead(form: Form) -> int:

@@ -33,6 +33,7 @@ class Outcome:
     compared: list = field(default_factory=list)
     timid: list = field(default_factory=list)
     unfitted: str = ""
+    last_step: str = ""
 
 
 def check(seed):
@@ -60,6 +61,7 @@ class _Draw:
 
     def run(self):
         self.outcome.verdict = self.decision.claims["model"].verdict
+        self.outcome.last_step = self.decision.claims["model"].steps[-1].text
         try:
             if self.outcome.verdict == "proved":
                 self._guarantees_hold()
@@ -94,6 +96,8 @@ class _Draw:
             else:
                 versions = [asking(each, auditor.original, text) for each in self._versions(auditor, self.values)]
             audit = auditor.compare(self.name, self.decision, versions, text)[0]
+            if remote := [warning for warning in audit.warnings if "only a remote minimum" in warning]:
+                raise symgmm.EstimationError(remote[0])
             for key, same in audit.invariant.items():
                 pair = [row.stat(key) for row in audit._rows]
                 if own[key].holds and not same:

@@ -30,7 +30,7 @@ def main():
     arguments = parser.parse_args()
     if arguments.seed is not None:
         outcome = check(arguments.seed)
-        print(outcome.text, outcome.verdict, *outcome.faults, outcome.unfitted, sep="\n")
+        print(outcome.text, outcome.verdict, outcome.last_step, *outcome.faults, outcome.unfitted, sep="\n")
         return int(bool(outcome.faults))
     seeds, began = range(arguments.first, arguments.first + arguments.draws), time.perf_counter()
     tally, compared, timid = Counter(), Counter(), Counter()
@@ -40,7 +40,13 @@ def main():
         compared.update(key.partition(".")[0] for key in outcome.compared)
         timid.update(outcome.timid)
         if verdict not in ("proved", "refuted"):
-            print(f"seed {seed} {verdict}", *outcome.faults, outcome.unfitted[:200], sep="\n    ", flush=True)
+            print(
+                f"seed {seed} {verdict}",
+                *outcome.faults,
+                (outcome.unfitted or outcome.last_step)[:200],
+                sep="\n    ",
+                flush=True,
+            )
     print(f"{tally.total()} draws in {time.perf_counter() - began:.0f} s: {dict(tally)}")
     print(f"{compared.total()} guaranteed statistics stayed: {dict(compared)}")
     print(f"{timid.total()} stayed with no guarantee:", *(f"{n} {why}" for why, n in timid.most_common()), sep="\n    ")
