@@ -25,12 +25,14 @@ def demand(rng: Generator, n: int = 200) -> Columns:
     taste, income, wage, fuel, markup = rng.normal(size=(5, n))
     log_income = 3.5 + 0.2 * income
     log_price = 1 + 0.15 * wage + 0.12 * fuel + 0.1 * taste + 0.05 * income + 0.1 * markup
+    adverts = (rng.random(n) < 0.6) * rng.lognormal(0, 1.5, n)
     return {
-        "quantity": np.exp(3 - 0.9 * log_price + 0.5 * log_income + 0.4 * taste),
+        "quantity": np.exp(3 - 0.9 * log_price + 0.5 * log_income + 0.15 * (adverts > 0) + 0.4 * taste),
         "price": np.exp(log_price),
         "income": np.exp(log_income),
         "wage": np.exp(2.5 + 0.2 * wage),
         "fuel": np.exp(0.3 * fuel),
+        "adverts": adverts,
     }
 
 
@@ -120,7 +122,7 @@ def returns(rng: Generator, n: int = 360) -> Columns:
 
 # The seeds of `demand` and `training` were picked for samples in which the tests disagree, as their models describe.
 SEEDS: dict[Callable[[Generator], Columns], int] = {
-    demand: 2,
+    demand: 94,
     wages: 1,
     euler: 3,
     market: 4,

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from symgmm.algebra.terms import Term, column, lagged, leaves, param, substitute
+from symgmm.algebra.terms import ZERO, Term, column, lagged, leaves, param, substitute
 from symgmm.errors import ModelError
 from symgmm.language.model import CheckedModel, Hypothesis, Parameter, Reparam, Transform
 from symgmm.language.resolve import hypothesis_from
@@ -46,6 +46,12 @@ class Change:
     @cached_property
     def known(self) -> dict[Term, Term]:
         return {leaf: image for leaf, image in self.images.items() if image is not None}
+
+    @property
+    def reading_order(self) -> list[Term]:
+        """Positive constants, parameters, other constants: so that maps are written k*b and a + c."""
+        constants = {Term("constant", (), each.name): each.low is ZERO for each in self.constants}
+        return [*(leaf for leaf in constants if constants[leaf]), *(p.term for p in self.source.parameters), *constants]
 
     def copy_of(self, leaf: Term, mark: str = "_new") -> Term:
         """A second variable for a parameter, under a name that neither model uses."""

@@ -8,7 +8,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,7 @@ from symgmm.proof.points import Point
 from symgmm.proof.ranks import enclosed, has_full_column_rank, sampler_for
 from symgmm.proof.regions import Region
 from symgmm.proof.slopes import kinks
+from symgmm.proof.switches import switches_in, threshold_of
 from symgmm.proof.unfolding import unfolded
 
 # Beside columns of length 1, a residual or a coefficient below this is taken for rounding.
@@ -52,11 +52,14 @@ class SampledFlow:
         self.conditions = [*region.conditions, *(Condition(kink, NONZERO) for kink in kinks(flow.model))]
         self.sampler = sampler_for(region, flow.model)
         self.shared = [leaf for leaf in self.sampler.variables if leaf.op != "column"]
-        levels = sum(map(len, self.sampler.levels.values()))
+        switches = (switch for switch in switches_in(flow.model) if not switch.has_param)
+        self._thresholds = list(dict.fromkeys(filter(None, map(threshold_of, switches))))
+        levels = sum(map(len, self.sampler.levels.values())) + len(self._thresholds)
         self.count = 2 * (width + len(flow.free)) + 10 * levels + 20
         if self.count * len(flow.equations) * width > _MOST_CELLS:
             raise Stuck("the model is too large to sample")
         self.drawn, self.values = self._sampled()
+        self.blocks, self.lengths = self._reduced()
 
     def _sampled(self) -> tuple[dict[Term, Floats], dict[Term, Floats]]:
         random = np.random.default_rng(0)
@@ -93,6 +96,9 @@ class SampledFlow:
                 drawn[leaf] = low + reach if np.isfinite(low) else high - reach
             else:
                 drawn[leaf] = reach * random.choice([-1, 1], size if is_column else 1) * (1 if is_column else damping)
+        for leaf, at in self._thresholds:
+            near = float(at) + random.choice([-1, 0, 1], size) * random.uniform(0, 2, size)
+            drawn[leaf] = np.where(random.random(size) < 0.4, near, drawn[leaf])
         factors = [argument for _, argument in self.sampler.levels]
         rows = [self.sampler.draw(only=factors) for _ in range(size)] if factors else [{}]
         drawn |= {term: np.array([float(constant_value(row[term])) for row in rows]) for term in rows[0]}
@@ -101,18 +107,18 @@ class SampledFlow:
     def _matrix(self, terms: Sequence[Term]) -> Floats:
         return np.array([self.values[term] for term in terms]).reshape(len(terms), self.count).T
 
-    @cached_property
-    def blocks(self) -> Floats:
-        """By equation, row and term: what the free terms leave of each term, which had length 1 over all equations."""
+    def _reduced(self) -> tuple[Floats, Floats]:
+        """By equation, row and term: what the free terms leave of each term once it has length 1. And those lengths."""
         blocks, free = np.array([self._matrix(row) for row in self.flow.equations]), self._matrix(self.flow.free)
         sizes = np.maximum(np.abs(blocks).max(axis=(0, 2)), np.abs(free).max(axis=1, initial=1e-300))[:, None]
         blocks, free = blocks / sizes, free / sizes
-        blocks = blocks / np.maximum(np.sqrt((blocks**2).sum(axis=(0, 1))), 1e-300)
+        lengths = np.maximum(np.sqrt((blocks**2).sum(axis=(0, 1))), 1e-300)
+        blocks /= lengths
         if not self.flow.free:
-            return blocks
+            return blocks, lengths
         left, singular, _ = np.linalg.svd(free / np.maximum(np.linalg.norm(free, axis=0), 1e-300), full_matrices=False)
         basis = left[:, singular > 1e-12]
-        return blocks - basis @ (basis.T @ blocks)
+        return blocks - basis @ (basis.T @ blocks), lengths
 
     @property
     def stacked(self) -> Floats:

@@ -10,7 +10,7 @@ from contextlib import suppress
 from fractions import Fraction
 from itertools import islice
 
-from symgmm.algebra.terms import ZERO, Term, call, leaves, number, substitute, walk
+from symgmm.algebra.terms import ZERO, Term, call, leaves, number, substitute
 from symgmm.display.notation import formula
 from symgmm.proof.changes import Change
 from symgmm.proof.claims import Refuted, named_values
@@ -18,13 +18,11 @@ from symgmm.proof.clock import stage
 from symgmm.proof.criteria import evaluated, has_variance
 from symgmm.proof.intervals import Evaluator, Undefined, Unsure
 from symgmm.proof.means import paired_parts
-from symgmm.proof.normal import Algebra
 from symgmm.proof.points import Point
 from symgmm.proof.ranks import sampler_for
 from symgmm.proof.regions import Region
-from symgmm.proof.solving import linear_parts
 from symgmm.proof.steps import step
-from symgmm.proof.unfolding import is_level, unfolded
+from symgmm.proof.switches import switches_in, threshold_of
 
 _REACH = Fraction(1, 10**6)
 _MOST_PARAMETERS = 3
@@ -35,8 +33,8 @@ def refute_moved_threshold(opened: Change, region: Region) -> None:
     source = opened.source.criterion
     assert source is not None
     old, new = opened.levelled(evaluated(source)), opened.pulled(evaluated(opened.target.criterion))
-    switches, new_switches = _switches(old), _switches(new)
-    moved = [(switch, *found) for switch in switches if switch not in new_switches and (found := _threshold(switch))]
+    switches, new_switches = switches_in(old), switches_in(new)
+    moved = [(switch, *found) for switch in switches if switch not in new_switches and (found := threshold_of(switch))]
     if not moved:
         return
     stage("looking for a threshold that the transform moves")
@@ -62,30 +60,6 @@ def _analytic_if_the_same(opened: Change, old: Sequence[Term], second: dict[Term
         yield from (parts.residual**2 / parts.variance for parts, _ in paired_parts(opened))
     else:
         yield from (substitute(old[:1], dict([pair]))[0] - old[0] for pair in islice(second.items(), _MOST_PARAMETERS))
-
-
-def _switches(terms: Sequence[Term]) -> list[Term]:
-    """The terms at whose zeros these are not analytic, but for the truth values that such terms decide."""
-    found = []
-    for part in walk(terms, lambda term: not is_level(term)):
-        if part.op == "if":
-            found.append(part.args[0])
-        elif not is_level(part):
-            core = walk([unfolded(part)], lambda term, own=part.args: term not in own)  # type: ignore[misc]
-            found += [inner.args[0] for inner in core if inner.op in ("abs", "sign")]
-    truths = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
-    return [term for term in dict.fromkeys(found) if term.has_data and term.op not in truths]
-
-
-def _threshold(switch: Term) -> tuple[Term, Fraction] | None:
-    """The column and the number at which a switch that is linear in that column is 0."""
-    form = Algebra().form(switch)
-    if len(form.variables) != 1 or form.below:
-        return None
-    (leaf,) = form.variables
-    parts = linear_parts(form, leaf)
-    at = parts and (-parts[1] / parts[0]).number
-    return None if at is None else (leaf, Fraction(at))
 
 
 def _refute(region: Region, term: Term, switch: Term, leaf: Term, at: Fraction, others: Sequence[Term]) -> None:

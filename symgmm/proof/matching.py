@@ -7,16 +7,16 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
-from symgmm.algebra.terms import ONE, Term, call, substitute, walk
+from symgmm.algebra.terms import ONE, Term, call, leaves, param, substitute, walk
 from symgmm.language.model import Criterion
 from symgmm.proof.changes import Change
 from symgmm.proof.clock import Stuck, allowance, stage, tick
-from symgmm.proof.conditions import NONZERO, Condition, definedness, inside, spelled_out, variables_of
+from symgmm.proof.conditions import NONZERO, POSITIVE, Condition, definedness, inside, spelled_out, variables_of
 from symgmm.proof.criteria import evaluated
 from symgmm.proof.forms import Form, summed
 from symgmm.proof.matrices import Sparse, by_data, has_data
 from symgmm.proof.normal import ZERO, Algebra
-from symgmm.proof.solving import solutions
+from symgmm.proof.solving import Solution, solutions
 from symgmm.proof.writing import written, written_smoothly
 
 Pair = tuple[Term, Term]
@@ -24,6 +24,7 @@ _WORK = 150_000
 _MOST_PAIRS = 60
 _MOST_STATES = 60
 _MANY_TERMS = 120
+_FEW = 6
 
 
 def completions(change: Change, assumed: Sequence[Condition]) -> Iterator[Change]:
@@ -34,12 +35,14 @@ def completions(change: Change, assumed: Sequence[Condition]) -> Iterator[Change
     old, new = change.levelled([pair[0] for pair in pairs]), opened.pulled([pair[1] for pair in pairs])
     pairs = [pair for pair in zip(old, new, strict=True) if set(stars.values()) & set(variables_of([pair[1]]))]
     bounds = [c for p in change.target.parameters if p.term in stars for c in inside(p, stars[p.term])]
-    algebra = Algebra(spelled_out([*assumed, *bounds, *definedness(new, generic=True)], True), generic=True)
+    given = spelled_out([*assumed, *bounds, *definedness(new, generic=True)], generic=True)
+    algebra = Algebra(given, generic=True, order=change.reading_order)
     old_names = {parameter.term for parameter in change.source.parameters}
     stays = {star: leaf for leaf, star in stars.items() if leaf in old_names}
     seen = set()
 
     def matches() -> Iterator[dict[Term, Term]]:
+        yield from _through_roots(algebra, pairs[:_MOST_PAIRS], list(stars.values()))
         yield from _Matcher(algebra, pairs[:_MOST_PAIRS], list(stars.values())).extended({}, frozenset())
         # Two ways to write one model need not have their parts in the same places.
         if alike := _alike(algebra, pairs[: len(roots)], set(stars.values())):
@@ -81,6 +84,29 @@ def _corresponding(roots: Sequence[Pair]) -> list[Pair]:
         seen.update(fresh)
         pairs += fresh
     return pairs
+
+
+def _through_roots(algebra: Algebra, pairs: Sequence[Pair], unknowns: list[Term]) -> Iterator[dict[Term, Term]]:
+    """A root of several unknowns, such as sqrt(u^2 + v^2), is matched as one more, and is solved for last."""
+    inner = (term for term in leaves((new for _, new in pairs), "sqrt") if not term.has_data)
+    radicals = [term for term in inner if len(set(variables_of([term])).intersection(unknowns)) > 1]
+    # A name with a space is no parameter of the user's.
+    names = {term: param(f"root {k}") for k, term in enumerate(radicals)}
+    if not names:
+        return
+    algebra.assume(Condition(name, POSITIVE) for name in names.values())
+    named = [(old, substitute([new], names)[0]) for old, new in pairs]
+    for values in islice(_Matcher(algebra, named, [*names.values(), *unknowns]).extended({}, frozenset()), _FEW):
+        if values.keys() >= set(names.values()):
+            system = substitute([term - name for term, name in names.items()], values)
+            found: list[Solution] = []
+            with suppress(Stuck), allowance(_WORK):
+                found += islice(solutions(algebra, system, [leaf for leaf in unknowns if leaf not in values]), _FEW)
+            yield from (_merged(values, solved) for solved, unsolved in found if not unsolved)
+
+
+def _merged(values: dict[Term, Term], more: dict[Term, Term]) -> dict[Term, Term]:
+    return dict(zip(values, substitute(list(values.values()), more), strict=True)) | more
 
 
 def _alike(algebra: Algebra, roots: Sequence[Pair], unknowns: set[Term]) -> list[Pair]:
@@ -144,7 +170,7 @@ class _Matcher:
         open_ = [leaf for leaf in open_ if leaf in self.unknowns or leaf in self.scales]
         for k in self._in_order() if open_ else ():
             for found in self._matches(k, values, open_) if k not in used else ():
-                merged = dict(zip(values, substitute(list(values.values()), found), strict=True)) | found
+                merged = _merged(values, found)
                 known = {leaf: merged[leaf] for leaf in self.unknowns if leaf in merged}
                 if known not in self.states and len(self.states) < _MOST_STATES:
                     self.states.append(known)
@@ -167,7 +193,7 @@ class _Matcher:
             found = []
             with suppress(Stuck), allowance(_WORK):
                 system = [written(after.get(key, ZERO)) - factor * written(before.get(key, ZERO)) for key in matched]
-                for solved, unsolved in islice(solutions(self.algebra, system, unknowns), 6):
+                for solved, unsolved in islice(solutions(self.algebra, system, unknowns), _FEW):
                     if not unsolved and solved.keys() & set(open_) and self.algebra.form(solved.get(scale, ONE)):
                         found.append(solved)
             yield from found

@@ -101,6 +101,10 @@ def has_data(atom: Atom) -> bool:
     return atom.term.has_data
 
 
+def has_parameter(atom: Atom) -> bool:
+    return any(leaf.op == "param" for leaf in atom.variables)
+
+
 def by_data(forms: Sequence[Form]) -> list[Sparse]:
     """Each form's coefficients, free of data, on the monomials in the data, after one common multiplication."""
     return coefficients(forms, has_data)

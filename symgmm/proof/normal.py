@@ -34,12 +34,15 @@ class Algebra:
     """Normal forms under `assumed`, which must list what makes each condition defined before the condition.
 
     With `generic`, the base of a variable power is taken to be positive and a Box-Cox power to be other than 0.
+    Variables are written in their `order`, and then as they are met.
     """
 
-    def __init__(self, assumed: Iterable[Condition] = (), generic: bool = False) -> None:
+    def __init__(self, assumed: Iterable[Condition] = (), generic: bool = False, order: Iterable[Term] = ()) -> None:
         self.generic, self.signs = generic, KnownSigns()
         self._atoms: dict[object, Atom] = {}
         self._done: dict[Term, Form] = {}
+        for variable in order:
+            self.form(variable)
         self.assume(assumed)
 
     def assume(self, conditions: Iterable[Condition]) -> None:

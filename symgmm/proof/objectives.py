@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 
@@ -17,6 +17,7 @@ from symgmm.proof.criteria import objective_of, separate_objectives
 from symgmm.proof.forms import Form
 from symgmm.proof.implication import proves
 from symgmm.proof.intervals import Undefined, Unsure, ends
+from symgmm.proof.matrices import coefficients, has_data, has_parameter
 from symgmm.proof.normal import ONE, ZERO
 from symgmm.proof.ranks import independent_rows, sampler_for
 from symgmm.proof.regions import Region
@@ -48,8 +49,8 @@ def show_objectives_agree(argument: Argument, region: Region, change: Change) ->
     (new,) = change.pulled([objective_of(change.target.criterion)])
     factors = [ONE] * len(parts)
     rest = _free_of_parameters(region, new - total(parts))
-    if rest is None and may_be_multiplied(change) and (found := _factors(region, parts, new)):
-        factors = found
+    guesses = _guessed_factors(region, parts, new)
+    while rest is None and may_be_multiplied(change) and (factors := next(guesses, [])):
         rest = _free_of_parameters(region, new - total(written(f) * p for f, p in zip(factors, parts, strict=True)))
     if rest is None:
         stage("looking for parameters at which the objective functions differ")
@@ -80,7 +81,8 @@ def show_positive(region: Region, factors: Sequence[Form]) -> None:
             continue
         if point := region.point_where([Condition(term, NEGATIVE | NIL)]):
             words = "There the new objective is the old one times a number that is not positive:"
-            raise refutation(point, leaves([term], "constant"), words, [formula(term)])
+            found = refutation(point, leaves([term], "constant"), words, [formula(term)])
+            raise Refuted(found.steps, {**found.values, "factor": point.approximately(term)})
         raise Stuck("the factor of the objective function was not shown to be positive")
 
 
@@ -89,16 +91,25 @@ def _free_of_parameters(region: Region, gap: Term) -> Form | None:
     return form if not form.has("param") else ZERO if region.vanishes(gap) else None
 
 
-def _factors(region: Region, parts: Sequence[Term], new: Term) -> list[Form] | None:
-    """Guessed from the ratio of the two slopes in one parameter of each part."""
-    factors = []
-    with suppress(Stuck), allowance(_WORK):
-        for part in parts:
-            pairs = (map(region.algebra.form, slopes([part, new], leaf)) for leaf in leaves([part], "param"))
-            factors.append(next((after / before for before, after in pairs if before), ONE))
-        if not any(factor.has("param") or factor.has("column") for factor in factors):
-            return factors
-    return None
+def _guessed_factors(region: Region, parts: Sequence[Term], new: Term) -> Iterator[list[Form]]:
+    """The ratio of the coefficients of a term that holds a parameter, and then that of the slopes in one."""
+    form = region.algebra.form
+
+    def by_coefficient(part: Term) -> Form:
+        before, after = coefficients([form(part), form(new)], lambda atom: has_parameter(atom) or has_data(atom))
+        keys = (key for key in before if key in after and any(has_parameter(atom) for atom, _ in key))
+        return next((after[key] / before[key] for key in keys), ONE)
+
+    def by_slope(part: Term) -> Form:
+        pairs = (map(form, slopes([part, new], leaf)) for leaf in leaves([part], "param"))
+        return next((after / before for before, after in pairs if before), ONE)
+
+    for guess in (by_coefficient, by_slope):
+        factors = []
+        with suppress(Stuck), allowance(_WORK):
+            factors = list(map(guess, parts))
+        if factors and not any(factor.has("param") or factor.has("column") for factor in factors):
+            yield factors
 
 
 def _refute_multiples(region: Region, change: Change, parts: Sequence[Term], new: Term) -> None:

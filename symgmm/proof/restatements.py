@@ -18,7 +18,7 @@ from symgmm.proof.equivalence import bearing_on, domain_of, statement_of
 from symgmm.proof.forms import Form
 from symgmm.proof.identities import Findings
 from symgmm.proof.implication import proves
-from symgmm.proof.matrices import Span, coefficients, eliminated
+from symgmm.proof.matrices import Span, coefficients, eliminated, has_parameter
 from symgmm.proof.normal import ZERO, Algebra
 from symgmm.proof.preservation import at_image
 from symgmm.proof.regions import Region
@@ -49,7 +49,7 @@ def restrictions_follow(change: Change, hypothesis: Hypothesis) -> tuple[bool, b
     new = [algebra.form(condition.term) for condition in at_image(change, hypothesis).conditions]
     if len(old) != len(new) or old == new:
         return old == new, old == new
-    vectors, span = coefficients([*old, *new], lambda atom: any(v.op == "param" for v in atom.variables)), Span()
+    vectors, span = coefficients([*old, *new], has_parameter), Span()
     if any(span.add(k, vector) is not None for k, vector in enumerate(vectors[: len(old)])):
         return False, False
     splits = [span.split(vector) for vector in vectors[len(old) :]]

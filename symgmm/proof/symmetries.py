@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import islice
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from symgmm.algebra.terms import ONE, ZERO, Term, leaves, number, substitute
+from symgmm.algebra.terms import ONE, ZERO, Term, call, leaves, number, substitute
 from symgmm.display.notation import formula
 from symgmm.errors import listing
 from symgmm.language.model import CheckedModel, Parameter
@@ -24,11 +26,13 @@ from symgmm.proof.flows import NEGLIGIBLE, Flow, SampledFlow, solved
 from symgmm.proof.identities import Findings, show_criteria_agree
 from symgmm.proof.levels import without_stand_ins
 from symgmm.proof.matching import completions
+from symgmm.proof.normal import Algebra
 from symgmm.proof.points import Sampler
 from symgmm.proof.regions import Region
 from symgmm.proof.scaling import Scaling, scaling_of
 from symgmm.proof.slopes import has_jumps, jacobian
 from symgmm.proof.units import fresh_constant
+from symgmm.proof.writing import written_smoothly
 
 _MOST_GUESSES = 8
 _MOST_SHOWN = 8
@@ -88,14 +92,27 @@ def symmetries_of(model: CheckedModel) -> Iterator[Symmetry]:
     stage("looking for parameters that are not identified")
     still = Change(model, model, {p.term: p.term for p in model.parameters})
     assumed = on_data(still)
-    for pivot, others in _dependent(still, Region(still.domain, [c for c in assumed if not holds_parameter(c)])):
-        found = [symmetry for scaled in (True, False) if (symmetry := _along(still, pivot, others, scaled))]
-        if found:
-            yield min(found, key=lambda symmetry: sum(len(formula(image).text) for image in symmetry.curve.values()))
+    for pivot, speeds in _dependent(still, Region(still.domain, [c for c in assumed if not holds_parameter(c)])):
+        for guesses in (_by_speeds, _by_matching):
+            found = [own for scaled in (True, False) if (own := _along(still, pivot, speeds, scaled, guesses))]
+            if found:
+                yield min(found, key=lambda own: sum(len(formula(image).text) for image in own.curve.values()))
+                break
 
 
-def _dependent(still: Change, region: Region) -> Iterator[tuple[Parameter, list[Parameter]]]:
-    """Each parameter whose slopes are a combination of those of earlier ones, with those."""
+class _Speed(NamedTuple):
+    """A parameter's sampled value, and how fast it moves there along a flat direction."""
+
+    value: float
+    speed: float
+
+
+Speeds: TypeAlias = Mapping[Term, _Speed]
+Guesses: TypeAlias = Callable[[Change, Term, Speeds, bool], Iterable[Change]]
+
+
+def _dependent(still: Change, region: Region) -> Iterator[tuple[Parameter, Speeds]]:
+    """Each parameter whose slopes are a combination of those of earlier ones, with the speeds of all that move."""
     criterion, parameters = still.source.criterion, still.source.parameters
     assert criterion is not None
     model = terms = still.levelled(evaluated(criterion))
@@ -104,32 +121,70 @@ def _dependent(still: Change, region: Region) -> Iterator[tuple[Parameter, list[
     free = list(dict.fromkeys(model)) if criterion.kind == "moment" else []
     if not terms or (criterion.kind == "moment" and len(terms) < len(parameters)):
         return
-    slopes = SampledFlow(Flow(jacobian(terms, [p.term for p in parameters]), free, model), region).stacked
-    triangle = np.linalg.qr(slopes).R
+    sampled = SampledFlow(Flow(jacobian(terms, [p.term for p in parameters]), free, model), region)
+    triangle = np.linalg.qr(sampled.stacked).R
     if np.linalg.svd(triangle, compute_uv=False)[-1] > NEGLIGIBLE:
         return
+    values = [float(sampled.drawn[p.term][0]) if p.term in sampled.drawn else 1.0 for p in parameters]
     independent: list[int] = []
-    for k, parameter in enumerate(parameters):
+    for k, pivot in enumerate(parameters):
         if (weights := solved(triangle[:, [*independent, k]])) is None:
             independent.append(k)
-        else:
-            yield parameter, [parameters[j] for j, w in zip(independent, weights, strict=True) if abs(w) > NEGLIGIBLE]
+            continue
+        moving = {j: -weight for j, weight in zip(independent, weights, strict=True) if abs(weight) > NEGLIGIBLE}
+        speeds = {j: weight * sampled.lengths[k] / sampled.lengths[j] for j, weight in moving.items()} | {k: 1.0}
+        yield pivot, {parameters[j].term: _Speed(values[j], float(speed)) for j, speed in speeds.items()}
 
 
-def _along(still: Change, pivot: Parameter, others: Sequence[Parameter], scaled: bool) -> Symmetry | None:
+def _along(still: Change, pivot: Parameter, speeds: Speeds, scaled: bool, guesses: Guesses) -> Symmetry | None:
     """The pivot is multiplied by k, or moved by c, and the others follow."""
     constant = fresh_constant(still.source, scaled)
     step, origin = Term("constant", (), constant.name), ONE if scaled else ZERO
-    moves = {pivot.term: step * pivot.term if scaled else pivot.term + step} | {p.term: None for p in others}
+    moves = {**dict.fromkeys(speeds), pivot.term: step * pivot.term if scaled else pivot.term + step}
     change = replace(still, images={**still.images, **moves}, constants=(constant,))
     with suppress(Stuck), allowance(_WORK):
-        guesses = completions(change, [*change.domain, *on_data(change)]) if others else [change]
-        for guess in islice(guesses, _MOST_GUESSES):
+        for guess in islice(guesses(change, pivot.term, speeds, scaled), _MOST_GUESSES):
             with suppress(Stuck, Refuted):
                 if _is_flat_curve(guess, step, origin):
                     curve = {leaf.value: image for leaf, image in guess.known.items() if image is not leaf}
                     return Symmetry(curve, pivot.name, _usual_value(pivot, origin))
     return None
+
+
+def _by_speeds(change: Change, pivot: Term, speeds: Speeds, scaled: bool) -> Iterator[Change]:
+    """Most curves shift each parameter at a simple pace, or multiply it by a simple power."""
+    step, pace = Term("constant", (), change.constants[0].name), speeds[pivot].value if scaled else 1.0
+    time, images = call("log", step) if scaled else step, dict(change.images)
+    for leaf, (value, speed) in speeds.items():
+        if leaf is pivot:
+            continue
+        if shift := _simple(speed * pace):
+            images[leaf] = leaf + number(shift) * time
+        elif power := _simple(speed * pace / value):
+            images[leaf] = leaf * call("exp", number(power) * time)
+        else:
+            return
+    algebra = Algebra(change.domain, generic=True, order=change.reading_order)
+    yield replace(change, images={leaf: own and written_smoothly(algebra.form(own)) for leaf, own in images.items()})
+
+
+def _simple(value: float) -> Fraction | None:
+    near = Fraction(value).limit_denominator(100) if math.isfinite(value) else None
+    return near if near and abs(near - value) < 1e-9 * abs(value) else None
+
+
+def _by_matching(change: Change, pivot: Term, speeds: Speeds, scaled: bool) -> Iterator[Change]:
+    """A root in a solution is taken of an absolute value, whose sign near the start is the one that it has there."""
+    start = {Term("constant", (), change.constants[0].name): ONE if scaled else ZERO}
+    algebra = Algebra(change.domain, generic=True)
+    for guess in completions(change, [*change.domain, *on_data(change)]) if len(speeds) > 1 else ():
+        unsigned = {}
+        for bars in leaves(guess.known.values(), "abs"):
+            if len(signs := algebra.signs.of(algebra.form(substitute(bars.args, start)[0]))) == 1:
+                unsigned[bars] = bars.args[0] if 1 in signs else -bars.args[0]
+        yield replace(
+            guess, images=dict(zip(guess.known, substitute(list(guess.known.values()), unsigned), strict=True))
+        )
 
 
 def _is_flat_curve(change: Change, step: Term, origin: Term) -> bool:

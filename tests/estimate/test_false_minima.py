@@ -170,3 +170,18 @@ def test_restricted_searches_survive_starts_where_the_curvature_overflows():
     means = "mean y1 = exp(a + b * x + c * w)\nmean y2 = exp(d + b * x)\nfamily gamma"
     tests = symgmm.parse(f"param a, b, c, d\n{means}").fit(data).test("b + 2 * c = -0.7, c = -0.6")
     assert tests["lr"].pvalue == pytest.approx(tests["wald"].pvalue, abs=0.05)
+
+
+def test_a_restricted_cue_does_not_slide_to_where_a_few_rows_dwarf_the_rest():
+    text = "param a, b, e\nmoment (y - exp(a + b * x + e * w)) * [1, w, z1, z2, z3]"
+    told = 0
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        z1, z2, z3, w, v = rng.normal(size=(5, 200))
+        x = 0.5 * (z1 + z2 - z3 + v)
+        data = {"y": rng.gamma(4, np.exp(0.5 + 0.4 * x + 0.3 * w) / 4), "x": x, "w": w, "z1": z1, "z2": z2, "z3": z3}
+        tests = symgmm.parse(text).fit(data, method="cue").test("e = 0")
+        far = abs(tests.to_dict()["hypotheses"]["e = 0"]["restricted"]["b"]) > 3
+        assert far == any("only a remote minimum" in warning for warning in tests.warnings)
+        told += far
+    assert told < 6

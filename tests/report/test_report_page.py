@@ -35,14 +35,15 @@ def demand():
 
 
 def test_everything_that_applies_is_there(demand):
-    assert " ".join(titles(demand)) == "Model Estimates Diagnostics Tests Validity Proofs Audits Provenance"
+    assert " ".join(titles(demand)) == "Model Estimates Diagnostics Tests Validity Proofs Audits Units Provenance"
     page, sections, model = demand.to_html(), demand.to_dict()["sections"], symgmm.load(MODELS / "demand.model")
     assert sections["estimates"] == [model.fit().to_dict()]
     assert f"{model.fit().params['e']:.4f}" in page and html.escape(model.text.strip()) in page
     assert [audit["hypothesis"] for audit in sections["audits"]] == ["sum", "ratio"]
     assert hashlib.sha256((MODELS / "demand.csv").read_bytes()).hexdigest() in page
-    assert f"symgmm {symgmm.__version__}" in page and "initial = identity" in page
-    assert (page.count("<svg"), demand.warnings) == (6, ())
+    assert f"symgmm {symgmm.__version__}" in page and "initial = instruments" in page
+    assert sections["units"] == [model.audit(auto=True).to_dict()] and "depends on the units of" in page
+    assert (page.count("<svg"), demand.warnings) == (8, ())
 
 
 def test_the_page_stands_alone_and_is_the_same_every_time(demand):
@@ -55,7 +56,7 @@ def test_the_page_stands_alone_and_is_the_same_every_time(demand):
 
 def test_what_does_not_apply_is_left_out():
     report = symgmm.parse(MEAN).report(data={"y": [1.0, 2, 4]})
-    assert titles(report) == ["Model", "Estimates", "Diagnostics", "Provenance"]
+    assert titles(report) == ["Model", "Estimates", "Diagnostics", "Units", "Provenance"]
     assert "Residuals of y" in report.to_html()
 
 
@@ -70,7 +71,8 @@ def test_a_part_that_fails_says_why_and_spares_the_rest(tmp_path):
     report = symgmm.parse(MEAN + "hypothesis never: m^2 = -1\nhypothesis fine: m = 2").report(data={"y": [1.0, 2, 4]})
     never, fine = report.to_dict()["sections"]["tests"]
     assert "nothing satisfies" in never["error"] and "fine" in fine["hypotheses"]
-    assert "The test of `never` failed" in report.to_html() and report.warnings == (never["error"],)
+    assert "The test of `never` failed" in report.to_html() and report.warnings[0] == never["error"]
+    assert report.to_dict()["sections"]["units"][0]["audits"]["shift(y)"][0]["hypothesis"] is None
     without_data = symgmm.load(MODELS / "demand.model").report(data=tmp_path / "absent.csv")
     assert titles(without_data) == ["Model", "Estimates", "Proofs", "Provenance"]
     assert "The estimate failed: no data file" in without_data.to_html()
