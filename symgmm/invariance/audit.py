@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from symgmm.data.readers.arrow import ArrowTable
 from symgmm.data.source import DataSource
-from symgmm.errors import ModelError, counted, listing
+from symgmm.errors import ModelError, counted
 from symgmm.estimate.arguments import chosen_methods
 from symgmm.estimate.run import check_estimable
 from symgmm.inference.statistics import Statistic
@@ -21,7 +22,7 @@ from symgmm.invariance.result import Audit, Row, Subject
 from symgmm.invariance.theory import Theory, guaranteed_for
 from symgmm.invariance.versions import Version, as_written, asking, reparameterised, transformed
 from symgmm.language.model import CheckedModel, Reparam, Transform
-from symgmm.language.options import OPTIONS
+from symgmm.language.options import unused_target_options
 from symgmm.proof.blocks import Decision
 
 __all__ = ["Audit", "Auditor", "Request", "audit"]
@@ -103,6 +104,7 @@ class Auditor:
             holding = own | {key for key in holding if not key.startswith(f"{options.method}.")}
             refits[options.method], restarts = Refitter(options, self.start, own).run(original, changed)
             warnings += [*_gathered(options.method, refits[options.method]), *restarts]
+            warnings += _moved_pvalues(options.method, refits[options.method], own)
         verdict = None if text is None else decision.claims[text].verdict
         preserved = _is_preserved(verdict, refits[self.methods[0].method])
         if preserved is False and decision.images is not None:
@@ -158,10 +160,17 @@ def _about_block(model: CheckedModel, block: Transform | Reparam, decision: Deci
         return
     if decision.images is None and None in block.parameters.values():
         yield f"the prover found no map for the `?` in `{block.name}`, so those parameters have their usual starts"
-    ours = {key: OPTIONS[key].read(value) for key, (value, _) in model.options.items()}
-    theirs = block.target.options if block.target else {}
-    if differing := [key for key, (value, _) in theirs.items() if OPTIONS[key].read(value) != ours.get(key)]:
-        yield f"the target's own {listing(differing)} is not used: every row is fitted under the same options"
+    yield from unused_target_options(model, block)
+
+
+def _moved_pvalues(method: str, refits: Sequence[Refit], guaranteed: Collection[str]) -> Iterator[str]:
+    """The weights of a weighted χ² come from the covariance, which may not follow where the criterion does."""
+    if f"{method}.lr" in guaranteed and "lr" in refits[0].statistics:
+        pvalues = [each.statistics["lr"].pvalue for each in refits if refits[0].agrees(each, "lr")]
+        known = [pvalue for pvalue in pvalues if pvalue is not None]
+        if known and not math.isclose(min(known), max(known), rel_tol=1e-3, abs_tol=1e-8):
+            span = f"from {min(known):.4g} to {max(known):.4g}"
+            yield f"{method}: `lr` stays, but its law follows the covariance, so its p-value runs {span}"
 
 
 def _gathered(method: str, refits: Sequence[Refit]) -> Iterator[str]:

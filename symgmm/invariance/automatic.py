@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from symgmm.algebra.terms import leaves
-from symgmm.data.dataset import Layout
+from symgmm.arrays import Floats
+from symgmm.data.dataset import Block, Layout
 from symgmm.display.progress import progress
 from symgmm.errors import DataError, EstimationError, ModelError, SymgmmError
 from symgmm.estimate.arguments import constant_values, named_values
@@ -23,7 +24,8 @@ from symgmm.invariance.refits import TOLERANCE, Refit, point_of
 from symgmm.invariance.units_result import Estimates, UnitAudit, UnitsAudit
 from symgmm.invariance.versions import Version, asking
 from symgmm.language.model import CheckedModel
-from symgmm.proof.survey import UnitFinding, unit_finding
+from symgmm.proof.blocks import Decision
+from symgmm.proof.survey import unit_finding
 from symgmm.proof.symmetries import unidentified
 from symgmm.proof.units import UnitChange, fresh_constant, numeric_leaves, transform_for, unit_changes
 
@@ -82,45 +84,62 @@ def _audited(
     """One change under each hypothesis, and its warnings."""
     decision = auditor.theory.decide(change)
     finding, model = unit_finding(change, decision), auditor.original.model
+    spread, is_binary = _spread(auditor.original, change.column)
+    if is_binary and finding.verdict == "refuted" and finding.cause != "support":
+        finding = replace(finding, cause="binary")
     unfitted = UnitAudit(finding, decision.claims, decision.guarantees)
     is_time = model.time is not None and any(leaf.value[0] == change.column for leaf in leaves([model.time], "column"))
-    if finding.cause == "support" or (is_time and change.scaled and finding.verdict != "proved"):
+    if finding.cause in ("support", "binary") or (is_time and change.scaled and finding.verdict != "proved"):
         return unfitted, []
-    block = transform_for(model, change)
-    values = given or _usual_values(auditor.original, finding, is_time)
     # Where the model is the same, the tests of a hypothesis that is known to change its meaning say nothing.
     tested = [text for text in texts if finding.verdict != "proved" or finding.hypotheses[text] != "refuted"]
+    factors = _FACTORS[:1] if finding.verdict == "proved" else sorted(_FACTORS)
+    values = given or (factors if change.scaled else [max(1.0, spread) if is_time else spread])
+    found, told = _refitted(auditor, unfitted, decision, values, tested)
+    if not (given or change.scaled or found.is_fitted):
+        # A shift up can take every row past a threshold.
+        downwards = _refitted(auditor, unfitted, decision, [-value for value in values], tested)
+        found, told = downwards if downwards[0].is_fitted else (found, told)
+    return found, [] if finding.is_fixed_by_definition else told
+
+
+def _refitted(
+    auditor: Auditor, unfitted: UnitAudit, decision: Decision, values: Sequence[float], texts: Sequence[str]
+) -> tuple[UnitAudit, list[str]]:
+    finding, original = unfitted.finding, auditor.original
+    block = transform_for(original.model, finding.change)
     try:
         versions = auditor.versions(block, [{block.constants[0].name: value} for value in values], decision)
         asked = {
-            text: [asking(each, auditor.original, text) for each in versions]
-            for text in list[str | None](tested) or [None]
+            text: [asking(each, original, text) for each in versions] for text in list[str | None](texts) or [None]
         }
     except (DataError, ModelError) as error:
-        return unfitted, [] if finding.is_fixed_by_definition else [f"there is no refit: {error}"]
-    compared = {text: auditor.compare(change.name, decision, own, text) for text, own in asked.items()}
-    refits = next(iter(compared.values()))[1]
-    audits = tuple(audit for audit, _ in compared.values())
-    estimates = {method: tuple(map(_estimates, own)) for method, own in refits.items()}
-    follow = {method: _estimates_follow(own) for method, own in refits.items() if finding.verdict == "proved"}
-    told = [warning for audit in audits for warning in audit.warnings if not finding.is_fixed_by_definition]
+        return unfitted, [f"there is no refit: {error}"]
+    audits, refits = zip(
+        *(auditor.compare(block.name, decision, own, text) for text, own in asked.items()), strict=True
+    )
+    estimates = {method: tuple(map(_estimates, own)) for method, own in refits[0].items()}
+    follow = {method: _estimates_follow(own) for method, own in refits[0].items() if finding.verdict == "proved"}
+    told = [warning for audit in audits for warning in audit.warnings]
     return replace(unfitted, audits=audits, estimates=estimates, estimates_follow=follow), told
 
 
-def _usual_values(original: Version, finding: UnitFinding, is_time: bool) -> list[float]:
-    if finding.change.scaled:
-        return list(_FACTORS[:1] if finding.verdict == "proved" else sorted(_FACTORS))
-    return [max(1.0 if is_time else 0.0, _spread(original, finding.change.column))]
+def _spread(original: Version, name: str) -> tuple[float, bool]:
+    """The column's standard deviation to one digit, and whether it holds only 0 and 1.
 
-
-def _spread(original: Version, name: str) -> float:
-    """The column's standard deviation to one digit: a shift that shows, and yet costs the fit no precision."""
+    A shift of that size shows, and yet costs the fit no precision.
+    """
     leaf = next(leaf for leaf in numeric_leaves(original.model) if leaf.value[0] == name)
     rows = original.dataset.bind(Layout((), (leaf,)))
-    count, total = rows.sum(lambda block: np.array([np.isfinite(block.loose[0]).sum(), np.nansum(block.loose[0])]))
+
+    def sums(block: Block) -> Floats:
+        values = block.loose[0][np.isfinite(block.loose[0])]
+        return np.array([len(values), values.sum(), np.count_nonzero(values * (1 - values))])
+
+    count, total, others = rows.sum(sums)
     mean = total / max(count, 1)
     spread = math.sqrt(rows.sum(lambda block: np.nansum((block.loose[0] - mean) ** 2)) / max(count, 1))
-    return float(f"{spread if spread > 1e-12 * abs(mean) else abs(mean) or 1.0:.1g}")
+    return float(f"{spread if spread > 1e-12 * abs(mean) else abs(mean) or 1.0:.1g}"), not others
 
 
 def _estimates(refit: Refit) -> Estimates:

@@ -16,10 +16,10 @@ from symgmm.proof.guarantees import Guarantee
 from symgmm.proof.survey import (
     Reasons,
     UnitFinding,
-    fixed_by_definition,
     guaranteed_cell,
     legend,
     parameter_maps,
+    remarks,
     summary,
     unit_table,
 )
@@ -49,6 +49,10 @@ class UnitAudit:
     audits: Sequence[Audit] = ()
     estimates: Mapping[str, Sequence[Estimates]] = field(default_factory=dict)
     estimates_follow: Mapping[str, bool | None] = field(default_factory=dict)
+
+    @property
+    def is_fitted(self) -> bool:
+        return bool(self.estimates) and all(fit.params for fits in self.estimates.values() for fit in fits)
 
     def _merged(self, tables: Sequence[Mapping[str, bool]]) -> dict[str, bool]:
         """Over the audits. Where the model is the same, a hypothesis that changes its meaning is not counted."""
@@ -187,11 +191,11 @@ class UnitsAudit(Result):
         }
         titles = ["method", "guaranteed", "moves"] if several else ["guaranteed", "moves"]
         blocks = [heading, unit_table(findings, titles, lines), *reasons.notes(), legend(findings)]
-        return [*blocks, *self._dependences(), *fixed_by_definition(findings), *parameter_maps(findings)]
+        return [*blocks, *self._dependences(), *remarks(findings), *parameter_maps(findings)]
 
     def _dependences(self) -> Iterator[Block]:
         for own in self._changes:
-            if own.finding.verdict != "proved" and not own.finding.is_fixed_by_definition:
+            if own.finding.is_news:
                 yield Paragraph(own.finding.sentence)
                 yield from map(own.movement, own.estimates)
 

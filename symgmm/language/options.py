@@ -14,7 +14,7 @@ import numpy as np
 from symgmm.algebra.kernels import KERNELS
 from symgmm.algebra.terms import Term, column, leaves
 from symgmm.errors import ModelError, Span, listing, suggestion
-from symgmm.language.model import CheckedModel, Criterion
+from symgmm.language.model import CheckedModel, Criterion, Transform
 
 GEL_INDICES = {"el": 0.0, "et": 1.0, "hd": 0.5}
 MOMENT_METHODS = ("twostep", "onestep", "iterated", "cue", *GEL_INDICES, "gel")
@@ -241,6 +241,18 @@ def for_proofs(model: CheckedModel, given: Mapping[str, Any]) -> dict[str, Any]:
     options = settle(model, given)[0].to_dict()
     moments = options["method"] in MOMENT_METHODS
     return options | {"jacobian": settle(model, {**given, "method": "cue"})[0].jacobian if moments else None}
+
+
+def unused_target_options(model: CheckedModel, block: Transform) -> list[str]:
+    """A warning if the target sets options otherwise, since both models are taken under the same."""
+    ours = {key: OPTIONS[key].read(value) for key, (value, _) in model.options.items() if key in OPTIONS}
+    theirs = {key: value for key, (value, _) in (block.target.options if block.target else {}).items()}
+    differing = [key for key, value in theirs.items() if key not in ours or OPTIONS[key].read(value) != ours[key]]
+    if not differing:
+        return []
+    return [
+        f"the target's own {listing(differing)} is not used: `{block.name}` takes both models under the same options"
+    ]
 
 
 def cluster_term(model: CheckedModel, name: str) -> Term:

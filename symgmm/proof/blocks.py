@@ -16,11 +16,13 @@ from symgmm.proof.circumstances import Circumstances, circumstances_of
 from symgmm.proof.claims import Argument, Claim, Refuted
 from symgmm.proof.clock import OutOfTime, Stuck, within
 from symgmm.proof.conditions import Condition
+from symgmm.proof.criteria import evaluated
 from symgmm.proof.curvature import Curvature
 from symgmm.proof.definitions import holds_parameter
 from symgmm.proof.equivalence import domain_of, statement_of
 from symgmm.proof.guarantees import Guarantee, guarantees
 from symgmm.proof.identities import Findings, show_same_model
+from symgmm.proof.levels import also_numbers, without_stand_ins
 from symgmm.proof.preservation import show_preserved
 from symgmm.proof.regularity import is_regular
 from symgmm.proof.restatements import Restatement, is_confined, meets_excluded, restrictions_follow
@@ -75,8 +77,9 @@ class Premises:
 class Decision:
     """The claims of one block, by `model` and by hypothesis, and its guarantees by `METHOD.STAT`.
 
-    It `counts_levels` if a verdict depends on how many a factor has. `by_hypothesis` has the guarantees of each
-    preserved hypothesis alone. `images` writes each new parameter in the old ones and the constants, if that is known.
+    It `counts_levels` if the levels of the data could change it. `by_hypothesis` has the guarantees of each preserved
+    hypothesis alone. `images` writes each new parameter in the old ones and the constants, if that is known, and
+    `moved` names those that do not stay. `obstacle` is what voids every guarantee of a proved model.
     """
 
     claims: Mapping[str, Claim]
@@ -84,6 +87,8 @@ class Decision:
     counts_levels: bool = False
     by_hypothesis: Mapping[str, Mapping[str, Guarantee]] = field(default_factory=dict)
     images: Mapping[str, Term] | None = None
+    moved: frozenset[str] = frozenset()
+    obstacle: str | None = None
     premises: Premises = field(default_factory=Premises)
     cause: str | None = None
     symmetry: Symmetry | None = None
@@ -117,13 +122,16 @@ class BlockProver:
         complete = images is not None and len(images) == len(change.images)
         excluded = [*findings.excluded, *findings.bijection.excluded]
         of_constants = [c for c in excluded if not (c.term.has_data or holds_parameter(c))]
+        read = [*evaluated(self.model.criterion), *change.columns.values()]
         mixing = any(cell for i, row in enumerate(findings.a or ()) for j, cell in enumerate(row) if i != j)
         return Decision(
             claims,
             guarantees(self.in_force, found, preserved, self.exact),
-            False,
+            claim.verdict == "unknown" and bool(also_numbers(self.model, read)),
             {own.name: guarantees(self.in_force, found, [own], self.exact) for own in preserved},
             {leaf.value: image for leaf, image in images.items()} if images and complete else None,
+            frozenset(without_stand_ins(leaf.value) for leaf, image in (images or {}).items() if image is not leaf),
+            found if isinstance(found, str) and claim.verdict == "proved" else None,
             Premises(of_constants, findings.counts_periods, mixing),
             findings.cause,
             self.judge.attempt(partial(symmetry_of, findings)) if claim.verdict == "proved" else None,

@@ -52,10 +52,13 @@ class SampledFlow:
         self.conditions = [*region.conditions, *(Condition(kink, NONZERO) for kink in kinks(flow.model))]
         self.sampler = sampler_for(region, flow.model)
         self.shared = [leaf for leaf in self.sampler.variables if leaf.op != "column"]
-        switches = (switch for switch in switches_in(flow.model) if not switch.has_param)
-        self._thresholds = list(dict.fromkeys(filter(None, map(threshold_of, switches))))
-        levels = sum(map(len, self.sampler.levels.values())) + len(self._thresholds)
-        self.count = 2 * (width + len(flow.free)) + 10 * levels + 20
+        self._thresholds: dict[Term, list[float]] = {}
+        for switch in switches_in(flow.model):
+            if not switch.has_param and (found := threshold_of(switch)):
+                self._thresholds.setdefault(found[0], []).append(float(found[1]))
+        levels = sum(map(len, [*self.sampler.levels.values(), *self._thresholds.values()]))
+        # One branch alone may have to tell most of the terms apart.
+        self.count = (8 if self._thresholds else 2) * (width + len(flow.free)) + 10 * levels + 20
         if self.count * len(flow.equations) * width > _MOST_CELLS:
             raise Stuck("the model is too large to sample")
         self.drawn, self.values = self._sampled()
@@ -96,12 +99,16 @@ class SampledFlow:
                 drawn[leaf] = low + reach if np.isfinite(low) else high - reach
             else:
                 drawn[leaf] = reach * random.choice([-1, 1], size if is_column else 1) * (1 if is_column else damping)
-        for leaf, at in self._thresholds:
-            near = float(at) + random.choice([-1, 0, 1], size) * random.uniform(0, 2, size)
-            drawn[leaf] = np.where(random.random(size) < 0.4, near, drawn[leaf])
         factors = [argument for _, argument in self.sampler.levels]
         rows = [self.sampler.draw(only=factors) for _ in range(size)] if factors else [{}]
         drawn |= {term: np.array([float(constant_value(row[term])) for row in rows]) for term in rows[0]}
+        for leaf, cuts in self._thresholds.items():
+            if leaf in factors:
+                # Its levels are numbered from 1, and so come to lie below, on and above the threshold.
+                drawn[leaf] += cuts[0] - 2
+            else:
+                near = random.choice(cuts, size) + random.choice([-1, 0, 0, 1], size) * random.uniform(0, 2, size)
+                drawn[leaf] = np.where(random.random(size) < 0.7, near, drawn[leaf])
         return drawn | {leaf: np.full(size, constant_value(value)) for leaf, value in self.sampler.fixed.items()}
 
     def _matrix(self, terms: Sequence[Term]) -> Floats:

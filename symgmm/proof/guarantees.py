@@ -79,11 +79,10 @@ class _Rules:
         if self.exact and stat == "j":
             return _yes("J is 0 with as many moments as parameters")
         same_first_estimate = self.exact or found.first_step is not Scaling.OTHER
-        if (options.method, stat) != ("onestep", "lr"):
-            if options.cov == "classical" and not found.classical_follows:
-                return _no("the classical covariance does not follow an A that mixes residuals")
-            if options.bandwidth_rule and not (same_first_estimate and found.scalar):
-                return _no("the bandwidth is chosen from the moments as they are written, at the first estimate")
+        if options.cov == "classical" and not found.classical_follows:
+            return _no("the classical covariance does not follow an A that mixes residuals")
+        if options.bandwidth_rule and not (same_first_estimate and found.scalar):
+            return _no("the bandwidth is chosen from the moments as they are written, at the first estimate")
         if self.exact and stat == "wald":
             return _yes("with as many moments as parameters, the estimate and its covariance follow the map")
         if not found.constant:
@@ -139,11 +138,13 @@ class _Rules:
             return _no("the objective is multiplied by a constant, which the classical covariance does not cancel")
         if refusal := self._where_scale_cancels(stat, scaling):
             return refusal
-        if stat == "lr":
-            return _yes("the objectives differ by a term free of the parameters (Theorem 4.5)")
         if options.bandwidth_rule and not found.scalar:
-            return _no("the bandwidth is chosen from the scores as they are written")
-        return self._by_information(stat)
+            return _no("the bandwidth is chosen from the scores as they are written, and even the law of LR uses it")
+        if stat != "lr":
+            return self._by_information(stat)
+        same_law = options.cov == "classical" or self._by_information("wald").holds
+        caveat = "" if same_law else "; but its p-value can move with the information, which weights its law"
+        return _yes(f"the objectives differ by a term free of the parameters (Theorem 4.5){caveat}")
 
     def _by_information(self, stat: str) -> Guarantee:
         pairs = (informations_for(criterion, self.options) for criterion in self.found.criteria)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
-from symgmm.algebra.terms import Term
+from symgmm.algebra.terms import Term, leaves
 from symgmm.display.notation import formula
 from symgmm.proof.bijection import Bijection, show_bijective
 from symgmm.proof.changes import Change
@@ -20,6 +20,7 @@ from symgmm.proof.equivalence import DOMAINS
 from symgmm.proof.forms import Form
 from symgmm.proof.jumps import refute_moved_threshold
 from symgmm.proof.lags import lagged_keys
+from symgmm.proof.levels import also_numbers
 from symgmm.proof.matching import completions
 from symgmm.proof.matrices import Matrix
 from symgmm.proof.means import Rescaling, rescalings_of, show_means_agree, show_variances_agree
@@ -69,12 +70,17 @@ def show_same_model(argument: Argument, findings: Findings) -> None:
             raise Stuck(
                 f"{formula(tied[0]).text} is tied to the order of the rows, in a way that is not known"
             ) from None
+        if change.source.weights is not change.target.weights:
+            raise Stuck("the criteria differ, but so do the weights, which might make up for it") from None
         raise
 
 
 def _find_map(argument: Argument, findings: Findings) -> None:
     change = findings.change
     opened, stars = change.opened()
+    dummies = leaves(opened.as_read(evaluated(change.target.criterion)), "dummy")
+    if any(dummy.has_param for dummy in dummies):
+        raise Stuck("the transform gives a factor other levels, which only the data can tell")
     assumed = on_data(change)
     region = Region(change.domain, assumed)
     kinds = {model.criterion and model.criterion.kind for model in (change.source, change.target)}
@@ -107,6 +113,10 @@ def _guesses(change: Change, moving: list[Term] | None, assumed: list[Condition]
     if moving is not None and staying and old.issuperset(staying):
         narrowed = replace(change, images=dict(change.images) | staying)
         yield from islice(completions(narrowed, [*change.domain, *assumed]), _MOST_GUESSES) if moving else [narrowed]
+        # A map that is missed here would most likely hold the values of the levels, which stand-ins lack.
+        read = change.levelled(evaluated(change.source.criterion))
+        if also_numbers(change.source, read):
+            raise Stuck("a factor's column is also used as a number, so the map may depend on its levels")
     yield from islice(completions(change, [*change.domain, *assumed]), _MOST_GUESSES)
 
 

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
-from symgmm.algebra.terms import Term, column, leaves, substitute, total, walk
+from symgmm.algebra.terms import Term, column, leaves, number, substitute, total, walk
 from symgmm.language.model import CheckedModel
 from symgmm.language.resolve import with_facts
 from symgmm.language.values import PROVISIONAL_LEVELS
 
 _STAND_IN = re.compile(r"\?\d+")
+_DECIMAL = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?")
 
 
 def is_nameless(level: str) -> bool:
@@ -33,26 +33,82 @@ def waiting_factors(model: CheckedModel) -> list[Term]:
     )
 
 
-def with_levels(model: CheckedModel, spare: Mapping[Term, int] | None = None) -> CheckedModel:
+def with_levels(
+    model: CheckedModel, spare: Mapping[Term, int] | None = None, first: Mapping[Term, str] | None = None
+) -> CheckedModel:
     """Each factor gets three nameless levels, or `spare` more, and those that the file names.
 
-    A level is named by a label such as b[year=67], or by a comparison such as year == 67.
+    A level is named by a label such as b[year=67], or by a comparison such as year == 67. A nameless one comes first,
+    unless `first` names another.
     """
     if not (factors := waiting_factors(model)):
         return model
     models = _models(model)
-    declared = {parameter.name for each in models for parameter in each.parameters}
-    declared |= {parameter.name for reparam in model.reparams.values() for parameter in reparam.new}
-    labels = [name for each in models for name in _mentioned(each) if name not in declared and "=" in name]
-    labelled = [name[:-1].partition("=")[2] for name in labels]
+    labelled = _labelled(model)
     comparisons = [found for each in models for term in walk(_row_terms(each)) if (found := _comparison(term))]
     levels = {}
     for factor in factors:
         compared = [_label(value) for term, value in comparisons if _factor_of(term) is factor or term is factor]
         nameless = (f"?{k}" for k in range(1, len(PROVISIONAL_LEVELS) + (spare or {}).get(factor, 0)))
-        levels[factor] = tuple(dict.fromkeys([PROVISIONAL_LEVELS[0], *labelled, *compared, *nameless]))
+        base = (first or {}).get(factor, PROVISIONAL_LEVELS[0])
+        levels[factor] = tuple(dict.fromkeys([base, *labelled, *compared, *nameless]))
     facts = model.scope.facts
     return with_facts(model, replace(facts, levels=levels | dict(facts.levels or {})))
+
+
+def _labelled(model: CheckedModel) -> list[str]:
+    """The levels in labels such as b[year=67], of a model that still waits for its levels."""
+    models = _models(model)
+    declared = {parameter.name for each in models for parameter in each.parameters}
+    declared |= {parameter.name for reparam in model.reparams.values() for parameter in reparam.new}
+    labels = [name for each in models for name in _mentioned(each) if name not in declared and "=" in name]
+    return [name[:-1].partition("=")[2] for name in labels]
+
+
+def possible_bases(model: CheckedModel) -> list[dict[Term, str]]:
+    """Each level that is compared with and could come first in its factor, and then all such at once.
+
+    A level with a label has a dummy, and among numbers only the least can come first.
+    """
+    bases, labelled = [], _labelled(model)
+    for factor, levels in compared_levels(with_levels(model)).items():
+        numbers = {level: value for level in levels if (value := _number(level)) is not None}
+        candidates = [min(numbers, key=numbers.__getitem__)] if len(numbers) == len(set(levels)) else levels
+        if factor in waiting_factors(model):
+            bases += [{factor: level} for level in dict.fromkeys(candidates) if level not in labelled]
+    together = {factor: level for base in bases for factor, level in base.items()}
+    return [*bases, together] if len(together) > 1 else bases
+
+
+def also_numbers(model: CheckedModel, terms: Sequence[Term]) -> list[Term]:
+    """The columns that are factors of the model, and that these terms also read as numbers."""
+    outside = walk(terms, lambda term: term.op != "dummy" and _as_dummy(model, term) is None)
+    return [term for term in outside if term.op == "column" and term in model.scope.factors]
+
+
+def _by_level(model: CheckedModel, terms: Sequence[Term]) -> list[Term]:
+    """With each function of a factor's column alone as its value at each level, where the data have given those."""
+    for leaf in also_numbers(model, terms):
+        values = {level: _number(level) for level in levels_of(model, leaf)}
+        if values and None not in values.values():
+
+            def is_function(term: Term, leaf: Term = leaf) -> bool:
+                return leaves([term], "column") == [leaf] and not (term.has_param or leaves([term], "dummy"))
+
+            sums = {
+                term: total(
+                    substitute([term], {leaf: number(value or 0)})[0] * Term("dummy", (leaf,), level)
+                    for level, value in values.items()
+                )
+                for term in walk(terms, lambda term: term.op != "dummy" and not is_function(term))
+                if is_function(term)
+            }
+            terms = substitute(terms, {dummy: dummy for dummy in leaves(terms, "dummy")} | sums)
+    return list(terms)
+
+
+def _number(level: str) -> Fraction | None:
+    return Fraction(level) if _DECIMAL.fullmatch(level) else None
 
 
 def levels_of(model: CheckedModel, term: Term) -> Sequence[str]:
@@ -77,7 +133,7 @@ def in_dummies(model: CheckedModel, terms: Sequence[Term]) -> list[Term]:
         return list(terms)
     dummies = {term: dummy for term in walk(terms) if (dummy := _as_dummy(model, term)) is not None}
     terms = substitute(terms, {term: dummy if term.op == "==" else 1 - dummy for term, dummy in dummies.items()})
-    first = {}
+    terms, first = _by_level(model, terms), {}
     for dummy in leaves(terms, "dummy"):
         if (known := levels.get(dummy.args[0])) and dummy.value == known[0]:
             first[dummy] = 1 - total(Term("dummy", dummy.args, level) for level in known[1:])
@@ -107,11 +163,7 @@ def _label(value: Term) -> str:
 def _is_value(level: str, value: Term) -> bool:
     if value.op == "text":
         return level == value.value
-    with suppress(ValueError, ZeroDivisionError):
-        return level == _label(value) or (
-            len(level) < 30 and "e" not in level.lower() and Fraction(level) == value.value
-        )
-    return False
+    return level == _label(value) or _number(level) == value.value
 
 
 def _factor_of(term: Term) -> Term:

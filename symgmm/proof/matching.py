@@ -66,6 +66,7 @@ def _roots(criterion: Criterion | None) -> list[Term]:
     """The terms that should match those of the other model, the simplest first."""
     responses = criterion.responses if criterion and criterion.kind == "mean" else ()
     first = [term for r in responses for term in (r.observed - r.mean, r.variance) if term is not None]
+    first += [(r.observed - r.mean) ** 2 / r.variance for r in responses if r.variance is not None]
     residuals = [condition.residual for condition in criterion.conditions] if criterion else []
     return [*first, *residuals, *evaluated(criterion)]
 

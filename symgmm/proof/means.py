@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from symgmm.algebra.terms import Term
+from symgmm.algebra.terms import Term, leaves
 from symgmm.display.notation import formula
 from symgmm.language.equations import linked_equations, variance_parameters
 from symgmm.proof.changes import Change
@@ -106,7 +106,11 @@ def show_variances_agree(argument: Argument, region: Region, change: Change, fou
         factors = {own.residual**2 / ratio for own, ratio in zip(found, ratios, strict=True) if ratio}
         # The negative binomial's size is set from the variance, and does not follow a scale.
         rigid = source.family.name == "negbin" and (squares, factors) != ({ONE}, {ONE})
-        if not rigid and len(factors) == 1 and (not fits_variance(change) or (len(squares), factors) == (1, {ONE})):
+        if (
+            not rigid
+            and len(factors) == 1
+            and (not fits_variance(change) or (factors == {ONE} and _fit_alike(change, found)))
+        ):
             show_positive(region, list(factors))
             words = "QGPML's last step divides by the stated variances, which multiplies its objective by"
             argument.say(words, [formula(written(factor := factors.pop()))])
@@ -115,6 +119,17 @@ def show_variances_agree(argument: Argument, region: Region, change: Change, fou
         before, after = old.residual**2 / old.variance, new.residual**2 / new.variance
         (_refute_equal if fits_variance(change) else _refute_proportional)(region, before, after)
     raise Stuck("the residuals and variances were not shown to change by one constant scale")
+
+
+def _fit_alike(change: Change, found: list[Rescaling]) -> bool:
+    """Step 2 adds up the responses' squares, so those that share a variance parameter must be rescaled alike."""
+    for model in (change.source, change.target):
+        assert model.criterion is not None
+        held = [leaves(filter(None, [r.variance]), "param") for r in model.criterion.responses]
+        for parameter in variance_parameters(model):
+            if len({own.residual**2 for own, used in zip(found, held, strict=True) if parameter.term in used}) > 1:
+                return False
+    return True
 
 
 def _refute_equal(region: Region, old: Term, new: Term) -> None:

@@ -19,7 +19,7 @@ from symgmm.proof.conditions import NEGATIVE, NIL, NONZERO, POSITIVE, Condition
 from symgmm.proof.forms import Form, NowhereDefined, constant, factor_of, form_of, lone_atom, power_of, summed
 from symgmm.proof.polynomials import Atom, Factor, Rational, lowest_powers
 from symgmm.proof.signs import KnownSigns
-from symgmm.proof.unfolding import is_level, unfolded
+from symgmm.proof.unfolding import TRUTHS, is_level, unfolded
 from symgmm.proof.writing import written
 
 ZERO, ONE = constant(0), constant(1)
@@ -183,7 +183,7 @@ class Algebra:
         return found
 
     def _choice(self, test: Term, taken: Term, otherwise: Term) -> Form:
-        weight = self._sign(self.form(test)) ** 2
+        weight = self.form(test) if test.op in TRUTHS else self._sign(self.form(test)) ** 2
         if weight.number is not None:
             return self.form(taken if weight else otherwise)
         branches = self.form(taken), self.form(otherwise)

@@ -13,13 +13,13 @@ from symgmm.algebra.terms import Term
 from symgmm.display.progress import progress
 from symgmm.errors import ModelError
 from symgmm.language.model import CheckedModel, Reparam, Transform
-from symgmm.language.options import Options, by_method, for_proofs
+from symgmm.language.options import Options, by_method, for_proofs, unused_target_options
 from symgmm.language.resolve import hypothesis_from
 from symgmm.proof.blocks import BlockProver, Decision, Judge
 from symgmm.proof.claims import Claim
 from symgmm.proof.equivalence import domain_of, show_equivalent, statement_of
 from symgmm.proof.guarantees import Guarantee, guarantees
-from symgmm.proof.levels import waiting_factors, with_levels
+from symgmm.proof.levels import possible_bases, waiting_factors, with_levels
 from symgmm.proof.result import Proof
 from symgmm.proof.steps import step
 from symgmm.proof.survey import unit_finding
@@ -28,8 +28,9 @@ from symgmm.proof.typed import model_of_pair
 from symgmm.proof.units import UnitChange, transform_for, unit_changes
 
 __all__ = ["Claim", "Proof", "Prover", "equivalent", "prove"]
-_LEVELS = "Each factor has the levels that the file names, none of them its first, and three more that stand for any"
-_COUNTED = "the file relies on how many levels a factor has"
+_LEVELS = "Each factor has the levels that the file names, and three more that stand for any others"
+_MOST_SPARE = 12
+_COUNTED = "the answer depends on the levels that a factor has in the data"
 
 
 def prove(model: CheckedModel, given: Mapping[str, Any], timeout: float = 10.0, auto: bool = False) -> Proof:
@@ -48,7 +49,8 @@ def prove(model: CheckedModel, given: Mapping[str, Any], timeout: float = 10.0, 
     claims = prover.equivalences()
     claims |= {f"{name}:{key}": claim for name, own in decisions.items() for key, claim in own.claims.items()}
     symmetries = prover.symmetries([own.symmetry for own in decisions.values() if own.symmetry])
-    warnings = [*model.warnings, *(symmetry.finding for symmetry in symmetries)]
+    of_targets = [told for block in model.transforms.values() for told in unused_target_options(model, block)]
+    warnings = [*model.warnings, *of_targets, *(symmetry.finding for symmetry in symmetries)]
     if not (claims or auto):
         advice = "; `--auto` poses changes of units" if model.criterion else ""
         warnings.append(f"the model has no `equivalent`, `transform` or `reparam` claim to prove{advice}")
@@ -79,7 +81,8 @@ def _name(subject: str | UnitChange) -> str:
 class Prover:
     """Decides claims about a model as it is written. `texts` are hypotheses that take the place of the file's.
 
-    Where factors have no levels yet, each claim is decided for two different numbers of them.
+    Where factors have no levels yet, each claim is decided for two different numbers of them, and with each
+    level that could be the first in that place.
     """
 
     written: CheckedModel
@@ -89,7 +92,7 @@ class Prover:
     judge: Judge
     counts_levels: bool
     model: CheckedModel
-    _wider: CheckedModel
+    _others: Sequence[CheckedModel]
 
     def __init__(
         self, model: CheckedModel, given: Mapping[str, Any], timeout: float, texts: Sequence[str] | None = None
@@ -102,14 +105,15 @@ class Prover:
         self.model, self.counts_levels = model, False
         try:
             self.model = self._with_levels({})
-            self._wider = self._with_levels({factor: k for k, factor in enumerate(self.factors, 1)})
+            wider = [self._with_levels({factor: k for k, factor in enumerate(self.factors, 1)})] if self.factors else []
+            self._others = [*wider, *(self._with_levels({}, first) for first in possible_bases(self._narrowed(model)))]
         except ModelError:
             if not self.factors:
                 raise
             self.counts_levels = True
 
-    def _with_levels(self, spare: Mapping[Term, int]) -> CheckedModel:
-        return self._narrowed(with_levels(self._narrowed(self.written), spare))
+    def _with_levels(self, spare: Mapping[Term, int], first: Mapping[Term, str] | None = None) -> CheckedModel:
+        return self._narrowed(with_levels(self._narrowed(self.written), spare, first))
 
     def _narrowed(self, model: CheckedModel) -> CheckedModel:
         if self.texts is None:
@@ -125,7 +129,7 @@ class Prover:
     def _is_exactly_identified(self) -> bool:
         """However many levels each factor has."""
         try:
-            models = [self.model, self._wider, *(self._with_levels({factor: 1}) for factor in self.factors)]
+            models = [self.model, *self._others, *(self._with_levels({factor: 1}) for factor in self.factors)]
         except ModelError:
             return False
         return all(each.criterion and len(each.criterion.conditions) == len(each.parameters) for each in models)
@@ -139,8 +143,8 @@ class Prover:
         claims = {}
         for names in self.model.equivalences:
             claim = self._counted() if self.counts_levels else decided(self.model, names)
-            if self.factors and claim.verdict != "unknown":
-                claim = self._agreed(claim, decided(self._wider, names))
+            for other in () if claim.verdict == "unknown" else self._others:
+                claim = self._agreed(claim, decided(other, names))
             claims["<=>".join(names)] = claim
         return claims
 
@@ -152,18 +156,23 @@ class Prover:
         if self.counts_levels:
             names = ["model", *(self.model.hypotheses if self.texts is None else self.texts)]
             return Decision(dict.fromkeys(names, self._counted()), guarantees(self.in_force, _COUNTED, [], False), True)
-        first = self._decided(self.model, subject, isinstance(subject, str))
-        if not self.factors or first.claims["model"].verdict == "unknown":
-            return first
-        second = self._decided(self._wider, subject, False)
+        decision = self._decided(self.model, subject, isinstance(subject, str))
+        for other in self._others:
+            if decision.claims["model"].verdict != "unknown":
+                decision = self._merged(decision, self._decided(other, subject, False))
+        return decision
+
+    def _merged(self, first: Decision, second: Decision) -> Decision:
         claims = {name: self._agreed(claim, second.claims[name]) for name, claim in first.claims.items()}
         shared = first.by_hypothesis.keys() & second.by_hypothesis.keys()
+        differs = first.moved != second.moved or any(claims[name] is not claim for name, claim in first.claims.items())
         return replace(
             first,
             claims=claims,
             guarantees=_both(first.guarantees, second.guarantees),
-            counts_levels=any(claims[name] is not claim for name, claim in first.claims.items()),
+            counts_levels=first.counts_levels or differs,
             by_hypothesis={name: _both(first.by_hypothesis[name], second.by_hypothesis[name]) for name in shared},
+            moved=first.moved | second.moved,
             symmetry=first.symmetry if second.symmetry else None,
         )
 
@@ -191,8 +200,11 @@ class Prover:
 
         found = [] if self.counts_levels else search(self.model)
         if found and self.factors:
-            lasting = set(unidentified(self._wider, search(self._wider)))
-            found = [symmetry for symmetry in found if lasting.issuperset(symmetry.names)]
+            # Enough levels that their number alone cannot be what leaves a parameter free.
+            many = self._with_levels(dict.fromkeys(self.factors, min(len(self.model.parameters), _MOST_SPARE)))
+            for other in (many, *self._others[1:]):
+                lasting = set(unidentified(other, search(other)))
+                found = [symmetry for symmetry in found if lasting.issuperset(symmetry.names)]
         known = set(unidentified(self.model, found))
         return [*found, *(symmetry for symmetry in written if not known.issuperset(symmetry.names))]
 

@@ -17,10 +17,10 @@ from symgmm.proof.guarantees import NOT_REPORTED, Guarantee
 from symgmm.proof.survey import (
     Reasons,
     UnitFinding,
-    fixed_by_definition,
     guaranteed_cell,
     legend,
     parameter_maps,
+    remarks,
     unit_table,
 )
 
@@ -101,10 +101,8 @@ class Proof(Result):
         }
         yield from (Heading("Changes of units"), unit_table(self._units, [f"guaranteed for {method}"], lines))
         yield from (*reasons.notes(), legend(self._units))
-        yield from (
-            Paragraph(f.sentence) for f in self._units if f.verdict != "proved" and not f.is_fixed_by_definition
-        )
-        yield from (*fixed_by_definition(self._units), *parameter_maps(self._units))
+        yield from (Paragraph(f.sentence) for f in self._units if f.is_news)
+        yield from (*remarks(self._units), *parameter_maps(self._units))
 
     def _of_written(self, claims: Mapping[str, Claim]) -> Iterator[Block]:
         yield Heading("Proofs")

@@ -5,24 +5,25 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from symgmm.algebra.terms import Term, column, leaves, walk
+from symgmm.algebra.terms import Term, column, leaves
 from symgmm.display.notation import formula
 from symgmm.language.model import CheckedModel
 from symgmm.language.options import cluster_term
 from symgmm.proof.changes import Change
 from symgmm.proof.claims import Argument
+from symgmm.proof.clock import tick
 from symgmm.proof.conditions import POSITIVE, stated
 from symgmm.proof.implication import proves
-from symgmm.proof.lags import lags_in, relabels, time_direction
+from symgmm.proof.lags import relabels, time_direction
 from symgmm.proof.matrices import proportion
 from symgmm.proof.normal import Algebra
 
 
-class _Reads(NamedTuple):
-    """The columns and lags that every row needs, and those that only a branch does."""
+class _Read(NamedTuple):
+    """A column or a lag, and each test with the branch of it in which that stands."""
 
-    always: set[Term]
-    sometimes: set[Term]
+    leaf: Term
+    branches: frozenset[tuple[Term, int]]
 
 
 def obstacle_in_rows(argument: Argument, change: Change, algebra: Algebra, clusters: Sequence[str]) -> str | None:
@@ -32,10 +33,13 @@ def obstacle_in_rows(argument: Argument, change: Change, algebra: Algebra, clust
     def carried(term: Term | None) -> Term | None:
         return term and change.pulled([term])[0]
 
-    if time_direction(algebra, old.time, carried(new.time)) != 1:
+    def own(term: Term | None) -> Term | None:
+        return term and change.levelled([term])[0]
+
+    if time_direction(algebra, own(old.time), carried(new.time)) != 1:
         return "the transform changes the order or the spacing of the rows"
     keys = [(old.unit, new.unit), *((cluster_term(old, name), cluster_term(new, name)) for name in clusters)]
-    if not all(relabels(algebra, before and change.levelled([before])[0], carried(after)) for before, after in keys):
+    if not all(relabels(algebra, own(before), carried(after)) for before, after in keys):
         return "the transform may change the clusters or the panel's units"
     if not _same_condition(change):
         return "the transform may change which rows `sample` keeps"
@@ -43,14 +47,13 @@ def obstacle_in_rows(argument: Argument, change: Change, algebra: Algebra, clust
         return "the transform changes the sampling weights"
     before, after = _reads(_row_terms(old)), _reads(change.as_read(_row_terms(new)))
     # A lag of a new column needs that row, even where a lead inside it comes back.
-    own = _reads(_row_terms(new))
-    lags = [(lags_in(reads.always), lags_in(reads.sometimes)) for reads in (before, after, own)]
-    if lags[0][0] != lags[1][0] | lags[2][0] or lags[0][1] - lags[0][0] != (lags[1][1] | lags[2][1]) - lags[0][0]:
+    outer = {read for read in _reads(_row_terms(new)) if not read.branches}
+    if _rows_needed(before) != _rows_needed(after | outer):
         return "the two models use different lags or leads, and so lose different rows, even where a lag cancels"
     present = leaves([term for pair in keys for term in pair if term] + [*filter(None, [old.time])], "column")
-    unshared = (before.always ^ after.always) | (before.sometimes ^ after.sometimes)
-    names = sorted(formula(leaf).text for leaf in unshared if column(leaf.value[0]) not in present)
-    argument.assume("What only one of the models reads has no missing values", ", ".join(names))
+    unshared = _columns_needed(before) ^ _columns_needed(after)
+    names = sorted({formula(leaf).text for leaf, _ in unshared if column(leaf.value[0]) not in present})
+    argument.assume("What only one of the models reads in a row has no missing values", ", ".join(names))
     return None
 
 
@@ -58,19 +61,33 @@ def _row_terms(model: CheckedModel) -> list[Term]:
     return [*(model.criterion.terms if model.criterion else []), *filter(None, [model.sample, model.weights])]
 
 
-def _reads(terms: Sequence[Term]) -> _Reads:
-    sure = list(terms)
-    for root in sure:
-        sure += [t.args[0] for t in walk([root], _is_eager) if t.op == "if" and t.args[0] not in sure]
-    always = {term for term in walk(sure, _is_eager) if term.op == "column"}
-    return _Reads(always, set(leaves(terms, "column")) - always)
+def _reads(terms: Sequence[Term]) -> set[_Read]:
+    """A branch of `if`, and an operand of `and` or `or`, is read only where the data call for it."""
+    found, pending = set(), [(term, frozenset[tuple[Term, int]]()) for term in terms]
+    seen = set(pending)
+    while pending:
+        tick()
+        term, branches = pending.pop()
+        inner = [(arg, branches) for arg in term.args]
+        if term.op == "column":
+            found.add(_Read(term, branches))
+        elif term.op in ("if", "and", "or"):
+            test = term.args[0] if term.op == "if" else term
+            if not leaves([test], "param"):
+                inner = [(arg, branches if arg is test else branches | {(test, k)}) for k, arg in enumerate(term.args)]
+        pending += [pair for pair in inner if pair[0].has_data and pair not in seen]
+        seen.update(inner)
+    return {read for read in found if not read.branches or _Read(read.leaf, frozenset()) not in found}
 
 
-def _is_eager(term: Term) -> bool:
-    """Whether a row needs all its operands."""
-    if term.op == "if":
-        return bool(leaves(term.args[:1], "param"))
-    return term.op not in ("and", "or") or bool(leaves([term], "param"))
+def _rows_needed(reads: set[_Read]) -> set[tuple[int, frozenset[tuple[Term, int]]]]:
+    always = {0} | {read.leaf.value[1] for read in reads if not read.branches}
+    lags = ((read.leaf.value[1], read.branches) for read in reads)
+    return {(lag, frozenset() if lag in always else branches) for lag, branches in lags if lag}
+
+
+def _columns_needed(reads: set[_Read]) -> set[tuple[Term, tuple[int, ...]]]:
+    return {(read.leaf, tuple(sorted(k for _, k in read.branches))) for read in reads}
 
 
 def _same_condition(change: Change) -> bool:

@@ -33,17 +33,15 @@ class UnitFinding:
     verdict: Verdict
     images: Mapping[str, Term]
     hypotheses: Mapping[str, Verdict]
+    moved: frozenset[str]
+    obstacle: str | None
     cause: str | None
     stop: str
 
     @property
     def parameters(self) -> dict[str, bool]:
         """Whether each keeps its meaning. Empty unless the model is the same."""
-        kept: dict[str, bool] = {}
-        for name, image in self.images.items():
-            shown = without_stand_ins(name)
-            kept[shown] = kept.get(shown, True) and image.value == name
-        return kept
+        return {name: name not in self.moved for name in map(without_stand_ins, self.images)}
 
     @property
     def kept(self) -> list[str]:
@@ -51,14 +49,20 @@ class UnitFinding:
 
     @property
     def is_fixed_by_definition(self) -> bool:
-        """A law fixes the range of its response, and a logarithm its origin. Neither is news to the author."""
-        return self.cause == "support" or (self.cause == "domain" and not self.change.scaled)
+        """A law fixes its response's range, a logarithm an origin, and a dummy its codes. None of that is news."""
+        return self.cause in ("support", "binary") or (self.cause == "domain" and not self.change.scaled)
+
+    @property
+    def is_news(self) -> bool:
+        return bool(self.obstacle) or not (self.verdict == "proved" or self.is_fixed_by_definition)
 
     @property
     def sentence(self) -> str:
         column, through = f"`{self.change.column}`", listing(self.change.through)
         if self.verdict == "unknown":
             return f"Whether `{self.change.name}` gives the same model was not decided. {self.stop}"
+        if self.obstacle:
+            return f"`{self.change.name}` keeps each row's criterion, yet the fit can differ: {self.obstacle}."
         entering = f", which enters through {through}" if through else ""
         if self.change.scaled:
             return f"The model depends on the units of {column}{entering}: in other units it is another model."
@@ -70,7 +74,9 @@ def unit_finding(change: UnitChange, decision: Decision) -> UnitFinding:
     hypotheses = {name: own.verdict for name, own in decision.claims.items() if name != "model"}
     images = decision.images if claim.verdict == "proved" and decision.images else {}
     stop = claim.steps[-1].text if claim.verdict == "unknown" else ""
-    return UnitFinding(change, claim.verdict, images, hypotheses, decision.cause, stop)
+    return UnitFinding(
+        change, claim.verdict, images, hypotheses, decision.moved, decision.obstacle, decision.cause, stop
+    )
 
 
 def summary(chosen: Collection[str], every: Collection[str]) -> str:
@@ -121,7 +127,8 @@ def unit_table(
             cells.append(summary(finding.kept, finding.parameters))
             doubt = " (?)" if "unknown" in hypotheses.values() else ""
             cells.append(summary([name for name, own in hypotheses.items() if own == "proved"], hypotheses) + doubt)
-        lead = [change.column if change.scaled else "", change.kind, _SAME[finding.verdict], *cells, "", ""]
+        same = "row by row" if finding.obstacle else _SAME[finding.verdict]
+        lead = [change.column if change.scaled else "", change.kind, same, *cells, "", ""]
         for k, line in enumerate(lines[change.name]):
             rows.append([*([""] * len(head) if k else lead[: len(head)]), *line])
     return Grid([*head, *titles], rows)
@@ -132,12 +139,18 @@ def legend(findings: Sequence[UnitFinding]) -> Paragraph:
     return Paragraph(_LEGEND + (" (?) marks a change under which some hypothesis was not decided." if doubt else ""))
 
 
-def fixed_by_definition(findings: Sequence[UnitFinding]) -> Iterator[Block]:
+def remarks(findings: Sequence[UnitFinding]) -> Iterator[Block]:
     def columns(cause: str) -> list[str]:
         return list(dict.fromkeys(f.change.column for f in findings if f.is_fixed_by_definition and f.cause == cause))
 
     if names := columns("support"):
         yield Paragraph(f"A law or family fixes the range of {listing(names, 20)}, which the change can leave.")
+    if names := columns("binary"):
+        yield Paragraph(f"In these data, 0 and 1 are the only values of {listing(names, 20)}, and are not units.")
+    if sum(f.change.scaled and f.verdict == "refuted" and f.is_news for f in findings) > 1:
+        yield Paragraph(
+            "Each column is rescaled alone. For columns that share a unit, write a `transform` of them all."
+        )
     if names := columns("domain"):
         yield Paragraph(f"A shift can take {listing(names, 20)} to where the model is undefined, as under a logarithm.")
 

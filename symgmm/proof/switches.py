@@ -8,7 +8,7 @@ from fractions import Fraction
 from symgmm.algebra.terms import Term, walk
 from symgmm.proof.normal import Algebra
 from symgmm.proof.solving import linear_parts
-from symgmm.proof.unfolding import is_level, unfolded
+from symgmm.proof.unfolding import TRUTHS, is_level, unfolded
 
 
 def switches_in(terms: Sequence[Term]) -> list[Term]:
@@ -20,8 +20,7 @@ def switches_in(terms: Sequence[Term]) -> list[Term]:
         elif not is_level(part):
             core = walk([unfolded(part)], lambda term, own=part.args: term not in own)  # type: ignore[misc]
             found += [inner.args[0] for inner in core if inner.op in ("abs", "sign")]
-    truths = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
-    return [term for term in dict.fromkeys(found) if term.has_data and term.op not in truths]
+    return [term for term in dict.fromkeys(found) if term.has_data and term.op not in TRUTHS]
 
 
 def threshold_of(switch: Term) -> tuple[Term, Fraction] | None:

@@ -14,6 +14,8 @@ from functools import partial
 from symgmm.algebra.terms import ONE, PI, ZERO, Term, call
 
 exp, log, sign, absolute = (partial(call, name) for name in ("exp", "log", "sign", "abs"))
+# The operations that are worth 0 or 1.
+TRUTHS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
 
 
 def is_level(term: Term) -> bool:

@@ -49,7 +49,7 @@ def unit_changes(model: CheckedModel) -> list[UnitChange]:
     for name in sorted(names, key=lambda name: spans[column(name)].start if column(name) in spans else 0):
         holding = (term for term in largest if any(leaf.value[0] == name for leaf in leaves([term], "column")))
         texts = dict.fromkeys(
-            formula(term).text for term in holding if term in spans and term.op not in ("neg", "dummy")
+            formula(term).text.replace("`", "") for term in holding if term in spans and term.op not in ("neg", "dummy")
         )
         through = tuple(text for text in texts if len(text) <= _LONGEST_EXPRESSION)[:_MOST_EXPRESSIONS]
         found += [UnitChange(name, scaled, through) for scaled in (True, False)]

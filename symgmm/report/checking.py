@@ -58,9 +58,7 @@ def check(model: CheckedModel, data: Any, given: Mapping[str, Any]) -> Check:
     names: list[str] = []
     if model.criterion is not None:
         check_estimable(model)
-        prover = Prover(model, given, _SECONDS)
-        symmetries = prover.symmetries()
-        names, warnings = unidentified(prover.model, symmetries), [*warnings, *(own.finding for own in symmetries)]
+        written = model
         if data is not None or model.data is not None:
             model, dataset = DataSource.of(model, options, data).sample(model)
             nobs = dataset.nobs
@@ -71,6 +69,13 @@ def check(model: CheckedModel, data: Any, given: Mapping[str, Any]) -> Check:
                     evaluator = MomentEvaluator(model.parameters, model.criterion.moments, dataset)
                     is_exactly_identified(model, evaluator)
                     warnings, moments = warnings + evaluator.warnings, evaluator.count
+        # The data's own levels can show more than stand-ins do, as where a trend stands beside its dummies.
+        for candidate in (written, *([model] if written.provisional and nobs else [])):
+            prover = Prover(candidate, given, _SECONDS)
+            if symmetries := prover.symmetries():
+                names = unidentified(prover.model, symmetries)
+                warnings += [symmetry.finding for symmetry in symmetries]
+                break
     parameters = None if model.provisional and nobs is None else len(model.parameters)
     counts = {"nobs": nobs, "parameters": parameters, "moments": moments, "hypotheses": len(model.hypotheses)}
     return Check(counts, options.to_dict(), (*model.warnings, *model.doubts, *warnings), tuple(names))

@@ -49,7 +49,7 @@ def with_open_map(rng, design):
 
 def with_written_map(rng, design):
     """Right for the plainest models, and a near miss for others."""
-    scaled = [f"{name} -> k * {name}" for name in design.parameters if name in "abdefhs"]
+    scaled = [f"{name} -> k * {name}" for name in design.parameters if name in "abdefhjs"]
     options = [
         ["w -> k * w", "e -> e / k"],
         ["w -> k * w", "e -> e * k"],
@@ -90,7 +90,8 @@ def of_rows(rng, design):
         options += [[f"{y} -> {y} + c * firm"], [f"{y} -> {y} + c * firm^2", *_open(design)]]
     if design.has_factor:
         options += [
-            ["g -> k * g + c"],
+            ["g -> k * g + c"] if "g=3" not in design.text() else [f"{y} -> {y} + c * g", *_open(design)],
+            [f"{y} -> {y} + c * (g == 1)", *_open(design)],
             [f"{y} -> {y} + c * (g == 2)", *_open(design)],
             ["w -> w + c * (g != 2)", *_open(design)],
         ]

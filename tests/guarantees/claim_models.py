@@ -96,9 +96,13 @@ def draw_design(rng):
     term, column = rng.choice(TERMS + LAGGED_TERMS * bool(order))
     has_constant, has_factor = kind != "differenced" and rng.random() < 0.9, rng.random() < 0.2
     terms, exogenous = [*["a"] * has_constant, term, "e * w"], [*["1"] * (has_constant or rng.random() < 0.5), "w"]
+    design = Design(kind, order, column, "", [], [], [], statements, response, has_factor)
     if has_factor:
         terms, exogenous = [*terms, "factor(g)'f"], [*exogenous, "factor(g)"]
-    design = Design(kind, order, column, "", [], [], [], statements, response, has_factor)
+        if rng.random() < 0.4:
+            # Level 1 is the factor's base.
+            group = rng.choice(["(g == 1)", "(g != 2)", "(g >= 3)", "g"])
+            terms, exogenous = [*terms, f"j * w * {group}"], [*exogenous, f"w * {group}"]
     if order and has_constant and rng.random() < 0.3:
         terms, exogenous = [*terms, f"h * {design.time}"], [*exogenous, design.time]
     if order and response == "y" and kind != "differenced" and rng.random() < 0.3:
@@ -108,8 +112,8 @@ def draw_design(rng):
     design.instruments = [*exogenous, *excluded, *["z2", "z3"][: rng.choice([0, 1, 2, 2])]]
     design.index = " + ".join(terms)
     words = design.index.replace("'", " ").split()
-    design.parameters = [name for name in "abdefhr" if name in words] + [part.split()[0] for part in _split(more)]
-    design.declared = [name.replace("f", "f[factor(g)]") for name in "abdefhr" if name in words] + _split(more)
+    design.parameters = [name for name in "abdefhjr" if name in words] + [part.split()[0] for part in _split(more)]
+    design.declared = [name.replace("f", "f[factor(g)]") for name in "abdefhjr" if name in words] + _split(more)
     design.head += ["weights wt"] * (rng.random() < 0.2) + [rng.choice(["sample w > -1.5", "sample q < 1.9"])] * (
         rng.random() < 0.15
     )
@@ -123,7 +127,13 @@ def _split(declarations):
 
 def _hypotheses(design):
     texts = ["b = 0", "e = 0", "b = 0.5", "e = 0.3", "b = 0, e = 0", "b = 2 * e", "exp(b) = 1", "e / (1 + b^2) = 0"]
-    optional = {"a": ["a = 0.5"], "r": ["r = 0", "r = 0.2"], "v": ["v = 0", "v = e", "b = 0, v = 0"], "d": ["d = 0"]}
+    optional = {
+        "a": ["a = 0.5"],
+        "r": ["r = 0", "r = 0.2"],
+        "v": ["v = 0", "v = e", "b = 0, v = 0"],
+        "d": ["d = 0"],
+        "f": ["f[g=3] = 0"],
+    }
     return texts + [text for name, own in optional.items() if name in design.parameters for text in own]
 
 

@@ -55,6 +55,12 @@ def block(*entries):
         ),
         (DEFLATED + block("dur -> dur / lag(p)", "q -> q / lag(p)"), "", {}, "twostep.j"),
         (DEFLATED + block("w -> lead(lag(w)) + 0 * lead(w)"), "", {}, "twostep.j"),
+        (
+            "panel firm, year\nparam a, r\nmean y = a + if(yes, r * lag(y), 0)\nhypothesis h: r = 0\n" + TO,
+            "panel firm, year\nparam a, r\nmean y = a + if(yes, r * lag(y), 0 * lag(y))",
+            {},
+            "pml.wald",
+        ),
         (TWO_MEANS + TO, TWO_MEANS + "variance 1", {"method": "qgpml"}, "qgpml.lr"),
     ],
 )
@@ -90,6 +96,7 @@ def test_a_removable_singularity_costs_no_guarantee(load, hypothesis):
         DUMMIES + block("y -> y + c * (g == 3)", "b[g=3] -> b[g=3] + c"),
         DUMMIES + block("y -> y + c * (2 != g)", "b -> ?"),
         DUMMIES + block("y -> y + c * (g == 1)", "b -> ?"),
+        DUMMIES + block("y -> y + c * log(g)", "b -> ?"),
         DEFLATED + block("dur -> dur / p", "q -> q / p"),
     ],
 )
@@ -178,6 +185,35 @@ def test_a_dropped_instrument_voids_a_rotation_under_the_identity_weight(load):
     text = "param a, b\nmoment (y - a - b * x) * [1, z1, z2, z3]\noptions initial = identity\n"
     audit = load(text + block("z2 -> z3", "z3 -> z2")).audit(data=DATA.assign(z3=5 * DATA.z2), timeout=60)
     assert (audit.guaranteed["twostep.j"], audit.invariant["twostep.j"]) == (False, False)
+
+
+def test_a_level_that_is_compared_with_may_be_the_base(load):
+    model = load("let X = [1, factor(g), (g == 1) * w]\nparam b[X]\nmean y = X'b\nhypothesis h: b[g=2] = 0")
+    proof, audit = model.prove(auto=True, timeout=60), model.audit(data=DATA, timeout=60)
+    assert [each.claims["shift(w):h"].verdict for each in (proof, audit)] == ["unknown", "refuted"]
+    assert "b[g=2]" not in proof.to_dict()["kept"]["shift(w)"]
+    assert load("param a, b[factor(g)]\nmean y = a * (g == 1) + factor(g)'b").check(DATA).unidentified == ()
+
+
+def test_the_levels_of_the_data_show_a_trend_beside_its_dummies(load):
+    check = load("let X = [1, x, factor(year), year]\nparam b[X]\nmean y = X'b").check(DATA)
+    assert check.unidentified == ("b[const]", *(f"b[year={year}]" for year in range(2, 8)), "b[year]")
+
+
+def test_other_weights_and_options_are_told(load):
+    weighted = "weights q\nparam a\nminimize (y - a)^2\n"
+    proof = load(weighted + TO, "param a\nminimize q * (y - a)^2\noptions cov = classical").prove()
+    assert proof.verdict == "unknown" and "the target's own `cov` is not used" in proof.warnings[0]
+    text = " ".join(str(load(weighted).audit(data=DATA)).split())
+    assert "shift row by row" in text and "can differ: the transform changes the sampling weights" in text
+
+
+def test_a_likelihood_ratio_whose_law_moves_is_told(load):
+    text = "param a, b\nmean dur = exp(-a - b * w)\nfamily gamma\nhypothesis h: b = -0.2\n" + TO
+    model = load(text, "param a, b\nmean (dur > 0) = dur * exp(a + b * w)\nfamily poisson")
+    audit = model.audit(data=DATA, timeout=60)
+    assert audit.guaranteed["pml.lr"] and audit.invariant["pml.lr"] and "its p-value runs from" in audit.warnings[0]
+    assert "its p-value can move" in " ".join(str(model.prove()).split())
 
 
 def test_new_data_that_are_undefined_are_an_error_of_the_data(load):

@@ -55,6 +55,17 @@ def test_a_factor_has_its_real_levels_and_a_time_keeps_its_periods():
     assert "?" not in str(audit)
 
 
+def test_a_shift_that_takes_every_row_past_a_threshold_goes_the_other_way():
+    audit = symgmm.parse("param a\nloglik count > 0 ~ bernoulli(normcdf(a))").audit(data=DATA, timeout=60)
+    assert audit.estimates["shift(count)"]["ml"][1]["label"].startswith("c = -") and audit.warnings == ()
+
+
+def test_a_dummy_is_not_said_to_have_units():
+    text = "param a, b\nloglik yes * (a + b * x) - log(1 + exp(a + b * x))"
+    shown = " ".join(str(symgmm.parse(text).audit(data=DATA, timeout=60)).split())
+    assert "0 and 1 are the only values of `yes`" in shown and "depends on the" not in shown
+
+
 def test_an_unidentified_model_fails_with_its_curve():
     with pytest.raises(symgmm.EstimationError, match="note: `a` and `b` are not identified: any data"):
         symgmm.parse("param a, b\nmean y = (a + b) * x").audit(data=DATA)

@@ -87,7 +87,7 @@ RESPONSE = scaled("y -> k * y", "a -> k * a", "s -> k * s")
         (NORMAL + LOG, {}, "ml.lr ml.score ml.lm ml.calpha ml.wald", ""),
         (NORMAL + LOG, {"information": "hessian"}, "ml.lr", "ml.score ml.calpha"),
         (NORMAL + RESPONSE, {"information": "hessian"}, "ml.lr ml.score ml.wald", ""),
-        (NORMAL + LOG, ANDREWS, "ml.lr", "ml.score"),
+        (NORMAL + LOG, ANDREWS, "", "ml.lr ml.score"),
         (PLAIN + LOG, {"cov": "classical"}, "ml.score", ""),
         (PLAIN + LOG, {"cov": "robust"}, "ml.lr", "ml.score"),
         (LOSS + LOG, {}, "m.lr", "m.score"),

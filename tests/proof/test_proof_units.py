@@ -40,6 +40,9 @@ def verdicts(text):
         (LINE + "minimize sqrt(1 + (y - a - b * x)^2)", "scale(y)"),
         ("param a, b\nmean y = a\nmean x = b", ""),
         ("param a, b, c\nmean y = a + c * w\nmean x = b + c * w", "scale(y) scale(x)"),
+        ("param a, b, c\nmean y = a + b * if(x > 0, log(x), 0) + c * (x > 0)", "shift(x)"),
+        ("param a, b, s in (0, inf), g\nmean y = exp(a + b * x)\nvariance s * exp(a + b * x)^g", "shift(y)"),
+        ("param a, b, s in (0, inf), t in (0, inf)\nmean y = a\nmean z = b\nvariance [s * w, t * w]", "shift(w)"),
         ("param b, c\nmean y = b * x + c * sin(x)", "shift(y) scale(x) shift(x)"),
     ],
 )
@@ -101,6 +104,14 @@ def test_the_time_limit_leaves_claims_unknown(capsys):
             "param a, b, c, d\nloglik y ~ bernoulli(exp(a + b * x) / (exp(a + b * x) + exp(c + d * x)))",
             "a b c d",
             "`c`",
+        ),
+        ("let X = [1, f == 1, f != 1]\nparam b[X]\nmean y = X'b", "b[const] b[f==1] b[f!=1]", "drop `b[f!=1]`"),
+        ("param a, c\nloglik log(if(g == 1, normcdf(c - a), 1 - normcdf(c - a)))", "a c", "drop `c`"),
+        (
+            "param f[levels(g)], a, b, c, d, e\nlet m = levels(g)'f\nmean y = m\n"
+            "mean z = a + m * (b + m * (c + m * (d + m * e)))",
+            "",
+            "",
         ),
         ("param a, b\nmean y = a + b * x", "", ""),
         ("param a, b\nmean y = a * x + b * (x + 1e-11 * w)", "", ""),
