@@ -25,6 +25,9 @@ from symgmm.estimate.weights import efficient_weight
 from symgmm.estimate.whitening import nonzero, whitener
 from symgmm.language.options import Options
 
+# Moments and slopes this small have squares near the end of float64, where any point would pass for a minimum.
+_UNDERFLOW = 1e-130
+
 
 @dataclass(eq=False)
 class Quadratic(Criterion):
@@ -43,7 +46,8 @@ class Quadratic(Criterion):
         moments, jacobian, _ = means = evaluator.means(theta)
         root, residual = self.white @ jacobian, self.white @ moments
         gradient, value = residual @ root, residual @ residual / 2
-        if not np.isfinite(value + gradient.sum() + np.vdot(root, root)):
+        underflows = 0 < np.abs(root).max() < _UNDERFLOW and np.abs(residual).max() < _UNDERFLOW
+        if underflows or not np.isfinite(value + gradient.sum() + np.vdot(root, root)):
             return None
         ruler = root if self.efficient else jacobian / _spread(evaluator, theta, means)[:, None]
         bend = evaluator.curvature(theta, residual @ self.white) if exact and not self.is_quadratic else None

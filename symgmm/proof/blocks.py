@@ -127,14 +127,14 @@ class BlockProver:
         return Decision(
             claims,
             guarantees(self.in_force, found, preserved, self.exact),
-            claim.verdict == "unknown" and bool(also_numbers(self.model, read)),
-            {own.name: guarantees(self.in_force, found, [own], self.exact) for own in preserved},
-            {leaf.value: image for leaf, image in images.items()} if images and complete else None,
-            frozenset(without_stand_ins(leaf.value) for leaf, image in (images or {}).items() if image is not leaf),
-            found if isinstance(found, str) and claim.verdict == "proved" else None,
-            Premises(of_constants, findings.counts_periods, mixing),
-            findings.cause,
-            self.judge.attempt(partial(symmetry_of, findings)) if claim.verdict == "proved" else None,
+            counts_levels=claim.verdict == "unknown" and bool(also_numbers(self.model, read)),
+            by_hypothesis={own.name: guarantees(self.in_force, found, [own], self.exact) for own in preserved},
+            images={leaf.value: image for leaf, image in images.items()} if images and complete else None,
+            moved=frozenset(without_stand_ins(p.value) for p, image in (images or {}).items() if image is not p),
+            obstacle=found if isinstance(found, str) and claim.verdict == "proved" else None,
+            premises=Premises(of_constants, findings.counts_periods, mixing),
+            cause=findings.cause,
+            symmetry=self.judge.attempt(partial(symmetry_of, findings)) if claim.verdict == "proved" else None,
         )
 
     def _consequences(

@@ -201,7 +201,10 @@ class Prover:
         found = [] if self.counts_levels else search(self.model)
         if found and self.factors:
             # Enough levels that their number alone cannot be what leaves a parameter free.
-            many = self._with_levels(dict.fromkeys(self.factors, min(len(self.model.parameters), _MOST_SPARE)))
+            try:
+                many = self._with_levels(dict.fromkeys(self.factors, min(len(self.model.parameters), _MOST_SPARE)))
+            except ModelError:
+                many = self._others[0]
             for other in (many, *self._others[1:]):
                 lasting = set(unidentified(other, search(other)))
                 found = [symmetry for symmetry in found if lasting.issuperset(symmetry.names)]

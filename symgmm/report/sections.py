@@ -15,6 +15,7 @@ from symgmm.display.result import Result
 from symgmm.errors import SymgmmError
 from symgmm.invariance.choices import trial_values
 from symgmm.language.model import CheckedModel
+from symgmm.proof.units import unit_changes
 from symgmm.report.showing import show
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _MOST_POINTS = 1000
+_MOST_COLUMNS = 40
 
 
 @dataclass(frozen=True)
@@ -74,8 +76,7 @@ class Author:
             found["Proofs"] = list(self._proofs())
         if fit is not None and not isinstance(fit, Part):
             found["Audits"] = list(self._audits(fit))
-            units = partial(self.model.audit, auto=True, data=self.data, start=self.start, **self.given)
-            found["Units"] = [self._part("The audit of units", units)]
+            found["Units"] = [self._units()]
         return [Section(title, parts) for title, parts in found.items() if parts]
 
     def _fresh(self, warnings: Sequence[str]) -> list[str]:
@@ -135,6 +136,13 @@ class Author:
             assert isinstance(heading, Heading)
             is_claim = heading.text.rpartition(":")[0] in claims
             yield Part(own, folded=heading.text) if is_claim else Part([heading, *own])
+
+    def _units(self) -> Part:
+        count = len({change.column for change in unit_changes(self.checked)})
+        if count > _MOST_COLUMNS:
+            return Part([Paragraph(f"{count} columns take long to audit; `symgmm audit --auto` does it on request.")])
+        run = partial(self.model.audit, auto=True, data=self.data, start=self.start, **self.given)
+        return self._part("The audit of units", run)
 
     def _audits(self, fit: Fit) -> Iterator[Part]:
         """Beside a method that depends on its first step stands the CUE, which does not."""

@@ -185,3 +185,16 @@ def test_a_restricted_cue_does_not_slide_to_where_a_few_rows_dwarf_the_rest():
         assert far == any("only a remote minimum" in warning for warning in tests.warnings)
         told += far
     assert told < 6
+
+
+def test_moments_that_shrink_until_they_underflow_are_no_minimum():
+    model = symgmm.parse(
+        "param a, b, e, h\nmoment (y - exp(a + b * x + e * w + h * t)) * exp(-e) * [1, w, t, z1, z2, z3]"
+    )
+    for seed in range(10, 16):
+        rng = np.random.default_rng(seed)
+        z1, z2, z3, w, v = rng.normal(size=(5, 200))
+        x, t = 0.5 * (z1 + z2 - z3 + v), np.arange(200) % 7 + 1
+        y = rng.gamma(4, np.exp(0.5 + 0.4 * x + 0.3 * w) / 4)
+        fit = model.fit({"y": y, "x": x, "w": w, "t": t, "z1": z1, "z2": z2, "z3": z3}, method="onestep")
+        assert_allclose(fit.params, [0.5, 0.4, 0.3, 0], atol=0.3)

@@ -15,6 +15,7 @@ from symgmm.compiler.moments import MomentEvaluator
 from symgmm.invariance.audit import Auditor, Request
 from symgmm.invariance.refits import estimated, point_of
 from symgmm.invariance.versions import asking, reparameterised
+from symgmm.language.options import settle
 from symgmm.proof.prover import Prover
 from symgmm.proof.units import transform_for, unit_changes
 
@@ -114,7 +115,9 @@ class _Draw:
         for values in (self.values, {"k": 0.01, "c": -20.0}):
             try:
                 (version,) = self._versions(auditor, values)
-                new = estimated(version, auditor.methods[0], {}, [point_of(old)])
+                # A target with a `variance` has another estimator.
+                options = auditor.methods[0] if moments else settle(version.model, {"cov": "robust"})[0]
+                new = estimated(version, options, {}, [point_of(old)])
             except symgmm.SymgmmError:
                 return
             image = version.from_original(point_of(old)) or {}

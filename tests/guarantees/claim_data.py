@@ -9,6 +9,8 @@ def claim_data(seed, levels, gaps):
     n = units * periods
     z1, z2, z3, w, v, e, other = rng.normal(size=(7, n))
     x = 0.7 * z1 + 0.5 * z2 - 0.4 * z3 + 0.5 * v
+    # x > 0 and -x > 0 differ by more than a constant only where x is 0.
+    x[::23] = 0
     p = np.exp(0.5 * x + 0.2 * rng.normal(size=n) + 0.5)
     g = rng.integers(1, levels + 1, n)
     index = 0.4 + 0.35 * x + 0.25 * w + 0.05 * g

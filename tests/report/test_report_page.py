@@ -60,6 +60,12 @@ def test_what_does_not_apply_is_left_out():
     assert "Residuals of y" in report.to_html()
 
 
+def test_the_units_of_very_many_columns_are_audited_only_on_request(monkeypatch):
+    monkeypatch.setattr("symgmm.report.sections._MOST_COLUMNS", 0)
+    report = symgmm.parse(MEAN).report(data={"y": [1.0, 2, 4]})
+    assert "does it on request" in report.to_html() and report.to_dict()["sections"]["units"] == []
+
+
 def test_a_model_with_no_criterion_gets_its_proofs():
     text = "param a, b in (0, inf)\nhypothesis one: a * b = 1\nhypothesis two: a = 1 / b\nequivalent one, two"
     report = symgmm.parse(text).report()
