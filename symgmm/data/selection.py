@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from symgmm.algebra.terms import PI, Term, leaves
+from symgmm.algebra.terms import PI, Term, column, leaves
 from symgmm.arrays import Floats, Integers, Mask
 from symgmm.data.dropped import OUTSIDE_SAMPLE, ZERO_WEIGHT, count_dropped, loss_warnings
 from symgmm.data.frame import Frame
@@ -19,8 +19,8 @@ from symgmm.data.ordering import Spacing, gaps_in, spacing_of
 from symgmm.data.sample import Sample, clusterings
 from symgmm.data.screening import Fault, FaultyRows, Screen, inputs
 from symgmm.data.table import Categories, Table
+from symgmm.errors import ModelError
 from symgmm.language.model import CheckedModel
-from symgmm.language.options import cluster_term
 from symgmm.language.resolve import with_facts
 from symgmm.language.scope import DataFacts
 
@@ -107,6 +107,16 @@ def row_terms(model: CheckedModel) -> list[Term]:
 def _hidden(model: CheckedModel, table: Table) -> list[str]:
     names = set(table.names)
     return [parameter.name for parameter in model.parameters if parameter.name in names]
+
+
+def cluster_term(model: CheckedModel, name: str) -> Term:
+    """A cluster is a column, or a `let` of columns."""
+    defined = model.scope.names.get(name, (0, None))[1]
+    if not (isinstance(defined, Term) and defined.has_data and not defined.has_param):
+        return column(name)
+    if leaves([defined], "dummy"):
+        raise ModelError(f"the cluster `{name}` cannot depend on `factor` or `levels`; use the column itself")
+    return defined
 
 
 def keep_rows(screen: Screen, keys: Sequence[Term], kept: Any = True) -> tuple[Any, Counter[str]]:

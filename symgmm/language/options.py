@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symgmm.algebra.kernels import KERNELS
-from symgmm.algebra.terms import Term, column, leaves
 from symgmm.errors import ModelError, Span, listing, suggestion
 from symgmm.language.model import CheckedModel, Criterion, Transform
 
@@ -253,16 +252,6 @@ def unused_target_options(model: CheckedModel, block: Transform) -> list[str]:
     return [
         f"the target's own {listing(differing)} is not used: `{block.name}` takes both models under the same options"
     ]
-
-
-def cluster_term(model: CheckedModel, name: str) -> Term:
-    """A cluster is a column, or a `let` of columns."""
-    defined = model.scope.names.get(name, (0, None))[1]
-    if not (isinstance(defined, Term) and defined.has_data and not defined.has_param):
-        return column(name)
-    if leaves([defined], "dummy"):
-        raise ModelError(f"the cluster `{name}` cannot depend on `factor` or `levels`; use the column itself")
-    return defined
 
 
 def _read(values: Mapping[str, Any], spans: Mapping[str, Span]) -> dict[str, Any]:

@@ -100,8 +100,12 @@ class SampledFlow:
             else:
                 drawn[leaf] = reach * random.choice([-1, 1], size if is_column else 1) * (1 if is_column else damping)
         factors = [argument for _, argument in self.sampler.levels]
-        rows = [self.sampler.draw(only=factors) for _ in range(size)] if factors else [{}]
-        drawn |= {term: np.array([float(constant_value(row[term])) for row in rows]) for term in rows[0]}
+        # Exact draws are slow, so the rows repeat a few of them.
+        rows = [self.sampler.draw(only=factors) for _ in range(12 * sum(map(len, self.sampler.levels.values())))] or [
+            {}
+        ]
+        repeats = random.integers(len(rows), size=size)
+        drawn |= {term: np.array([float(constant_value(row[term])) for row in rows])[repeats] for term in rows[0]}
         for leaf, cuts in self._thresholds.items():
             if leaf in factors:
                 # Its levels are numbered from 1, and so come to lie below, on and above the threshold.

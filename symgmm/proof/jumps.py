@@ -5,6 +5,7 @@ Where the new model is analytic in a column, so is every model that is the same,
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
@@ -68,7 +69,10 @@ def _refute(region: Region, term: Term, switch: Term, leaf: Term, at: Fraction, 
     if any(argument is leaf for _, argument in sampler.levels):
         return
     near = {leaf: (at - _REACH, at + _REACH)}
-    for point in islice(region.draws(sampler, 60, {leaf: number(at)}), 6):
+    # Small coefficients keep an index out of the tails, where its functions are slow to enclose.
+    free = (v for v in sampler.variables if v.op == "param" and sampler.bounds[v] == [-math.inf, math.inf])
+    kept = {v: number(sampler.value(v) / (4 * len(sampler.variables))) for v in free} | {leaf: number(at)}
+    for point in islice(region.draws(sampler, 60, kept), 6):
         values = {key: value for key, value in point.values.items() if key is not leaf}
         if not all(Point(values | {leaf: number(end)}).meets(region.conditions) for end in near[leaf]):
             continue

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 from numbers import Real
 from typing import Any
 
-from symgmm.algebra.terms import Term
+from symgmm.algebra.terms import Term, leaves
 from symgmm.display.progress import progress
 from symgmm.errors import ModelError
 from symgmm.language.model import CheckedModel, Reparam, Transform
@@ -19,7 +19,7 @@ from symgmm.proof.blocks import BlockProver, Decision, Judge
 from symgmm.proof.claims import Claim
 from symgmm.proof.equivalence import domain_of, show_equivalent, statement_of
 from symgmm.proof.guarantees import Guarantee, guarantees
-from symgmm.proof.levels import possible_bases, waiting_factors, with_levels
+from symgmm.proof.levels import possible_bases, waiting_factors, with_levels, without_stand_ins
 from symgmm.proof.result import Proof
 from symgmm.proof.steps import step
 from symgmm.proof.survey import unit_finding
@@ -159,8 +159,20 @@ class Prover:
         decision = self._decided(self.model, subject, isinstance(subject, str))
         for other in self._others:
             if decision.claims["model"].verdict != "unknown":
-                decision = self._merged(decision, self._decided(other, subject, False))
+                decision = self._merged(decision, self._again(other, subject, decision))
         return decision
+
+    def _again(self, model: CheckedModel, subject: str | UnitChange, first: Decision) -> Decision:
+        """With other levels. The map that was found is tried first, which spares the search for it."""
+        names = {parameter.name for parameter in model.parameters}
+        moved = {name: image for name, image in (first.images or {}).items() if image.value != name}
+        used = {*moved, *(leaf.value for leaf in leaves(moved.values(), "param"))}
+        portable = names >= used and all(without_stand_ins(name) == name for name in used)
+        if isinstance(subject, UnitChange) and first.images and portable:
+            decision = self._prover(model).decide(replace(transform_for(model, subject), parameters=moved), False)
+            if decision.claims["model"].verdict == "proved":
+                return decision
+        return self._decided(model, subject, False)
 
     def _merged(self, first: Decision, second: Decision) -> Decision:
         claims = {name: self._agreed(claim, second.claims[name]) for name, claim in first.claims.items()}
@@ -179,8 +191,10 @@ class Prover:
     def _decided(self, model: CheckedModel, subject: str | UnitChange, derivatives: bool) -> Decision:
         written: dict[str, Transform | Reparam] = {**model.transforms, **model.reparams}
         block = written[subject] if isinstance(subject, str) else transform_for(model, subject)
-        prover = BlockProver(model, self.judge, self.in_force, self.regular, self._is_exactly_identified)
-        return prover.decide(block, derivatives)
+        return self._prover(model).decide(block, derivatives)
+
+    def _prover(self, model: CheckedModel) -> BlockProver:
+        return BlockProver(model, self.judge, self.in_force, self.regular, self._is_exactly_identified)
 
     def _agreed(self, claim: Claim, wider: Claim) -> Claim:
         if claim.verdict in (wider.verdict, "unknown"):

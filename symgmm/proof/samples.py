@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from symgmm.algebra.terms import Term, column, leaves
+from symgmm.data.selection import cluster_term
 from symgmm.display.notation import formula
 from symgmm.language.model import CheckedModel
-from symgmm.language.options import cluster_term
 from symgmm.proof.changes import Change
 from symgmm.proof.claims import Argument
 from symgmm.proof.clock import tick
