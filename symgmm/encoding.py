@@ -1,6 +1,10 @@
 """Bytes to text, in the encodings that editors and spreadsheets write."""
 
 import codecs
+import re
+from itertools import islice
+
+from symgmm.errors import DataError
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -11,15 +15,60 @@ _MARKS = (
 )
 # Python's codec refuses five bytes that Windows itself passes through.
 _WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+# What chardet may choose, under the names that users know. The rarer ones that it knows mostly win by chance.
+_CANDIDATES = {
+    **{f"cp{page}": f"Windows-{page}" for page in (1250, 1251, 1252, 1253, 1254, 1255, 1256, 1257)},
+    **{"mac-roman": "Mac Roman", "cp850": "cp850", "cp874": "cp874", "koi8-r": "KOI8-R", "iso8859-2": "ISO-8859-2"},
+    **{"gb18030": "GB18030", "big5hkscs": "Big5-HKSCS", "cp932": "cp932", "euc_jis_2004": "EUC-JIS-2004"},
+    "cp949": "cp949",
+}
+_FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}+[\x80-\xff][@-\xff]{0,60}")
+_JUDGED_WORDS, _JUDGED_BYTES = 300, 2**20
+# In Western text: a control, a sign inside a word, an accented capital after a small letter, or accents in a run.
+_LETTER = "A-Za-zÀ-ÖØ-öø-ÿŠšŽžŒœŸ"
+_NOT_WESTERN = re.compile(
+    rf"[\x80-\x9f¤¦¨¬¯¸ˆ˜ƒŸ]|[{_LETTER}][‚„…†‡‰‹›™¡¢£¥§©±¶¹¼½¾¿×÷•“‘][{_LETTER}]|[a-z][À-ÖØ-ÞŠŽŒ]|[À-ÿ]{{4}}"
+    rf"|[‡¹](?![0-9])\B|[‚‹][a-z]"
+)
+# Even where its reading is plausible, Windows-1252 gives way to an encoding that chardet finds this much likelier.
+_CLEAR_LEAD = 1.8
 
 
 def decode(raw: bytes) -> tuple[str, str | None]:
     """The text, with every line ending as a line feed, and a note if the encoding was a guess. Never raises."""
     text, note = _characters(raw)
-    if "\r" in text:
+    return _with_line_feeds(text.encode(errors="replace")).decode(), note
+
+
+def as_utf8(raw: bytes, encoding: str | None, origin: str) -> tuple[bytes, str | None]:
+    """The same for a data file, as UTF-8. `encoding` is that option."""
+    note = None
+    if encoding is not None:
+        raw = decode_as(raw, encoding, origin).encode(errors="replace")
+    elif not raw.isascii() or b"\0" in raw:
+        text, note = _characters(raw)
+        raw = text.encode(errors="replace")
+    return _with_line_feeds(raw).rstrip(b"\0"), note and f"{note}; the option `encoding` can name another"
+
+
+def decode_as(raw: bytes, encoding: str, origin: str) -> str:
+    try:
+        return _as_windows_1252(raw) if encoding == "cp1252" else raw.decode(encoding)
+    except UnicodeError as error:
+        start = getattr(error, "start", 0)
+        near = raw[max(0, start - 12) : start + 12].decode(encoding, "replace").split()
+        advice = "correct the option `encoding`, or leave it out"
+        raise DataError(f"{origin} is not in {encoding}, as near `{' '.join(near)}`; {advice}") from None
+
+
+def _with_line_feeds(raw: bytes) -> bytes:
+    if b"\r" in raw:
         # Windows programs that translate line endings twice write CR CR LF.
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.lstrip("\ufeff").removesuffix("\x1a"), note
+        alone = raw.count(b"\r") > raw.count(b"\r\n")
+        raw = re.sub(rb"\r(?:\r?\n)?", b"\n", raw) if alone else raw.replace(b"\r", b"")
+    while raw.startswith(codecs.BOM_UTF8):
+        raw = raw.removeprefix(codecs.BOM_UTF8)
+    return raw.removesuffix(b"\x1a")
 
 
 def _characters(raw: bytes) -> tuple[str, str | None]:
@@ -28,11 +77,59 @@ def _characters(raw: bytes) -> tuple[str, str | None]:
             return raw.decode(encoding, "replace"), None
     if encoding := _unmarked_utf16(raw[:4096]):
         return raw.decode(encoding, "replace"), "the text was read as UTF-16, though it has no byte-order mark"
+    encoding, note = guess_encoding(raw)
+    return decode_leniently(raw.removeprefix(codecs.BOM_UTF8), encoding), note
+
+
+def guess_encoding(raw: bytes) -> tuple[str, str | None]:
+    """UTF-8, or else the likeliest older encoding with a note that shows a word in it."""
     try:
-        return raw.decode("utf-8"), None
+        raw.decode("utf-8")
+    except UnicodeDecodeError as error:
+        start = max(0, error.start - 4096)
+    else:
+        return "utf-8", None
+    found = islice(_FOREIGN_WORD.finditer(raw, start, start + _JUDGED_BYTES), 20 * _JUDGED_WORDS)
+    words = list(dict.fromkeys(match[0] for match in found))[:_JUDGED_WORDS]
+    broken = [word for word in words if "\ufffd" in word.decode("utf-8", "replace")] or words
+    if 2 * len(broken) < len(words):
+        encoding, name = "utf-8", "UTF-8 with some Windows-1252"
+    else:
+        encoding = _likeliest(b" ".join(words), on_a_mac=b"\r" in raw[:4096] and b"\n" not in raw[:4096])
+        name = _CANDIDATES[encoding]
+    example = "".join(filter(str.isprintable, decode_leniently(broken[0], encoding)))[:20]
+    return encoding, f"the text is not UTF-8, and was read as {name}, as in `{example}`"
+
+
+def _likeliest(words: bytes, on_a_mac: bool) -> str:
+    """A few names are too little for chardet, which then takes Western text for Czech or Russian."""
+    import chardet
+
+    found = chardet.detect_all(words, ignore_threshold=True, include_encodings=list(_CANDIDATES), compat_names=False)
+    scores = {codecs.lookup(own["encoding"]).name: own["confidence"] for own in reversed(found) if own["encoding"]}
+    scores = {name: score for name, score in scores.items() if name in _CANDIDATES} or {"cp1252": 0.0}
+    best, western = max(scores, key=scores.__getitem__), _as_windows_1252(words)
+    if on_a_mac and scores.get("mac-roman", 0) >= scores[best]:
+        return "mac-roman"
+    if _NOT_WESTERN.search(western):
+        return best
+    is_latin = best in ("cp1250", "cp1254", "cp1257", "iso8859-2", "mac-roman")
+    return best if is_latin and scores[best] > _CLEAR_LEAD * scores.get("cp1252", 1.0) else "cp1252"
+
+
+def decode_leniently(raw: bytes, encoding: str) -> str:
+    """Bytes that the encoding does not know are read as Windows-1252, so that unlike words stay unlike."""
+    if encoding == "cp1252":
+        return _as_windows_1252(raw)
+    try:
+        return raw.decode(encoding)
     except UnicodeDecodeError:
-        text, _ = codecs.charmap_decode(raw.removeprefix(codecs.BOM_UTF8), "strict", _WINDOWS_1252)
-        return text, "the text is not UTF-8, and was read as Windows-1252"
+        text = raw.decode(encoding, "surrogateescape")
+        return re.sub("[\udc80-\udcff]", lambda found: _WINDOWS_1252[ord(found[0]) & 0xFF], text)
+
+
+def _as_windows_1252(raw: bytes) -> str:
+    return codecs.charmap_decode(raw, "strict", _WINDOWS_1252)[0]
 
 
 def _unmarked_utf16(head: bytes) -> str:

@@ -78,11 +78,11 @@ def finding(error: Exception) -> str:
     return str(error).partition("\nnote: ")[0].split(";")[0]
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
+def suggestion(word: str, known: Iterable[str], quote: str = "`") -> str:
     """The tail of a message that offers the nearest known name, or nothing."""
     by_fold = {name.casefold(): name for name in known}
     close = difflib.get_close_matches(word.casefold()[:200], by_fold, n=1)
-    return f"; did you mean `{by_fold[close[0]]}`?" if close else ""
+    return f"; did you mean {quote}{by_fold[close[0]]}{quote}?" if close else ""
 
 
 def listing(items: Sequence[object], most: int = 6, quote: str = "`") -> str:
@@ -91,6 +91,16 @@ def listing(items: Sequence[object], most: int = 6, quote: str = "`") -> str:
     if len(items) > most:
         words.append(f"{len(items) - most} more")
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def as_typed(name: str) -> str:
+    """A name as a model must spell it."""
+    return name if name.isidentifier() and name not in ("and", "or", "not") else f"`{name}`"
+
+
+def code(text: str) -> str:
+    """Model text in a message. Where it has backticks of its own, which the user must type, it gets no others."""
+    return text if "`" in text else f"`{text}`"
 
 
 def counted(number: int, noun: str) -> str:

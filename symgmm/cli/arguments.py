@@ -22,10 +22,13 @@ OPTIONS = {
     "information": "expected hessian opg",
     "jacobian": "for CUE and GEL score tests: orthogonal plain",
     "divergence": "the Cressie-Read index, for gel and validity",
-    "sheet": "the sheet of a workbook",
+    "sheet": "the sheet of a workbook, or the data frame of an R workspace",
     "decimal": "the decimal mark of a text file: . or ,",
     "dates": "the order of day and month: dmy mdy",
+    "encoding": "that of the data's text, such as cp1250 or mac-roman",
+    "missing": "codes that stand for a missing value, with commas between, such as -99,-999",
 }
+LISTS = ("cluster", "missing")
 SWITCHES = {
     "prewhite": "prewhiten by a VAR(1) before HAC",
     "center": "centre the moments in their covariance",
@@ -142,14 +145,15 @@ def _shared(parser: argparse.ArgumentParser, data: bool, plots: bool) -> None:
     if plots:
         output.add_argument("--plot", metavar="FILE", help="save the plot, as .png, .pdf or .svg")
     options = parser.add_argument_group("options, which override the file's")
-    options.add_argument("--data", metavar="FILE", help="in place of the model's own" if data else argparse.SUPPRESS)
+    other_data = "in place of the model's own; - is standard input"
+    options.add_argument("--data", metavar="FILE", help=other_data if data else argparse.SUPPRESS)
     options.add_argument(
         "--start", action="append", metavar="a=1,b=2", help="start values" if data else argparse.SUPPRESS
     )
     if data:
         options.add_argument("--scheduler", metavar="ADDRESS", help="sweep Parquet data on a Dask cluster")
     for name, values in OPTIONS.items():
-        options.add_argument(f"--{name}", help=values, action="append" if name == "cluster" else "store")
+        options.add_argument(f"--{name}", help=values, action="append" if name in LISTS else "store")
     for name, purpose in SWITCHES.items():
         options.add_argument(f"--{name}", action=argparse.BooleanOptionalAction, help=purpose)
 
@@ -159,7 +163,11 @@ def _joined(words: Sequence[str]) -> list[str]:
     joined: list[str] = []
     for word in words:
         flag = joined[-1] if joined else ""
-        if flag in ("--of", "--hypothesis", "--divergence") and word.startswith("-") and not word.startswith("--"):
+        if (
+            flag in ("--of", "--hypothesis", "--divergence", "--missing")
+            and word.startswith("-")
+            and not word.startswith("--")
+        ):
             joined[-1] = f"{flag}={word}"
         elif flag[2:] in SWITCHES and word.lower() in ("true", "false"):
             joined[-1] = flag if word.lower() == "true" else f"--no-{flag[2:]}"

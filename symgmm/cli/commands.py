@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import symgmm
-from symgmm.cli.arguments import OPTIONS, SWITCHES
+from symgmm.cli.arguments import LISTS, OPTIONS, SWITCHES
 from symgmm.cli.values import all_items, items, named_lists
 from symgmm.errors import ModelError
 
@@ -18,7 +19,19 @@ if TYPE_CHECKING:
 
 def _options(flags: Namespace) -> dict[str, Any]:
     given = {name: getattr(flags, name) for name in (*OPTIONS, *SWITCHES)}
-    return {name: value for name, value in (given | {"cluster": all_items(flags.cluster)}).items() if value is not None}
+    given |= {name: all_items(given[name]) for name in LISTS}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def read_piped_data(flags: Namespace) -> None:
+    """A command may read its data several times, so what comes through a pipe is kept in place of the flag."""
+    name = flags.data
+    if flags.command in ("prove", "show", "simulate") or not name:
+        return
+    if name == "-" or (os.path.exists(name) and not os.path.isfile(name) and not os.path.isdir(name)):
+        from symgmm.data.readers.files import read_pipe
+
+        flags.data = read_pipe(name)
 
 
 def idle_flags(flags: Namespace) -> list[str]:

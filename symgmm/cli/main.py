@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 import symgmm
 from symgmm.cli.arguments import parse_arguments
-from symgmm.cli.commands import COMMANDS, idle_flags
+from symgmm.cli.commands import COMMANDS, idle_flags, read_piped_data
 from symgmm.errors import EstimationError, ModelError, SymgmmError, listing
 
 if TYPE_CHECKING:
@@ -40,6 +40,7 @@ def main(words: Sequence[str]) -> int:
         # A mistake in the output is told before the work, which may be long.
         chosen = flags.format if flags.command == "report" else _format(flags)
         _protect_inputs(flags)
+        read_piped_data(flags)
         result = COMMANDS[flags.command](flags)
         for warning in (*idle_flags(flags), *result.warnings):
             print(f"warning: {warning}", file=sys.stderr)

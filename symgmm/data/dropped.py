@@ -27,11 +27,14 @@ def count_dropped(
     return dropped
 
 
-def loss_warnings(dropped: Mapping[str, int], nobs: int) -> list[str]:
-    """A warning where missing values cost more rows than are left."""
+def loss_warnings(
+    dropped: Mapping[str, int], nobs: int, spacing: Spacing | None = None, lost_to_gaps: int = 0
+) -> list[str]:
+    """A warning where missing values cost more rows than are left, and one where gaps in time cost any."""
     unasked = _unasked(dropped)
     lost = sum(unasked.values())
-    return [f"most of the rows are lost, {lost:,} of {lost + nobs:,}: {_why(unasked)}"] if lost > nobs else []
+    warnings = [f"most of the rows are lost, {lost:,} of {lost + nobs:,}: {_why(unasked)}"] if lost > nobs else []
+    return [*warnings, spacing.lost_rows(lost_to_gaps)] if spacing and lost_to_gaps else warnings
 
 
 def dropped_note(dropped: Mapping[str, int], nobs: int) -> list[str]:

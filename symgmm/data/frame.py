@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from symgmm.algebra.terms import Term, column, lagged, leaves
-from symgmm.arrays import Floats
+from symgmm.algebra.terms import Term, column, lagged, leaves, walk
+from symgmm.arrays import Floats, Mask
 from symgmm.data.ordering import Ordering, order_rows
 from symgmm.data.table import Categories, Column, Periods, Table
 from symgmm.data.timeline import Timeline
-from symgmm.data.values import Values
-from symgmm.errors import DataError, Span, listing, suggestion
+from symgmm.data.unit_periods import counted_within
+from symgmm.data.values import Values, is_atom
+from symgmm.errors import DataError, Span, as_typed, listing, suggestion
 from symgmm.language.model import CheckedModel
 from symgmm.language.values import Vector, terms_of
 
@@ -30,6 +32,12 @@ def _refers_to_itself(model: CheckedModel, name: str) -> bool:
     return any(leaf.value[0] == name for leaf in leaves(terms, "column"))
 
 
+def _texts_compared_with(model: CheckedModel, name: str) -> set[str]:
+    terms = [*(model.criterion.terms if model.criterion else ()), *filter(None, [model.sample, model.weights])]
+    pairs = (sorted(own.args, key=lambda arg: arg.op == "text") for own in walk(terms) if own.args and is_atom(own))
+    return {text.value for leaf, text in pairs if leaf.value[0] == name}
+
+
 def find_column(table: Table, model: CheckedModel, leaf: Term) -> str:
     name = leaf.value[0]
     found = table.find(name)
@@ -41,6 +49,8 @@ def find_column(table: Table, model: CheckedModel, leaf: Term) -> str:
                 span_of(model, leaf),
             )
         advice = suggestion(name, [*table.names, *(known for known in model.scope.names if known != name)])
+        if (meant := advice.partition("`")[2][:-2]) != as_typed(meant) and meant:
+            advice += " Type the backticks too"
         advice = advice or f"; its columns are {listing(table.names, 12)}"
         # How the file was read, such as which sheet, is the usual cause.
         notes = "".join(f". Note that {note}" for note in table.notes)
@@ -60,6 +70,7 @@ class Frame(Values):
         count: int | None = None,
     ) -> None:
         self.table, self.model, self.warnings = table, model, list[str]()
+        self._all_changes, self.lost_to_gaps = changes, 0
         if count is not None:
             self.count = count
         wanted = leaves([*terms, *filter(None, [model.unit, model.time])], "column")
@@ -79,7 +90,7 @@ class Frame(Values):
     def count(self) -> int:  # type: ignore[override]
         known = [*self._atoms.values(), *(found.codes for found in self._categories.values())]
         try:
-            return len(known[0] if known else self._any.numbers())
+            return len(known[0] if known else self._any.numbers_and_words()[0])
         except DataError:
             return len(self._any.categories().codes)
 
@@ -93,7 +104,12 @@ class Frame(Values):
     @cached_property
     def times(self) -> Periods:
         assert self.model.time is not None
-        return self.periods(self.model.time)
+        times = self.periods(self.model.time)
+        if self.model.unit is not None and times.days is not None:
+            times = counted_within(times, self.categories(self.model.unit).codes)
+        if times.remark:
+            self.warnings.append(f"column `{self.name_of(self.model.time)}` {times.remark}")
+        return times
 
     def timeline(self) -> Timeline | None:
         time = self.model.time
@@ -106,7 +122,9 @@ class Frame(Values):
         time = self.model.time
         if time is not None and timeline is not None and self.is_stored(time):
             name = time.value[0]
-            self.times = timeline.periods(self._columns[name], name, dates) if timeline.texts else self._whole(time)
+            units = None if self.model.unit is None else self.categories(self.model.unit).codes
+            column = self._columns[name]
+            self.times = timeline.periods(column, name, dates, units) if timeline.texts else self._whole(time)
 
     def ranked_levels(self, term: Term, levels: Iterable[str]) -> dict[str, float]:
         """Some of a term's levels, each with a number by which the levels of its lags sort alike."""
@@ -168,14 +186,36 @@ class Frame(Values):
             elif self._original and term.value[0] in self._changes:
                 self._atoms[term] = self._original.values(self._changes[term.value[0]])
             else:
-                self._atoms[term] = self._columns[term.value[0]].numbers()
+                self._atoms[term] = self._numbers(term)
         return self._atoms[term]
+
+    def _numbers(self, leaf: Term) -> Floats:
+        """A word among numbers is missing in a row outside `sample`, or if the model compares the column with it."""
+        stored = self._columns[leaf.value[0]]
+        values, words = stored.numbers_and_words()
+        if words is not None:
+            named = _texts_compared_with(self.model, leaf.value[0])
+            for row in np.flatnonzero(words & ~self._outside_sample).tolist():
+                if stored.cell(row) not in named:
+                    raise stored.not_a_number(row)
+        return values
+
+    @cached_property
+    def _outside_sample(self) -> Mask:
+        outside = np.zeros(self.count, bool)
+        if self.model.sample is not None:
+            # New rows need not have the columns that chose the sample.
+            with suppress(DataError):
+                chooser = Frame(self.table, self.model, [self.model.sample], self._all_changes, self.count)
+                chooser._outside_sample = ~outside
+                outside = chooser.values(self.model.sample) == 0
+        return outside
 
     def _compared(self, term: Term) -> Floats:
         leaf, text = sorted(term.args, key=lambda arg: arg.op == "text")
         found = self.categories(leaf)
-        if text.value not in found.levels:
-            advice = suggestion(text.value, found.levels[:10_000]) or f"; it holds {listing(found.levels)}"
+        if text.value not in found.levels and not self.table.is_missing_mark(text.value):
+            advice = suggestion(text.value, found.levels[:10_000], '"') or "; it holds " + listing(found.levels, 6, '"')
             self.warnings.append(f'`{leaf.value[0]}` is never "{text.value}"{advice}')
         same = found.codes == (found.levels.index(text.value) if text.value in found.levels else -2)
         return np.where(found.codes < 0, np.nan, same if term.op == "==" else ~same)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeAlias
 
 from symgmm.algebra.terms import Term, lagged, leaves, walk
-from symgmm.errors import ModelError, listing
+from symgmm.errors import ModelError, as_typed, code, listing
 from symgmm.language.model import CheckedModel
 from symgmm.language.resolve import with_facts
 from symgmm.language.scope import DataFacts
@@ -55,9 +55,10 @@ def with_levels(model: CheckedModel, present: Mapping[Term, Ranked]) -> tuple[Ch
         shifts = [shift for shift in shifts_of(factor, present) if shift not in model.scope.factors]
         if lost := list({level: None for shift in shifts for level in present[shift] if level not in present[factor]}):
             name = leaves([factor], "column")[0].value[0]
+            own = code(f"factor(lag({as_typed(name)}))")
             warnings.append(
                 f"a lag or lead of the factor of `{name}` meets {listing(lost)}, which `{name}` itself never is in the "
-                f"sample, and which so has no dummy; `factor(lag({name}))` has the lag's own levels"
+                f"sample, and which so has no dummy; {own} has the lag's own levels"
             )
     return model, warnings
 

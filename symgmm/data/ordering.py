@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symgmm.arrays import Integers
+from symgmm.arrays import Integers, Mask
 from symgmm.data.table import Categories, Periods
+from symgmm.data.unit_periods import spans
 from symgmm.errors import DataError, counted
 from symgmm.language.model import CheckedModel
 
@@ -20,12 +21,17 @@ _RARE = 0.05
 
 @dataclass(frozen=True)
 class Ordering:
-    """`rows` are those that have a unit and a time, sorted, and `clock` is theirs: units lie over `span` apart."""
+    """`rows` are those that have a unit and a time, sorted, and `clock` is theirs: units lie over `span` apart.
+
+    `period` is that of the times. `days` are the sorted rows' dates, where each unit counts from its own.
+    """
 
     count: int
     rows: Integers
     clock: Integers
     span: int
+    period: str | None = None
+    days: Integers | None = None
 
     def repeat(self) -> Integers | None:
         """Two rows with the same unit and time, if there are any."""
@@ -37,20 +43,34 @@ class Ordering:
         source = np.full(self.count, -1)
         if len(self.rows) and abs(periods) <= self.span:
             found = np.minimum(np.searchsorted(self.clock, self.clock - periods), len(self.rows) - 1)
-            source[self.rows] = np.where(self.clock[found] == self.clock - periods, self.rows[found], -1)
+            matched = self.clock[found] == self.clock - periods
+            if self.days is not None and self.period is not None:
+                # A change of year end puts two rows next to each other that are not a year apart.
+                matched &= spans(self.days - self.days[found], periods, self.period)
+            source[self.rows] = np.where(matched, self.rows[found], -1)
         return source
+
+    def in_a_gap(self, periods: int) -> Mask:
+        """The rows whose unit has that many rows before them, but none that many periods before."""
+        places = np.arange(len(self.rows)) - periods
+        reached = (places >= 0) & (places < len(self.rows))
+        reached[reached] = np.abs(self.clock[reached] - self.clock[places[reached]]) <= self.span
+        lost = np.zeros(self.count, bool)
+        lost[self.rows[reached]] = True
+        return lost & (self.earlier(periods) < 0)
 
 
 class Spacing(NamedTuple):
     """The least usual number of periods between a unit's rows, or None where no unit has two.
 
-    `column` holds the times, and `closer` counts the rare gaps that are shorter.
+    `column` holds the times, `closer` counts the rare gaps that are shorter, and `period` names one period.
     """
 
     column: str
     in_panel: bool
     gap: int | None
     closer: int
+    period: str | None = None
 
     @property
     def finding(self) -> str:
@@ -58,7 +78,12 @@ class Spacing(NamedTuple):
             return f"{'no unit has' if self.in_panel else 'there are not'} two rows with a `{self.column}`"
         rows = "a unit's rows" if self.in_panel else "the rows"
         but = f", but for {counted(self.closer, 'pair')}" if self.closer else ""
-        return f"{rows} are at least {self.gap:,} periods of `{self.column}` apart{but}"
+        period = f", where one period is a {self.period}" if self.period else ""
+        return f"{rows} are at least {self.gap:,} periods of `{self.column}` apart{but}{period}"
+
+    def lost_rows(self, count: int) -> str:
+        period = f"a {self.period}" if self.period else "a step of 1"
+        return f"gaps in `{self.column}` cost {counted(count, 'row')} a lag or lead; one period of it is {period}"
 
     @property
     def advice(self) -> str:
@@ -78,7 +103,7 @@ def gaps_in(clock: Integers, span: int) -> Counter[int]:
     return +Counter({1: int(np.count_nonzero(gaps == 1)), **dict(zip(longer.tolist(), counts.tolist(), strict=True))})
 
 
-def spacing_of(model: CheckedModel, parts: Iterable[Counter[int]]) -> Spacing | None:
+def spacing_of(model: CheckedModel, parts: Iterable[Counter[int]], period: str | None) -> Spacing | None:
     """From the gaps in each part of the rows. None without `time` or `panel`."""
     if model.time is None:
         return None
@@ -86,9 +111,9 @@ def spacing_of(model: CheckedModel, parts: Iterable[Counter[int]]) -> Spacing | 
     gaps, closer = sum(parts, Counter[int]()), 0
     for gap in sorted(gaps):
         if closer + gaps[gap] > _RARE * gaps.total():
-            return Spacing(written, model.unit is not None, gap, closer)
+            return Spacing(written, model.unit is not None, gap, closer, period)
         closer += gaps[gap]
-    return Spacing(written, model.unit is not None, None, 0)
+    return Spacing(written, model.unit is not None, None, 0, period)
 
 
 def unit_stride(span: int, units: int) -> int:
@@ -108,4 +133,5 @@ def order_rows(times: Periods, units: Categories | None) -> Ordering:
     if np.any(clock[1:] < clock[:-1]):
         order = np.argsort(clock, kind="stable")
         rows, clock = rows[order], clock[order]
-    return Ordering(len(times.counts), rows, clock, last - first)
+    days = times.days[rows] if times.within_units and times.days is not None else None
+    return Ordering(len(times.counts), rows, clock, last - first, times.period, days)

@@ -49,11 +49,22 @@ class FaultyRows(DataError):
 
 
 def checksums(columns: Sequence[Floats]) -> Floats:
-    """Each column's sum, which is finite only if its values are. Columns cut from one matrix are read together."""
-    if not columns or all(values.flags.c_contiguous for values in columns):
-        return np.array(list((in_order if columns and len(columns[0]) > _CHUNK else map)(np.add.reduce, columns)))
-    starts = range(0, len(columns[0]) + 1, _CHUNK // 4)
-    return sum(in_order(lambda at: np.array([values[at : at + _CHUNK // 4].sum() for values in columns]), starts))  # type: ignore[return-value]
+    """Each column's sum, which is finite only if its values are."""
+    return reduced(columns, np.add)[0]
+
+
+def reduced(columns: Sequence[Floats], *operations: np.ufunc) -> Floats:
+    """A row for each operation, such as np.add, over each column. Columns cut from one matrix are read together."""
+
+    def of_rows(values: Floats) -> list[float]:
+        return [operation.reduce(values) for operation in operations]
+
+    if not columns or not len(columns[0]) or all(values.flags.c_contiguous for values in columns):
+        found = list((in_order if columns and len(columns[0]) > _CHUNK else map)(of_rows, columns))
+        return np.reshape(found, (len(columns), len(operations))).T
+    starts = range(0, len(columns[0]), _CHUNK // 4)
+    parts = in_order(lambda at: [of_rows(values[at : at + _CHUNK // 4]) for values in columns], starts)
+    return np.array([own.reduce(part, axis=1) for own, part in zip(operations, np.array(list(parts)).T, strict=True)])
 
 
 def inputs(terms: Iterable[Term]) -> tuple[list[Term], list[Term]]:

@@ -18,6 +18,7 @@ from symgmm.data.levels import levels_choose_rows, waits_for_levels, with_levels
 from symgmm.data.ordering import Spacing, gaps_in, spacing_of
 from symgmm.data.sample import Sample, clusterings
 from symgmm.data.screening import Fault, FaultyRows, Screen, inputs
+from symgmm.data.sentinels import extremes, sentinel_warnings
 from symgmm.data.table import Categories, Table
 from symgmm.errors import ModelError
 from symgmm.language.model import CheckedModel
@@ -39,7 +40,8 @@ def select(
     kept, reasons = keep_rows(screen, keys)
     ordering = frame.ordering
     gaps = [gaps_in(ordering.clock, ordering.span)] if ordering and not np.any(kept) else []
-    dropped = count_dropped(reasons, table.origin, frame.count, lag_spacing(model, gaps), frame.warnings)
+    period = ordering.period if ordering else None
+    dropped = count_dropped(reasons, table.origin, frame.count, lag_spacing(model, gaps, period), frame.warnings)
     rows = _in_time_order(frame, kept)
     factors = {term: _present(frame.categories(term), rows) for term in inputs(terms)[1]}
     again = levels_choose_rows(model, terms)
@@ -53,6 +55,7 @@ def select(
     atoms = {term: frame.atom(term)[rows] for term in screen.sums}
     small = frame.count * len(atoms) <= _COPIED_CELLS
     clock = ordering.clock[np.broadcast_to(kept, frame.count)[ordering.rows]] if ordering else None
+    spacing = spacing_of(model, [gaps_in(clock, ordering.span)] if ordering and clock is not None else [], period)
     return model, Sample(
         rows,
         {term: np.array(values) for term, values in atoms.items()} if small else atoms,
@@ -68,11 +71,12 @@ def select(
             *frame.warnings,
             *warnings,
             *notes,
-            *loss_warnings(dropped, frame.count - sum(dropped.values())),
+            *sentinel_warnings(model, terms, [extremes(atoms)]),
+            *loss_warnings(dropped, frame.count - sum(dropped.values()), spacing, frame.lost_to_gaps),
         ),
         watched=not small,
         sums=list(screen.sums.values()) if kept is True and isinstance(rows, slice) else None,
-        spacing=spacing_of(model, [gaps_in(clock, ordering.span)] if ordering and clock is not None else []),
+        spacing=spacing,
         timeline=frame.timeline(),
     )
 
@@ -93,10 +97,10 @@ def meet_columns(
     return model, [cluster_term(model, name) for name in clusters], warnings
 
 
-def lag_spacing(model: CheckedModel, gaps: Iterable[Counter[int]]) -> Spacing | None:
+def lag_spacing(model: CheckedModel, gaps: Iterable[Counter[int]], period: str | None) -> Spacing | None:
     """The spacing of the table's rows, if lags or leads depend on it."""
     columns = leaves([*row_terms(model), *filter(None, [model.sample])], "column")
-    return spacing_of(model, gaps) if any(leaf.value[1] for leaf in columns) else None
+    return spacing_of(model, gaps, period) if any(leaf.value[1] for leaf in columns) else None
 
 
 def row_terms(model: CheckedModel) -> list[Term]:
@@ -131,6 +135,8 @@ def keep_rows(screen: Screen, keys: Sequence[Term], kept: Any = True) -> tuple[A
 
     def drop_missing(lacking: Iterable[tuple[Term, Mask]]) -> None:
         for leaf, rows in sorted(lacking, key=lambda pair: pair[0].value[1] != 0):
+            if leaf.value[1] and frame.ordering and np.any(lost := rows & kept):
+                frame.lost_to_gaps += int(np.count_nonzero(lost & frame.ordering.in_a_gap(leaf.value[1])))
             drop(f"missing `{frame.name_of(leaf)}`", rows)
 
     if model.sample is not None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,8 @@ from symgmm.algebra.terms import Term
 from symgmm.data.dataset import Dataset
 from symgmm.data.readers import open_table
 from symgmm.data.readers.arrow import ArrowTable
+from symgmm.data.readers.base import Spelling, reading
+from symgmm.data.readers.frames import IN_MEMORY
 from symgmm.data.selection import select
 from symgmm.data.table import Table
 from symgmm.errors import DataError
@@ -47,10 +49,14 @@ class DataSource:
         """All the rows, in this process."""
         if self.data is None:
             raise DataError("a pickled fit keeps only the columns that its model uses; pass the data again")
-        return self._opened(self.data.compute() if _is_dask_frame(self.data) else self.data)
+        if not _is_dask_frame(self.data):
+            return self._opened(self.data)
+        with reading(IN_MEMORY, "a Dask frame"):
+            return self._opened(self.data.compute())
 
     def _opened(self, data: Any) -> Any:
-        return open_table(data, self.options.sheet, decimal=self.options.decimal, dates=self.options.dates)
+        spelling = {field.name: getattr(self.options, field.name) for field in fields(Spelling)}
+        return open_table(data, self.options.sheet, **spelling)
 
     def sample(self, model: CheckedModel, changes: Mapping[str, Term] | None = None) -> tuple[CheckedModel, Dataset]:
         """The model once its factors have their levels, and its estimation sample. `changes` replaces columns."""

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from symgmm.arrays import Floats, Integers, Mask
+from symgmm.errors import DataError
 
 
 @dataclass(frozen=True)
@@ -19,10 +22,24 @@ class Categories:
 
 @dataclass(frozen=True)
 class Periods:
-    """Each row's time, counted so that one lag is a step of 1."""
+    """Each row's time, counted so that one lag is a step of 1.
+
+    `period` names that step, such as `month`, and is None for plain numbers. Where it was judged from dates, `days`
+    has those, counted from 1970, and `remark` says what had to be guessed. With `within_units`, each unit of a panel
+    counts from its own dates.
+    """
 
     counts: Integers
     missing: Mask
+    period: str | None = None
+    days: Integers | None = None
+    remark: str | None = None
+    within_units: bool = False
+
+    def take(self, rows: Integers) -> Periods:
+        """A row of -1 is missing."""
+        counts, days = (None if own is None else np.append(own, 0)[rows] for own in (self.counts, self.days))
+        return replace(self, counts=counts, missing=np.append(self.missing, True)[rows], days=days)  # type: ignore[arg-type]
 
 
 class Column(ABC):
@@ -31,6 +48,14 @@ class Column(ABC):
     @abstractmethod
     def numbers(self) -> Floats:
         """Float64 values, NaN where missing. A column that is float64 already is not copied."""
+
+    def numbers_and_words(self) -> tuple[Floats, Mask | None]:
+        """The same, but a word among the numbers is NaN and no error. Second come the rows that have one, if any."""
+        return self.numbers(), None
+
+    def not_a_number(self, row: int) -> DataError:
+        """The error for a row that has such a word."""
+        return DataError(f"`{self.cell(row)}` is not a number")
 
     @abstractmethod
     def categories(self) -> Categories: ...
@@ -53,6 +78,10 @@ class Table(ABC):
     @abstractmethod
     def find(self, name: str) -> str | None:
         """The column that a model means by `name`: the same spelling, or else the only one in another letter case."""
+
+    @abstractmethod
+    def is_missing_mark(self, text: str) -> bool:
+        """Whether a cell with this text is reported or declared to be missing, and so is no category."""
 
     @abstractmethod
     def read(self, names: Sequence[str]) -> dict[str, Column]:

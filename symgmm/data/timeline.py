@@ -12,6 +12,7 @@ from symgmm.data.calendar import UnevenTimes, count_numbers
 from symgmm.data.readers.base import BadCell
 from symgmm.data.readers.dates import count_times, in_years
 from symgmm.data.table import Column, Periods
+from symgmm.data.unit_periods import counted_within, steps_within, with_unit_period
 from symgmm.errors import DataError
 
 _MOST_TIMES = 10_000
@@ -26,6 +27,8 @@ class Timeline(NamedTuple):
 
     texts: Sequence[str]
     counts: Sequence[int]
+    period: str | None = None
+    within_units: bool = False
 
     @staticmethod
     def of(column: Column, periods: Periods) -> Timeline:
@@ -35,10 +38,17 @@ class Timeline(NamedTuple):
         if all(column.cell(int(rows[end])).removesuffix(".0") == str(counts[end]) for end in ends):
             return Timeline((), ())
         distinct, firsts = (part[-_MOST_TIMES:] for part in np.unique(counts, return_index=True))
-        return Timeline([column.cell(row) for row in rows[firsts].tolist()], distinct.tolist())
+        timeline = Timeline([column.cell(row) for row in rows[firsts].tolist()], distinct.tolist(), periods.period)
+        return timeline.in_units(periods.period) if periods.within_units else timeline
 
-    def periods(self, column: Column, name: str, dates: str | None) -> Periods:
+    def in_units(self, period: str | None) -> Timeline:
+        """Where each unit counts from its own dates, the period alone is kept, with one time as an example."""
+        return Timeline(self.texts[-1:], self.counts[-1:], period, True)
+
+    def periods(self, column: Column, name: str, dates: str | None, units: Integers | None) -> Periods:
         """Another column's times, whose frequency is judged together with these. `dates` is that option."""
+        if units is not None and (own := self._in_units(column, name, units)):
+            return own
         found = column.categories()
         codes, firsts = np.unique(found.codes, return_index=True)
         texts = [column.cell(row) for row in firsts[codes >= 0].tolist()]
@@ -55,11 +65,32 @@ class Timeline(NamedTuple):
         else:
             alike = abs(lengths[1] / lengths[0] - 1) < _LENGTH_TOLERANCE
         if not alike:
-            raise DataError(
-                f"the times in `{name}` do not have the frequency of those that the model was fitted to, so a lag "
-                f"would change its length; give times like the fit's, such as `{self.texts[-1]}`"
-            )
+            raise self._other_frequency(name)
         return own
+
+    def _in_units(self, column: Column, name: str, units: Integers) -> Periods | None:
+        """None unless the fit's units or these keep their own dates."""
+        try:
+            own = column.periods()
+        except DataError:
+            if self.within_units:
+                raise
+            return None
+        steps = None if own.days is None else steps_within(own, units)
+        if self.period is None or not (self.within_units or (steps and steps.period() == self.period)):
+            return None
+        # Years or quarters as written have no dates, and a lone time has no period.
+        if steps is None and (own.period == self.period or len(np.unique(own.counts[~own.missing])) < 2):
+            return own
+        if steps is None or steps.share(self.period) < 0.5:
+            raise self._other_frequency(name)
+        return counted_within(with_unit_period(own, self.period), units)
+
+    def _other_frequency(self, name: str) -> DataError:
+        return DataError(
+            f"the times in `{name}` do not have the frequency of those that the model was fitted to, so a lag "
+            f"would change its length; give times like the fit's, such as `{self.texts[-1]}`"
+        )
 
     def _keeps_pace(self, texts: Sequence[str], counts: Integers) -> bool:
         """A calendar of trading days would take the days between weekly rows for holidays, and weekends for rare."""
@@ -84,7 +115,7 @@ def _counted(texts: Sequence[str], dates: str | None) -> Integers | None:
             numbers, places = np.unique([float(text) for text in texts], return_inverse=True)
         except ValueError:
             distinct, places = np.unique(texts, return_inverse=True)
-            return count_times(distinct.tolist(), dates, lambda _: None)[places]
-        return count_numbers(numbers, lambda _: None)[places]
+            return count_times(distinct.tolist(), dates, lambda _: None).counts[places]
+        return count_numbers(numbers, lambda _: None).counts[places]
     except (BadCell, UnevenTimes):
         return None

@@ -11,7 +11,7 @@ from fractions import Fraction
 from symgmm.algebra.functions import FUNCTIONS
 from symgmm.algebra.symbolic import constant_value
 from symgmm.algebra.terms import ONE, PI, ZERO, Term, call, column, number, product, total
-from symgmm.errors import ModelError, Span, listing, suggestion
+from symgmm.errors import ModelError, Span, as_typed, listing, suggestion
 from symgmm.language import limits
 from symgmm.language.scope import DataFacts, Scope, used_too_early
 from symgmm.language.syntax import Node
@@ -182,7 +182,7 @@ class Resolver:
         vector, wanted = self.lookup(name.text), squeeze(raw.text[1:-1])
         if not isinstance(vector, Vector):
             known = [key for key, (_, value) in self.scope.names.items() if isinstance(value, Vector)]
-            advice = suggestion(name.text, known) or f"; define it above, or write lag({name.text}) for a lag"
+            advice = suggestion(name.text, known) or f"; define it above, or write lag({as_typed(name.text)}) for a lag"
             raise ModelError(f"`{name.text}` is not a vector{advice}", name.span)
         if (term := vector.selected(wanted)) is not None:
             return term

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import codecs
 import math
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
@@ -45,6 +47,8 @@ class Options:
     sheet: str | int | None = None
     decimal: str | None = None
     dates: str | None = None
+    encoding: str | None = None
+    missing: tuple[float | str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -160,6 +164,22 @@ def _initial(value: Any) -> Any:
     return tuple(map(tuple, matrix.tolist())) if square else None
 
 
+def _encoding(value: Any) -> str | None:
+    try:
+        name = codecs.lookup(value).name
+        # Python also has codecs that decompress, or that read escapes.
+        return name if "a".encode(name).decode(name) and not re.search("escape|idna|punycode", name) else None
+    except (LookupError, TypeError, ValueError):
+        return None
+
+
+def _codes(value: Any) -> tuple[float | str, ...] | None:
+    """Text that spells a number is that number."""
+    given = list(value) if isinstance(value, list | tuple | set | range | np.ndarray) else [value]
+    codes = [code.strip() if isinstance(code, str) and _number(code) is None else _number(code) for code in given]
+    return None if None in codes else tuple(dict.fromkeys(codes))  # type: ignore[arg-type]
+
+
 OPTIONS: dict[str, Option] = {
     "method": _word(*MOMENT_METHODS, "ml", "m", "pml", "qgpml"),
     "cov": _word("robust", "hac", "cluster", "classical"),
@@ -178,6 +198,8 @@ OPTIONS: dict[str, Option] = {
     "sheet": Option("a name or a number", lambda v: v if isinstance(v, str) else _count(v)),
     "decimal": _word(".", ","),
     "dates": _word("dmy", "mdy"),
+    "encoding": Option('the name of an encoding, such as "utf-8", "cp1250" or "mac-roman"', _encoding),
+    "missing": Option('a number, a text or a list of them, such as [-99, "C"]', _codes),
 }
 
 

@@ -286,4 +286,4 @@ class _File:
             return tuple(map(self._setting, node.parts[1:-1]))
         if node.kind != "labelled" and (term := self.resolver.scalar(node, "an option")).is_constant:
             return float(constant_value(term, self.scope.constants))
-        raise ModelError("an option's value is a word, a number, or a list of columns", node.span)
+        raise ModelError("an option's value is a word, a number, or a list of them", node.span)

@@ -16,7 +16,7 @@ from symgmm.data.ordering import Ordering
 from symgmm.data.readers import open_table
 from symgmm.data.table import Categories
 from symgmm.data.values import Values
-from symgmm.errors import ModelError, counted, listing
+from symgmm.errors import ModelError, as_typed, code, counted, listing
 from symgmm.language.laws import LAWS
 from symgmm.language.model import CheckedModel, Step
 
@@ -91,7 +91,10 @@ class _World(Values):
         if step.per is not None:
             _, first, spread = np.unique(self.columns[step.per], return_index=True, return_inverse=True)
             if any(np.any(values[first][spread] != values) for values in arguments):
-                raise ModelError(f"a draw `per {step.per}` needs arguments that are constant in each group", step.span)
+                raise ModelError(
+                    f"a draw {code(f'per {as_typed(step.per)}')} needs arguments that are constant in each group",
+                    step.span,
+                )
             count, arguments = len(first), [values[first] for values in arguments]
         try:
             values = draw(random, count, *arguments)

@@ -200,13 +200,13 @@ def workbook(tmp_path):
 def test_choice_of_sheet(workbook, sheet):
     table = open_table(workbook, sheet)
     assert_array_equal(table.read(["y"])["y"].numbers(), [1.234, NAN, 3.5])
-    assert any("can choose `2020`" in note for note in table.notes) == (sheet is None)
+    assert any('can choose "2020"' in note for note in table.notes) == (sheet is None)
 
 
 def test_workbook_messages(workbook):
     with pytest.raises(DataError, match=r"`twelve` in row 6 of sheet `2020` of wages\.xlsx"):
         column(workbook, "y", sheet=2020).numbers()
-    with pytest.raises(DataError, match="did you mean `Men`"):
+    with pytest.raises(DataError, match='did you mean "Men"'):
         open_table(workbook, "Man")
 
 

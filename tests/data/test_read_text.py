@@ -10,7 +10,7 @@ import zipfile
 import pytest
 from numpy.testing import assert_array_equal
 
-from symgmm.data.readers import bulk, files, open_table
+from symgmm.data.readers import files, open_table
 from symgmm.errors import DataError
 
 NAN = float("nan")
@@ -60,20 +60,6 @@ VARIANTS = {
     "unused duplicates": "y,x,town,z,z\n2.5,1,Köln,1,2\n-3.25,2,Bonn,1,2\n1234.5,3,Köln,1,2\n",
     "cell of two lines": 'y,x,town,z\n2.5,1,Köln,"a\nb"\n-3.25,2,Bonn,c\n1234.5,3,Köln,d\n',
 }
-
-
-@pytest.fixture(params=["small", "large"])
-def opened(request, tmp_path, monkeypatch):
-    """Every test runs through both parsers."""
-    if request.param == "large":
-        monkeypatch.setattr(bulk, "LARGE_BYTES", 0)
-
-    def open_text(content, **options):
-        path = tmp_path / "data.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return open_table(path, **options)
-
-    return open_text
 
 
 def column(table, name):

@@ -17,7 +17,7 @@ def steps(values, **options):
     table = open_table({"t": values}, **options)
     periods = table.read(["t"])["t"].periods()
     counts = periods.counts[~periods.missing]
-    return (counts - counts[0]).tolist(), " ".join(table.notes)
+    return (counts - counts[0]).tolist(), " ".join([*table.notes, *filter(None, [periods.remark])])
 
 
 @pytest.mark.parametrize(

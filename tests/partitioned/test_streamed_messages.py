@@ -62,7 +62,7 @@ def test_rows_out_of_order_are_refused(tmp_path, order, frame, said):
 
 def test_a_text_that_no_partition_has_is_warned_of_once(tmp_path):
     fit = assert_matches_memory('sample region != "Suoth"\n' + LINEAR, write_folder(FIRMS, tmp_path), FIRMS)
-    assert list(fit.warnings) == ['`region` is never "Suoth"; did you mean `South`?']
+    assert list(fit.warnings) == ['`region` is never "Suoth"; did you mean "South"?']
 
 
 @pytest.mark.parametrize("later", [altered("y", [300], 50.0), FIRMS.iloc[::-1]])

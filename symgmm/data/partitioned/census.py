@@ -63,6 +63,7 @@ class _Count(NamedTuple):
     has_branches: bool
     warnings: Sequence[str]
     gaps: Counter[int]
+    lost_to_gaps: int
 
 
 def _count(plan: Plan, place: int, cells: Cells) -> _Count | Fault | None:
@@ -91,9 +92,8 @@ def _counted(piece: Piece) -> _Count:
     lengths = np.diff(runs, append=nobs)
     weight = float(nobs if plan.model.weights is None else frame.values(plan.model.weights)[kept].sum())
     gaps = gaps_in(frame.ordering.clock, frame.ordering.span) if frame.ordering else Counter()
-    return _Count(
-        nobs, reasons, levels, clusters, units[runs], lengths, weight, screen.has_branches, frame.warnings, gaps
-    )
+    of_frame = screen.has_branches, frame.warnings, gaps, frame.lost_to_gaps
+    return _Count(nobs, reasons, levels, clusters, units[runs], lengths, weight, *of_frame)
 
 
 class Census:
@@ -113,7 +113,8 @@ class Census:
                 for union, identities in zip(clusters, count.clusters, strict=True):
                     union.add(identities)
                 counts.append(count._replace(levels=(), clusters=()))
-        spacing = lag_spacing(plan.model, (count.gaps for count in counts))
+        spacing = lag_spacing(plan.model, (count.gaps for count in counts), plan.period)
+        self.lost_to_gaps = sum(count.lost_to_gaps for count in counts)
         self.dropped = count_dropped(reasons, plan.origin.name, sum(slot.size for slot in slots), spacing)
         self.warnings = [own for own in counts[0].warnings if all(own in count.warnings for count in counts)]
         self.units = np.concatenate([count.units for count in counts])

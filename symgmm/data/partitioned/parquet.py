@@ -4,37 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from symgmm.data.partitioned.partitions import Cells, Origin, Partition, Partitions, Runner
 from symgmm.data.partitioned.window import Window
-from symgmm.data.readers.arrow import arrow_column, parquet_folder
+from symgmm.data.readers.arrow import arrow_column
 from symgmm.data.readers.base import Site, optional, reading
+from symgmm.data.readers.parquet import File, ParquetFiles
 
 PIECE_ROWS = 262_144
 PIECE_CELLS = 4_194_304
 _BUFFER_BYTES = 2**20
-
-
-@dataclass(frozen=True)
-class File:
-    """`constants` are the values that `key=value` folders give to its rows."""
-
-    path: str
-    length: int
-    constants: Mapping[str, Any]
-
-    def footer(self) -> Any:
-        status = Path(self.path).stat()
-        return _footer(self.path, status.st_size, status.st_mtime_ns)
-
-
-@lru_cache(maxsize=8)
-def _footer(path: str, length: int, modified: int) -> Any:
-    """The file's length and date are in the key, so that a rewritten file is read afresh."""
-    return optional("pyarrow.parquet", "Parquet").read_metadata(path)
 
 
 @dataclass(frozen=True)
@@ -85,10 +66,7 @@ class RowGroups(Partition):
         field, rows = self.fields[name], window.rows
         if isinstance(field, range):
             return pyarrow.array(field[rows[0] : rows[-1] + 1])
-        if field.name not in table.schema.names:
-            return pyarrow.repeat(pyarrow.scalar(self.file.constants.get(field.name), field.type), len(rows))
-        array = table.column(field.name)
-        return array if array.type == field.type else array.cast(field.type)
+        return self.file.column(table, field, len(rows))
 
 
 class ParquetData:
@@ -97,32 +75,23 @@ class ParquetData:
     def __init__(self, path: Path, origin: Origin) -> None:
         self.origin = origin
         with reading(origin.name, "Parquet"):
-            if path.is_dir():
-                folder, keys = parquet_folder(origin.name, path), optional("pyarrow.dataset", "Parquet")
-                found = {
-                    part.path: keys.get_partition_keys(part.partition_expression) for part in folder.get_fragments()
-                }
-                self.schema = folder.schema
-            else:
-                found, self.schema = {str(path): {}}, optional("pyarrow.parquet", "Parquet").read_schema(path)
-            self.files = [File(name, Path(name).stat().st_size, constants) for name, constants in found.items()]
-            self.groups = [_group_sizes(file.footer()) for file in self.files]
-        self.count = sum(map(sum, self.groups))
+            self._stored = ParquetFiles(origin.name, path)
+        self.count = self._stored.count
 
     def _field(self, name: str) -> Any:
-        if name in self.schema.names:
-            return self.schema.field(self.schema.names.index(name))
-        for index in (self.schema.pandas_metadata or {}).get("index_columns", ()):
+        schema = self._stored.schema
+        for index in () if name in schema.names else (schema.pandas_metadata or {}).get("index_columns", ()):
             if isinstance(index, dict) and str(index["name"]) == name:
                 return range(index["start"], index["stop"], index["step"])
-        return self.schema.field("__index_level_0__")
+        with reading(self.origin.name, "Parquet"):
+            return self._stored.field(name if name in schema.names else "__index_level_0__")
 
     def partitions(self, names: Sequence[str], runner: Runner) -> Partitions:
         from pyarrow import types
 
         fields, most = {name: self._field(name) for name in names}, max(1, min(PIECE_ROWS, PIECE_CELLS // len(names)))
         found, sizes, start = list[RowGroups](), list[int](), 0
-        for file, groups in zip(self.files, self.groups, strict=True):
+        for file, groups in zip(self._stored.files, self._stored.groups, strict=True):
             for run, count in _runs(groups, most):
                 own = [min(most, count - done) for done in range(0, count, most)]
                 found.append(RowGroups(self.origin, file, run, len(sizes), start, own, fields))
@@ -134,10 +103,6 @@ class ParquetData:
         ]
         places = [range(part.first, part.first + len(part.sizes)) for part in found]
         return Partitions(self.origin, names, runner, found, places, sizes, numeric)
-
-
-def _group_sizes(footer: Any) -> list[int]:
-    return [footer.row_group(k).num_rows for k in range(footer.num_row_groups)]
 
 
 def _runs(groups: Sequence[int], most: int) -> Iterator[tuple[list[int], int]]:

@@ -14,6 +14,8 @@ from symgmm.data.frame import Frame
 from symgmm.data.partitioned.partitions import Cells, Origin
 from symgmm.data.partitioned.uses import Uses
 from symgmm.data.partitioned.window import Excerpt, Lookup
+from symgmm.data.table import Periods
+from symgmm.data.unit_periods import counted_within
 from symgmm.language.model import CheckedModel
 
 
@@ -22,6 +24,7 @@ class Slot:
     """A piece holds `size` rows of the data from row `offset`, and `nobs` rows of the sample from row `start`.
 
     `before` and `after` are the rows of other pieces that its lags and leads reach. `unit` numbers its first unit.
+    Where units count from their own dates, that unit's count stands at `time` in its first row here.
     """
 
     offset: int
@@ -31,6 +34,7 @@ class Slot:
     unit: int = 0
     start: int = 0
     nobs: int = 0
+    time: int | None = None
 
 
 class Calendar(NamedTuple):
@@ -53,6 +57,10 @@ class Plan:
     lookups: Mapping[str, Lookup]
     slots: Sequence[Slot]
     calendar: Calendar | None = None
+
+    @property
+    def period(self) -> str | None:
+        return next((lookup.periods.period for lookup in self.lookups.values() if lookup.periods), None)
 
 
 class Piece:
@@ -82,14 +90,19 @@ class Piece:
         values = self.frame.values(term)
         return np.where(np.isfinite(values), values, np.nan)
 
-    def timeline(self) -> tuple[Integers, Floats, Integers]:
+    def timeline(self) -> tuple[Integers, Floats, Periods]:
         """Its own rows that have a unit and a time, and those."""
         model = self.plan.model
         assert model.time is not None
         times = self.frame.periods(model.time)
         units = np.zeros(self.frame.count) if model.unit is None else self.identities(model.unit)
         rows = np.flatnonzero(self.own_rows() & ~times.missing & ~np.isnan(units))
-        return rows, units[rows], times.counts[rows].astype(np.int64)
+        units, times = units[rows], times.take(rows)
+        if times.within_units:
+            times = counted_within(times, np.unique(units, return_inverse=True)[1])
+            if self.slot.time is not None:
+                times.counts[units == units[0]] += self.slot.time - times.counts[0]
+        return rows, units, times
 
     def clock(self, rows: Integers | slice) -> Integers | None:
         if (calendar := self.plan.calendar) is None:
@@ -97,5 +110,5 @@ class Piece:
         timed, units, times = self.timeline()
         clock = np.zeros(self.frame.count, np.int64)
         ranks = self.slot.unit + np.cumsum(np.diff(units, prepend=units[:1]) != 0)
-        clock[timed] = times - calendar.first + ranks * calendar.stride
+        clock[timed] = times.counts - calendar.first + ranks * calendar.stride
         return clock[rows]

@@ -28,6 +28,7 @@ from symgmm.data.partitioned.vocabulary import read_vocabulary
 from symgmm.data.sample import clusterings, pilot_rows
 from symgmm.data.screening import Fault, Screen
 from symgmm.data.selection import refuse_faults, row_terms
+from symgmm.data.sentinels import Extremes, extremes, sentinel_warnings
 from symgmm.data.timeline import Timeline
 from symgmm.language.model import CheckedModel
 
@@ -59,6 +60,7 @@ class _Inspected(NamedTuple):
     picked: Selected
     gaps: Counter[int]
     ends: Sequence[int]
+    extremes: Mapping[Term, Extremes]
 
 
 def select_in_partitions(
@@ -79,10 +81,13 @@ def select_in_partitions(
     loaded = nobs * max(1, len(coding.atoms) + len(coding.factors) + len(coding.clusters)) <= wanted.room
     pilot = None if loaded else pilot_rows(nobs)
     picked = None if loaded else np.zeros(0, int) if pilot is None else np.sort(census.as_stored(pilot))
-    recipe, selected, gaps = _inspect_all(partitions, _Inspection(coding, model, picked, wanted.serial), nobs)
-    warnings = (*warnings, *notes, *census.warnings, *of_levels, *loss_warnings(census.dropped, nobs))
-    spacing = spacing_of(model, gaps)
-    timeline = next((own.timeline for own in lookups.values() if own.timeline), Timeline((), ()) if spacing else None)
+    recipe, selected, gaps, ranges = _inspect_all(partitions, _Inspection(coding, model, picked, wanted.serial), nobs)
+    spacing = spacing_of(model, gaps, coding.plan.period)
+    of_values = sentinel_warnings(model, row_terms(model), ranges)
+    of_losses = loss_warnings(census.dropped, nobs, spacing, census.lost_to_gaps)
+    warnings = (*warnings, *notes, *census.warnings, *of_levels, *of_values, *of_losses)
+    timelines = (own.timeline for own in coding.plan.lookups.values() if own.timeline)
+    timeline = next(timelines, Timeline((), ()) if spacing else None)
     if loaded:
         sample = coding.sample(selected, clusterings(coding.keys(selected)))
         return model, replace(sample, dropped=census.dropped, warnings=warnings, spacing=spacing, timeline=timeline)
@@ -93,19 +98,21 @@ def select_in_partitions(
 
 def _inspect_all(
     partitions: Partitions, inspection: _Inspection, nobs: int
-) -> tuple[Recipe, Selected, list[Counter[int]]]:
+) -> tuple[Recipe, Selected, list[Counter[int]], list[Mapping[Term, Extremes]]]:
     """The last opening pass, which needs the levels: refuse invalid values, and find the intersections of clusters.
 
-    It also gives the gaps in time between the sample's rows, within the pieces and across them.
+    It also gives the gaps in time between the sample's rows, within the pieces and across them, and each
+    piece's extreme values.
     """
     coding = inspection.coding
     places = {place for place, slot in enumerate(coding.plan.slots) if slot.nobs}
     values = partitions.map(_inspect, partitions.runner.share(inspection), None, places)
     unions, prints, picked = [sorted_union() for _ in coding.crossings], {}, []
-    gaps, ends = list[Counter[int]](), list[int]()
+    gaps, ends, ranges = list[Counter[int]](), list[int](), []
     for found in filter(None, faultless(values, coding.plan.origin)):
         gaps.append(found.gaps)
         ends += found.ends
+        ranges.append(found.extremes)
         prints[found.place] = found.sums
         picked.append(found.picked)
         for union, combinations in zip(unions, found.crossings, strict=True):
@@ -113,7 +120,7 @@ def _inspect_all(
     crossings = [None if len(known := union.whole()) == nobs else known for union in unions]
     if calendar := coding.plan.calendar:
         gaps += [gaps_in(np.array(border), calendar.span) for border in zip(ends[1::2], ends[2::2], strict=False)]
-    return Recipe(coding, crossings, prints, inspection.serial), Selected.join(picked), gaps
+    return Recipe(coding, crossings, prints, inspection.serial), Selected.join(picked), gaps, ranges
 
 
 def _inspect(inspection: _Inspection, place: int, cells: Cells) -> _Inspected | Fault | None:
@@ -138,4 +145,5 @@ def _inspected(inspection: _Inspection, place: int, piece: Piece) -> _Inspected:
     gaps, ends = Counter[int](), []
     if selected.clock is not None and coding.plan.calendar is not None:
         gaps, ends = gaps_in(selected.clock, coding.plan.calendar.span), selected.clock[[0, -1]].tolist()
-    return _Inspected(place, fingerprint(selected, serial), crossings, selected.take(own), gaps, ends)
+    ranges = extremes(dict(zip(coding.atoms, selected.columns, strict=False)))
+    return _Inspected(place, fingerprint(selected, serial), crossings, selected.take(own), gaps, ends, ranges)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,21 +15,24 @@ from symgmm.data.ordering import unit_stride
 from symgmm.data.partitioned.partitions import Cells, Partitions
 from symgmm.data.partitioned.plan import Calendar, Piece, Plan
 from symgmm.data.partitioned.window import Excerpt, Window
+from symgmm.data.unit_periods import Steps, periods_in, with_unit_period
 from symgmm.errors import DataError
 
 
 class _Marks(NamedTuple):
-    """Rows by their number in the whole, with their units and times."""
+    """Rows by their number in the whole, with their units, times and any dates."""
 
     rows: Integers
     units: Floats
     times: Integers
+    days: Integers | None
 
 
 class _Ends(NamedTuple):
     head: Excerpt
     tail: Excerpt
     marks: _Marks | None
+    steps: Steps | None
 
 
 def _behind(plan: Plan) -> int:
@@ -39,25 +43,35 @@ def _behind(plan: Plan) -> int:
 def _ends(plan: Plan, place: int, cells: Cells) -> _Ends | None:
     if not plan.slots[place].size:
         return None
-    piece, marks = Piece(plan, place, cells), None
+    piece, marks, within = Piece(plan, place, cells), None, None
     rows: Integers = np.arange(piece.slot.size)
     if plan.model.time is not None:
-        rows, units, times = piece.timeline()
+        rows, units, periods = piece.timeline()
+        times, days = periods.counts, None if plan.model.unit is None else periods.days
         if not len(rows):
             return None
         # The rows on both sides of each change of unit, and of the first step back in time, tell all about the order.
         steps = np.flatnonzero(np.diff(units) != 0)
         back = np.flatnonzero((np.diff(times) < 0) & (np.diff(units) == 0))[:1]
         telling = np.unique(np.concatenate([[0, len(rows) - 1], steps, steps + 1, back, back + 1]))
-        marks = _Marks(piece.excerpt.rows[rows[telling]], units[telling], times[telling])
+        dates = None if days is None else days[telling]
+        marks = _Marks(piece.excerpt.rows[rows[telling]], units[telling], times[telling], dates)
+        within = None if days is None else Steps.of(units, times, days)
     tail = rows[max(0, len(rows) - _behind(plan)) :]
-    return _Ends(piece.excerpt.take(rows[: plan.uses.ahead]), piece.excerpt.take(tail), marks)
+    return _Ends(piece.excerpt.take(rows[: plan.uses.ahead]), piece.excerpt.take(tail), marks, within)
 
 
 def sequenced(partitions: Partitions, plan: Plan) -> Plan:
     if not (_behind(plan) or plan.uses.ahead):
         return plan
-    found = {place: ends for place, ends in enumerate(partitions.map(_ends, partitions.runner.share(plan))) if ends}
+    found = _all_ends(partitions, plan)
+    if steps := [ends.steps for ends in found.values() if ends.steps]:
+        borders = [_across(earlier.marks, later.marks) for earlier, later in pairwise(found.values())]
+        period = Steps.total([*steps, *borders]).period()
+        plan = _with_unit_period(plan, period)
+        if period is not None:
+            found = _all_ends(partitions, plan)
+            plan = _counted_on(plan, found, period)
     before = _neighbours((ends.tail for ends in found.values()), _behind(plan), True)
     after = list(_neighbours((ends.head for ends in reversed(found.values())), plan.uses.ahead, False))[::-1]
     marks = [ends.marks for ends in found.values() if ends.marks]
@@ -66,6 +80,36 @@ def sequenced(partitions: Partitions, plan: Plan) -> Plan:
     for place, earlier, later, unit in zip(found, before, after, units, strict=True):
         slots[place] = replace(slots[place], before=earlier, after=later, unit=unit)
     return replace(plan, slots=slots, calendar=calendar)
+
+
+def _all_ends(partitions: Partitions, plan: Plan) -> dict[int, _Ends]:
+    return {place: ends for place, ends in enumerate(partitions.map(_ends, partitions.runner.share(plan))) if ends}
+
+
+def _across(earlier: Any, later: Any) -> Steps:
+    """The step from the last row of one piece's marks to the first of the next one's."""
+    return Steps.of(*(np.append(before[-1], after[0]) for before, after in zip(earlier[1:], later[1:], strict=True)))
+
+
+def _with_unit_period(plan: Plan, period: str | None) -> Plan:
+    """Settled here for the whole, so that no piece judges it from its own rows."""
+    lookups = dict(plan.lookups)
+    for name, lookup in plan.lookups.items():
+        if lookup.periods and lookup.timeline:
+            timeline = lookup.timeline.in_units(period) if period else lookup.timeline
+            lookups[name] = replace(lookup, periods=with_unit_period(lookup.periods, period), timeline=timeline)
+    return replace(plan, lookups=lookups)
+
+
+def _counted_on(plan: Plan, found: Mapping[int, Any], period: str) -> Plan:
+    """A unit that runs into the next piece counts on there, and the marks are moved to match."""
+    slots = list(plan.slots)
+    for (_, (_, _, earlier, _)), (place, (_, _, later, _)) in pairwise(found.items()):
+        if later.units[0] == earlier.units[-1]:
+            time = int(earlier.times[-1] + periods_in(later.days[0] - earlier.days[-1], period))
+            later.times[later.units == later.units[0]] += time - later.times[0]
+            slots[place] = replace(slots[place], time=time)
+    return replace(plan, slots=slots)
 
 
 def _neighbours(ends: Iterable[Excerpt], reach: int, forward: bool) -> Iterator[Excerpt | None]:
@@ -81,7 +125,7 @@ def _neighbours(ends: Iterable[Excerpt], reach: int, forward: bool) -> Iterator[
 
 def _calendar(plan: Plan, marks: Sequence[_Marks]) -> tuple[Calendar, list[int]]:
     """Also the number of each piece's first unit. Units may come in any order, if each one's rows are together."""
-    rows, units, times = map(np.concatenate, zip(*marks, strict=True))
+    rows, units, times = map(np.concatenate, zip(*(own[:3] for own in marks), strict=True))
     begins = np.append(True, np.diff(units) != 0)
     if len(back := np.flatnonzero(~begins[1:] & (np.diff(times) < 0))):
         raise _unordered(plan, "the time goes back between", rows[back[0] : back[0] + 2])

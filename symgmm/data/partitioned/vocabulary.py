@@ -19,7 +19,7 @@ from symgmm.data.partitioned.window import Excerpt, Lookup
 from symgmm.data.readers.columns import NumberColumn
 from symgmm.data.readers.numerals import Stored
 from symgmm.data.readers.text_column import TextColumn
-from symgmm.data.table import Categories, Periods
+from symgmm.data.table import Categories
 from symgmm.data.timeline import Timeline
 
 T = TypeVar("T")
@@ -94,16 +94,18 @@ def _lookup(found: Excerpt, name: str, uses: Uses, notes: list[str]) -> Lookup:
     # In the order of the rows, so that a message cites the first fault.
     column: Any = (found.take(np.argsort(found.rows)) if is_text else found).cells[name]
     cells: Any = stored(column)[0]
-    numbers = categories = periods = timeline = None
+    numbers = categories = periods = timeline = words = None
     if is_text:
         cells = {column.texts[code]: entry for entry, code in enumerate(cells.tolist())}
-        numbers = np.append(column.numbers(), np.nan) if name in uses.numbers else None
+    if is_text and name in uses.numbers:
+        numbers, words = column.numbers_and_words()
+        numbers, words = np.append(numbers, np.nan), None if words is None else np.append(words, False)
     if name in uses.categories:
         whole = column.categories()
         categories = Categories(np.append(whole.codes, -1), whole.levels)
     if name in uses.periods:
         times = column.periods()
         timeline = Timeline.of(column, times)
-        periods = Periods(np.append(times.counts, 0), np.append(times.missing, True))
+        periods = times.take(np.append(np.arange(column.size), -1))
     notes += column.site.table.notes
-    return Lookup(cells, numbers, categories, periods, timeline)
+    return Lookup(cells, numbers, categories, periods, timeline, words)

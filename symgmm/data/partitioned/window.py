@@ -9,20 +9,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from symgmm.arrays import Floats, Integers
+from symgmm.arrays import Floats, Integers, Mask
 from symgmm.data.partitioned.cells import joined, mixed_types, stored, taken
 from symgmm.data.partitioned.partitions import Cells, Origin
 from symgmm.data.readers.base import BaseTable, Site, SizedColumn
 from symgmm.data.readers.text_column import TextColumn
 from symgmm.data.table import Categories, Periods
 from symgmm.data.timeline import Timeline
+from symgmm.errors import DataError
 
 
 @dataclass(frozen=True)
 class Lookup:
     """What the whole column makes of each distinct cell: a sorted array of them, or a dict of texts.
 
-    The views that the model reads have one entry for each, and a last one for a missing cell.
+    The views that the model reads have one entry for each, and a last one for a missing cell. `words` marks those
+    that stand among numbers and are none.
     """
 
     cells: NDArray[Any] | Mapping[str, int]
@@ -30,6 +32,7 @@ class Lookup:
     categories: Categories | None
     periods: Periods | None
     timeline: Timeline | None = None
+    words: Mask | None = None
 
     def entries(self, column: Any, origin: Origin) -> Integers:
         values, present = stored(column)
@@ -61,9 +64,16 @@ class _LookedUp(SizedColumn):
         self.column, self.lookup, self.origin, self.size = column, lookup, origin, column.size
 
     def numbers(self) -> Floats:
+        return self.numbers_and_words()[0]
+
+    def numbers_and_words(self) -> tuple[Floats, Mask | None]:
         if self.lookup is None or self.lookup.numbers is None:
-            return self.column.numbers()
-        return self.lookup.numbers[self.lookup.entries(self.column, self.origin)]
+            return self.column.numbers_and_words()
+        entries, words = self.lookup.entries(self.column, self.origin), self.lookup.words
+        return self.lookup.numbers[entries], words[entries] if words is not None and words[entries].any() else None
+
+    def not_a_number(self, row: int) -> DataError:
+        return self.column.not_a_number(row)
 
     def categories(self) -> Categories:
         assert self.lookup is not None and self.lookup.categories is not None
@@ -75,8 +85,7 @@ class _LookedUp(SizedColumn):
             # Only integers that count themselves have no lookup.
             values, present = stored(self.column)
             return Periods(np.where(present, values, 0).astype(np.int64), ~present)
-        entries = self.lookup.entries(self.column, self.origin)
-        return Periods(self.lookup.periods.counts[entries], self.lookup.periods.missing[entries])
+        return self.lookup.periods.take(self.lookup.entries(self.column, self.origin))
 
     def cell(self, row: int) -> str:
         return self.column.cell(row)

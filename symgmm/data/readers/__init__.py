@@ -10,28 +10,27 @@ from typing import Any
 import numpy as np
 
 from symgmm.data.readers.base import BaseTable, Spelling, reading
-from symgmm.data.readers.files import identify
+from symgmm.data.readers.files import Piped, identify
 from symgmm.data.readers.frames import IN_MEMORY, MappingTable, PandasTable, PolarsTable, library_of
 from symgmm.data.table import Table
 from symgmm.errors import DataError
 
 
-def open_table(
-    data: object, sheet: str | int | None = None, *, decimal: str | None = None, dates: str | None = None
-) -> Table:
+def open_table(data: object, sheet: str | int | None = None, **spelling: Any) -> Table:
     """Open a path, a pandas or polars frame, an Arrow table, a dict of columns or a structured array.
 
-    `sheet` is a name, or a position from 1. `decimal` is "." or ",", and `dates` is "dmy" or "mdy".
+    `sheet` is a name, or a position from 1. The keywords are the fields of `Spelling`.
     """
     if isinstance(data, Table):
         return data
-    spelling = Spelling(decimal, dates)
     if isinstance(data, str | os.PathLike):
-        table = _open_file(Path(os.path.expanduser(data)), sheet, spelling)
-    else:
-        table = _open_object(data, spelling)
+        data = Path(os.path.expanduser(data))
+    chosen = Spelling(**spelling)
+    table = _open_file(data, sheet, chosen) if isinstance(data, Path | Piped) else _open_object(data, chosen)
     if sheet is not None and not table.has_sheets:
         table.note(f"the option `sheet` has no effect: {table.origin} is not a workbook")
+    if chosen.encoding is not None and not table.has_encoding:
+        table.note(f"the option `encoding` has no effect: the encoding of {table.origin} is known")
     return table
 
 
@@ -55,15 +54,22 @@ def _open_object(data: Any, spelling: Spelling) -> BaseTable:
     raise DataError(f"the data must have named columns, and `{type(data).__name__}` has none; give {kinds}")
 
 
-def _open_file(path: Path, sheet: str | int | None, spelling: Spelling) -> BaseTable:
+def _open_file(path: Path | Piped, sheet: str | int | None, spelling: Spelling) -> BaseTable:
     origin = path.name or str(path)
     with reading(origin, "data"):
         kind, source = identify(path)
-    if kind in ("parquet", "feather", "old feather"):
-        from symgmm.data.readers import arrow
+    if kind == "parquet":
+        from symgmm.data.readers.parquet import open_parquet
 
-        openers = {"parquet": arrow.open_parquet, "feather": arrow.open_feather, "old feather": arrow.open_old_feather}
-        return openers[kind](origin, source, spelling)
+        return open_parquet(origin, source, spelling)
+    if kind in ("feather", "old feather"):
+        from symgmm.data.readers.arrow import open_feather, open_old_feather
+
+        return (open_feather if kind == "feather" else open_old_feather)(origin, source, spelling)
+    if kind.startswith(("spss", "sas")):
+        from symgmm.data.readers.readstat import ReadStatTable
+
+        return ReadStatTable(kind, origin, source, spelling)
     if kind == "stata":
         from symgmm.data.readers.stata import StataTable
 
@@ -76,9 +82,7 @@ def _open_file(path: Path, sheet: str | int | None, spelling: Spelling) -> BaseT
     if kind == "r":
         from symgmm.data.readers.rds import RTable
 
-        return RTable(origin, source, spelling)
-    if kind == "markup":
-        raise DataError(f"{origin} is a web page or XML; open it in a spreadsheet, and save it as .xlsx or CSV")
+        return RTable(origin, source, sheet, spelling)
     from symgmm.data.readers.delimited import DelimitedTable
 
     return DelimitedTable(origin, source, spelling)

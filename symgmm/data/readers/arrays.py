@@ -7,6 +7,7 @@ import numbers
 import sys
 from collections.abc import Sequence
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from symgmm.data.readers.columns import DateColumn, NumberColumn, PeriodColumn
 from symgmm.data.readers.numerals import Stored
 from symgmm.data.readers.text_column import TextColumn
 from symgmm.errors import DataError
+
+_PERIODS = {"Y": "year", "A": "year", "Q": "quarter", "M": "month", "W": "week"}
 
 
 def array_column(site: Site, values: Any) -> SizedColumn:
@@ -61,9 +64,10 @@ def _pandas_column(site: Site, values: Any, pandas: Any) -> SizedColumn:
             return array_column(site, levels.take(values.codes, allow_fill=True))
         return factor_column(site, dtype.categories.tolist(), values.codes)
     if isinstance(dtype, pandas.PeriodDtype):
-        if values.freqstr[0] not in "YAQMW":
+        if values.freqstr[0] not in _PERIODS:
             return DateColumn(site, values.to_timestamp().to_numpy())
-        return PeriodColumn(site, values.asi8, lambda k: str(pandas.Period(ordinal=k, freq=dtype.freq)), values.isna())
+        spell = partial(_spell_period, dtype.freq)
+        return PeriodColumn(site, values.asi8, _PERIODS[values.freqstr[0]], spell, values.isna())
     if isinstance(dtype, pandas.DatetimeTZDtype):
         return DateColumn(site, values.tz_localize(None).to_numpy(), values.tz_convert(None).to_numpy())
     if isinstance(values, pandas.arrays.IntegerArray | pandas.arrays.FloatingArray | pandas.arrays.BooleanArray):
@@ -74,6 +78,10 @@ def _pandas_column(site: Site, values: Any, pandas: Any) -> SizedColumn:
         codes, texts = values.factorize()
         return TextColumn(site, texts.tolist(), codes, typed=True)
     return _numpy_column(site, np.asarray(values))
+
+
+def _spell_period(frequency: Any, ordinal: int) -> str:
+    return str(sys.modules["pandas"].Period(ordinal=ordinal, freq=frequency))
 
 
 def factor_column(site: Site, levels: Sequence[Any], codes: Integers) -> TextColumn:

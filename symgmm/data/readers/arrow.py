@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,9 +11,8 @@ import numpy as np
 from symgmm.data.readers.arrays import array_column, factor_column
 from symgmm.data.readers.base import BaseTable, Site, SizedColumn, Spelling, optional, reading
 from symgmm.data.readers.columns import DateColumn, NumberColumn
-from symgmm.data.readers.files import parquet_parts
+from symgmm.data.readers.quiet import quiet
 from symgmm.data.readers.text_column import TextColumn
-from symgmm.errors import DataError
 
 
 class ArrowTable(BaseTable):
@@ -50,36 +48,7 @@ def in_memory(origin: str, table: Any, spelling: Spelling) -> ArrowTable:
     return ArrowTable(origin, table.schema, table.num_rows, lambda at: list(map(table.column, at)), spelling)
 
 
-def open_parquet(origin: str, source: Path | bytes, spelling: Spelling) -> ArrowTable:
-    """A file, or a folder of them with any `key=value` folders as columns."""
-    parquet = optional("pyarrow.parquet", "Parquet")
-    with reading(origin, "Parquet"):
-        if isinstance(source, Path) and source.is_dir():
-            dataset = parquet_folder(origin, source)
-            schema, count, read = dataset.schema, dataset.count_rows(), dataset.to_table
-        else:
-            file = parquet.ParquetFile(_opened(source))
-            schema, count, read = file.schema_arrow, file.metadata.num_rows, file.read
-
-        def fetch(positions: list[int]) -> Sequence[Any]:
-            names = [schema.names[position] for position in positions]
-            table = read(columns=list(dict.fromkeys(names)))
-            copies = {name: iter(table.schema.get_all_field_indices(name)) for name in names}
-            return [table.column(next(copies[name])) for name in names]
-
-        return ArrowTable(origin, schema, count, fetch, spelling)
-
-
-def parquet_folder(origin: str, folder: Path) -> Any:
-    if not (parts := parquet_parts(folder)):
-        raise DataError(f"{origin} is a folder without Parquet files; name the data file itself")
-    datasets = optional("pyarrow.dataset", "Parquet")
-    return datasets.dataset(
-        list(map(str, parts)), format="parquet", partitioning="hive", partition_base_dir=str(folder)
-    )
-
-
-def _opened(source: Path | bytes) -> Any:
+def opened(source: Path | bytes) -> Any:
     import pyarrow
 
     return pyarrow.BufferReader(source) if isinstance(source, bytes) else str(source)
@@ -88,10 +57,10 @@ def _opened(source: Path | bytes) -> Any:
 def open_feather(origin: str, source: Path | bytes, spelling: Spelling) -> ArrowTable:
     ipc = optional("pyarrow.ipc", "Feather")
     with reading(origin, "Feather"):
-        schema = ipc.open_file(_opened(source)).schema
+        schema = ipc.open_file(opened(source)).schema
 
         def read(positions: list[int]) -> Any:
-            return ipc.open_file(_opened(source), options=ipc.IpcReadOptions(included_fields=positions)).read_all()
+            return ipc.open_file(opened(source), options=ipc.IpcReadOptions(included_fields=positions)).read_all()
 
         def fetch(positions: list[int]) -> Sequence[Any]:
             ordered = sorted(positions)
@@ -104,8 +73,8 @@ def open_feather(origin: str, source: Path | bytes, spelling: Spelling) -> Arrow
 def open_old_feather(origin: str, source: Path | bytes, spelling: Spelling) -> ArrowTable:
     """Version 1, which R's package feather writes."""
     feather = optional("pyarrow.feather", "Feather")
-    with reading(origin, "Feather"), warnings.catch_warnings(action="ignore"):
-        return in_memory(origin, feather.read_table(_opened(source)), spelling)
+    with reading(origin, "Feather"), quiet():
+        return in_memory(origin, feather.read_table(opened(source)), spelling)
 
 
 def arrow_column(site: Site, array: Any) -> SizedColumn:
@@ -130,11 +99,11 @@ def arrow_column(site: Site, array: Any) -> SizedColumn:
         instants = array.to_numpy(zero_copy_only=False)
         local = compute.local_timestamp(array).to_numpy(zero_copy_only=False) if kind.tz else instants
         return DateColumn(site, local, instants)
-    if _is_text(kind):
+    if is_text(kind):
         array = array.cast(pyarrow.large_string()).dictionary_encode()
     elif not types.is_dictionary(kind):
         return array_column(site, array.to_pylist())
-    elif not _is_text(kind.value_type):
+    elif not is_text(kind.value_type):
         return arrow_column(site, array.dictionary_decode())
     texts = [text or "" for text in array.dictionary.to_pylist()]
     codes = np.asarray(array.indices.cast(pyarrow.int64()).fill_null(-1))
@@ -142,5 +111,5 @@ def arrow_column(site: Site, array: Any) -> SizedColumn:
     return factor_column(site, texts, codes) if array.type.ordered else TextColumn(site, texts, codes, typed=True)
 
 
-def _is_text(kind: Any) -> bool:
+def is_text(kind: Any) -> bool:
     return str(kind) in ("string", "large_string", "string_view")

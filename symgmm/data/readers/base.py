@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import re
 import unicodedata
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
@@ -11,16 +12,32 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from symgmm.data.table import Column, Table
 from symgmm.errors import DataError, listing
+
+SPREADSHEET_ERROR = re.compile(r"#[¡¿]?[A-ZÀ-Ý][A-ZÀ-Ý/0_.]+[!?]|Err:[0-9]{3}|#{3,}")
 
 
 @dataclass(frozen=True)
 class Spelling:
-    """The options `decimal` and `dates`, which settle how text is read where it could be read two ways."""
+    """The options that settle how cells are read where they could be read two ways."""
 
     decimal: str | None = None
     dates: str | None = None
+    encoding: str | None = None
+    missing: tuple[float | str, ...] = ()
+
+    @cached_property
+    def missing_words(self) -> frozenset[str]:
+        return frozenset(code for code in self.missing if isinstance(code, str))
+
+    @cached_property
+    def missing_numbers(self) -> tuple[float, ...]:
+        """Each also in single precision, in which Stata stores -99.99 and other programs then copy it."""
+        numbers = [code for code in self.missing if not isinstance(code, str)]
+        return (*numbers, *(float(np.float32(code)) for code in numbers if code % 1 and abs(code) < 1e30))
 
 
 class BadCell(Exception):
@@ -40,6 +57,7 @@ class BaseTable(Table):
     row_word = "row"
     first_row = 1
     has_sheets = False
+    has_encoding = False
 
     def __init__(self, origin: str, names: Sequence[str], spelling: Spelling) -> None:
         self.origin, self.spelling, self.notes = origin, spelling, []
@@ -58,9 +76,9 @@ class BaseTable(Table):
         if sentence not in self.notes:
             self.notes.append(sentence)
 
-    def decimal_mark(self, seen: str) -> str | None:
-        """The decimal mark for a column whose only marks are like the `seen` one of 1,234. None if it is in doubt."""
-        return "." if seen == "." else None
+    def decimal_mark(self, doubtful: str) -> str | None:
+        """The decimal mark of a column whose only marks are like that of `doubtful`, such as 1,234. None if unknown."""
+        return "." if "." in doubtful else None
 
     @cached_property
     def _by_fold(self) -> dict[str, list[str]]:
@@ -77,6 +95,9 @@ class BaseTable(Table):
             return None
         self.note(f"`{name}` is read from the column `{alike[0]}` of {self.origin}")
         return alike[0]
+
+    def is_missing_mark(self, text: str) -> bool:
+        return text in self.spelling.missing_words or SPREADSHEET_ERROR.fullmatch(text) is not None
 
     def read(self, names: Sequence[str]) -> dict[str, Column]:
         unread = [name for name in names if name not in self._columns]
@@ -134,8 +155,7 @@ def optional(module: str, kind: str) -> Any:
         return importlib.import_module(module)
     except ImportError:
         package = module.partition(".")[0]
-        hint = f'run `pip install {package}`, or `pip install "symgmm[formats]"` for every format'
-        raise DataError(f"reading {kind} needs the package {package}; {hint}") from None
+        raise DataError(f"reading {kind} needs the package {package}; run `pip install {package}`") from None
 
 
 @contextmanager

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, SupportsIndex
 
 import numpy as np
 from numpy.typing import NDArray
 
 from symgmm.arrays import Floats, Integers, Mask
-from symgmm.data.calendar import Stamps, UnevenTimes, count_numbers, count_stamps
-from symgmm.data.readers.base import Site, SizedColumn
+from symgmm.data.calendar import Stamps, UnevenTimes, count_numbers, count_stamps, in_periods
+from symgmm.data.readers.base import Site, SizedColumn, Spelling
 from symgmm.data.readers.numerals import LOGICAL
 from symgmm.data.table import Categories, Periods
-from symgmm.errors import DataError
+from symgmm.errors import DataError, as_typed, code
 
 
 class LogicalLevels(list[str]):
@@ -55,15 +55,17 @@ def _unique(values: NDArray[Any]) -> tuple[NDArray[Any], Integers]:
     return levels, offsets if present.all() else (np.cumsum(present) - 1)[offsets]
 
 
-def spread(counts: Integers, codes: Integers) -> Periods:
-    return Periods(np.append(counts, 0).astype(np.int64)[codes], codes < 0)
-
-
 class NumberColumn(SizedColumn):
     """Integers stay integers, so that identifiers beyond 2^53 remain distinct. `blank` marks missing rows."""
 
     def __init__(self, site: Site, values: NDArray[Any], blank: Mask | None = None) -> None:
         self.site, self.values, self.blank, self.size = site, values, blank, len(values)
+        if site.table.spelling.missing and (codes := self.missing_codes(site.table.spelling)):
+            declared = np.isin(values, codes)
+            self.blank = declared if blank is None else blank | declared
+
+    def missing_codes(self, spelling: Spelling) -> Sequence[float]:
+        return spelling.missing_numbers
 
     def numbers(self) -> Floats:
         values = self.values.astype(np.float64, copy=False)
@@ -84,11 +86,11 @@ class NumberColumn(SizedColumn):
     def periods(self) -> Periods:
         levels, codes = self._distinct()
         try:
-            return spread(self.count(levels), codes)
+            return self.count(levels).take(codes)
         except UnevenTimes:
             raise uneven(self.site) from None
 
-    def count(self, levels: NDArray[Any]) -> Integers:
+    def count(self, levels: NDArray[Any]) -> Periods:
         return count_numbers(levels.astype(np.int64) if levels.dtype == bool else levels, self.site.note)
 
     def cell(self, row: int) -> str:
@@ -100,24 +102,37 @@ class LabelledColumn(NumberColumn):
     """Codes with value labels: the codes are the numbers and order the levels, and the labels name them."""
 
     def __init__(self, site: Site, values: NDArray[Any], names: Mapping[Any, str], blank: Mask | None = None) -> None:
-        super().__init__(site, values, blank)
         self.names = names
+        super().__init__(site, values, blank)
+
+    def missing_codes(self, spelling: Spelling) -> Sequence[float]:
+        named = [value for value, name in self.names.items() if name.strip() in spelling.missing_words]
+        return [*spelling.missing_numbers, *named]
 
     def labels(self, values: NDArray[Any]) -> list[str]:
-        codes = super().labels(values)
-        names = [self.names.get(value, "").strip() or code for value, code in zip(values.tolist(), codes, strict=True)]
-        uses = Counter(names)
-        return [f"{name}({code})" if uses[name] > 1 else name for name, code in zip(names, codes, strict=True)]
+        return value_labels(values.tolist(), super().labels(values), self.names)
+
+
+def value_labels(values: Sequence[Any], written: Sequence[str], labels: Mapping[Any, str]) -> list[str]:
+    """Each value's label, or else the value as `written`. Values that share a label are told apart."""
+    names = [labels.get(value, "").strip() or text for value, text in zip(values, written, strict=True)]
+    uses = Counter(names)
+    return [f"{name}({text})" if uses[name] > 1 else name for name, text in zip(names, written, strict=True)]
 
 
 class PeriodColumn(NumberColumn):
     """Counts of a declared period, such as Stata's quarters since 1960. `spell` writes one as 1990q1."""
 
+    period: str | None = None
+
     def __init__(
-        self, site: Site, values: NDArray[Any], spell: Callable[[int], str], blank: Mask | None = None
+        self, site: Site, values: NDArray[Any], period: str, spell: Callable[[int], str], blank: Mask | None = None
     ) -> None:
         super().__init__(site, values, blank)
-        self.spell = spell
+        self.period, self.spell = period, spell
+
+    def missing_codes(self, spelling: Spelling) -> Sequence[float]:
+        return ()
 
     def numbers(self) -> Floats:
         self.site.note(_as_number(self, values := super().numbers()))
@@ -126,8 +141,8 @@ class PeriodColumn(NumberColumn):
     def labels(self, values: NDArray[Any]) -> list[str]:
         return [self.spell(int(value)) for value in np.floor(values)]
 
-    def count(self, levels: NDArray[Any]) -> Integers:
-        return np.floor(levels).astype(np.int64)
+    def count(self, levels: NDArray[Any]) -> Periods:
+        return in_periods(np.floor(levels), self.period)
 
 
 class DateColumn(SizedColumn):
@@ -141,7 +156,8 @@ class DateColumn(SizedColumn):
             self.site.note(_as_number(self, self.codes))
             return self.codes
         if len(rows := np.flatnonzero(~np.isnat(self.stamps))):
-            advice = f"a date is no number, but can follow `time` or be used as `factor({self.site.name})`"
+            factor = code(f"factor({as_typed(self.site.name)})")
+            advice = f"a date is no number, but can follow `time` or be used as {factor}"
             raise self.site.error(int(rows[0]), self.cell(int(rows[0])), f"and {advice}")
         return np.full(self.size, np.nan)
 
@@ -154,7 +170,7 @@ class DateColumn(SizedColumn):
         local = np.empty(len(instants) + 1, self.stamps.dtype)
         local[codes] = self.stamps
         try:
-            return spread(count_stamps(local[:-1], self.site.note, instants), codes)
+            return count_stamps(local[:-1], instants).take(codes)
         except UnevenTimes:
             raise uneven(self.site) from None
 

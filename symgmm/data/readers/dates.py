@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from symgmm.arrays import Integers
-from symgmm.data.calendar import Note, Stamps, civil_dates, count_months, count_stamps, full_years
+from symgmm.data.calendar import Note, Stamps, civil_dates, count_months, count_stamps, full_years, in_periods
 from symgmm.data.readers.base import BadCell, excerpt
+from symgmm.data.table import Periods
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:size]: k for k, name in enumerate(_MONTH_NAMES.split(), 1) for size in (3, 4, 9)}
@@ -100,7 +101,7 @@ def _time(text: str) -> _Time | None:
     return None
 
 
-def count_times(texts: Sequence[str], order: str | None, note: Note) -> Integers:
+def count_times(texts: Sequence[str], order: str | None, note: Note) -> Periods:
     """The period of each of some distinct texts. Raises BadCell or UnevenTimes."""
     times = []
     for text in texts:
@@ -117,20 +118,20 @@ def count_times(texts: Sequence[str], order: str | None, note: Note) -> Integers
     if times[0].kind in _PER_YEAR:
         return _count_parts(texts, times[0].kind, years, parts, note)
 
-    def count(dates: Stamps, note: Note) -> Integers:
+    def count(dates: Stamps) -> Periods:
         local = dates + clocks.astype("m8[us]")
         instants, firsts, position = np.unique(local - offsets.astype("m8[us]"), True, True)
-        return count_stamps(local[firsts], note, instants)[position]
+        return count_stamps(local[firsts], instants).take(position)
 
     swap = np.array([time.kind == "either" for time in times])
     readings = {
         "dmy": civil_dates(years, parts, days),
         "mdy": civil_dates(years, np.where(swap, days, parts), np.where(swap, parts, days)),
     }
-    return count(_choose(texts, readings, order, count, note), note)
+    return count(_choose(texts, readings, order, count, note))
 
 
-def _count_parts(texts: Sequence[str], kind: str, years: Integers, parts: Integers, note: Note) -> Integers:
+def _count_parts(texts: Sequence[str], kind: str, years: Integers, parts: Integers, note: Note) -> Periods:
     if np.any(wrong := (parts < 1) | (parts > _PER_YEAR[kind])):
         raise BadCell(texts[int(np.argmax(wrong))], f"which is no period of a year; {_EXAMPLES}")
     if kind == "numbered" and parts.max() == 4 and years.min() < years.max() and len(np.unique(parts)) > 2:
@@ -138,18 +139,18 @@ def _count_parts(texts: Sequence[str], kind: str, years: Integers, parts: Intege
         kind = "quarter"
     if kind == "iso week" or (kind == "week" and parts.max() == 53):
         fourth_of_january = civil_dates(years, np.int64(1), np.int64(4)).astype(np.int64)
-        return (fourth_of_january + 3) // 7 + parts
+        return in_periods((fourth_of_january + 3) // 7 + parts, "week")
     if kind == "numbered":
-        return count_months((years - 1970) * 12 + parts - 1, note)
+        return count_months((years - 1970) * 12 + parts - 1)
     # Every year has 52 weeks in Stata, which writes 1990w1.
-    return years * min(_PER_YEAR[kind], 52) + parts
+    return in_periods(years * min(_PER_YEAR[kind], 52) + parts, "half-year" if kind == "half" else kind)
 
 
 def _choose(
     texts: Sequence[str],
     readings: dict[str, Stamps],
     order: str | None,
-    count: Callable[[Stamps, Note], Integers],
+    count: Callable[[Stamps], Periods],
     note: Note,
 ) -> Stamps:
     """The dates with the day first or the month first, whichever the option or the column itself shows."""
@@ -170,7 +171,7 @@ def _choose(
         if len(monthly) == 1:
             best = monthly[0]
         elif "." not in texts[row][:3]:
-            steps = [count(dates, lambda _: None) for dates in readings.values()]
+            steps = [count(dates).counts for dates in readings.values()]
             if np.ptp(steps[0] - steps[1]) == 0:
                 return readings[best]
             both = " or ".join(str(dates[row]) for dates in readings.values())

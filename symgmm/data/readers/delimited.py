@@ -5,15 +5,25 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from functools import cached_property, partial
 from itertools import islice
+from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from symgmm.arrays import Integers
 from symgmm.data.readers import bulk
 from symgmm.data.readers.base import Site, SizedColumn, Spelling, excerpt
+from symgmm.data.readers.columns import NumberColumn
 from symgmm.data.readers.dialect import ONE_COLUMN, SEPARATORS, sniff
-from symgmm.data.readers.grid import HEAD_ROWS, GridTable, Record
-from symgmm.data.readers.layout import Row, is_blank, is_value
-from symgmm.encoding import decode
+from symgmm.data.readers.grid import HEAD_ROWS, GridTable
+from symgmm.data.readers.layout import Pattern, Record, Row, is_blank, is_date, is_value
+from symgmm.data.readers.numerals import MISSING_TEXT, is_missing, is_number, marks_shown, note_decimal_comma, trim
+from symgmm.data.readers.text_column import TextColumn
+from symgmm.data.table import Categories
+from symgmm.encoding import as_utf8
 from symgmm.errors import DataError, counted
 
 LINE_BYTES = 2**22
@@ -25,19 +35,23 @@ class DelimitedTable(GridTable):
     """`content` is the file as UTF-8, with line feeds."""
 
     row_word = "line"
+    has_encoding = True
 
     def __init__(self, origin: str, raw: bytes, spelling: Spelling) -> None:
-        self.content, guess = _as_utf8(raw)
+        self.content, guess = as_utf8(raw, spelling.encoding, origin)
         if b"\0" in self.content:
-            formats = "CSV, Stata, Excel, Parquet, Feather and R's .rds"
+            formats = "CSV, Excel, Stata, SPSS, SAS, R, Parquet and Feather"
             raise DataError(f"{origin} is not text, nor in another format that can be read: {formats}")
-        if _has_long_line(self.content):
+        self._starts = bulk.line_starts(self.content)
+        if np.diff(self._starts).max(initial=0) > LINE_BYTES:
             raise DataError(f"{origin} has a line of more than {LINE_BYTES >> 20} MiB, so it is not a table")
-        head = list(islice(io.BytesIO(self.content[:_HEAD_BYTES]), 2 * HEAD_ROWS))
-        self._head_lines = [line.decode(errors="ignore") for line in head]
+        ends = self._starts[: 2 * HEAD_ROWS + 1]
+        head = list(io.BytesIO(self.content[: ends[ends <= _HEAD_BYTES][-1]]))
         padded = any(b' "' in line and _PADDED_QUOTE.search(line) for line in head)
-        self.dialect = sniff([line for line in self._head_lines if line.strip()][:100], padded)
-        self._first_short_line: int | None = None
+        self.dialect = sniff([line.decode() for line in islice(filter(bytes.strip, head), 100)], padded)
+        # The lines above this one are known to be one row each, with no quote that pandas would read otherwise.
+        self._first_unsurveyed = 0
+        self._has_short_line = False
         super().__init__(origin, spelling)
         if guess:
             self.note(f"{origin}: {guess}")
@@ -46,15 +60,17 @@ class DelimitedTable(GridTable):
         if separator not in expected and not self.dialect.declared:
             self.note(f"{origin} is read as separated by {SEPARATORS[separator]}")
 
-    def records(self) -> Iterator[Record]:
+    def records(self, first: int = 1) -> Iterator[Record]:
         pending: list[str] = []
 
         def lines() -> Iterator[str]:
-            for text in io.TextIOWrapper(io.BytesIO(self.content), "utf-8", newline="\n"):
+            stream = io.BytesIO(self.content)
+            stream.seek(self._starts[min(first, len(self._starts)) - 1])
+            for text in map(bytes.decode, stream):
                 pending.append(text)
                 yield text
 
-        line = 1
+        line = first
         try:
             for row in self.dialect.reader(lines()):
                 if len(pending) > 1:
@@ -74,6 +90,22 @@ class DelimitedTable(GridTable):
             where = f"lines {line} to {line + len(texts) - 1} of {self.origin}"
             raise DataError(f"{where} each look like a row, but a quote joins them into one; remove or double it")
 
+    def survey(self, first: int, pattern: Pattern) -> tuple[Integers, Sequence[int]]:
+        separator = self.dialect.separator
+        size = len(self.content) if first < len(self._starts) else -1
+        if size < bulk.LARGE_BYTES or separator == " " or not separator.isascii():
+            return super().survey(first, pattern)
+        count, misfits = bulk.survey(self.content, self._starts[first - 1 :], self.dialect, pattern)
+        self._first_unsurveyed = first + count
+        rest, others = super().survey(first + count, pattern)
+        return np.append(np.arange(first, first + count), rest), [*misfits.tolist(), *(count + k for k in others)]
+
+    def holding(self, text: str, lines: Integers) -> Iterable[int]:
+        for found in re.finditer(re.escape(text.partition('"')[0].encode()), self.content):
+            line = int(np.searchsorted(self._starts, found.start(), "right"))
+            if line in lines[np.searchsorted(lines, line) :][:1]:
+                yield line
+
     def column_names(self, header: list[str]) -> list[str]:
         if self.dialect.separator == " " and header[0] == "#" and self.head and len(self.head[0][1]) < len(header):
             return header[1:]
@@ -82,53 +114,109 @@ class DelimitedTable(GridTable):
 
     def _has_row_names(self, width: int) -> bool:
         """R's write.table leaves the header one cell short. So does a decimal comma that is not in quotes."""
-        rows = [row for _, row in self.head]
+        records = [(line, row) for line, row in self.head if self.shape.has_values(row) or not self.shape.valued]
+        rows = [row for _, row in records]
         if not rows or any(len(row) != width + 1 for row in rows) or is_blank([row[-1] for row in rows]):
             return False
-        firsts = [row[0] for row in rows]
-        quoted = any(text.startswith('"') for text in self._head_lines[self.head[0][0] - 1 :][:1])
-        unquoted = firsts == [str(k + 1) for k in range(len(rows))] or not any(map(is_value, firsts))
+        firsts = [trim(row[0]) for row in rows]
+        quoted = self.content.startswith(b'"', self._starts[records[0][0] - 1])
+        counting = firsts == [str(k + 1) for k in range(len(rows))]
+        unquoted = counting or all(map(is_date, firsts)) or not any(map(is_value, firsts))
         return len(set(firsts)) == len(rows) and (quoted or (unquoted and self.dialect.separator != ","))
 
-    def fit(self, line: int, row: Row) -> Row:
+    def check_length(self, line: int, row: Row) -> None:
         width = len(self.header)
         misfit = f"line {line} of {self.origin} has {counted(len(row), 'cell')} where the header has {width}"
-        if len(row) > width:
-            if is_blank(row[width:]):
-                return row
-        elif not any(self.header[len(row) :]):
-            return [*row, *[""] * (width - len(row))]
-        elif self.dialect.separator != " ":
-            self._first_short_line = self._first_short_line or line
-            if line == self._first_short_line:
-                self.note(f"{misfit}; the last cells of such lines are taken as missing")
-            return [*row, *[""] * (width - len(row))]
-        advice = "a cell that holds the separator needs quotes, and a missing one a mark such as NA"
-        raise DataError(f"{misfit}: `{excerpt(self.dialect.separator.join(row))}`; {advice}")
+        long = len(row) > max(width, self.width) or not is_blank(row[width:])
+        short = any(self.header[len(row) :])
+        if long or (short and self.dialect.separator == " "):
+            advice = "a cell that holds the separator needs quotes, and a missing one a mark such as NA"
+            raise DataError(f"{misfit}: `{excerpt(self.dialect.separator.join(row))}`; {advice}")
+        if short and not self._has_short_line:
+            self._has_short_line = True
+            self.note(f"{misfit}; the last cells of such lines are taken as missing")
 
-    def decimal_mark(self, seen: str) -> str | None:
+    def decimal_mark(self, doubtful: str) -> str | None:
+        separator, point = self.dialect.separator, "." in doubtful
         # Semicolons separate cells where the comma marks decimals, and there 1.234 is often a thousand and more.
-        if self.dialect.separator == ";" and len(self.marks) != 1:
+        if separator == ";" and len(self.marks) != 1:
             return None
-        if seen == "." and self.dialect.separator != "," and len(self.marks) != 1:
-            self.note(f'points in {self.origin} are read as decimal marks; if they mark thousands, set `decimal = ","`')
-        return super().decimal_mark(seen)
+        mark = super().decimal_mark(doubtful)
+        if point and mark == "." and (separator == ";" or (separator != "," and len(self.marks) != 1)):
+            reading = f"points in {self.origin} are read as decimal marks, as in `{excerpt(doubtful)}`"
+            self.note(f'{reading}; if they mark thousands, set `decimal = ","`')
+        return mark
 
     def load(self, sites: dict[int, Site]) -> Sequence[SizedColumn]:
-        return bulk.load(self, sites) or super().load(sites)
+        if not len(self.lines) or self.lines[-1] >= self._first_unsurveyed:
+            return super().load(sites)
+        mark = self.spelling.decimal or ("," if self.marks == {","} else ".")
+        numeric = [k for k in sites if mark != self.dialect.separator and self._looks_numeric(k)]
+        try:
+            parsed = self._parsed(numeric, sites.keys() - numeric, mark)
+            unsure = [k for k in numeric if not _is_exact(parsed[k], self._proves(mark, k))]
+            parsed |= self._parsed((), unsure, mark) if unsure else {}
+        except (ValueError, OverflowError):
+            return super().load(sites)
+        columns: list[SizedColumn] = []
+        for position, site in sites.items():
+            values = parsed[position]
+            if values.dtype == object:
+                columns.append(_text_column(site, values))
+                continue
+            if mark == "," and not self.spelling.decimal and values.dtype.kind == "f":
+                note_decimal_comma(site)
+            columns.append(_ParsedNumbers(site, values, partial(self._as_codes, position, site)))
+        return columns
 
+    def _parsed(self, numbers: Collection[int], texts: Collection[int], mark: str = ".") -> dict[int, Any]:
+        lines = bulk.Lines(self.content, self._starts, self.lines - 1, max(self.width, len(self.header)), self.dialect)
+        return bulk.parse(lines, numbers, texts, mark, [*MISSING_TEXT, *self.spelling.missing_words])
 
-def _has_long_line(content: bytes) -> bool:
-    start = 0
-    while start + LINE_BYTES < len(content):
-        start = content.rfind(b"\n", start, start + LINE_BYTES + 1) + 1
-        if not start:
+    def _head_cells(self, position: int) -> list[str]:
+        cells = (trim(row[position]) for line, row in self.head if len(row) > position and line <= self.lines[-1])
+        return [cell for cell in cells if cell not in self.spelling.missing_words]
+
+    def _looks_numeric(self, position: int) -> bool:
+        return all(is_missing(cell) or is_number(cell) for cell in self._head_cells(position))
+
+    def _proves(self, mark: str, position: int) -> bool:
+        """Whether this is the column's decimal mark, with no doubt to report."""
+        if self.spelling.decimal or marks_shown(self._head_cells(position)) == {mark}:
             return True
-    return False
+        if self.dialect.separator == ",":
+            return len(self.marks) < 2
+        return self.marks == {mark} and (mark, self.dialect.separator) != (".", ";")
+
+    @cached_property
+    def _may_hold_codes(self) -> bool:
+        return bulk.may_hold_codes(self.content, int(self._starts[self.lines[0] - 1]))
+
+    def _as_codes(self, position: int, site: Site) -> TextColumn | None:
+        return _text_column(site, self._parsed((), [position])[position]) if self._may_hold_codes else None
 
 
-def _as_utf8(raw: bytes) -> tuple[bytes, str | None]:
-    if raw.isascii() and b"\r" not in raw and b"\0" not in raw:
-        return raw.removesuffix(b"\x1a"), None
-    text, guess = decode(raw)
-    return text.rstrip("\0").encode(), guess
+class _ParsedNumbers(NumberColumn):
+    """As categories, a code such as 02134 needs its text again. `as_codes` gives None where the file has none."""
+
+    def __init__(self, site: Site, values: NDArray[Any], as_codes: Callable[[], TextColumn | None]) -> None:
+        super().__init__(site, values)
+        self._as_codes = as_codes
+
+    def categories(self) -> Categories:
+        texts = self._as_codes()
+        return super().categories() if texts is None else texts.categories()
+
+
+def _text_column(site: Site, cells: NDArray[Any]) -> TextColumn:
+    import pandas as pd
+
+    codes, texts = pd.factorize(cells)
+    return TextColumn(site, texts.tolist(), codes)
+
+
+def _is_exact(values: NDArray[Any], proven_mark: bool) -> bool:
+    """Long identifiers with a missing value among them arrive as floats, which have lost their last digits."""
+    if values.dtype.kind != "f":
+        return values.dtype.kind == "i"
+    return proven_mark and (not np.any(np.abs(values) >= 2**53) or bool(np.any(np.floor(values) < values)))

@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from symgmm.data.readers.layout import is_blank, is_value
+from symgmm.data.readers.layout import is_blank, is_name, is_value
 from symgmm.data.readers.numerals import is_missing, trim
 
 # The order breaks ties: a comma is the likeliest to stand inside a cell.
@@ -84,6 +84,9 @@ def _fit(lines: Sequence[str], dialect: Dialect) -> _Fit | None:
     # The head of a file may stop inside quotes.
     with suppress(csv.Error):
         rows.extend(row for row in dialect.reader(lines) if not is_blank(row))
+    # Long notes may follow a short table.
+    while len(rows) > 3 and len(_judged(rows[-1])) == 1 and not is_value(_judged(rows[-1])[0]):
+        rows.pop()
     widths = Counter(len(row) for row in rows[len(rows) // 3 :] if len(row) > 1)
     if not widths or 4 * widths.total() < len(rows):
         return None
@@ -92,7 +95,7 @@ def _fit(lines: Sequence[str], dialect: Dialect) -> _Fit | None:
     cells = [cell for row in usual[-_JUDGED_ROWS:] for cell in _judged(row)]
     values = sum(is_value(cell) or is_missing(cell) for cell in cells) / len(cells)
     headers = (_judged(row) for row in rows[:_JUDGED_ROWS] if abs(len(row) - width) <= 1)
-    headed = any(len(names) > 1 and not any(map(is_value, names)) for names in headers)
+    headed = any(len(names) > 1 and all(map(is_name, names)) for names in headers)
     return _Fit(values * len(usual) / len(rows), headed, len(usual))
 
 

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from symgmm.data.readers.arrays import array_column, factor_column
-from symgmm.data.readers.base import BaseTable, Site, SizedColumn, Spelling
+from symgmm.data.readers.base import BaseTable, Site, SizedColumn, Spelling, reading
 from symgmm.data.readers.columns import DateColumn, NumberColumn
 from symgmm.data.readers.text_column import TextColumn
 from symgmm.errors import DataError, counted
 
 IN_MEMORY = "the data"
+_POLARS = "a polars query"
 
 
 class PandasTable(BaseTable):
@@ -51,14 +52,16 @@ class PolarsTable(BaseTable):
 
     def __init__(self, frame: Any, spelling: Spelling) -> None:
         self._frame = frame
-        super().__init__(IN_MEMORY, frame.collect_schema().names(), spelling)
+        with reading(IN_MEMORY, _POLARS):
+            super().__init__(IN_MEMORY, frame.collect_schema().names(), spelling)
 
     def load(self, sites: dict[int, Site]) -> Sequence[SizedColumn]:
         import polars
 
         frame = self._frame
         if isinstance(frame, polars.LazyFrame):
-            frame = frame.select(polars.nth(list(sites))).collect()
+            with reading(IN_MEMORY, _POLARS):
+                frame = frame.select(polars.nth(list(sites))).collect()
         return [_polars_column(site, frame.get_column(site.name)) for site in sites.values()]
 
 

@@ -3,136 +3,124 @@
 from __future__ import annotations
 
 import re
-from abc import abstractmethod
-from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import islice
-from typing import TypeAlias
 
-from symgmm.data.readers.base import BaseTable, Site, SizedColumn, Spelling, excerpt
-from symgmm.data.readers.layout import Row, Shape, find_header, is_blank, is_total, is_value
+from symgmm.arrays import Integers
+from symgmm.data.readers.base import BaseTable, Site, SizedColumn, Spelling, fold
+from symgmm.data.readers.body import Body, Grid, leading_rows
+from symgmm.data.readers.header import find_table
+from symgmm.data.readers.layout import Row, filled, is_blank, is_date, is_name, is_value
+from symgmm.data.readers.margins import is_footnote
 from symgmm.data.readers.numerals import Stored, marks_shown, trim
 from symgmm.data.readers.text_column import TextColumn
-from symgmm.errors import DataError, counted, listing
-
-# A row, with its number in the file.
-Record: TypeAlias = tuple[int, Row]
+from symgmm.errors import DataError
 
 HEAD_ROWS = 200
 COLUMNS = 50_000
-_FOOTNOTE_ROWS = 30
 _JUDGED_COLUMNS = 500
 
 
-class GridTable(BaseTable):
-    """Finds the header on opening, and sweeps the rows for the columns asked for."""
+class GridTable(BaseTable, Grid):
+    """Finds the header on opening, and the observations when a column is first read. `head` has the first rows."""
 
     def __init__(self, origin: str, spelling: Spelling) -> None:
         self.origin = origin
-        filled = (record for record in self.records() if not is_blank(record[1]))
-        head = list(islice(filled, HEAD_ROWS))
-        if not head:
+        top = list(islice((record for record in self.records() if not is_blank(record[1])), HEAD_ROWS))
+        if not top:
             raise DataError(f"{origin} is empty")
-        if max(len(row) for _, row in head) > COLUMNS:
+        if max(len(row) for _, row in top) > COLUMNS:
             raise DataError(f"{origin} has more than {COLUMNS:,} columns")
-        self.shape = Shape.of([row for _, row in head])
-        index = _header_index(head, self.shape)
-        self.header_line, header = head[index]
-        self.head = head[index + 1 :]
-        self.header = self.column_names([" ".join(trim(cell).split()) for cell in header])
-        self.last_header_line = self.header_line
-        self.lines: Sequence[int] = []
+        self.shape, (header, *below) = find_table(top)
+        self.header_line, self._written = header
+        skipped = leading_rows(self, below, self.shape)
+        self.head = below[len(skipped) :]
+        self._last_header_line = below[len(skipped) - 1][0] if skipped else self.header_line
+        self.header = self._with_index(self.column_names(_names(self._written)))
         super().__init__(origin, self.header, spelling)
-        if index:
+        above = [row for line, row in top if line < self.header_line]
+        self._other_names = self._names_in([self._written, *(row for _, row in below[: len(skipped)]), *above[-1:]])
+        if above:
             self.note(f"the header of {origin} is taken from {self.row_word} {self.header_line}, below a title")
-        if all(is_value(name) for name in self.names):
+        if all(map(is_value, filled(self._written))) and not all(map(is_name, filled(self._written))):
             self.note(f"{origin} may lack a header: its first {self.row_word} holds only numbers")
-        if self.head and self.shape.is_units(self.head[0][1]):
-            self.last_header_line = self.head.pop(0)[0]
-            self.note(f"{self._cite([self.last_header_line])} holds no value, and is skipped as a row of units")
-
-    @abstractmethod
-    def records(self) -> Iterator[Record]:
-        """Every row from the top."""
+        self.notes += skipped
 
     def column_names(self, header: list[str]) -> list[str]:
-        return [re.sub(r"^# +", "", header[0]) or header[0], *header[1:]]
+        """`# y` is a header that was commented out, and `# of kids` is a name."""
+        return [re.sub(r"^# +(?=\S+$)", "", header[0]), *header[1:]]
 
-    @abstractmethod
-    def fit(self, line: int, row: Row) -> Row:
-        """A row that is shorter or longer than the header, with one cell for each column."""
+    def _with_index(self, names: list[str]) -> list[str]:
+        """An unnamed first column has the name that a frame's index would."""
+        first = min(self.shape.used, default=0)
+        if first >= len(names) or names[first] or "index" in names:
+            return names
+        return [*names[:first], "index", *names[first + 1 :]]
+
+    def _names_in(self, rows: Sequence[Row]) -> dict[str, str]:
+        """Of two full rows of words, either may be the one that the user takes for the header."""
+        others: dict[str, str] = {}
+        for names in map(_names, rows):
+            cells = filled(names)
+            if len(names) == len(self.header) and len(set(cells)) == len(cells) >= len(self.names) - 1:
+                pairs = [*zip(names, self.header, strict=True), (names[0].lstrip("# "), self.header[0])]
+                others = {fold(other): name for other, name in pairs if other and name and is_name(other)} | others
+        return others
+
+    def find(self, name: str) -> str | None:
+        found = super().find(name)
+        if found is None and fold(name) not in map(fold, self.names) and (found := self._other_names.get(fold(name))):
+            self.note(f"`{name}` is read from the column `{found}` of {self.origin}")
+        return found
+
+    @cached_property
+    def width(self) -> int:
+        """The number of cells that a row should have. It passes the names only if nearly all rows do."""
+        named = max((position + 1 for position, name in enumerate(self.header) if name), default=1)
+        lengths = sorted(len(row) for _, row in self.head if len(row) >= named and self.shape.has_values(row))
+        return lengths[len(lengths) // 10] if lengths else len(self.header)
+
+    def check_length(self, line: int, row: Row) -> None:
+        """Raise or note, where a row that is not of the usual length may have its cells in the wrong columns."""
+
+    @cached_property
+    def lines(self) -> Integers:
+        """The number of each observation in the file."""
+        below = islice(self.records(self._last_header_line), 1, None)
+        first = next(below, (self._last_header_line + 2**40,))[0]
+        pattern = self.shape.pattern([row for _, row in self.head], self.width, max(0, self.width - len(self.header)))
+        body = Body(self, first, self._written, self.shape, pattern)
+        for line in body.ragged:
+            self.check_length(line, self.row(line))
+        self.notes += body.notes
+        return body.lines
 
     def row_number(self, row: int) -> int:
-        return self.lines[row]
-
-    def _cite(self, lines: Sequence[int]) -> str:
-        return f"{self.row_word}{'s' * (len(lines) > 1)} {listing(lines, quote='')} of {self.origin}"
+        return int(self.lines[row])
 
     @cached_property
     def marks(self) -> set[str]:
-        """The decimal marks that the first rows prove."""
-        rows = [row for _, row in self.head if len(row) >= len(self.header) and not self.shape.is_footnote(row, True)]
+        """The decimal marks that the first rows prove. A month such as 01.2020 proves none."""
+        rows = [r for _, r in self.head if len(r) >= len(self.header) and not is_footnote(r, self.shape, True)]
         columns = ([cell for cell in column if not isinstance(cell, Stored)] for column in zip(*rows, strict=False))
-        return set().union(*map(marks_shown, islice(columns, _JUDGED_COLUMNS)))
+        judged = (cells for cells in islice(columns, _JUDGED_COLUMNS) if not all(map(is_date, filled(cells))))
+        return set().union(*map(marks_shown, judged))
 
-    def decimal_mark(self, seen: str) -> str | None:
-        return next(iter(self.marks)) if len(self.marks) == 1 else super().decimal_mark(seen)
+    def decimal_mark(self, doubtful: str) -> str | None:
+        return next(iter(self.marks)) if len(self.marks) == 1 else super().decimal_mark(doubtful)
 
     def load(self, sites: dict[int, Site]) -> Sequence[SizedColumn]:
-        width, positions = len(self.header), list(sites)
-        lines: list[int] = []
+        positions, least, wanted = list(sites), max(sites) + 1, iter(self.lines.tolist())
         cells: list[str] = []
-        for line, row in self._body():
-            lines.append(line)
-            cells += map((row if len(row) == width else self.fit(line, row)).__getitem__, positions)
-        self.lines = lines
+        due = next(wanted, None)
+        for line, row in self.records(due) if due else ():
+            if line == due:
+                cells += map((row if len(row) >= least else [*row, *[""] * least]).__getitem__, positions)
+                if (due := next(wanted, None)) is None:
+                    break
         return [TextColumn(site, cells[k :: len(sites)]) for k, site in enumerate(sites.values())]
 
-    def _body(self) -> Iterator[Record]:
-        """The rows of data. The last few are held back until it is known which of them are footnotes."""
-        held: deque[Record] = deque()
-        blanks: list[int] = []
-        totals = 0
-        for record in self.records():
-            line, row = record
-            if line <= self.last_header_line:
-                continue
-            if not (row and row[0][:1].isdigit()):
-                # In a file of one column, programs write a missing value as "".
-                if is_blank(row) and not (list(row) == [""] == [""] * len(self.header)):
-                    blanks.append(line)
-                    continue
-                totals += is_total(row)
-            held.append(record)
-            if len(held) > _FOOTNOTE_ROWS:
-                yield held.popleft()
-        last = list(held)
-        end = self._end_of_data(last, set(blanks), totals == 1)
-        yield from last[:end]
-        if end < len(last):
-            skipped = self._cite([line for line, _ in last[end:]])
-            self.note(f"the table is taken to end above {skipped}: `{excerpt(' '.join(last[end][1]).strip(), 40)}`")
-        if end and self.head and (inner := [line for line in blanks if self.head[0][0] < line < last[end - 1][0]]):
-            self.note(f"{counted(len(inner), 'empty row')} skipped: {self._cite(inner)}")
 
-    def _end_of_data(self, last: Sequence[Record], blanks: set[int], one_total: bool) -> int:
-        end = len(last)
-        for k in reversed(range(len(last))):
-            line, row = last[k]
-            if self.shape.is_footnote(row, line - 1 in blanks) or (one_total and is_total(row) and len(row) > 1):
-                end = k
-            elif self.shape.tally(row)[1] or not self.shape.valued:
-                break
-        return end
-
-
-def _header_index(head: Sequence[Record], shape: Shape) -> int:
-    """A jump in the numbering stands for blank rows, which set a title apart."""
-    rows: list[Row] = []
-    indices: list[int] = []
-    for index, (line, row) in enumerate(head):
-        apart = index > 0 and line > head[index - 1][0] + 1
-        rows += [[], row] if apart else [row]
-        indices += [index] * (1 + apart)
-    return indices[find_header(rows, shape)]
+def _names(row: Row) -> list[str]:
+    return [" ".join(trim(cell).split()) for cell in row]

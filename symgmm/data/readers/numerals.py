@@ -29,8 +29,9 @@ LOGICAL = {
 
 _INVISIBLE = "\u200b\u200e\u200f\u202a\u202c\ufeff"
 _SIGNS = str.maketrans("−–‒﹣－\u00a0\u202f\u2009\u2007’０１２３４５６７８９．", "-----    '0123456789.")
+_PLAIN = re.compile(r"[+-]?[0-9]*\.?[0-9]+(?:[eE][+-]?[0-9]{1,4})?")
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-. na]")
-_EITHER_WAY = re.compile(r"\s*[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}\s*")
+EITHER_WAY = re.compile(r"\s*[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}\s*")
 _DRESSED = re.compile(r"([+-]?) ?((?:US|R)?[$€£¥₹]?) ?([+-]?[0-9.,](?:[0-9.,' eE+-]*[0-9.,])?) ?([$€£¥₹%]?)")
 _INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE | re.ASCII)
 _LONGEST = 1_100
@@ -96,13 +97,17 @@ def marks_shown(texts: Iterable[str]) -> set[str]:
     return {numeral.marks for numeral in numerals if numeral and len(numeral.marks) == 1} if all(numerals) else set()
 
 
+def is_plain(text: str) -> bool:
+    return _PLAIN.fullmatch(text) is not None
+
+
 def plain_numbers(texts: Sequence[str], decimal: str | None) -> Floats | None:
     """The values of a column that needs no guess, or None."""
     texts = ["nan" if text in MISSING_TEXT else text for text in texts]
     joined = " ".join(texts)
     if _NOT_PLAIN.search(joined):
         return None
-    shows_point = ("." in text and type(text) is str and not _EITHER_WAY.fullmatch(text) for text in texts)
+    shows_point = ("." in text and type(text) is str and not EITHER_WAY.fullmatch(text) for text in texts)
     if "." in joined and (decimal == "," or not (decimal or any(shows_point))):
         return None
     try:
@@ -112,7 +117,7 @@ def plain_numbers(texts: Sequence[str], decimal: str | None) -> Floats | None:
 
 
 def canonical(texts: Iterable[str], site: Site) -> dict[str, str]:
-    """Each trimmed text as `float` and `Decimal` read it, `nan` if missing. Raises BadCell."""
+    """Each trimmed text as `float` and `Decimal` read it, `nan` if missing. Words are left out. Raises BadCell."""
     plain: dict[str, str] = {}
     numerals: dict[str, _Numeral] = {}
     logical = []
@@ -126,9 +131,6 @@ def canonical(texts: Iterable[str], site: Site) -> dict[str, str]:
             logical.append(text)
         elif numeral := _numeral(text):
             numerals[text] = numeral
-        else:
-            advice = f'correct or empty the cell, or for categories write `factor({site.name})` or compare with "text"'
-            raise BadCell(text, f"which is not a number; {advice}")
     mark = _decimal_mark(numerals, site)
     _check_units(numerals)
     for text, numeral in numerals.items():
@@ -158,13 +160,13 @@ def _decimal_mark(numerals: dict[str, _Numeral], site: Site) -> str:
     if contrary := proofs["," if mark == "." else "."]:
         why = f'`decimal = "{mark}"` asks' if given else f"`{excerpt(proofs[mark][0])}` is in the same column"
         raise BadCell(contrary[0], f"which is not written with a decimal {_MARK_NAMES[mark]}, as {why}")
-    doubtful = next((text for text, numeral in numerals.items() if _EITHER_WAY.fullmatch(numeral.digits)), None)
+    doubtful = next((text for text, numeral in numerals.items() if EITHER_WAY.fullmatch(numeral.digits)), None)
     if given or proofs[mark] or doubtful is None:
         return mark
     seen = "." if "." in doubtful else ","
     other = "," if seen == "." else "."
     mixed = any(other in numeral.digits for numeral in numerals.values())
-    if mixed or not (usual := site.table.decimal_mark(seen)):
+    if mixed or not (usual := site.table.decimal_mark(doubtful)):
         choice = f'set the option `decimal` to "{seen}" for the first, or to "{other}" for the second'
         raise BadCell(doubtful, f"where the {_MARK_NAMES[seen]} may mark decimals or thousands; {choice}")
     return usual

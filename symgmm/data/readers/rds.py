@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from symgmm.data.readers.arrays import array_column, factor_column
+from symgmm.arrays import Floats
+from symgmm.data.readers.arrays import array_column, cell_text, factor_column
 from symgmm.data.readers.base import BaseTable, Site, SizedColumn, Spelling, optional, reading
-from symgmm.data.readers.columns import DateColumn, LabelledColumn, NumberColumn, stamps_since
-from symgmm.errors import DataError, listing
+from symgmm.data.readers.columns import DateColumn, LabelledColumn, NumberColumn, stamps_since, value_labels
+from symgmm.data.readers.quiet import quiet
+from symgmm.errors import DataError, listing, suggestion
 
-_CLASSES = ("data.frame", "factor", "Date", "POSIXct", "haven_labelled", "integer64")
+_KIND = "an R data file"
+_CLASSES = ("data.frame", "factor", "Date", "POSIXct", "haven_labelled", "labelled", "integer64")
 
 
 class _Classed(NamedTuple):
@@ -26,32 +28,53 @@ class _Classed(NamedTuple):
 
 
 class RTable(BaseTable):
-    def __init__(self, origin: str, raw: bytes, spelling: Spelling) -> None:
-        rdata = optional("rdata", "an R data file")
-        with reading(origin, "an R data file"), warnings.catch_warnings(action="ignore"):
-            classes = {kind: partial(_Classed, kind) for kind in _CLASSES}
-            parsed = rdata.parser.parse_data(raw, extension=".rda" if raw.startswith(b"RD") else ".rds")
-            frame = _only_frame(rdata.conversion.convert(parsed, classes, default_encoding="utf-8"), origin)
-            self._values = {str(name): values for name, values in dict(frame.values).items()}
-            self._all_names = [str(name) for name in frame.attributes.get("names", ())]
-        super().__init__(origin, list(self._values), spelling)
+    """Only the columns that are read are converted, since rdata fails on much else that a workspace can hold."""
+
+    has_encoding = True
+
+    def __init__(self, origin: str, raw: bytes, wanted: str | int | None, spelling: Spelling) -> None:
+        self._rdata, self.spelling = optional("rdata", _KIND), spelling
+        self.has_sheets = raw.startswith(b"RD")
+        with reading(origin, _KIND), quiet():
+            saved = self._rdata.parser.parse_data(raw, extension=".rda" if self.has_sheets else ".rds").object
+            objects = dict(self._named(saved)) if self.has_sheets else {"": saved}
+            frames = {name: held for name, held in objects.items() if "data.frame" in self._attribute(held, "class")}
+            frame = _chosen(frames, wanted if self.has_sheets else None, origin)
+            self._saved = frame.value
+            super().__init__(origin, self._attribute(frame, "names"), spelling)
+
+    def _converted(self, saved: Any) -> Any:
+        classes = {kind: partial(_Classed, kind) for kind in _CLASSES}
+        return self._rdata.conversion.convert(saved, classes, default_encoding=self.spelling.encoding or "utf-8")
+
+    def _named(self, pairs: Any) -> Iterator[tuple[str, Any]]:
+        """The members of one of R's linked lists, unconverted."""
+        while pairs is not None and pairs.info.type.name == "LIST":
+            member, following = pairs.value
+            yield str(self._converted(pairs.tag)), member
+            pairs = following
+
+    def _attribute(self, saved: Any, name: str) -> list[str]:
+        found = dict(self._named(saved.attributes)).get(name) if saved.info.type.name == "VEC" else None
+        return [] if found is None else list(map(cell_text, np.asarray(self._converted(found)).tolist()))
 
     def load(self, sites: dict[int, Site]) -> Sequence[SizedColumn]:
-        for site in sites.values():
-            if self._all_names.count(site.name) > 1:
-                raise DataError(f"several columns of {self.origin} are called `{site.name}`; rename all but one")
-        with reading(self.origin, "an R data file"):
-            return [_column(site, self._values[site.name]) for site in sites.values()]
+        with reading(self.origin, _KIND), quiet():
+            return [_column(site, self._converted(self._saved[position])) for position, site in sites.items()]
 
 
-def _only_frame(saved: Any, origin: str) -> _Classed:
+def _chosen(frames: Mapping[str, Any], wanted: str | int | None, origin: str) -> Any:
     """A workspace from `save` holds named objects, where `saveRDS` writes one."""
-    objects = saved if isinstance(saved, dict) else {"": saved}
-    frames = {name: held for name, held in objects.items() if isinstance(held, _Classed) and held.kind == "data.frame"}
-    if len(frames) != 1:
-        found = f"the data frames {listing(list(frames))}" if frames else "no data frame"
-        raise DataError(f"{origin} holds {found}; in R, save one with `saveRDS(as.data.frame(x), file)`")
-    return next(iter(frames.values()))
+    if not frames:
+        raise DataError(f"{origin} holds no data frame; in R, save one with `saveRDS(as.data.frame(x), file)`")
+    if wanted is None and len(frames) == 1:
+        return next(iter(frames.values()))
+    if wanted in frames:
+        return frames[str(wanted)]
+    advice = (
+        suggestion(str(wanted or ""), frames, '"') or f'; choose one, as in `options sheet = "{next(iter(frames))}"`'
+    )
+    raise DataError(f"{origin} holds the data frame{'s' if len(frames) > 1 else ''} {listing(list(frames))}{advice}")
 
 
 def _column(site: Site, saved: Any) -> SizedColumn:
@@ -66,17 +89,37 @@ def _column(site: Site, saved: Any) -> SizedColumn:
         integers = np.asarray(values, np.float64).view(np.int64)
         return NumberColumn(site, integers, integers == np.iinfo(np.int64).min)
     if np.asarray(values).dtype.kind not in "fiu":
-        return array_column(site, values)
+        return _labelled_text(site, values, attributes)
     codes = np.ma.filled(np.ma.asarray(values).astype(np.float64), np.nan)
     if kind == "Date":
         return DateColumn(site, stamps_since("1970-01-01", codes, "D"), codes=codes)
     if kind == "POSIXct":
         instants = stamps_since("1970-01-01", np.round(codes * 1000), "ms")
         return DateColumn(site, _local(instants, str(attributes.get("tzone", [""])[0])), instants, codes)
+    return LabelledColumn(site, codes, _labels(attributes), _declared_missing(codes, attributes))
+
+
+def _labelled_text(site: Site, values: Any, attributes: Mapping[str, Any]) -> SizedColumn:
+    declared, labels = np.asarray(attributes.get("na_values", ())).tolist(), _labels(attributes)
+    cells: list[Any] = [None if cell in declared else cell for cell in np.ma.asarray(values).tolist()]
+    if not labels:
+        return array_column(site, cells)
+    places = {text: k for k, text in enumerate(sorted(set(cells) - {None}))}
+    codes = np.array([places.get(cell, -1) for cell in cells], np.int64)
+    return factor_column(site, value_labels(list(places), list(places), labels), codes)
+
+
+def _labels(attributes: Mapping[str, Any]) -> dict[Any, str]:
     labels = attributes.get("labels")
     names = getattr(labels, "coords", {}).values()
     pairs = (zip(np.asarray(labels).tolist(), map(str, np.asarray(texts)), strict=True) for texts in names)
-    return LabelledColumn(site, codes, dict(next(pairs, ())))
+    return dict(next(pairs, ()))
+
+
+def _declared_missing(codes: Floats, attributes: Mapping[str, Any]) -> Any:
+    """haven keeps the values that SPSS declares missing, and lists them in two attributes."""
+    low, high = np.asarray(attributes.get("na_range", (np.nan, np.nan)), float)
+    return np.isin(codes, np.asarray(attributes.get("na_values", ()), float)) | ((codes >= low) & (codes <= high))
 
 
 def _local(instants: Any, zone: str) -> Any:

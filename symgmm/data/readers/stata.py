@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import io
 import re
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -13,12 +12,17 @@ from typing import Any
 
 import numpy as np
 
+from symgmm.arrays import Floats
 from symgmm.data.readers.arrays import array_column
 from symgmm.data.readers.base import BaseTable, Site, SizedColumn, Spelling, reading
 from symgmm.data.readers.columns import DateColumn, LabelledColumn, PeriodColumn, stamps_since
+from symgmm.data.readers.quiet import quiet
+from symgmm.data.readers.text_column import TextColumn
+from symgmm.encoding import decode_as, decode_leniently, guess_encoding
 
 _TIME_FORMAT = re.compile(r"%-?(?:t([cCdwmqh])|d)")
-_PER_YEAR = {"w": 52, "m": 12, "q": 4, "h": 2}
+_PERIODS = {"w": ("week", 52), "m": ("month", 12), "q": ("quarter", 4), "h": ("half-year", 2)}
+_FIRST_IN_UTF8 = 118
 
 
 class StataTable(BaseTable):
@@ -28,8 +32,9 @@ class StataTable(BaseTable):
         self.origin, self._source = origin, source
         with self._reader() as reader:
             names = list(reader.variable_labels())
-            # pandas has no public way to a variable's display format, or to the name of its value labels.
+            # pandas has no public way to a variable's display format, the name of its value labels, or the version.
             self._formats, self._label_names = list(reader._fmtlist), list(reader._lbllist)
+            self.has_encoding = reader._format_version < _FIRST_IN_UTF8
         super().__init__(origin, names, spelling)
 
     @contextmanager
@@ -39,7 +44,7 @@ class StataTable(BaseTable):
         source = io.BytesIO(self._source) if isinstance(self._source, bytes) else self._source
         with (
             reading(self.origin, "a Stata file"),
-            warnings.catch_warnings(action="ignore"),
+            quiet(),
             StataReader(source, convert_dates=False, convert_categoricals=False) as reader,
         ):
             yield reader
@@ -49,23 +54,42 @@ class StataTable(BaseTable):
             frame = reader.read(columns=[site.name for site in sites.values()])
             labels = reader.value_labels()
         return [
-            _column(site, frame[site.name], self._formats[position], labels.get(self._label_names[position]))
+            self._column(site, frame[site.name], self._formats[position], labels.get(self._label_names[position]))
             for position, site in sites.items()
         ]
 
+    def _column(self, site: Site, series: Any, display: str, labels: dict[int, str] | None) -> SizedColumn:
+        if series.dtype.kind not in "fiu":
+            codes, texts = series.factorize()
+            return TextColumn(site, self._recoded(texts, site), codes, typed=True)
+        values = series.to_numpy()
+        if time := _TIME_FORMAT.match(display):
+            return _time_column(site, values.astype(np.float64), time[1] or "d")
+        if not labels:
+            return array_column(site, values)
+        return LabelledColumn(site, values, dict(zip(labels, self._recoded(labels.values(), site), strict=True)))
 
-def _column(site: Site, series: Any, display: str, labels: dict[int, str] | None) -> SizedColumn:
-    if series.dtype.kind not in "fiu":
-        return array_column(site, series)
-    values = series.to_numpy()
-    if not (time := _TIME_FORMAT.match(display)):
-        return LabelledColumn(site, values, labels) if labels else array_column(site, values)
-    unit, codes = time[1] or "d", values.astype(np.float64)
-    if unit in _PER_YEAR:
-        return PeriodColumn(site, codes, partial(_spell, unit))
+    def _recoded(self, texts: Iterable[str], site: Site) -> list[str]:
+        """Files from before Stata 14 do not say their encoding, and pandas reads them as Latin-1."""
+        texts = list(map(str, texts))
+        joined = "\0".join(texts)
+        if not self.has_encoding or joined.isascii():
+            return texts
+        raw = joined.encode("latin-1", "replace")
+        if self.spelling.encoding:
+            return decode_as(raw, self.spelling.encoding, self.origin).split("\0")
+        encoding, note = guess_encoding(raw)
+        if encoding not in ("utf-8", "cp1252"):
+            site.table.note(f"column `{site.name}`: {note}; the option `encoding` can name another")
+        return decode_leniently(raw, encoding).split("\0")
+
+
+def _time_column(site: Site, codes: Floats, unit: str) -> SizedColumn:
+    if unit in _PERIODS:
+        return PeriodColumn(site, codes, _PERIODS[unit][0], partial(_spell, unit))
     return DateColumn(site, stamps_since("1960-01-01", codes, "D" if unit == "d" else "ms"), codes=codes)
 
 
 def _spell(unit: str, count: int) -> str:
-    years, part = divmod(count, _PER_YEAR[unit])
+    years, part = divmod(count, _PERIODS[unit][1])
     return f"{1960 + years}{unit}{part + 1}"

@@ -11,22 +11,25 @@ from functools import cached_property
 
 import numpy as np
 
-from symgmm.arrays import Floats, Integers
+from symgmm.arrays import Floats, Integers, Mask
 from symgmm.data.calendar import UnevenTimes
-from symgmm.data.readers.base import BadCell, Site, SizedColumn, excerpt, fold
-from symgmm.data.readers.columns import LogicalLevels, NumberColumn, number_label, spread, uneven
+from symgmm.data.readers.base import SPREADSHEET_ERROR, BadCell, Site, SizedColumn, Spelling, excerpt, fold
+from symgmm.data.readers.columns import LogicalLevels, NumberColumn, number_label, uneven
 from symgmm.data.readers.dates import count_times, is_time
 from symgmm.data.readers.numerals import (
+    EITHER_WAY,
     LOGICAL,
     MISSING_TEXT,
     Stored,
     canonical,
     is_missing,
     is_number,
+    is_plain,
     plain_numbers,
     trim,
 )
 from symgmm.data.table import Categories, Periods
+from symgmm.errors import DataError, as_typed, code, listing
 
 ZERO_PADDED = re.compile(r"0[0-9]+")
 # Identifiers such as the CUSIP 12345E10 are not powers of ten. Programs write a sign there, as in 1e+05.
@@ -47,17 +50,16 @@ class TextColumn(SizedColumn):
 
     @cached_property
     def _distinct(self) -> tuple[list[str], Integers]:
-        """The trimmed texts that occur, and each row's index among them."""
+        """The trimmed texts that occur, and each row's index among them. Those of the option `missing` are empty."""
         texts, codes = self.texts, self.codes
         if codes is not None:
             used = np.flatnonzero(np.bincount(codes.astype(np.intp) + 1, minlength=1)) - 1
             texts = ["" if code < 0 else self.texts[code] for code in used.tolist()]
             codes = np.searchsorted(used, codes)
-        index: dict[str, int] = {}
-        place = {
-            text: index.setdefault(text if isinstance(text, Stored) else trim(text), len(index))
-            for text in dict.fromkeys(texts)
-        }
+        spelling, index, place = self.site.table.spelling, dict[str, int](), dict[str, int]()
+        for text in dict.fromkeys(texts):
+            cell = text if isinstance(text, Stored) else trim(text)
+            place[text] = index.setdefault("" if spelling.missing and _is_code(cell, spelling) else cell, len(index))
         merged = np.fromiter(map(place.__getitem__, texts), np.intp, len(texts))
         return list(index), merged if codes is None else merged[codes]
 
@@ -73,22 +75,55 @@ class TextColumn(SizedColumn):
             raise uneven(self.site) from None
 
     def numbers(self) -> Floats:
-        values = plain_numbers(self.texts, self.site.table.spelling.decimal)
-        if values is not None:
-            return values if self.codes is None else np.append(values, np.nan)[self.codes]
+        values, words = self.numbers_and_words()
+        if words is not None:
+            raise self.not_a_number(int(words.argmax()))
+        return values
+
+    def numbers_and_words(self) -> tuple[Floats, Mask | None]:
+        spelling, words = self.site.table.spelling, None
+        values = plain_numbers(self.texts, spelling.decimal)
+        if values is None:
+            values, words = self._read_cells()
+        elif self.codes is not None:
+            values = np.append(values, np.nan)[self.codes]
+        return np.where(
+            np.isin(values, spelling.missing_numbers), np.nan, values
+        ) if spelling.missing else values, words
+
+    def _read_cells(self) -> tuple[Floats, Mask | None]:
         texts, codes = self._distinct
-        with self._placing_faults():
-            # In the order of the rows, so that a message cites the first fault.
-            firsts = np.unique(codes, return_index=True)[1]
-            plain = canonical([texts[k] for k in np.argsort(firsts).tolist()], self.site)
-        return np.array([float(plain[text]) for text in texts])[codes]
+        # A few letter codes need not send a million plain numbers the slow way.
+        words = {text for text in texts if not is_plain(text) and _is_word(text)}
+        values = plain_numbers(["" if text in words else text for text in texts], self.site.table.spelling.decimal)
+        is_a_word = np.array([text in words for text in texts], bool)[codes] if words else None
+        if values is None:
+            with self._placing_faults():
+                # In the order of the rows, so that a message cites the first fault.
+                firsts = np.unique(codes, return_index=True)[1]
+                plain = canonical([texts[k] for k in np.argsort(firsts).tolist()], self.site)
+            values = np.array([float(plain.get(text, "nan")) for text in texts])
+        if is_a_word is not None and np.isnan(values).all():
+            raise self.not_a_number(int(is_a_word.argmax()))
+        return values[codes], is_a_word
+
+    def not_a_number(self, row: int) -> DataError:
+        text = self.cell(row)
+        is_short = excerpt(text, 20) == text and not {'"', "`"} & set(text)
+        missing = f', or declare it with `options missing = "{text}"`' if is_short else ""
+        factor = code(f"factor({as_typed(self.site.name)})")
+        advice = f'correct the cell{missing}; for categories, write {factor} or compare with "text"'
+        return self.site.error(row, text, f"which is not a number; {advice}")
 
     def categories(self) -> Categories:
         texts, codes = self._distinct
         present = [text for text in texts if not is_missing(text)]
+        if errors := [text for text in present if text[0] in "#E" and SPREADSHEET_ERROR.fullmatch(text)]:
+            self.site.note(f"has {listing(errors)}, a spreadsheet's error, which is read as missing and is no category")
+            present = [text for text in present if text not in errors]
         logical = all(text.casefold() in LOGICAL for text in present)
         labels = self._numeric_labels() if present and (logical or all(map(is_number, present))) else None
-        labels = labels or self._word_labels()
+        labels = labels or self._word_labels([text for text in texts if text not in errors])
         if self.ranked:
             labels = {text: labels[text] for text in texts if text in labels}
         position = {label: k for k, label in enumerate(dict.fromkeys(labels.values()))}
@@ -108,8 +143,7 @@ class TextColumn(SizedColumn):
         ordered = sorted(values, key=lambda text: (values[text], text))
         return {text: text if ZERO_PADDED.fullmatch(text) else _label(values[text]) for text in ordered}
 
-    def _word_labels(self) -> dict[str, str]:
-        texts = self._distinct[0]
+    def _word_labels(self, texts: Sequence[str]) -> dict[str, str]:
         labels = {text: unicodedata.normalize("NFC", text) for text in texts if self.typed or text not in MISSING_TEXT}
         words = sorted(filter(None, labels), key=labels.__getitem__)
         self._report_near_twins([labels[word] for word in words])
@@ -117,7 +151,7 @@ class TextColumn(SizedColumn):
             self.site.note("has `NA` among two-letter codes, and it is read as missing; respell it if it is a code")
         if words and all(map(is_time, words)):
             try:
-                counts = count_times(words, self.site.table.spelling.dates, lambda _: None)
+                counts = count_times(words, self.site.table.spelling.dates, lambda _: None).counts
                 words = [words[k] for k in np.argsort(counts, kind="stable")]
             except (BadCell, UnevenTimes):
                 pass  # Such dates still make categories, in the order of their spelling.
@@ -138,12 +172,23 @@ class TextColumn(SizedColumn):
         if not present or (is_number(present[0]) and 2 * dated <= len(present[:50])):
             return NumberColumn(self.site, self.numbers()).periods()
         with self._placing_faults():
-            counts = count_times(present, self.site.table.spelling.dates, self.site.note)
-        return spread(counts, np.where(known, np.cumsum(known) - 1, -1)[codes])
+            counted = count_times(present, self.site.table.spelling.dates, self.site.note)
+        return counted.take(np.where(known, np.cumsum(known) - 1, -1)[codes])
 
     def cell(self, row: int) -> str:
         code = row if self.codes is None else self.codes[row]
         return "NA" if code < 0 else trim(self.texts[code])
+
+
+def _is_word(text: str) -> bool:
+    return not (isinstance(text, Stored) or is_missing(text) or text.casefold() in LOGICAL or is_number(text))
+
+
+def _is_code(text: str, spelling: Spelling) -> bool:
+    """Whether the option `missing` lists the cell. One such as 1.000 is judged by its value, once that is known."""
+    number = text.replace(",", ".").replace("−", "-")
+    is_exact = is_plain(number) and (isinstance(text, Stored) or not EITHER_WAY.fullmatch(text))
+    return text in spelling.missing_words or (is_exact and float(number) in spelling.missing_numbers)
 
 
 def _label(value: Decimal) -> str:

@@ -1,0 +1,114 @@
+"""Rows in and around a table that are no observations: units, column numbers, summaries and footnotes."""
+
+from __future__ import annotations
+
+import re
+from enum import Enum, auto
+
+from symgmm.data.readers.layout import YEAR, Row, Shape, filled, first_cell, is_value, is_word
+from symgmm.data.readers.numerals import trim
+
+
+def _words(pattern: str) -> re.Pattern[str]:
+    return re.compile(pattern, re.IGNORECASE)
+
+
+REMARK = _words(r"#(?!n/?[avdb]|null)|//|.*:$")
+_FOOTNOTE = _words(r"(data )?(sources?|notes?|quelle|fuente)\b ?[:.]|[*©]|# |copyright |\(\d+ rows")
+_BRACKETED = re.compile(r"\([^0-9]*\)|\[.*\]|\(.*[A-Za-z=].*\)|[-–—=]+")
+_UNIT = _words(
+    r"^(?:in|en|per|as) \S|= ?100\b|^\W*1?[,. ']?000'?s\b|^[%‰$€£¥]+(?: |$|[a-z])|[a-z] ?[%‰]"
+    r"|^(?:usd|eur|gbp|jpy|chf)\b"
+    r"|\b(?:per ?cent(?:age)?|prozent|thousands?|[mb]illions?|trillions?|mio|mrd|tsd|dollars|euros|persons|index)\b"
+)
+_MULTIPLE = re.compile(r"1(?:00+|(?:[,. ']000)+)")
+_COLUMN_NUMBER = re.compile(r"\((\d{1,4})\)|\[(\d{1,4})\]|-?(\d{1,4})")
+_SUMMARY = (
+    r"(?:grand |sub-? ?)?total(?:s|e)?|sum(?:me|ma)?|(?:ins)?gesamt|means?|averages?|avg\.?|median|mittelwert|moyenne"
+    r"|promedio|durchschnitt|st(?:andar)?d?\.? ?dev(?:iation)?\.?|variance|(?:min|max)imum|observations"
+)
+_IS_SUMMARY, _HAS_SUMMARY = _words(_SUMMARY), _words(rf"\b(?:{_SUMMARY})\b|^{YEAR} ?(?:[-–]|to) ?{YEAR}$")
+# These also name a state, a region or a person.
+_SHORT_SUMMARY = _words(r"n|s\.?[de]\.?|std\.?|var\.?|min\.?|max\.?|obs\.?|count|all|range|[0-9]{2}%")
+
+
+class Label(Enum):
+    """What the first cell of a row says of it."""
+
+    NONE = auto()
+    # `Mean` where the other rows have a number, or `Transform:`.
+    SUMMARY = auto()
+    # `Mean` among names, or any word among years: no observation if it is the only one, at an end of the table.
+    ODD = auto()
+    # `SD` or `N`: a summary if others stand beside it.
+    SHORT = auto()
+    # `2021p` among years, or a year that is left out.
+    DOUBTFUL = auto()
+
+
+def label_of(row: Row, shape: Shape) -> Label:
+    if len(shape.used) < 2:
+        return Label.NONE
+    position, text = first_cell(row)
+    if shape.dated is not None and is_word(time := trim("".join(row[shape.dated :][:1]))):
+        if time.endswith(":") or _HAS_SUMMARY.search(time) or _SHORT_SUMMARY.fullmatch(time):
+            return Label.SUMMARY
+        if position == shape.dated:
+            return Label.DOUBTFUL if re.search("[0-9]", text) else Label.ODD
+    if not is_word(text):
+        undated = shape.dated is not None and position > shape.dated and is_value(text)
+        return Label.DOUBTFUL if undated else Label.NONE
+    if position in shape.valued and (text.endswith(":") or _HAS_SUMMARY.search(text)):
+        return Label.SUMMARY
+    if _IS_SUMMARY.fullmatch(text) or text.endswith(":"):
+        return Label.ODD
+    return Label.SHORT if _SHORT_SUMMARY.fullmatch(text) else Label.NONE
+
+
+def is_unit(cell: str) -> bool:
+    return not is_value(cell) and bool(_BRACKETED.fullmatch(cell) or _UNIT.search(cell))
+
+
+def is_units(row: Row, shape: Shape) -> bool:
+    """Words where values belong, beside no value but a multiple such as 1000. A lone word must read as a unit."""
+    cells = filled(row)
+    if all(map(_BRACKETED.fullmatch, cells)):
+        return True
+    words = list(filter(is_word, shape.in_valued(row)))
+    values = list(filter(is_value, cells))
+    undated = shape.dated is not None and first_cell(row)[0] > shape.dated
+    if words and undated:
+        return True
+    if not all(map(_MULTIPLE.fullmatch, values)):
+        return False
+    return any(map(is_unit, words)) or (len(words) > 1 and not values) or (undated and bool(values))
+
+
+def is_numbering(row: Row, shape: Shape) -> bool:
+    """`(1),(2),(3)`. Without its brackets, such a run is taken for data unless it starts in a column of dates."""
+    cells = filled(row)
+    found = [_COLUMN_NUMBER.fullmatch(cell) for cell in cells]
+    while found and not found[0] and len(cells[-len(found)].strip("()[]")) == 1:
+        del found[0]  # Columns of names often have letters.
+    numbers = [int(next(filter(None, match.groups()))) for match in found if match]
+    if not numbers or numbers[0] > 3 or numbers != list(range(numbers[0], numbers[0] + len(found))):
+        return False
+    if all(match and not match[3] for match in found):
+        return len(numbers) > 1 or (numbers == [1] and len(shape.valued) - (shape.dated is not None) == 1)
+    return len(numbers) > 1 and shape.dated is not None and len(cells) >= len(shape.used)
+
+
+def is_footnote(row: Row, shape: Shape, after_blank: bool) -> bool:
+    """A word or two is never taken for a footnote: it may stand for a number."""
+    position, text = first_cell(row)
+    if _FOOTNOTE.match(text):
+        return ":" in text or not shape.has_values(row)
+    alone = len(filled(row)) == 1 and len(shape.used) > 1 and position == 0
+    return text.count(" ") > 1 and (after_blank or alone) and not shape.has_values(row)
+
+
+def is_heading(row: Row, shape: Shape) -> bool:
+    """A line of text between observations: a comment, or words alone in the column of dates."""
+    position, text = first_cell(row)
+    alone = position == shape.dated and len(filled(row)) == 1 and len(shape.used) > 1
+    return (alone or bool(_FOOTNOTE.match(text))) and not shape.has_values(row)

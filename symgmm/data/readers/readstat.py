@@ -1,0 +1,87 @@
+"""SPSS and SAS files, through pyreadstat, which reads the values that they declare missing as such."""
+
+from __future__ import annotations
+
+import io
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from symgmm.data.readers.arrays import array_column, factor_column
+from symgmm.data.readers.base import BaseTable, Site, SizedColumn, Spelling, optional, reading
+from symgmm.data.readers.columns import DateColumn, LabelledColumn, stamps_since, value_labels
+from symgmm.data.readers.quiet import quiet
+
+# The name in messages, and pyreadstat's function.
+FORMATS = {
+    "spss": ("an SPSS file", "read_sav"),
+    "spss portable": ("an SPSS portable file", "read_por"),
+    "sas": ("a SAS file", "read_sas7bdat"),
+    "sas transport": ("a SAS transport file", "read_xport"),
+}
+# Display formats that make a number a date, with its epoch and the seconds in its unit.
+_SPSS_DATES = [(r"[AEJS]?DATE|DATETIME|YMDHMS|QYR|MOYR|WKYR", "1582-10-14", 1)]
+_SAS_DATES = [
+    (r"DATETIME|DATEAMPM|MDYAMPM|DT[A-Z]+|(?:E|B|IS)8601D[TNZ]|NLDATM[A-Z]*", "1960-01-01", 1),
+    (
+        r"DATE|(?:DDMMYY|MMDDYY|YYMMDD|YYMM|MMYY|YYQR?)[BCDNPS]?|MONYY|YYMON|YEAR|JULIAN|(?:WEEK|WORD)DAT[EX]"
+        r"|(?:E|B|IS)8601DA|NLDATE[A-Z]*",
+        "1960-01-01",
+        86_400,
+    ),
+]
+# Python's names for encodings, as iconv spells them.
+_ICONV = {"mac-roman": "MACINTOSH", "big5hkscs": "BIG5-HKSCS", "iso8859": "ISO-8859"}
+
+
+class ReadStatTable(BaseTable):
+    row_word = "observation"
+    has_encoding = True
+
+    def __init__(self, kind: str, origin: str, source: Path | bytes, spelling: Spelling) -> None:
+        self.origin, self.spelling, self._kind, self._source = origin, spelling, kind, source
+        self._description = self._read(metadataonly=True)[1]
+        super().__init__(origin, self._description.column_names, spelling)
+        self._labels = self._description.variable_value_labels or self._catalogue_labels()
+
+    def _read(self, **options: Any) -> tuple[Any, Any]:
+        name, function = FORMATS[self._kind]
+        read = getattr(optional("pyreadstat", name), function)
+        if (encoding := self.spelling.encoding) and self._kind != "spss portable":
+            options["encoding"] = re.sub("|".join(_ICONV), lambda found: _ICONV[found[0]], encoding).replace("_", "-")
+        with reading(self.origin, name), quiet():
+            source = io.BytesIO(self._source) if isinstance(self._source, bytes) else str(self._source)
+            return read(source, disable_datetime_conversion=True, **options)
+
+    def _catalogue_labels(self) -> dict[str, Any]:
+        """SAS keeps value labels in a file of their own, beside the data."""
+        if self._kind != "sas" or not isinstance(self._source, Path):
+            return {}
+        paths = (self._source.with_suffix(".sas7bcat"), self._source.with_name("formats.sas7bcat"))
+        path = next(filter(Path.is_file, paths), None)
+        if path is None:
+            return {}
+        with reading(path.name, "a SAS catalogue of formats"), quiet():
+            formats = optional("pyreadstat", "a SAS file").read_sas7bcat(str(path))[1].value_labels
+        return {name: formats.get(format) for name, format in self._description.variable_to_label.items()}
+
+    def load(self, sites: dict[int, Site]) -> Sequence[SizedColumn]:
+        frame = self._read(usecols=[site.name for site in sites.values()])[0]
+        return [self._column(site, frame[site.name]) for site in sites.values()]
+
+    def _column(self, site: Site, series: Any) -> SizedColumn:
+        labels = self._labels.get(site.name) or {}
+        if self._description.readstat_variable_types[site.name] == "string":
+            if not labels:
+                return array_column(site, series)
+            codes, texts = series.factorize(sort=True)
+            return factor_column(site, value_labels(texts.tolist(), texts.tolist(), labels), codes)
+        values = series.to_numpy(np.float64, na_value=np.nan)
+        display = (self._description.original_variable_types[site.name] or "").upper().rstrip("0123456789.")
+        for formats, epoch, seconds in _SPSS_DATES if self._kind.startswith("spss") else _SAS_DATES:
+            if re.fullmatch(formats, display):
+                return DateColumn(site, stamps_since(epoch, np.round(values * seconds * 1000), "ms"), codes=values)
+        return LabelledColumn(site, values, labels) if labels else array_column(site, values)
