@@ -12,6 +12,7 @@ import numpy as np
 from symgmm.data.source import DataSource
 from symgmm.data.threads import numerics
 from symgmm.display.document import Chart, Document
+from symgmm.display.immutable import copied
 from symgmm.display.result import Result
 from symgmm.estimate.arguments import check_level, named_values, names_in
 from symgmm.estimate.estimate import Estimate
@@ -145,7 +146,8 @@ class Fit(Result):
 
         C(α) is taken at the point `at` of the null if one is given, and with any `weight` for the moments (3.19).
         """
-        wanted = Wanted(chosen_statistics(stat), None if at is None else named_values(at, "at"), weight)
+        point = None if at is None else named_values(at, "at")
+        wanted = Wanted(chosen_statistics(stat), copied(point), copied(weight))
         with self._working() as estimate:
             return test_hypotheses(estimate, hypothesis, wanted, self.warnings)
 
@@ -201,17 +203,17 @@ class Fit(Result):
     def evaluate(self, expression: str, data: Any = None) -> Any:
         """Any expression at the estimate: a number, or a value for each row of the sample or of `data`."""
         with self._working() as estimate:
-            return rowwise.evaluate(estimate, self._source, expression, data)
+            return copied(rowwise.evaluate(estimate, self._source, expression, data))
 
     def predict(self, data: Any = None) -> Any:
         """The conditional mean of a `mean` model or a named law, for each row of the sample or of `data`."""
         with self._working() as estimate:
-            return rowwise.predict(estimate, self._source, data, residuals=False)
+            return copied(rowwise.predict(estimate, self._source, data, residuals=False))
 
     def residuals(self, data: Any = None) -> Any:
         """The response less its conditional mean."""
         with self._working() as estimate:
-            return rowwise.predict(estimate, self._source, data, residuals=True)
+            return copied(rowwise.predict(estimate, self._source, data, residuals=True))
 
     def _content(self) -> dict[str, Any]:
         return self._summary.content()

@@ -14,12 +14,13 @@ from symgmm.display import charts
 from symgmm.display.document import Chart, Document, Paragraph
 from symgmm.display.files import FilePath, write_whole
 from symgmm.display.formats import render
+from symgmm.display.immutable import Immutable
 from symgmm.errors import SymgmmError
 
 SCHEMA = 1
 
 
-class Result(ABC):
+class Result(Immutable, ABC):
     """Subclasses are frozen dataclasses, declared with repr=False, that have `options` and `warnings`."""
 
     options: Mapping[str, Any]

@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeAlias
 
 from symgmm.algebra.terms import Term
 from symgmm.display.document import Formula
+from symgmm.display.immutable import Immutable
 from symgmm.display.notation import formula
 from symgmm.proof.points import Point
 from symgmm.proof.steps import Step, step
@@ -16,7 +17,7 @@ Verdict: TypeAlias = Literal["proved", "refuted", "unknown"]
 
 
 @dataclass(frozen=True)
-class Claim:
+class Claim(Immutable):
     """`counterexample` gives the values by name where the claim is refuted; the steps give them exactly."""
 
     verdict: Verdict
@@ -25,7 +26,8 @@ class Claim:
     counterexample: Mapping[str, float | None] | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        return {**vars(self), "steps": [{"text": step.text, "latex": step.latex} for step in self.steps]}
+        steps = [{"text": step.text, "latex": step.latex} for step in self.steps]
+        return {**vars(self), "steps": steps, "counterexample": self.counterexample}
 
 
 class Refuted(Exception):

@@ -1,0 +1,38 @@
+"""Objects that hand out copies, so that no caller can change what they hold."""
+
+from __future__ import annotations
+
+import sys
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+
+class Immutable:
+    """A base for frozen dataclasses. Each public field and property is copied when it is read."""
+
+    # A type checker that saw this method would accept any attribute.
+    if not TYPE_CHECKING:
+
+        def __getattribute__(self, name: str) -> Any:
+            value = object.__getattribute__(self, name)
+            return value if name.startswith("_") else copied(value)
+
+
+def copied(value: Any) -> Any:
+    """Containers, arrays and pandas objects are copied to any depth. Other objects must be immutable themselves."""
+    if type(value) is dict:
+        return {key: copied(item) for key, item in value.items()}
+    if type(value) in (list, tuple, set):
+        return type(value)(map(copied, value))
+    if isinstance(value, np.ndarray):
+        return value.copy()
+    pandas = sys.modules.get("pandas")
+    # Another thread may still be importing pandas.
+    if isinstance(value, (getattr(pandas, "Series", ()), getattr(pandas, "DataFrame", ()))):
+        # Even a deep copy by pandas shares the labels' memory.
+        table = value.copy()
+        for axis, labels in zip(("index", "columns"), value.axes, strict=False):
+            setattr(table, axis, labels.copy(deep=True))
+        return table
+    return value
