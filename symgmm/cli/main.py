@@ -89,14 +89,14 @@ def _protect_inputs(flags: Namespace) -> None:
 
 
 def _write(result: Result, flags: Namespace, chosen: str) -> None:
+    from symgmm.display.console import printable
     from symgmm.display.files import write_whole
-    from symgmm.display.formats import render
 
     if getattr(flags, "plot", None):
         result.plot(flags.plot)
     if chosen == "text":
         # On a terminal the warnings have just been shown.
-        text = str(result) if flags.output else render(result._document(), "text")
+        text = result._rendered("text") if flags.output else printable(result._document())
     else:
         text = getattr(result, f"to_{chosen}")()
     if flags.output:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, is_dataclass, replace
+from typing import Any, Literal, TypeAlias
 
 
 @dataclass(frozen=True)
@@ -98,3 +98,15 @@ class Chart:
 
 Block: TypeAlias = Heading | Paragraph | Facts | Grid | Formula | Code
 Document: TypeAlias = Sequence[Block]
+
+
+def reworded(part: Any, change: Callable[[str], str]) -> Any:
+    """A document, a chart or any part of one, with each plain text changed."""
+    if isinstance(part, str):
+        return change(part)
+    if isinstance(part, list | tuple):
+        return [reworded(item, change) for item in part]
+    if is_dataclass(part) and not isinstance(part, type | Number):
+        plain = {name: value for name, value in vars(part).items() if name not in ("latex", "mathml", "kind")}
+        return replace(part, **{name: reworded(value, change) for name, value in plain.items()})
+    return part

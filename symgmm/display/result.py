@@ -6,11 +6,12 @@ import json
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from symgmm.display import charts
+from symgmm.display import charts, console
 from symgmm.display.document import Chart, Document, Paragraph
 from symgmm.display.files import FilePath, write_whole
 from symgmm.display.formats import render
@@ -69,14 +70,25 @@ class Result(Immutable, ABC):
         return charts.plot(drawn, path)
 
     def __repr__(self) -> str:
-        return self._rendered("text")
+        return console.printable(self._with_warnings())
 
     def _repr_html_(self) -> str:
         # These classes keep a notebook's MathJax from reading `$` in a name as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">\n{self.to_html()}\n</div>'
 
     def _rendered(self, format: str) -> str:
-        return render([*self._document(), *(Paragraph(f"Warning: {text}") for text in self.warnings)], format)
+        return render(self._with_warnings(), format)
+
+    def _with_warnings(self) -> Document:
+        return [*self._document(), *(Paragraph(f"Warning: {text}") for text in self.warnings)]
+
+
+class Record(Immutable):
+    """A part of a result, such as a statistic. Subclasses are frozen dataclasses, declared with repr=False."""
+
+    def __repr__(self: Any) -> str:
+        values = ", ".join(f"{field.name}={getattr(self, field.name)!r}" for field in fields(self))
+        return console.escaped(f"{type(self).__name__}({values})")
 
 
 def _saved(text: str, path: FilePath | None) -> str:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from symgmm.arrays import Floats
+from symgmm.display.result import Record
 from symgmm.estimate.local import Local
 from symgmm.estimate.whitening import column_lengths, spectrum
 from symgmm.inference.distributions import Law
@@ -20,8 +21,8 @@ from symgmm.inference.distributions import Law
 _SINGULAR = 1e-13
 
 
-@dataclass(frozen=True)
-class Statistic:
+@dataclass(frozen=True, repr=False)
+class Statistic(Record):
     """`pvalue` is None where no law holds. `invariant` says that rewriting the hypothesis cannot change it."""
 
     stat: float

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symgmm.arrays import EPSILON, Floats
+from symgmm.display.result import Record
 from symgmm.errors import EstimationError, ModelError, counted, listing, suggestion
 from symgmm.inference.validity_checks import NOTHING_TO_TEST
 from symgmm.language.values import squeeze
@@ -22,8 +23,8 @@ _LEAST_OVERLAP = 1e-8
 _OUTLINE_POINTS = 181
 
 
-@dataclass(frozen=True)
-class Violations:
+@dataclass(frozen=True, repr=False)
+class Violations(Record):
     """The shape Σ of the ellipsoids, whose size is a tolerance. All values are in the units of the moments.
 
     `estimates` are the violations in the sample. Dividing a violation by its entry of `scales` makes it a correlation.

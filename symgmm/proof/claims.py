@@ -8,16 +8,16 @@ from typing import Any, Literal, TypeAlias
 
 from symgmm.algebra.terms import Term
 from symgmm.display.document import Formula
-from symgmm.display.immutable import Immutable
 from symgmm.display.notation import formula
+from symgmm.display.result import Record
 from symgmm.proof.points import Point
 from symgmm.proof.steps import Step, step
 
 Verdict: TypeAlias = Literal["proved", "refuted", "unknown"]
 
 
-@dataclass(frozen=True)
-class Claim(Immutable):
+@dataclass(frozen=True, repr=False)
+class Claim(Record):
     """`counterexample` gives the values by name where the claim is refuted; the steps give them exactly."""
 
     verdict: Verdict

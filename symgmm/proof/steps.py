@@ -10,6 +10,7 @@ from symgmm.display import tex
 from symgmm.display import typeset as ts
 from symgmm.display.document import Formula
 from symgmm.display.notation import formula
+from symgmm.display.result import Record
 from symgmm.proof.conditions import NEGATIVE, NIL, NONZERO, NOT_NEGATIVE, POSITIVE, Condition
 
 _RELATIONS = {POSITIVE: ">", NEGATIVE: "<", NOT_NEGATIVE: ">=", NEGATIVE | NIL: "<=", NONZERO: "!="}
@@ -17,8 +18,8 @@ _MOST_ROWS = 10
 _WIDEST = 76
 
 
-@dataclass(frozen=True)
-class Step:
+@dataclass(frozen=True, repr=False)
+class Step(Record):
     """A sentence, and the formulas that it introduces."""
 
     words: str

@@ -54,7 +54,7 @@ def spoil(value):
             value[...] = 7
     elif isinstance(value, pd.Series | pd.DataFrame):
         value.index.names = ["spoilt"] * value.index.nlevels
-        value.drop(index=value.index[:1], inplace=True)
+        value.iloc[:] = value.iloc[::-1].to_numpy()
 
 
 def state(result):
