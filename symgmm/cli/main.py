@@ -93,7 +93,7 @@ def _write(result: Result, flags: Namespace, chosen: str) -> None:
     from symgmm.display.files import write_whole
 
     if getattr(flags, "plot", None):
-        result.plot(flags.plot)
+        result._plot(flags.plot, lambda warning: print(f"warning: {warning}", file=sys.stderr))
     if chosen == "text":
         # On a terminal the warnings have just been shown.
         text = result._rendered("text") if flags.output else printable(result._document())

@@ -22,6 +22,11 @@ def one_line(text: str) -> str:
     return _UNPRINTABLE.sub(" ", text)
 
 
+def code_point(character: str) -> str:
+    """What stands for a character that cannot be drawn."""
+    return f"[U+{ord(character):04X}]"
+
+
 def _digits(value: float, significant: int, decimals: int, most: int) -> str:
     """At least `significant` digits; `decimals` places where the digits then number at most `most`."""
     scientific = f"{value:.{significant - 1}e}"

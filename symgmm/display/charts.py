@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import io
-import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from symgmm.display.cells import one_line
-from symgmm.display.document import Chart, Series
+from symgmm.display.cells import code_point, one_line
+from symgmm.display.document import Chart, Series, reworded, texts_in
 from symgmm.display.files import FilePath, write_whole
 from symgmm.errors import SymgmmError, listing
 
 _INCHES = (6.4, 4.0)
+_DPI = 150
+_KINDS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tiff")
 _GUIDE = "0.55"
 # Lines differ in more than colour, for print.
 _DASHES = ("-", "--", "-.")
@@ -21,46 +23,69 @@ _DASHES = ("-", "--", "-.")
 _LITERAL = {"parse_math": False, "usetex": False}
 
 
-def plot(charts: Sequence[Chart], path: FilePath | None = None) -> Any:
+def plot(charts: Sequence[Chart], path: FilePath | None, warn: Callable[[str], None]) -> Any:
     """One figure, a panel a chart. It is saved in the format of the path's suffix; without one, pyplot can show it."""
+    _require_matplotlib()
+    from matplotlib.text import Text
+
+    from symgmm.display import fonts
+
+    kind = Path(path or "").suffix[1:].lower() or "png"
+    if kind not in _KINDS:
+        raise SymgmmError(f"cannot draw a `.{kind}` file; the formats are {listing(_KINDS, len(_KINDS))}")
+    files, missing = fonts.fallbacks(fonts.lacking(one_line("".join(texts_in(charts)))))
+    if missing:
+        named = listing([f"{character} {code_point(character)}" for character in sorted(missing)], 12, "")
+        warn(
+            f"no installed font has {named}, so the plot shows the numbers in brackets instead; "
+            "install a font that has them, such as one of the Noto family, and plot again"
+        )
+        charts = reworded(charts, lambda text: "".join(code_point(c) if c in missing else c for c in text))
     figure = _figure(charts, shown=path is None)
+    for label in figure.findobj(Text) if files else ():
+        label.set_fontproperties(fonts.WithFallbacks(label.get_fontproperties(), files))
     if path is not None:
-        kind, known = Path(path).suffix[1:].lower() or "png", ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tiff")
-        if kind not in known:
-            raise SymgmmError(f"cannot draw a `.{kind}` file; the formats are {listing(known, len(known))}")
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format=kind, dpi=150)
-        write_whole(path, buffer.getvalue())
+        write_whole(path, _encoded(figure, kind))
     return figure
 
 
 def svg(chart: Chart) -> str:
     """An `<svg>` element to set in a page. It refers to nothing outside itself, and is the same on every run."""
-    figure, buffer = _figure([chart], shown=False), io.StringIO()
-    settings = {"svg.fonttype": "none", "svg.hashsalt": chart.title}
-    with _matplotlib().rc_context(settings), warnings.catch_warnings():
-        # The browser sets the text, so glyphs that matplotlib's font lacks do not matter.
-        warnings.filterwarnings("ignore", "Glyph")
-        figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    text = buffer.getvalue()
-    return text[text.index("<svg") :]
+    _require_matplotlib()
+    from symgmm.display.svg import element
+
+    return element(_figure([chart], shown=False))
 
 
-def _matplotlib() -> Any:
+def _require_matplotlib() -> None:
     try:
-        import matplotlib
-        import matplotlib.figure
+        import matplotlib  # noqa: F401
     except ImportError:
         raise SymgmmError("plots need matplotlib; install it with `pip install matplotlib`") from None
-    return matplotlib
+
+
+def _encoded(figure: Any, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    if kind in ("jpg", "jpeg"):
+        from PIL import Image
+
+        # Matplotlib changes its global settings while it writes a JPEG.
+        picture = Image.open(io.BytesIO(_encoded(figure, "png"))).convert("RGBA")
+        opaque = Image.alpha_composite(Image.new("RGBA", picture.size, "white"), picture).convert("RGB")
+        opaque.save(buffer, "jpeg", dpi=(_DPI, _DPI))
+    else:
+        figure.savefig(buffer, format=kind, dpi=_DPI)
+    return buffer.getvalue()
 
 
 def _figure(charts: Sequence[Chart], shown: bool) -> Any:
-    create = _matplotlib().figure.Figure
+    from symgmm.display.figure import ChartFigure
+
+    create: Callable[..., Any] = ChartFigure
     if shown:
         from matplotlib import pyplot
 
-        create = pyplot.figure
+        create = partial(pyplot.figure, FigureClass=ChartFigure)
     figure = create(figsize=(_INCHES[0], _INCHES[1] * len(charts)), layout="constrained")
     figure.get_layout_engine().set(h_pad=0.12, w_pad=0.12)
     for axes, chart in zip(figure.subplots(len(charts), squeeze=False).flat, charts, strict=True):
@@ -82,8 +107,7 @@ def _draw(axes: Any, chart: Chart) -> None:
         if low < right and high > left:
             axes.axvspan(max(low, left), min(high, right), color="C0", alpha=0.12, linewidth=0)
     if chart.ticks:
-        axes.set_xticks([x for x, _ in chart.ticks], [one_line(label) for _, label in chart.ticks], **_LITERAL)
-        axes.set_xticks([], minor=True)
+        _ticks(axes, chart.ticks)
     axes.set_xlim(left, right)
     axes.set_title(one_line(chart.title), loc="left", wrap=False, **_LITERAL)
     axes.set_xlabel(one_line(chart.x_label), **_LITERAL)
@@ -99,6 +123,17 @@ def _draw(axes: Any, chart: Chart) -> None:
         legend = axes.legend([handle for handle, _ in named], ["name"] * len(named), **_legend_below(axes))
         for text, (_, name) in zip(legend.get_texts(), named, strict=True):
             text.set(text=one_line(name), **_LITERAL)
+
+
+def _ticks(axes: Any, ticks: Sequence[tuple[float, str]]) -> None:
+    """Given the labels too, `set_xticks` would change the global filters of warnings."""
+    from matplotlib.ticker import FixedFormatter
+
+    axes.set_xticks([x for x, _ in ticks])
+    axes.set_xticks([], minor=True)
+    axes.xaxis.set_major_formatter(FixedFormatter([one_line(label) for _, label in ticks]))
+    for label in axes.get_xticklabels():
+        label.set(**_LITERAL)
 
 
 def _legend_below(axes: Any) -> dict[str, Any]:

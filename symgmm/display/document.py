@@ -110,3 +110,15 @@ def reworded(part: Any, change: Callable[[str], str]) -> Any:
         plain = {name: value for name, value in vars(part).items() if name not in ("latex", "mathml", "kind")}
         return replace(part, **{name: reworded(value, change) for name, value in plain.items()})
     return part
+
+
+def texts_in(part: Any) -> list[str]:
+    """The texts that `reworded` would change."""
+    found: list[str] = []
+
+    def keep(text: str) -> str:
+        found.append(text)
+        return text
+
+    reworded(part, keep)
+    return found

@@ -5,9 +5,11 @@ from __future__ import annotations
 import json
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
+from functools import partial
 from typing import Any
+from warnings import warn
 
 import numpy as np
 
@@ -63,11 +65,14 @@ class Result(Immutable, ABC):
         return _saved(self._rendered("csv"), path)
 
     def plot(self, path: FilePath | None = None) -> Any:
-        """The matplotlib Figure of this result, saved to `path` if given."""
+        """The matplotlib Figure of this result, saved to `path` if given. Warns if no font has a character."""
+        return self._plot(path, partial(warn, stacklevel=4))
+
+    def _plot(self, path: FilePath | None, tell: Callable[[str], None]) -> Any:
         drawn = self._charts()
         if not drawn:
             raise SymgmmError("this result has nothing to plot")
-        return charts.plot(drawn, path)
+        return charts.plot(drawn, path, tell)
 
     def __repr__(self) -> str:
         return console.printable(self._with_warnings())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import html
-import re
 from collections.abc import Sequence
 
 from symgmm.display import charts
@@ -110,6 +109,4 @@ def _figures(drawn: Sequence[Chart]) -> str:
 
 
 def _figure(chart: Chart) -> str:
-    # Matplotlib numbers its groups anew in each figure, and a page may use an id only once.
-    drawing = re.sub(r'<g id="[^"]*"', "<g", charts.svg(chart))
-    return f'<figure role="img" aria-label="{_text(chart.title)}">{drawing}</figure>'
+    return f'<figure role="img" aria-label="{_text(chart.title)}">{charts.svg(chart)}</figure>'

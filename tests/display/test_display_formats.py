@@ -170,7 +170,7 @@ def test_a_file_is_written_whole_or_not_at_all(tmp_path, monkeypatch):
 
 def test_a_legend_covers_nothing_and_an_unlabelled_axis_is_hidden(tmp_path):
     series = [Series(name, [0, 1], [k, k]) for k, name in enumerate("ab")]
-    (axes,) = charts.plot([Chart("title", "x", "", series)], tmp_path / "chart.png").axes
+    (axes,) = charts.plot([Chart("title", "x", "", series)], tmp_path / "chart.png", pytest.fail).axes
     assert axes.get_legend().get_window_extent().y1 < axes.xaxis.label.get_window_extent().y0
     assert not axes.yaxis.get_visible()
 
