@@ -11,6 +11,8 @@ from symgmm.display.document import Cell, Code, Facts, Formula, Grid, Heading, P
 
 # Inline markup, then what would start a list, then what would be turned into a link.
 _MARKUP = re.compile(r"[\\`*_\[\]<>|&$~^#@]|^[-+]|:(?=//)|(?<=www)\.")
+# Signs that KaTeX takes for commands, or has in no italic font.
+_SIGN = re.compile("[¥®\u2030-\u2bff\U0001d400-\U0001d7ff]")
 
 
 def _escaped(text: str) -> str:
@@ -32,6 +34,17 @@ def _grid(block: Grid) -> str:
     return "\n".join(head + [_row(map(_cell, cells)) for cells in zip(*(c.cells for c in columns), strict=True)])
 
 
+def _formula(block: Formula) -> str:
+    """For KaTeX, which expands only so many macros in a formula, and `\\operatorname` is one."""
+    latex = _SIGN.sub(
+        lambda sign: rf"\textup{{\char{ord(sign[0])}}}", block.latex.replace(r"\operatorname", r"\mathrm")
+    )
+    # A stored result may have formulas that were written for LaTeX alone.
+    latex = re.sub(r"\\ensuremath\{([^{}]*)\}", r"\\(\1\\)", latex)
+    latex = re.sub(r"\\textsuperscript\{([^{}]*)\}", r"\\(^{\1}\\)", latex)
+    return f"$$\n{latex}\n$$"
+
+
 def _code(block: Code) -> str:
     fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", block.text))])
     return "\n".join([fence, block.text.rstrip("\n"), fence])
@@ -42,6 +55,6 @@ BLOCKS: dict[type, Callable[[Any], str]] = {
     Paragraph: lambda block: _escaped(block.text),
     Facts: lambda block: "\n".join(f"- {_escaped(label)}: {_cell(cell)}" for label, cell in block.pairs),
     Grid: _grid,
-    Formula: lambda block: f"$$\n{block.latex}\n$$",
+    Formula: _formula,
     Code: _code,
 }

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,9 +26,8 @@ def copied(value: Any) -> Any:
         return type(value)(map(copied, value))
     if isinstance(value, np.ndarray):
         return value.copy()
-    pandas = sys.modules.get("pandas")
-    # Another thread may still be importing pandas.
-    if isinstance(value, (getattr(pandas, "Series", ()), getattr(pandas, "DataFrame", ()))):
+    # Told by name, so as not to import pandas.
+    if type(value).__name__ in ("Series", "DataFrame") and hasattr(value, "axes"):
         # Even a deep copy by pandas shares the labels' memory.
         table = value.copy()
         for axis, labels in zip(("index", "columns"), value.axes, strict=False):

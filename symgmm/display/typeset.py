@@ -63,7 +63,7 @@ def held(piece: Piece, binding: int) -> Piece:
 
 def words(text: str) -> Piece:
     kept = html.escape(text).replace(" ", "\u00a0")
-    return Piece(text, rf"\text{{{tex.escape(text)}}}", f"<mtext>{kept}</mtext>")
+    return Piece(text, tex.in_formula(text, r"\text"), f"<mtext>{kept}</mtext>")
 
 
 def numeral(digits: str) -> Piece:
@@ -92,7 +92,7 @@ def name(raw: str) -> Piece:
     if shown.isascii() and shown.isalnum() and (len(shown) == 1 or shown.isdigit()):
         latex = shown
     else:
-        latex = f"{{{tex.MATH[shown]}}}" if shown in tex.MATH else rf"\textit{{{tex.escape(shown)}}}"
+        latex = tex.in_formula(shown, r"\textit")
     tag = "mn" if shown.isdigit() else "mi"
     plain = re.fullmatch(r"\w+(\(.*\))?[*'′]*", raw)
     return Piece(raw if plain else f"`{raw}`", latex, f"<{tag}>{html.escape(shown)}</{tag}>")

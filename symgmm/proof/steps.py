@@ -11,6 +11,7 @@ from symgmm.display import typeset as ts
 from symgmm.display.document import Formula
 from symgmm.display.notation import formula
 from symgmm.display.result import Record
+from symgmm.display.tex_macros import defined
 from symgmm.proof.conditions import NEGATIVE, NIL, NONZERO, NOT_NEGATIVE, POSITIVE, Condition
 
 _RELATIONS = {POSITIVE: ">", NEGATIVE: "<", NOT_NEGATIVE: ">=", NEGATIVE | NIL: "<=", NONZERO: "!="}
@@ -32,7 +33,8 @@ class Step(Record):
     @property
     def latex(self) -> str:
         """A paragraph in text mode, with its formulas displayed."""
-        return "\n".join([tex.escape(self.words), *(rf"\[{each.latex}\]" for each in self.formulas)])
+        displays = (rf"\[{tex.in_ascii(each.latex)}\]" for each in self.formulas)
+        return defined("\n".join([tex.escape(self.words), *displays]))
 
 
 def step(words: str, formulas: Iterable[Formula] = ()) -> Step:

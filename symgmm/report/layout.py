@@ -9,6 +9,7 @@ from symgmm.display import charts
 from symgmm.display.cells import one_line
 from symgmm.display.document import Chart, Grid
 from symgmm.display.formats import render
+from symgmm.display.lookalikes import with_distinct_symbols
 from symgmm.errors import SymgmmError
 from symgmm.report.sections import Part, Section
 
@@ -90,7 +91,7 @@ def _folded(title: str, inside: str) -> str:
 def _part(part: Part) -> str:
     pieces = [
         f'<div class="wide">{render([block], "html")}</div>' if isinstance(block, Grid) else render([block], "html")
-        for block in part.blocks
+        for block in with_distinct_symbols(part.blocks)
     ]
     warnings = "\n".join(_note(f"Warning: {warning}") for warning in part.warnings)
     many = len(part.warnings) > _OPEN_WARNINGS

@@ -19,6 +19,8 @@ from symgmm.data.threads import numerics
 from symgmm.display.document import Block, Code, Document, Formula, Heading, Paragraph
 from symgmm.display.notation import formula
 from symgmm.display.result import Result
+from symgmm.display.tex import in_ascii
+from symgmm.display.tex_macros import defined
 from symgmm.errors import DataError, ModelError
 from symgmm.language.model import CheckedModel
 from symgmm.language.options import settle
@@ -32,8 +34,9 @@ class Listing(Result):
     warnings: Sequence[str] = ()
 
     def _content(self) -> dict[str, Any]:
+        formulas = [block for block in self._blocks if isinstance(block, Formula)]
         return {
-            "formulas": [{"text": b.text, "latex": b.latex} for b in self._blocks if isinstance(b, Formula)],
+            "formulas": [{"text": each.text, "latex": defined(in_ascii(each.latex))} for each in formulas],
             "code": next((block.text for block in self._blocks if isinstance(block, Code)), None),
         }
 

@@ -88,7 +88,8 @@ def test_control_characters_never_reach_the_output(format):
 
 
 def test_latex_is_ascii():
-    assert tex.escape("é χ²(1) 賃") == r"\'{e} \ensuremath{\chi}\textsuperscript{2}(1) {[U+8CC3]}"
+    assert tex.escape("é χ²(1)") == r"\'{e} \ensuremath{\chi}\textsuperscript{2}(1)"
+    assert tex.escape("賃") == r"\symgmmchar{36035}{\symgmmmissing{8CC3}}"
 
 
 def test_code_cannot_end_its_own_fence():
