@@ -11,11 +11,9 @@ from symgmm.display.cells import code_point
 from symgmm.display.document import Block, Code, Document, Facts, Formula, Grid, reworded
 
 # Cyrillic, upright or italic, and Greek, with the Latin letters that they resemble; then other twins.
-_TWINS = {
-    **str.maketrans("АВЕКМНОРСТХІЈЅЁЇаеорсухіјѕёїипт", "ABEKMHOPCTXIJSËÏaeopcyxijsëïunm"),
-    **str.maketrans("ΑΒΕΖΗΙΚΜΝΟΡΤΧοГПФĐ’‘−", "ABEZHIKMNOPTXoΓΠΦÐ'`-"),
-    **str.maketrans({"ў": "y\u0306", '"': "''", "”": "''", "“": "``"}),
-}
+_TWINS = dict(zip("АВЕКМНОРСТХІЈЅЁЇаеорсухіјѕёїипт", "ABEKMHOPCTXIJSËÏaeopcyxijsëïunm", strict=True))
+_TWINS |= dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧοГПФĐ’‘−", "ABEZHIKMNOPTXoΓΠΦÐ'`-", strict=True))
+_TWINS |= {"ў": "y\u0306", '"': "''", "”": "''", "“": "``"}
 _NAME = re.compile(r"`([^`]+)`|([^\W²]+(?:\[[^\]]*\])?)(?![\w(])")
 # What print does not show as it is: blanks that merge or vanish, and all but plain ASCII.
 _DOUBTFUL = re.compile(r'^ | $|(?<= ) |"|[^ -~]')
@@ -54,7 +52,8 @@ def _alike(names: Iterable[str], look: Callable[[str], str]) -> list[list[str]]:
 
 
 def _letters_look(name: str) -> str:
-    return " ".join(tex.escape(unicodedata.normalize("NFC", name).translate(_TWINS)).split())
+    plain = "".join(_TWINS.get(c, c) for c in unicodedata.normalize("NFC", name))
+    return " ".join(tex.escape(plain).split())
 
 
 def _symbol_look(name: str) -> str:

@@ -77,6 +77,12 @@ def test_no_character_is_lost(engine, tmp_path):
     assert "[U+8CC3]" in pages[0] and not re.search(r"U\+04[1-4]|U\+0105", "".join(pages))
 
 
+def test_output_may_be_input_twice_and_a_heading_may_be_expanded(tmp_path):
+    around = r"\makeatletter\def\subsection*#1{\protected@edef\title{#1}\title\par}\input{table}%s"
+    _, (page,) = compiled("pdflatex", [Heading("Москва 賃")], tmp_path, around)
+    assert page.count("[U+8CC3]") == 2
+
+
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_long_table_breaks_over_pages_under_its_head(engine, tmp_path):
     rows = [row for k in range(230) for row in ([f"row{k}", k], ["", f"error{k}"])]
