@@ -56,7 +56,8 @@ class Fit(Result):
     def _labelled(self, values: Any, columns: Sequence[str] | None = None, name: str | None = None) -> Any:
         import pandas as pd
 
-        names = pd.Index(np.array(self._summary.names, object), dtype=object, copy=False)
+        # Given a type for a dtype, pandas changes the global filters of warnings.
+        names = pd.Index(np.array(self._summary.names, object), dtype=np.dtype(object), copy=False)
         return (
             pd.Series(values, names, name=name, copy=True)
             if columns is None

@@ -86,17 +86,16 @@ class Proof(Result):
             blocks += self._of_written(written)
         return [*blocks, *([Paragraph(_SOURCE)] if self.claims else [])]
 
-    def _table(self, transform: str) -> dict[str, Guarantee]:
+    def _tables(self) -> dict[str, dict[str, Guarantee]]:
         return {
-            key: Guarantee(holds, self._reasons[transform][key]) for key, holds in self.guaranteed[transform].items()
+            transform: {key: Guarantee(holds, self._reasons[transform][key]) for key, holds in table.items()}
+            for transform, table in self.guaranteed.items()
         }
 
     def _of_units(self) -> Iterator[Block]:
-        method, reasons = self.options["method"], Reasons()
+        method, reasons, tables = self.options["method"], Reasons(), self._tables()
         lines = {
-            f.change.name: [
-                [guaranteed_cell(self._table(f.change.name), method, reasons) if f.verdict == "proved" else ""]
-            ]
+            f.change.name: [[guaranteed_cell(tables[f.change.name], method, reasons) if f.verdict == "proved" else ""]]
             for f in self._units
         }
         yield from (Heading("Changes of units"), unit_table(self._units, [f"guaranteed for {method}"], lines))
@@ -105,6 +104,7 @@ class Proof(Result):
         yield from (*remarks(self._units), *parameter_maps(self._units))
 
     def _of_written(self, claims: Mapping[str, Claim]) -> Iterator[Block]:
+        tables = self._tables()
         yield Heading("Proofs")
         if claims:
             yield Grid(["claim", "verdict"], [[name, claim.verdict] for name, claim in claims.items()])
@@ -126,9 +126,9 @@ class Proof(Result):
                 yield Paragraph(f"{number}. {step.words}")
                 yield from step.formulas
             transform, _, subject = name.rpartition(":")
-            if subject == "model" and claim.verdict == "proved" and self.guaranteed.get(transform):
-                yield from (Heading(f"Statistics guaranteed under {transform}", 2), *_grid(self._table(transform)))
-        if any(any(self.guaranteed[name[:-6]].values()) for name in claims if name.endswith(":model")):
+            if subject == "model" and claim.verdict == "proved" and tables.get(transform):
+                yield from (Heading(f"Statistics guaranteed under {transform}", 2), *_grid(tables[transform]))
+        if any(each.holds for name in claims if name.endswith(":model") for each in tables[name[:-6]].values()):
             yield Paragraph(_CAVEAT)
         if any("<=>" in name and claim.verdict == "proved" for name, claim in claims.items()):
             yield Paragraph("Between equivalent regular forms, only Wald can differ (Proposition 4.1).")

@@ -93,7 +93,7 @@ class Bootstrap(Result):
     def _index(self) -> Any:
         import pandas as pd
 
-        return pd.Index(self._original.names, dtype=object)
+        return pd.Index(self._original.names, dtype=np.dtype(object))
 
     def _spread(self) -> Floats:
         finite = (column[np.isfinite(column)] for column in self._values.T)

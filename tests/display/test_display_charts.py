@@ -104,19 +104,21 @@ def test_a_jpeg_shows_what_the_png_does(tmp_path):
     assert np.corrcoef(png.ravel(), jpeg.ravel())[0, 1] > 0.99
 
 
-def test_reports_are_the_same_on_every_thread():
+def test_reports_are_the_same_on_every_thread(monkeypatch):
     model, data = symgmm.parse("param m\nmean y = m * 賃金"), {"y": [1.0, 2, 4, 3], "賃金": [1.0, 2, 3, 4]}
 
     def pages(_):
         return model.report(data=data).to_html(), charts.svg(CHART)
 
     alone, interval = pages(0), sys.getswitchinterval()
+    monkeypatch.setattr(warnings.catch_warnings, "__enter__", lambda _: pytest.fail("the filters were changed"))
     sys.setswitchinterval(1e-5)
     try:
         with ThreadPoolExecutor(4) as pool:
             assert set(pool.map(pages, range(8))) == {alone}
     finally:
         sys.setswitchinterval(interval)
+        monkeypatch.undo()
 
 
 def test_charts_of_one_page_share_no_id_and_refer_to_their_own():
