@@ -5,21 +5,25 @@ from __future__ import annotations
 import json
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields
+from functools import partial
 from typing import Any
+from warnings import warn
 
 import numpy as np
 
-from symgmm.display import charts
+from symgmm.display import charts, console
 from symgmm.display.document import Chart, Document, Paragraph
 from symgmm.display.files import FilePath, write_whole
 from symgmm.display.formats import render
+from symgmm.display.immutable import Immutable
 from symgmm.errors import SymgmmError
 
 SCHEMA = 1
 
 
-class Result(ABC):
+class Result(Immutable, ABC):
     """Subclasses are frozen dataclasses, declared with repr=False, that have `options` and `warnings`."""
 
     options: Mapping[str, Any]
@@ -61,21 +65,35 @@ class Result(ABC):
         return _saved(self._rendered("csv"), path)
 
     def plot(self, path: FilePath | None = None) -> Any:
-        """The matplotlib Figure of this result, saved to `path` if given."""
+        """The matplotlib Figure of this result, saved to `path` if given. Warns if no font has a character."""
+        return self._plot(path, partial(warn, stacklevel=4))
+
+    def _plot(self, path: FilePath | None, tell: Callable[[str], None]) -> Any:
         drawn = self._charts()
         if not drawn:
             raise SymgmmError("this result has nothing to plot")
-        return charts.plot(drawn, path)
+        return charts.plot(drawn, path, tell)
 
     def __repr__(self) -> str:
-        return self._rendered("text")
+        return console.printable(self._with_warnings())
 
     def _repr_html_(self) -> str:
         # These classes keep a notebook's MathJax from reading `$` in a name as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">\n{self.to_html()}\n</div>'
 
     def _rendered(self, format: str) -> str:
-        return render([*self._document(), *(Paragraph(f"Warning: {text}") for text in self.warnings)], format)
+        return render(self._with_warnings(), format)
+
+    def _with_warnings(self) -> Document:
+        return [*self._document(), *(Paragraph(f"Warning: {text}") for text in self.warnings)]
+
+
+class Record(Immutable):
+    """A part of a result, such as a statistic. Subclasses are frozen dataclasses, declared with repr=False."""
+
+    def __repr__(self: Any) -> str:
+        values = ", ".join(f"{field.name}={getattr(self, field.name)!r}" for field in fields(self))
+        return console.escaped(f"{type(self).__name__}({values})")
 
 
 def _saved(text: str, path: FilePath | None) -> str:

@@ -88,7 +88,8 @@ def test_control_characters_never_reach_the_output(format):
 
 
 def test_latex_is_ascii():
-    assert tex.escape("é χ²(1) 賃") == r"\'{e} \ensuremath{\chi}\textsuperscript{2}(1) {[U+8CC3]}"
+    assert tex.escape("é χ²(1)") == r"\'{e} \ensuremath{\chi}\textsuperscript{2}(1)"
+    assert tex.escape("賃") == r"\symgmmchar{36035}{\symgmmmissing{8CC3}}"
 
 
 def test_code_cannot_end_its_own_fence():
@@ -170,7 +171,7 @@ def test_a_file_is_written_whole_or_not_at_all(tmp_path, monkeypatch):
 
 def test_a_legend_covers_nothing_and_an_unlabelled_axis_is_hidden(tmp_path):
     series = [Series(name, [0, 1], [k, k]) for k, name in enumerate("ab")]
-    (axes,) = charts.plot([Chart("title", "x", "", series)], tmp_path / "chart.png").axes
+    (axes,) = charts.plot([Chart("title", "x", "", series)], tmp_path / "chart.png", pytest.fail).axes
     assert axes.get_legend().get_window_extent().y1 < axes.xaxis.label.get_window_extent().y0
     assert not axes.yaxis.get_visible()
 
