@@ -21,7 +21,9 @@ _FRACTIONS = [f"{'9' * count}.{'9' * places}" for count in range(2, 8) for place
 _NEGATIVE = ["9", *(digit * count for digit in "678" for count in range(2, 5))]
 _WRITTEN = [*_NINES, *_FRACTIONS, *(f"-{digits}" for digits in (*_NINES, *_FRACTIONS, *_NEGATIVE))]
 # Stata stores them in single precision.
-_CODES = {float(np.float32(text)): text for text in _WRITTEN if "." in text} | {float(text): text for text in _WRITTEN}
+_CODES = {single: text for text in _WRITTEN if (single := float(np.float32(text))) % 1} | {
+    float(text): text for text in _WRITTEN
+}
 
 
 class Extremes(NamedTuple):

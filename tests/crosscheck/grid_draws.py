@@ -8,7 +8,7 @@ from unittest import mock
 
 import numpy as np
 from grid_axes import AXES, BANDWIDTHS, COVARIANCES, SYSTEMS, design
-from grid_data import layout, shock, write_parquet
+from grid_data import layout, shock, write_download, write_parquet
 from grid_designs import LINKS
 from grid_hypotheses import HYPOTHESES, Null
 
@@ -166,5 +166,6 @@ class Draw:
             yield model.fit(self.data, **self.options)
             return
         with TemporaryDirectory() as folder, mock.patch.dict(os.environ, SYMGMM_LOAD_MIB="0"):
-            write_parquet(self.data, folder, np.random.default_rng(self.seed))
-            yield model.fit(folder, **self.options)
+            write = write_parquet if self.cell["source"] == "parquet" else write_download
+            path, options = write(self.data, folder, np.random.default_rng(self.seed))
+            yield model.fit(path, **self.options, **options)

@@ -3,6 +3,7 @@
 import datetime
 import gzip
 import sys
+import zipfile
 from decimal import Decimal
 
 import numpy as np
@@ -10,8 +11,10 @@ import openpyxl
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyreadstat
 import pytest
 import rdata
+import scipy.io
 from numpy.testing import assert_array_equal
 
 from symgmm.data.readers import open_table
@@ -75,6 +78,7 @@ IN_MEMORY = {
     "series": lambda: dict(FRAME.items()),
     "structured": lambda: FRAME.to_records(index=False),
 }
+PLAIN = FRAME.astype({"n": float, "flag": float, "town": object})
 CHUNKS = [slice(1), slice(1, 3)]
 WRITERS = {
     "data.parquet": FRAME.to_parquet,
@@ -82,6 +86,9 @@ WRITERS = {
     "data.dta": FRAME.to_stata,
     "new.dta": lambda path: FRAME.to_stata(path, version=118, convert_dates={"when": "td"}),
     "data.dta.gz": FRAME.to_stata,
+    "data.sav": lambda path: pyreadstat.write_sav(PLAIN, path),
+    "data.zsav": lambda path: pyreadstat.write_sav(PLAIN, path, compress=True),
+    "data.xpt": lambda path: pyreadstat.write_xport(PLAIN, path),
     "data.xlsx": FRAME.to_excel,
     "data.tsv.gz": lambda path: FRAME.to_csv(path, sep="\t"),
 }
@@ -98,7 +105,7 @@ def test_files(tmp_path, name):
     check(tmp_path / name)
 
 
-@pytest.mark.parametrize("name", ["data.parquet", "data.feather", "data.dta", "new.dta", "data.xlsx"])
+@pytest.mark.parametrize("name", ["data.parquet", "data.feather", "data.dta", "new.dta", "data.xlsx", "data.sav"])
 def test_damaged_file_is_a_data_error(tmp_path, name):
     path = tmp_path / name
     WRITERS[name](path)
@@ -236,8 +243,8 @@ def test_r_classes(tmp_path):
     }
     attributes = {"names": r_vector(list(columns)), "row.names": r_vector([1, 2, 3])}
     frame = r_classed(list(columns.values()), "tbl_df", "tbl", "data.frame", **attributes)
-    path = tmp_path / "data.rds"
-    path.write_bytes(gzip.compress("".join(f"{line}\n" for line in ["A", 2, 262914, 131840, *frame]).encode()))
+    path = write_r(tmp_path / "data.rds", frame)
+    path.write_bytes(gzip.compress(path.read_bytes()))
     read = open_table(path).read(list(columns))
     assert levels_of(read["g"]) == ([1, -1, 0], ["low", "high"])
     assert levels_of(read["sex"]) == ([1, 0, -1], ["m", "f"])
@@ -262,3 +269,94 @@ def test_missing_reader_says_how_to_install_it(workbook, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(DataError, match="pip install openpyxl"):
         open_table(workbook)
+
+
+def test_spss_labels_and_declared_missing_values(tmp_path):
+    frame = pd.DataFrame({"income": [10.0, -9, 998, 20], "sex": [2.0, 1, 9, 2], "area": ["n", "s", "x", "n"]})
+    labels = {"sex": {1: "man", 2: "woman", 9: "refused"}, "area": {"n": "North", "s": "South"}}
+    missing = {"income": [-9, {"lo": 997, "hi": 999}], "sex": [9], "area": ["x"]}
+    pyreadstat.write_sav(frame, tmp_path / "d.sav", variable_value_labels=labels, missing_ranges=missing)
+    (tmp_path / "d.gz").write_bytes(gzip.compress((tmp_path / "d.sav").read_bytes()))
+    for name in ("d.sav", "d.gz"):
+        read = open_table(tmp_path / name).read(list(frame))
+        assert_array_equal(read["income"].numbers(), [10, NAN, NAN, 20])
+        assert levels_of(read["sex"]) == ([1, 0, -1, 1], ["man", "woman"])
+        assert levels_of(read["area"]) == ([0, 1, -1, 0], ["North", "South"])
+    assert [read["area"].categories().levels.index(level) for level in ("s", "South")] == [1, 1]
+
+
+def test_spss_portable_file(tmp_path):
+    pyreadstat.write_por(pd.DataFrame({"X": [1.5, NAN]}), tmp_path / "d.por")
+    assert_array_equal(column(tmp_path / "d.por", "X").numbers(), [1.5, NAN])
+
+
+def write_r(path, saved, workspace=False):
+    lines = [*["RDA2"] * workspace, "A", 2, 262914, 131840, *saved]
+    path.write_text("".join(f"{line}\n" for line in lines))
+    return path
+
+
+def r_frame(**columns):
+    return r_classed(list(columns.values()), "data.frame", names=r_vector(list(columns)))
+
+
+def r_workspace(**objects):
+    return [*(line for name, held in objects.items() for line in [1026, 1, 262153, len(name), name, *held]), 254]
+
+
+def test_havens_declared_missing_values(tmp_path):
+    classes = ("haven_labelled_spss", "haven_labelled")
+    x = r_classed([1.0, -9.0, 997.0, 5.0], *classes, na_values=r_vector([-9.0]), na_range=r_vector([997.0, 999.0]))
+    g = r_classed(["a", "x", "b", "a"], *classes, na_values=r_vector(["x"]))
+    read = open_table(write_r(tmp_path / "d.rds", r_frame(x=x, g=g))).read(["x", "g"])
+    assert_array_equal(read["x"].numbers(), [1, NAN, NAN, 5])
+    assert levels_of(read["g"]) == ([0, -1, 1, 0], ["a", "b"])
+
+
+def test_r_workspace_with_other_objects(tmp_path):
+    function, first, second = [1027, 253, 254, 254], r_frame(x=r_vector([1.0])), r_frame(x=r_vector([2.0]))
+    one = write_r(tmp_path / "one.RData", r_workspace(f=function, d=first, k=r_vector([3])), workspace=True)
+    assert column(one, "x").numbers() == [1]
+    two = write_r(tmp_path / "two.RData", r_workspace(d=first, e=second), workspace=True)
+    assert column(two, "x", sheet="e").numbers() == [2]
+    with pytest.raises(DataError, match='`d` and `e`; choose one, as in `options sheet = "d"`'):
+        open_table(two)
+
+
+@pytest.mark.parametrize("stored", [[24, 4, 0], [252]], ids=["raw vector", "unbound value"])
+def test_r_workspace_with_an_object_that_rdata_cannot_parse(tmp_path, stored):
+    path = tmp_path / "d.RData"
+    rdata.write_rda(path, {"d": FRAME[["y"]]}, compression=None)
+    words = np.array([1026, 1, 262153, 4, 0x61616161, *stored, 254], ">i4").tobytes()
+    path.write_bytes(path.read_bytes()[:-4] + words)
+    assert_array_equal(column(path, "y").numbers(), FRAME.y)
+
+
+@pytest.mark.parametrize("saved", [b"<v></v>", b"", b"<v>0</v>", b"<v>7</v>"])
+def test_formulas_need_their_saved_values(tmp_path, saved):
+    book = openpyxl.Workbook()
+    for row in [["x", "y"], [1, "=A2*7"], [1, "=A3*7"]]:
+        book.active.append(row)
+    book.save(tmp_path / "written.xlsx")
+    with zipfile.ZipFile(tmp_path / "written.xlsx") as written, zipfile.ZipFile(tmp_path / "d.xlsx", "w") as edited:
+        for name in written.namelist():
+            edited.writestr(name, written.read(name).replace(b"<v />", b"<v></v>").replace(b"<v></v>", saved))
+    assert column(tmp_path / "d.xlsx", "x").numbers().tolist() == [1, 1]
+    if b"7" in saved:
+        assert column(tmp_path / "d.xlsx", "y").numbers().tolist() == [7, 7]
+    else:
+        with pytest.raises(DataError, match=r"`=A2\*7` in row 2 .* formula with no saved value"):
+            column(tmp_path / "d.xlsx", "y")
+
+
+@pytest.mark.parametrize("version", ["4", "5"])
+def test_matlab_file_is_named(tmp_path, version):
+    scipy.io.savemat(tmp_path / "d.mat", {"x": np.arange(3.0)}, format=version)
+    with pytest.raises(DataError, match=r"MATLAB.*writetable"):
+        open_table(tmp_path / "d.mat")
+
+
+def test_gretl_file_is_named_even_when_packed(tmp_path):
+    (tmp_path / "d.gdt").write_bytes(gzip.compress(b'<?xml version="1.0"?>\n<!DOCTYPE gretldata SYSTEM "g.dtd">'))
+    with pytest.raises(DataError, match=r"gretl.*store"):
+        open_table(tmp_path / "d.gdt")

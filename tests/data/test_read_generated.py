@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from provider_layouts import draw
 
 from symgmm.data.readers import bulk
 from symgmm.data.readers.base import Spelling
@@ -25,6 +26,7 @@ floats = st.floats(allow_nan=False, allow_infinity=False)
 def read(raw, large=False, spelling=None):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(bulk, "LARGE_BYTES", 0 if large else len(raw) * 4 + 1)
+        patch.setattr(bulk, "_BLOCK_BYTES", 512)
         table = DelimitedTable("data.csv", raw, spelling or Spelling())
         return table, table.read(table.names)
 
@@ -82,6 +84,8 @@ KINDS = [
     ["199001", "199112", "19900131", "1990.25", "640630"],
     ["TRUE", "FALSE", "5%", "$3", "(4)", "-"],
     ["North", "São Paulo", "a, b", "Total", "Source: x"],
+    ["1990", "1991", "2021p", "Mean", "SD", "Transform:", "in millions", "(1)", "#REF!"],
+    ["-99", "-99.0", "C", "3", " 4 ", "1E2", "01.2020"],
 ]
 SCRAPS = [*(text.encode() for text in '\n\r\t ,;|"#.-+eE09%\0\ufeff\u00a0−²٣'), b'""', b"\xff", b"sep=;\n", b"\n\n"]
 
@@ -91,6 +95,8 @@ def damaged_file(chance):
     kinds = [chance.sample(kind, chance.randint(1, 3)) for kind in chance.choices(KINDS, k=chance.randint(1, 4))]
     rows = [[f"c{k}" for k in range(len(kinds))]]
     rows += [[chance.choice(kind) for kind in kinds] for _ in range(chance.choice([0, 1, 3, 8, 40, 220]))]
+    if chance.random() < 0.2:
+        rows = draw(chance.random()).rows
     text = io.StringIO()
     csv.writer(text, delimiter=separator, lineterminator=chance.choice(["\n", "\r\n"])).writerows(rows)
     raw = bytearray(text.getvalue().encode(chance.choice(["utf-8"] * 6 + ["utf-16", "cp1252"])))
@@ -101,12 +107,12 @@ def damaged_file(chance):
 
 
 def outcome(raw, large, spelling):
-    """Each column's numbers, None where it is refused. Any other exception escapes."""
+    """The rows read, and each column's numbers and levels, None where it is refused. Any other exception escapes."""
     try:
         table, columns = read(raw, large, spelling)
     except DataError:
         return None
-    numbers = {}
+    found = {None: table.lines}
     for name, column in columns.items():
         views = {}
         for view in ("numbers", "categories", "periods"):
@@ -115,8 +121,9 @@ def outcome(raw, large, spelling):
             except DataError:
                 views[view] = None
         assert len(views["categories"].codes) == column.size == len(table.lines)
-        numbers[name] = views["numbers"]
-    return numbers
+        levels = views["categories"].levels
+        found[name] = views["numbers"], [levels[code] if code >= 0 else None for code in views["categories"].codes]
+    return found
 
 
 @pytest.mark.filterwarnings("error")
@@ -126,7 +133,8 @@ def test_fuzz_gives_values_or_a_message_and_the_parsers_agree():
     for seed in itertools.takewhile(lambda _: time.monotonic() < deadline, itertools.count()):
         chance = random.Random(seed)
         raw = damaged_file(chance)
-        spelling = Spelling(chance.choice([None, None, ".", ","]), chance.choice([None, None, "dmy", "mdy"]))
+        decimal, dates = chance.choice([None, None, ".", ","]), chance.choice([None, None, "dmy", "mdy"])
+        spelling = Spelling(decimal, dates, None, chance.choice([(), (), (-99.0, "C")]))
         try:
             np.testing.assert_equal(outcome(raw, True, spelling), outcome(raw, False, spelling))
         except Exception as error:

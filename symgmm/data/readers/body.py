@@ -86,7 +86,7 @@ class Body:
         kept[[k for k in self._blank | self._between if k < end]] = False
         self.lines = self._all[:end][kept]
         self.ragged = self._numbers(k for k in ragged if k < end and kept[k])
-        self._report(end, int(kept.argmax()) if len(self.lines) else end)
+        self._report(end)
 
     def _row(self, k: int) -> Row:
         return self._grid.row(int(self._all[k]))
@@ -165,13 +165,13 @@ class Body:
             if label is Label.DOUBTFUL or (label is Label.SHORT and k == end - 1 and above_summary):
                 self._doubtful.add(k)
 
-    def _report(self, end: int, start: int) -> None:
+    def _report(self, end: int) -> None:
         cite = self._grid.cite
         if between := self._numbers(k for k in self._between if k < end):
             rows = f"{counted(len(between), 'row')} of headings or summaries"
             self.notes.append(f"{rows} skipped, such as `{_shown(self._grid.row(between[0]))}`: {cite(between)}")
         last = self.lines[-1] if len(self.lines) else 0
-        if empty := [line for line in self._numbers(k for k in self._blank if k > start) if line < last]:
+        if empty := [line for line in self._numbers(self._blank) if line < last]:
             self.notes.append(f"{counted(len(empty), 'empty row')} skipped: {cite(empty)}")
         if doubtful := self._numbers(k for k in self._doubtful - self._between if k < end):
             shown, verb = _shown(self._grid.row(doubtful[0])), "is" if len(doubtful) == 1 else "are"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,12 +12,15 @@ import numpy as np
 from symgmm.arrays import Floats
 from symgmm.data.readers.arrays import array_column, cell_text, factor_column
 from symgmm.data.readers.base import BaseTable, Site, SizedColumn, Spelling, optional, reading
-from symgmm.data.readers.columns import DateColumn, LabelledColumn, NumberColumn, stamps_since, value_labels
+from symgmm.data.readers.columns import DateColumn, LabelledColumn, NumberColumn, stamps_since
 from symgmm.data.readers.quiet import quiet
 from symgmm.errors import DataError, listing, suggestion
 
 _KIND = "an R data file"
 _CLASSES = ("data.frame", "factor", "Date", "POSIXct", "haven_labelled", "labelled", "integer64")
+# Types that rdata does not know, each with one that is stored alike: raw vectors, and parts of a fitted glm.
+_STORED_LIKE = {24: 9, 247: 249, 248: 249, 250: 253, 252: 251}
+_IN_BYTE_CODE = (2, 6, 21, 239, 240, 243, 244)
 
 
 class _Classed(NamedTuple):
@@ -36,7 +40,7 @@ class RTable(BaseTable):
         self._rdata, self.spelling = optional("rdata", _KIND), spelling
         self.has_sheets = raw.startswith(b"RD")
         with reading(origin, _KIND), quiet():
-            saved = self._rdata.parser.parse_data(raw, extension=".rda" if self.has_sheets else ".rds").object
+            saved = _parsed(self._rdata, raw, origin)
             objects = dict(self._named(saved)) if self.has_sheets else {"": saved}
             frames = {name: held for name, held in objects.items() if "data.frame" in self._attribute(held, "class")}
             frame = _chosen(frames, wanted if self.has_sheets else None, origin)
@@ -61,6 +65,35 @@ class RTable(BaseTable):
     def load(self, sites: dict[int, Site]) -> Sequence[SizedColumn]:
         with reading(self.origin, _KIND), quiet():
             return [_column(site, self._converted(self._saved[position])) for position, site in sites.items()]
+
+
+def _parsed(rdata: Any, raw: bytes, origin: str) -> Any:
+    try:
+        return rdata.parser.parse_data(raw, extension=".rda" if raw.startswith(b"RD") else ".rds").object
+    except (NotImplementedError, ValueError):
+        with suppress(NotImplementedError, ValueError, ImportError):
+            if raw.startswith(b"RDX"):
+                return _parsed_leniently(rdata, memoryview(raw)[len(b"RDX3\nX\n") :])
+    advice = "if R can open it, save the data frame alone with `saveRDS(x, file)`"
+    raise DataError(f"{origin} is damaged, or holds an R object that cannot be read; {advice}")
+
+
+def _parsed_leniently(rdata: Any, content: memoryview) -> Any:
+    """Slower, since it looks at the type of each object first."""
+    from rdata.parser._xdr import ParserXDR
+
+    class Lenient(ParserXDR):
+        def parse_R_object(self, *references: Any, info_int: int | None = None) -> Any:  # type: ignore[override]
+            # In byte code, the caller has read a number already, and a type follows unless that is one.
+            if info_int not in _IN_BYTE_CODE:
+                with self.file.getbuffer() as stored:
+                    at = self.file.tell() + 3
+                    stored[at] = _STORED_LIKE.get(stored[at], stored[at])
+            return super().parse_R_object(*references, info_int=info_int)  # type: ignore[misc]
+
+    return (
+        Lenient(content, expand_altrep=True, altrep_constructor_dict=rdata.parser.DEFAULT_ALTREP_MAP).parse_all().object
+    )
 
 
 def _chosen(frames: Mapping[str, Any], wanted: str | int | None, origin: str) -> Any:
@@ -89,7 +122,8 @@ def _column(site: Site, saved: Any) -> SizedColumn:
         integers = np.asarray(values, np.float64).view(np.int64)
         return NumberColumn(site, integers, integers == np.iinfo(np.int64).min)
     if np.asarray(values).dtype.kind not in "fiu":
-        return _labelled_text(site, values, attributes)
+        declared = np.asarray(attributes.get("na_values", ())).tolist()
+        return array_column(site, [None if cell in declared else cell for cell in np.ma.asarray(values).tolist()])
     codes = np.ma.filled(np.ma.asarray(values).astype(np.float64), np.nan)
     if kind == "Date":
         return DateColumn(site, stamps_since("1970-01-01", codes, "D"), codes=codes)
@@ -97,16 +131,6 @@ def _column(site: Site, saved: Any) -> SizedColumn:
         instants = stamps_since("1970-01-01", np.round(codes * 1000), "ms")
         return DateColumn(site, _local(instants, str(attributes.get("tzone", [""])[0])), instants, codes)
     return LabelledColumn(site, codes, _labels(attributes), _declared_missing(codes, attributes))
-
-
-def _labelled_text(site: Site, values: Any, attributes: Mapping[str, Any]) -> SizedColumn:
-    declared, labels = np.asarray(attributes.get("na_values", ())).tolist(), _labels(attributes)
-    cells: list[Any] = [None if cell in declared else cell for cell in np.ma.asarray(values).tolist()]
-    if not labels:
-        return array_column(site, cells)
-    places = {text: k for k, text in enumerate(sorted(set(cells) - {None}))}
-    codes = np.array([places.get(cell, -1) for cell in cells], np.int64)
-    return factor_column(site, value_labels(list(places), list(places), labels), codes)
 
 
 def _labels(attributes: Mapping[str, Any]) -> dict[Any, str]:

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 
-from symgmm.data.readers.arrays import array_column, factor_column
+from symgmm.arrays import Integers
+from symgmm.data.readers.arrays import array_column
 from symgmm.data.readers.base import BaseTable, Site, SizedColumn, Spelling, optional, reading
 from symgmm.data.readers.columns import DateColumn, LabelledColumn, stamps_since, value_labels
 from symgmm.data.readers.quiet import quiet
+from symgmm.data.readers.text_column import TextColumn
+from symgmm.data.table import Categories
 
 # The name in messages, and pyreadstat's function.
 FORMATS = {
@@ -75,13 +78,37 @@ class ReadStatTable(BaseTable):
     def _column(self, site: Site, series: Any) -> SizedColumn:
         labels = self._labels.get(site.name) or {}
         if self._description.readstat_variable_types[site.name] == "string":
-            if not labels:
-                return array_column(site, series)
-            codes, texts = series.factorize(sort=True)
-            return factor_column(site, value_labels(texts.tolist(), texts.tolist(), labels), codes)
+            codes, texts = series.factorize()
+            return _LabelledText(site, texts.tolist(), codes, labels)
         values = series.to_numpy(np.float64, na_value=np.nan)
         display = (self._description.original_variable_types[site.name] or "").upper().rstrip("0123456789.")
         for formats, epoch, seconds in _SPSS_DATES if self._kind.startswith("spss") else _SAS_DATES:
             if re.fullmatch(formats, display):
                 return DateColumn(site, stamps_since(epoch, np.round(values * seconds * 1000), "ms"), codes=values)
         return LabelledColumn(site, values, labels) if labels else array_column(site, values)
+
+
+class _LabelledText(TextColumn):
+    """Codes that are text, as only these programs can label."""
+
+    def __init__(self, site: Site, texts: Sequence[str], codes: Integers, labels: Mapping[str, str]) -> None:
+        super().__init__(site, texts, codes, typed=True)
+        self._labels = labels
+
+    def categories(self) -> Categories:
+        found = super().categories()
+        return Categories(found.codes, _LabelsOrCodes(found.levels, self._labels)) if self._labels else found
+
+
+class _LabelsOrCodes(list[str]):
+    """Labels that also answer to their codes in a comparison."""
+
+    def __init__(self, codes: Sequence[str], labels: Mapping[str, str]) -> None:
+        super().__init__(value_labels(codes, codes, labels))
+        self._of_code = dict(zip(codes, self, strict=True)) | {label: label for label in self}
+
+    def __contains__(self, level: object) -> bool:
+        return level in self._of_code
+
+    def index(self, level: str, *bounds: SupportsIndex) -> int:
+        return super().index(self._of_code[level], *bounds)
