@@ -77,7 +77,7 @@ TRAILING = {
     "weights": Axis((False, True)),
     "null": Axis(("true", "false")),
     "size": Axis(("small", "large"), odds={"large": 0.006}),
-    "source": Axis(("memory", "parquet", "download"), odds={"parquet": 0.06, "download": 0.1}),
+    "source": Axis(("download", "memory", "parquet"), odds={"download": 0.1, "memory": 0.9, "parquet": 0.06}),
     "confset": Axis((None, 0.9), odds={0.9: 0.06}),
     "bandwidth": Axis(tuple(BANDWIDTHS), has_hac),
     "kernel": Axis((None, "parzen", "qs", "truncated", "tukey"), has_hac, {"truncated": 0.5, "tukey": 0.5}, True),

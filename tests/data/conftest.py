@@ -1,13 +1,13 @@
 import pytest
+from text_parsers import PARSERS, use_parser
 
-from symgmm.data.readers import bulk, open_table
+from symgmm.data.readers import open_table
 
 
-@pytest.fixture(params=["small", "large"])
+@pytest.fixture(params=PARSERS)
 def opened(request, tmp_path, monkeypatch):
-    """Opens text through each of the two parsers."""
-    if request.param == "large":
-        monkeypatch.setattr(bulk, "LARGE_BYTES", 0)
+    """Opens text through each of the parsers."""
+    use_parser(monkeypatch, request.param)
 
     def open_text(content, **options):
         path = tmp_path / "data.csv"

@@ -1,6 +1,5 @@
 """Text in older encodings is read right, by detection or by the option."""
 
-
 import pandas as pd
 import pytest
 

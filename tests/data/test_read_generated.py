@@ -12,8 +12,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from provider_layouts import draw
+from text_parsers import PARSERS, use_parser
 
-from symgmm.data.readers import bulk
 from symgmm.data.readers.base import Spelling
 from symgmm.data.readers.columns import NumberColumn
 from symgmm.data.readers.delimited import DelimitedTable
@@ -23,10 +23,9 @@ repeatable = settings(derandomize=True, deadline=None, max_examples=150, databas
 floats = st.floats(allow_nan=False, allow_infinity=False)
 
 
-def read(raw, large=False, spelling=None):
+def read(raw, parser="csv", spelling=None):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(bulk, "LARGE_BYTES", 0 if large else len(raw) * 4 + 1)
-        patch.setattr(bulk, "_BLOCK_BYTES", 512)
+        use_parser(patch, parser)
         table = DelimitedTable("data.csv", raw, spelling or Spelling())
         return table, table.read(table.names)
 
@@ -39,16 +38,16 @@ def read(raw, large=False, spelling=None):
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
     st.sampled_from(["", "A title\n", "Wages, by year; 1990\n\n"]),
     st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
-    st.booleans(),
+    st.sampled_from(PARSERS),
 )
-def test_round_trip_is_exact(rows, separator, mark, encoding, title, quoting, large):
+def test_round_trip_is_exact(rows, separator, mark, encoding, title, quoting, parser):
     rows = [(0.5, "first", 1.5), *rows]
     text = io.StringIO()
     writer = csv.writer(text, delimiter=separator, quoting=quoting)
     writer.writerow(["y", "label", "x"])
     for y, label, x in rows:
         writer.writerow([repr(y).replace(".", mark), label, "NA" if x is None else repr(x).replace(".", mark)])
-    _, columns = read((title + text.getvalue()).encode(encoding), large)
+    _, columns = read((title + text.getvalue()).encode(encoding), parser)
     ys, labels, xs = zip(*rows, strict=True)
     assert columns["y"].numbers().tolist() == list(ys)
     np.testing.assert_array_equal(columns["x"].numbers(), np.array(xs, float))
@@ -65,11 +64,12 @@ def test_grouped_amounts(cents, marks):
 
 
 @pytest.mark.parametrize("mark", ".,")
-def test_c_parser_rounds_correctly(mark):
+@pytest.mark.parametrize("parser", PARSERS[1:])
+def test_fast_parsers_round_correctly(mark, parser):
     random_numbers = np.random.default_rng(1)
     values = random_numbers.normal(size=20_000) * 10.0 ** random_numbers.integers(-30, 12, 20_000)
     texts = [f"{value:.{digits}e}" for value, digits in zip(values, itertools.cycle([14, 16, 24]))]
-    _, columns = read(("k;y\n" + "".join(f"1;{text.replace('.', mark)}\n" for text in texts)).encode(), large=True)
+    _, columns = read(("k;y\n" + "".join(f"1;{text.replace('.', mark)}\n" for text in texts)).encode(), parser)
     assert isinstance(columns["y"], NumberColumn)
     assert columns["y"].numbers().tolist() == list(map(float, texts))
 
@@ -85,7 +85,7 @@ KINDS = [
     ["TRUE", "FALSE", "5%", "$3", "(4)", "-"],
     ["North", "São Paulo", "a, b", "Total", "Source: x"],
     ["1990", "1991", "2021p", "Mean", "SD", "Transform:", "in millions", "(1)", "#REF!"],
-    ["-99", "-99.0", "C", "3", " 4 ", "1E2", "01.2020"],
+    ["-99", "-99.0", "C", "3", " 4 ", "1E2", "01.2020", "0x1F", "+5"],
 ]
 SCRAPS = [*(text.encode() for text in '\n\r\t ,;|"#.-+eE09%\0\ufeff\u00a0−²٣'), b'""', b"\xff", b"sep=;\n", b"\n\n"]
 
@@ -106,10 +106,10 @@ def damaged_file(chance):
     return bytes(raw)
 
 
-def outcome(raw, large, spelling):
+def outcome(raw, parser, spelling):
     """The rows read, and each column's numbers and levels, None where it is refused. Any other exception escapes."""
     try:
-        table, columns = read(raw, large, spelling)
+        table, columns = read(raw, parser, spelling)
     except DataError:
         return None
     found = {None: table.lines}
@@ -136,7 +136,8 @@ def test_fuzz_gives_values_or_a_message_and_the_parsers_agree():
         decimal, dates = chance.choice([None, None, ".", ","]), chance.choice([None, None, "dmy", "mdy"])
         spelling = Spelling(decimal, dates, None, chance.choice([(), (), (-99.0, "C")]))
         try:
-            np.testing.assert_equal(outcome(raw, True, spelling), outcome(raw, False, spelling))
+            careful, *fast = (outcome(raw, parser, spelling) for parser in PARSERS)
+            np.testing.assert_equal(fast, [careful] * len(fast))
         except Exception as error:
             error.add_note(f"seed {seed}, {spelling}: {raw!r}")
             raise

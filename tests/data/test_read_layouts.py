@@ -165,9 +165,8 @@ def test_a_code_far_down_keeps_its_spelling(opened, code):
 @pytest.mark.parametrize(
     "tail", ["\nSource: a survey, 2020\n", "Total,9\n", '\n"Note: two\nlines"\n', 'Note: 5" wide\n']
 )
-def test_notes_and_empty_rows_leave_the_cells_to_pandas(opened, monkeypatch, tail):
+def test_notes_and_empty_rows_leave_the_cells_to_a_fast_parser(opened, monkeypatch, tail):
     monkeypatch.setattr(bulk, "LARGE_BYTES", 0)
-    monkeypatch.setattr(bulk, "_BLOCK_BYTES", 256)
     frame = pd.DataFrame({"name": [f"A, {k}" for k in range(500)], "x": np.arange(500) / 8})
     column = opened(frame.to_csv(index=False).replace("\n", "\n,\n", 300) + tail).read(["x"])["x"]
     assert isinstance(column, NumberColumn)

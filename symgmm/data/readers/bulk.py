@@ -1,10 +1,8 @@
-"""Large text files: numpy finds the lines that are not plain rows, and pandas' C parser reads the cells."""
+"""Find the lines of a large text file that are not plain rows, with numpy and without parsing any cell."""
 
 from __future__ import annotations
 
-import io
-from collections.abc import Collection, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +10,10 @@ from numpy.typing import NDArray
 from symgmm.arrays import Integers, Mask
 from symgmm.data.readers.dialect import Dialect
 from symgmm.data.readers.layout import NUMERIC, PADDING, Pattern
-from symgmm.data.readers.quiet import quiet
+from symgmm.data.readers.parsers import Rows
 from symgmm.data.threads import in_order
 
-# Below this size, importing pandas takes longer than the csv module does.
+# Below this size, importing a parser takes longer than the csv module does.
 LARGE_BYTES = 2**21
 # A block and its masks stay in the processor's cache.
 _BLOCK_BYTES = 2**19
@@ -47,9 +45,7 @@ def survey(content: bytes, starts: Integers, dialect: Dialect, pattern: Pattern)
     cuts = np.unique([*np.searchsorted(starts, range(starts[0], starts[-1], _BLOCK_BYTES)), len(starts) - 1]).tolist()
 
     def surveyed(k: int) -> Survey:
-        block = data[starts[cuts[k]] : starts[cuts[k + 1]]]
-        block = block if block[-1] == _NEWLINE else np.append(block, np.uint8(_NEWLINE))
-        return _survey_block(block, dialect, pattern)
+        return _survey_block(_ended(data[starts[cuts[k]] : starts[cuts[k + 1]]]), dialect, pattern)
 
     count, misfits = 0, list[Integers]([np.zeros(0, np.int64)])
     for k, found in enumerate(in_order(surveyed, range(len(cuts) - 1))):
@@ -59,7 +55,12 @@ def survey(content: bytes, starts: Integers, dialect: Dialect, pattern: Pattern)
     return Survey(count, np.concatenate(misfits))
 
 
-def _survey_block(block: Bytes, dialect: Dialect, pattern: Pattern) -> Survey:
+def _ended(block: Bytes) -> Bytes:
+    return block if block[-1] == _NEWLINE else np.append(block, np.uint8(_NEWLINE))
+
+
+def _cell_ends(block: Bytes, dialect: Dialect) -> Integers:
+    """Where each cell ends, down to the first quote that is astray or that holds a line feed."""
     separator = ord(dialect.separator)
     ends = np.flatnonzero((block == separator) | (block == _NEWLINE))
     if len(quotes := np.flatnonzero(block == _QUOTE)):
@@ -67,6 +68,11 @@ def _survey_block(block: Bytes, dialect: Dialect, pattern: Pattern) -> Survey:
         broken = ends[~outside & (block[ends] == _NEWLINE)]
         stray = quotes[~_are_in_place(block, quotes, separator, dialect.padded)]
         ends = ends[outside & (ends < min([len(block), *broken[:1], *stray[:1]]))]
+    return ends
+
+
+def _survey_block(block: Bytes, dialect: Dialect, pattern: Pattern) -> Survey:
+    ends = _cell_ends(block, dialect)
     last_cells = np.flatnonzero(block[ends] == _NEWLINE)
     widths = np.diff(last_cells, prepend=-1)
     cells = np.minimum(last_cells - widths + 1 + pattern.position, last_cells)
@@ -98,65 +104,22 @@ def _are_in_place(block: Bytes, quotes: Integers, separator: int, padded: bool) 
     return (block[beside] == separator) | (block[beside] == _NEWLINE) | doubled
 
 
-def may_hold_codes(content: bytes, start: int) -> bool:
-    """Whether digits anywhere start with a zero, as 02134 does, or are spelt like the identifier 12345E10."""
-    data = np.frombuffer(content, np.uint8)
-    for at in range(max(start - 1, 0), len(data), _BLOCK_BYTES):
-        block = data[at : at + _BLOCK_BYTES + 2]
+def columns_with_codes(rows: Rows) -> set[int]:
+    """The positions where digits may start with a zero, as in 02134, or be spelt like the identifier 12345E10."""
+    data = np.frombuffer(rows.content, np.uint8)
+    starts = (rows.content.find(b"\n", at, rows.stop) + 1 for at in range(rows.start, rows.stop, _BLOCK_BYTES))
+    cuts = sorted({rows.start, *filter(None, starts), rows.stop})
+
+    def positions(k: int) -> list[int]:
+        block = _ended(data[cuts[k] : cuts[k + 1]])
         digit = block - np.uint8(_ZERO) < 10
-        before, middle = block[:-2], block[1:-1]
-        padded = (middle == _ZERO) & ~digit[:-2] & (before != ord("."))
-        exponent = (middle | np.uint8(32) == ord("e")) & (digit[:-2] | (before == ord(".")))
-        if np.any((padded | exponent) & digit[2:]):
-            return True
-    return False
+        in_number = np.roll(digit | (block == ord(".")), 1)
+        marks = ((block == _ZERO) & ~in_number) | ((block | np.uint8(32) == ord("e")) & in_number)
+        found = np.flatnonzero(marks[:-1] & digit[1:])
+        if not len(found):
+            return []
+        ends = _cell_ends(block, rows.dialect)
+        cells, firsts = np.searchsorted(ends, found), np.append(0, np.flatnonzero(block[ends] == _NEWLINE) + 1)
+        return np.unique(cells - firsts[np.searchsorted(firsts, cells, "right") - 1]).tolist()
 
-
-class Lines(NamedTuple):
-    """The lines of `content` to be read, as places in `starts`. None has more than `width` cells."""
-
-    content: bytes
-    starts: Integers
-    chosen: Integers
-    width: int
-    dialect: Dialect
-
-
-def parse(
-    source: Lines, numbers: Collection[int], texts: Collection[int], mark: str, missing: Sequence[str]
-) -> dict[int, Any]:
-    """The columns at the positions `numbers` and `texts`. One of the former holds objects if it has a word."""
-    import pandas as pd
-
-    content, starts, lines, width, dialect = source
-    breaks = np.flatnonzero(np.diff(lines) > 1)
-    if len(breaks):
-        runs = zip(starts[lines[np.append(0, breaks + 1)]], starts[lines[np.append(breaks, -1)] + 1], strict=True)
-        stream = io.BytesIO(b"".join(memoryview(content)[start:stop] for start, stop in runs))
-    else:
-        stream = io.BytesIO(content)
-        stream.seek(starts[lines[0]])
-    # From 3.1 pandas rounds correctly by default, and deprecates the option.
-    rounds_correctly = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
-    # pandas warns of a column of mixed types, which the caller reads again as text.
-    with quiet():
-        frame = pd.read_csv(
-            stream,
-            sep=dialect.separator,
-            header=None,
-            names=range(width),
-            index_col=False,
-            usecols=[*numbers, *texts],
-            nrows=len(lines),
-            dtype=dict.fromkeys(texts, np.dtype(object)),
-            decimal="." if mark == dialect.separator else mark,
-            na_values={position: list(missing) if position in numbers else [] for position in (*numbers, *texts)},
-            keep_default_na=False,
-            skipinitialspace=dialect.padded,
-            skip_blank_lines=False,
-            engine="c",
-            **({} if rounds_correctly else {"float_precision": "round_trip"}),
-        )
-    if len(frame) != len(lines):
-        raise ValueError("the two parsers differ on the rows")
-    return {position: frame[position].to_numpy() for position in (*numbers, *texts)}
+    return set().union(*in_order(positions, range(len(cuts) - 1)))

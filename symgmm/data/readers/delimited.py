@@ -21,6 +21,7 @@ from symgmm.data.readers.dialect import ONE_COLUMN, SEPARATORS, sniff
 from symgmm.data.readers.grid import HEAD_ROWS, GridTable
 from symgmm.data.readers.layout import Pattern, Record, Row, is_blank, is_date, is_value
 from symgmm.data.readers.numerals import MISSING_TEXT, is_missing, is_number, marks_shown, note_decimal_comma, trim
+from symgmm.data.readers.parsers import Parsed, Rows, Wanted, parse
 from symgmm.data.readers.text_column import TextColumn
 from symgmm.data.table import Categories
 from symgmm.encoding import as_utf8
@@ -49,7 +50,7 @@ class DelimitedTable(GridTable):
         head = list(io.BytesIO(self.content[: ends[ends <= _HEAD_BYTES][-1]]))
         padded = any(b' "' in line and _PADDED_QUOTE.search(line) for line in head)
         self.dialect = sniff([line.decode() for line in islice(filter(bytes.strip, head), 100)], padded)
-        # The lines above this one are known to be one row each, with no quote that pandas would read otherwise.
+        # The lines above this one are known to be one row each, with no quote that another parser would read otherwise.
         self._first_unsurveyed = 0
         self._has_short_line = False
         super().__init__(origin, spelling)
@@ -153,25 +154,29 @@ class DelimitedTable(GridTable):
         mark = self.spelling.decimal or ("," if self.marks == {","} else ".")
         numeric = [k for k in sites if mark != self.dialect.separator and self._looks_numeric(k)]
         try:
-            parsed = self._parsed(numeric, sites.keys() - numeric, mark)
-            unsure = [k for k in numeric if not _is_exact(parsed[k], self._proves(mark, k))]
-            parsed |= self._parsed((), unsure, mark) if unsure else {}
+            numbers, texts = self._parsed(numeric, sites.keys() - numeric, mark)
+            numbers = {k: values for k, values in numbers.items() if _is_exact(values, self._proves(mark, k))}
+            if unsure := set(numeric) - numbers.keys():
+                texts |= self._parsed((), unsure).texts
         except (ValueError, OverflowError):
             return super().load(sites)
-        columns: list[SizedColumn] = []
-        for position, site in sites.items():
-            values = parsed[position]
-            if values.dtype == object:
-                columns.append(_text_column(site, values))
-                continue
-            if mark == "," and not self.spelling.decimal and values.dtype.kind == "f":
-                note_decimal_comma(site)
-            columns.append(_ParsedNumbers(site, values, partial(self._as_codes, position, site)))
-        return columns
+        for position in (k for k in numbers if numbers[k].dtype.kind == "f"):
+            if mark == "," and not self.spelling.decimal:
+                note_decimal_comma(sites[position])
+        return [
+            TextColumn(site, *texts[k])
+            if k in texts
+            else _ParsedNumbers(site, numbers[k], partial(self._as_codes, k, site))
+            for k, site in sites.items()
+        ]
 
-    def _parsed(self, numbers: Collection[int], texts: Collection[int], mark: str = ".") -> dict[int, Any]:
-        lines = bulk.Lines(self.content, self._starts, self.lines - 1, max(self.width, len(self.header)), self.dialect)
-        return bulk.parse(lines, numbers, texts, mark, [*MISSING_TEXT, *self.spelling.missing_words])
+    @cached_property
+    def _rows(self) -> Rows:
+        return Rows.of(self.content, self._starts, self.lines - 1, max(self.width, len(self.header)), self.dialect)
+
+    def _parsed(self, numbers: Collection[int], texts: Collection[int], mark: str = ".") -> Parsed:
+        missing = [*MISSING_TEXT, *self.spelling.missing_words]
+        return parse(self._rows, Wanted(numbers, texts, mark if numbers else ".", missing))
 
     def _head_cells(self, position: int) -> list[str]:
         cells = (trim(row[position]) for line, row in self.head if len(row) > position and line <= self.lines[-1])
@@ -189,15 +194,15 @@ class DelimitedTable(GridTable):
         return self.marks == {mark} and (mark, self.dialect.separator) != (".", ";")
 
     @cached_property
-    def _may_hold_codes(self) -> bool:
-        return bulk.may_hold_codes(self.content, int(self._starts[self.lines[0] - 1]))
+    def _with_codes(self) -> set[int]:
+        return bulk.columns_with_codes(self._rows)
 
     def _as_codes(self, position: int, site: Site) -> TextColumn | None:
-        return _text_column(site, self._parsed((), [position])[position]) if self._may_hold_codes else None
+        return TextColumn(site, *self._parsed((), [position]).texts[position]) if position in self._with_codes else None
 
 
 class _ParsedNumbers(NumberColumn):
-    """As categories, a code such as 02134 needs its text again. `as_codes` gives None where the file has none."""
+    """As categories, a code such as 02134 needs its text again. `as_codes` gives None where the column has none."""
 
     def __init__(self, site: Site, values: NDArray[Any], as_codes: Callable[[], TextColumn | None]) -> None:
         super().__init__(site, values)
@@ -208,15 +213,10 @@ class _ParsedNumbers(NumberColumn):
         return super().categories() if texts is None else texts.categories()
 
 
-def _text_column(site: Site, cells: NDArray[Any]) -> TextColumn:
-    import pandas as pd
-
-    codes, texts = pd.factorize(cells)
-    return TextColumn(site, texts.tolist(), codes)
-
-
 def _is_exact(values: NDArray[Any], proven_mark: bool) -> bool:
     """Long identifiers with a missing value among them arrive as floats, which have lost their last digits."""
-    if values.dtype.kind != "f":
-        return values.dtype.kind == "i"
-    return proven_mark and (not np.any(np.abs(values) >= 2**53) or bool(np.any(np.floor(values) < values)))
+    if values.dtype.kind == "i":
+        return True
+    return proven_mark and (
+        not max(np.fmax.reduce(values), -np.fmin.reduce(values)) >= 2**53 or bool(np.any(np.floor(values) < values))
+    )

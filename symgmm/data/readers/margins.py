@@ -91,7 +91,11 @@ def is_numbering(row: Row, shape: Shape) -> bool:
     while found and not found[0] and len(cells[-len(found)].strip("()[]")) == 1:
         del found[0]  # Columns of names often have letters.
     numbers = [int(next(filter(None, match.groups()))) for match in found if match]
-    if not numbers or numbers[0] > len(row) - len(found) + 1 or numbers != list(range(numbers[0], numbers[0] + len(found))):
+    if (
+        not numbers
+        or numbers[0] > len(row) - len(found) + 1
+        or numbers != list(range(numbers[0], numbers[0] + len(found)))
+    ):
         return False
     if all(match and not match[3] for match in found):
         return len(numbers) > 1 or (numbers == [1] and len(shape.valued) - (shape.dated is not None) == 1)

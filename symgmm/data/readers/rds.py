@@ -83,7 +83,7 @@ def _parsed_leniently(rdata: Any, content: memoryview) -> Any:
     from rdata.parser._xdr import ParserXDR
 
     class Lenient(ParserXDR):
-        def parse_R_object(self, *references: Any, info_int: int | None = None) -> Any:  # type: ignore[override]
+        def parse_R_object(self, *references: Any, info_int: int | None = None) -> Any:
             # In byte code, the caller has read a number already, and a type follows unless that is one.
             if info_int not in _IN_BYTE_CODE:
                 with self.file.getbuffer() as stored:
