@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from symgmm.data.readers.arrow import ArrowTable
+from symgmm.data.readers.files import Piped
 from symgmm.data.source import DataSource
 from symgmm.errors import ModelError, counted
 from symgmm.estimate.arguments import chosen_methods
@@ -122,7 +123,7 @@ class Auditor:
 
 def _read_once(source: DataSource) -> DataSource:
     """A file is parsed once for all the rows, unless it is of a kind that is streamed."""
-    if not isinstance(source.data, Path) or isinstance(table := source.table(), ArrowTable):
+    if not isinstance(source.data, Path | Piped) or isinstance(table := source.table(), ArrowTable):
         return source
     return replace(source, data=table)
 

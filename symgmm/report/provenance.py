@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from symgmm.data.readers.files import Piped
 from symgmm.data.source import DataSource
 from symgmm.data.table import Table
 from symgmm.errors import DataError
@@ -32,6 +33,12 @@ def data_hash(model: CheckedModel, source: DataSource) -> dict[str, str]:
         except OSError as error:
             raise DataError(f"cannot read {source.data.name}: {error.strerror}") from None
         return {"name": source.data.name, "hashed": "the file", "sha256": digest.hexdigest()}
+    if isinstance(source.data, Piped):
+        return {
+            "name": source.data.name,
+            "hashed": "its bytes",
+            "sha256": hashlib.sha256(source.data.content).hexdigest(),
+        }
     table, digest = source.table(), hashlib.sha256()
     names = {*used_columns(model), *source.options.cluster}
     for piece in _pieces(table, sorted(filter(None, map(table.find, names)))):

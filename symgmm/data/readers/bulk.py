@@ -112,10 +112,11 @@ def columns_with_codes(rows: Rows) -> set[int]:
 
     def positions(k: int) -> list[int]:
         block = _ended(data[cuts[k] : cuts[k + 1]])
-        digit = block - np.uint8(_ZERO) < 10
-        in_number = np.roll(digit | (block == ord(".")), 1)
-        marks = ((block == _ZERO) & ~in_number) | ((block | np.uint8(32) == ord("e")) & in_number)
-        found = np.flatnonzero(marks[:-1] & digit[1:])
+        # The signs, the point and the digits are neighbours in ASCII, with only the comma and the slash between.
+        in_number = (block - np.uint8(ord("+")) < 15) & (block != ord(rows.dialect.separator))
+        after_number = np.roll(in_number, 1)
+        marks = ((block == _ZERO) & ~after_number) | ((block | np.uint8(32) == ord("e")) & after_number)
+        found = np.flatnonzero(marks[:-1] & (block[1:] - np.uint8(_ZERO) < 10))
         if not len(found):
             return []
         ends = _cell_ends(block, rows.dialect)

@@ -7,7 +7,7 @@ import io
 import re
 import sys
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
 
@@ -62,7 +62,7 @@ class Piped:
     """What came through a pipe, which can be read only once."""
 
     name: str
-    content: bytes
+    content: bytes = field(repr=False)
 
 
 def _format_of(head: bytes) -> str:

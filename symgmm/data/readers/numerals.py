@@ -71,7 +71,7 @@ def is_missing(text: str) -> bool:
 
 
 def is_number(text: str) -> bool:
-    return _numeral(text) is not None
+    return (len(text) <= _LONGEST and is_plain(text)) or _numeral(text) is not None
 
 
 def _numeral(text: str) -> _Numeral | None:
