@@ -57,6 +57,7 @@ def test_generated_sheets_report_every_skipped_row():
     ("text", "lines"),
     [
         ("year,x\nTransform:,5\n" + YEARS, [2]),
+        ("x,year\n5,Transform:\n1.5,2000\n2.5,2001\n3.5,2002\n4.5,2003\n3,Mean\n4,N\n", [2, 7, 8]),
         ("year,x\n,in millions\n" + YEARS, [2]),
         ("year,x\n,1000\n" + YEARS, [2]),
         ("year,x\n1,2\n" + YEARS, [2]),

@@ -20,7 +20,7 @@ NUMERIC = "0123456789+-."
 PADDING = ' "'
 
 _CALENDAR_NUMBER = re.compile(rf"{YEAR}(?:[01][0-9](?:[0-3][0-9])?)?|[01][0-9]\.{YEAR}")
-_TYPED_ROWS = 24
+_TYPED_ROWS, _SEARCHED_COLUMNS = 24, 20
 
 
 def is_value(cell: str) -> bool:
@@ -81,7 +81,7 @@ class Pattern(NamedTuple):
 class Shape:
     """The columns that the body of a table fills, and those of them that hold numbers or dates.
 
-    `dated` is the first of the latter if it holds years or dates, and `width` is the usual length of a row.
+    `dated` is the first of the latter that holds years or dates, and `width` is the usual length of a row.
     """
 
     used: frozenset[int]
@@ -100,9 +100,9 @@ class Shape:
                 if cell:
                     balance[position] += 0 if is_missing(cell) else 3 if is_value(cell) else -1
         valued = frozenset(position for position, votes in balance.items() if votes > 0)
-        first = min(valued, default=0)
-        values = list(filter(is_value, (trim(row[first]) for row in rows if len(row) > first)))
-        dated = first if valued and sum(map(is_date, values)) > max(1, len(values) - 2) else None
+        dated = next(
+            (position for position in sorted(valued)[:_SEARCHED_COLUMNS] if _holds_dates(rows, position)), None
+        )
         return Shape(frozenset(balance), valued, dated, Counter(map(len, rows)).most_common(1)[0][0])
 
     def in_valued(self, row: Row) -> list[str]:
@@ -118,10 +118,10 @@ class Shape:
         return 2 * (len(filled(row)) + (not trim(row[0]) and 0 in self.used)) > len(self.used)
 
     def pattern(self, rows: Sequence[Row], width: int, spare: int) -> Pattern:
-        """Set on the leftmost column of values that nearly all these rows fit, or else on the one that most do."""
+        """Set on the dates, or the leftmost values that nearly all these rows fit, or else the column that most do."""
         rows = [row for row in rows if len(row) == width]
         best, most = Pattern(width, spare, 0, (True, True)), 0
-        for position in sorted(range(width), key=lambda position: position not in self.valued)[:20]:
+        for position in sorted(range(width), key=lambda k: (k != self.dated, k not in self.valued))[:_SEARCHED_COLUMNS]:
             outlines = Counter(filter(None, (_outline(row[position]) for row in rows)))
             for outline, count in outlines.most_common(1):
                 if position == self.dated or 10 * count >= 9 * len(rows):
@@ -129,3 +129,10 @@ class Shape:
                 if count > most:
                     best, most = Pattern(width, spare, position, outline), count
         return best
+
+
+def _holds_dates(rows: Sequence[Row], position: int) -> bool:
+    """One other value may be a column's number, and some words may be summaries."""
+    cells = [trim(row[position]) for row in rows if len(row) > position]
+    dates = sum(map(is_date, cells))
+    return dates > max(1, sum(map(is_value, cells)) - 2) and dates > 2 * sum(map(is_missing, cells))

@@ -14,7 +14,7 @@ def _words(pattern: str) -> re.Pattern[str]:
 
 
 REMARK = _words(r"#(?!n/?[avdb]|null)|//|.*:$")
-_FOOTNOTE = _words(r"(data )?(sources?|notes?|quelle|fuente)\b ?[:.]|[*©]|# |copyright |\(\d+ rows")
+_FOOTNOTE = _words(r"(data )?(sources?|notes?|quelle|fuente)\b ?[:.]|[*©]|# |copyright |\(\d+ rows|```")
 _BRACKETED = re.compile(r"\([^0-9]*\)|\[.*\]|\(.*[A-Za-z=].*\)|[-–—=]+")
 _UNIT = _words(
     r"^(?:in|en|per|as) \S|= ?100\b|^\W*1?[,. ']?000'?s\b|^[%‰$€£¥]+(?: |$|[a-z])|[a-z] ?[%‰]"
