@@ -105,11 +105,13 @@ def test_files(tmp_path, name):
     check(tmp_path / name)
 
 
-@pytest.mark.parametrize("name", ["data.parquet", "data.feather", "data.dta", "new.dta", "data.xlsx", "data.sav"])
+@pytest.mark.parametrize(
+    "name", ["data.parquet", "data.feather", "data.dta", "new.dta", "data.xlsx", "data.sav", "data.xpt"]
+)
 def test_damaged_file_is_a_data_error(tmp_path, name):
     path = tmp_path / name
     WRITERS[name](path)
-    path.write_bytes(path.read_bytes()[:-40] if name == "data.dta" else path.read_bytes()[:200])
+    path.write_bytes(path.read_bytes()[:-40] if name in ("data.dta", "data.xpt") else path.read_bytes()[:200])
     with pytest.raises(DataError, match=f"cannot read {name}"):
         column(path, "y")
 

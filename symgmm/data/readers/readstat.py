@@ -17,6 +17,7 @@ from symgmm.data.readers.columns import DateColumn, LabelledColumn, stamps_since
 from symgmm.data.readers.quiet import quiet
 from symgmm.data.readers.text_column import TextColumn
 from symgmm.data.table import Categories
+from symgmm.errors import DataError
 
 # The name in messages, and pyreadstat's function.
 FORMATS = {
@@ -36,6 +37,7 @@ _SAS_DATES = [
         86_400,
     ),
 ]
+_RECORD = 80
 # Python's names for encodings, as iconv spells them.
 _ICONV = {"mac-roman": "MACINTOSH", "big5hkscs": "BIG5-HKSCS", "iso8859": "ISO-8859"}
 
@@ -46,6 +48,9 @@ class ReadStatTable(BaseTable):
 
     def __init__(self, kind: str, origin: str, source: Path | bytes, spelling: Spelling) -> None:
         self.origin, self.spelling, self._kind, self._source = origin, spelling, kind, source
+        # A transport file does not say how many rows it has, but it is whole records.
+        if kind == "sas transport" and (len(source) if isinstance(source, bytes) else source.stat().st_size) % _RECORD:
+            raise DataError(f"cannot read {origin} as a SAS transport file: it is cut short; download it again")
         self._description = self._read(metadataonly=True)[1]
         super().__init__(origin, self._description.column_names, spelling)
         self._labels = self._description.variable_value_labels or self._catalogue_labels()
