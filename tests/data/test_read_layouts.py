@@ -71,6 +71,7 @@ def test_generated_sheets_report_every_skipped_row():
         ("year,x\n" + YEARS.replace("2002", "After the reform,\n2002"), [4]),
         ("state,year,x\n" + "".join(f"Ohio,{row}\n" for row in YEARS.replace("2002", "SD,1\n2002").split()), [4]),
         ("state,x\n" + NAMES + "Mean,3\nSD,1\n", [6, 7]),
+        ("state,x\n" + NAMES + "count,4\nmean,3\nstd,1\nmin,1\n25%,2\nmax,4\n", range(6, 12)),
         ("state,x\nTotal,12\n" + NAMES, [2]),
         ("state,x\n" + NAMES + "\nMean,3\nGini,1\n", [7, 8]),
         ("year,x\n" + YEARS + "\nyear,x\n2000,9\n", [7, 8]),

@@ -128,11 +128,17 @@ class Body:
 
     def _end_of_observations(self, stop: int) -> int:
         """Walks up from the end, over footnotes and summaries."""
-        shape, end = self._shape, stop
+        shape, end, labelled = self._shape, stop, 0
         for k in (k for k in reversed(range(stop)) if k not in self._blank):
             row, apart = self._row(k), k - 1 in self._blank
             label = label_of(row, shape)
-            summary = label is Label.SUMMARY or (label is Label.SHORT and apart) or self._is_lone_summary(k)
+            among_several = end == k + 1 and labelled > 1
+            labelled += label is not Label.NONE and shape.has_values(row)
+            summary = (
+                label is Label.SUMMARY
+                or (label is Label.SHORT and (apart or among_several))
+                or self._is_lone_summary(k)
+            )
             if summary or k in self._between or is_footnote(row, shape, apart):
                 end = k
             elif label is not Label.SHORT and (shape.has_values(row) or not shape.valued):

@@ -29,7 +29,8 @@ _SUMMARY = (
 )
 _IS_SUMMARY, _HAS_SUMMARY = _words(_SUMMARY), _words(rf"\b(?:{_SUMMARY})\b|^{YEAR} ?(?:[-–]|to) ?{YEAR}$")
 # These also name a state, a region or a person.
-_SHORT_SUMMARY = _words(r"n|s\.?[de]\.?|std\.?|var\.?|min\.?|max\.?|obs\.?|count|all|range|[0-9]{2}%")
+_SHORT_SUMMARY = _words(r"n|s\.?[de]\.?|std\.?|var\.?|min\.?|max\.?|obs\.?|count|all|range|p[0-9]{1,2}")
+_PERCENTILE = re.compile("[0-9]{1,2}%")
 
 
 class Label(Enum):
@@ -55,6 +56,8 @@ def label_of(row: Row, shape: Shape) -> Label:
             return Label.SUMMARY
         if position == shape.dated:
             return Label.DOUBTFUL if re.search("[0-9]", text) else Label.ODD
+    if position not in shape.valued and _PERCENTILE.fullmatch(text):
+        return Label.SHORT
     if not is_word(text):
         undated = shape.dated is not None and position > shape.dated and is_value(text)
         return Label.DOUBTFUL if undated else Label.NONE
