@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from symgmm.errors import DataError
+from symgmm.language.environment import own_settings
 from symgmm.shipped import shipped
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from symgmm.report.comparison import Comparison
 
 
+@own_settings()
 def compare(fits: Sequence[Fit] | Mapping[str, Fit]) -> Comparison:
     """Fits side by side, as in a paper's table. The keys of a dict head the columns."""
     from symgmm.report import comparison
@@ -24,6 +26,7 @@ def compare(fits: Sequence[Fit] | Mapping[str, Fit]) -> Comparison:
     return comparison.compare(fits)
 
 
+@own_settings()
 def equivalent(
     first: str, second: str, domains: Mapping[str, tuple[float, float]] | None = None, *, timeout: float = 10.0
 ) -> Proof:
@@ -33,6 +36,7 @@ def equivalent(
     return prover.equivalent(first, second, domains, timeout)
 
 
+@own_settings()
 def validity(stat: float, df: int, nobs: int, *, tolerance: float = 0.1, alpha: float = 0.05) -> Validity:
     """The test of approximate validity (Lavergne 2020), from a published J or GEL statistic."""
     from symgmm.inference.validity import approximate_validity

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from symgmm._fit import Fit
+from symgmm.data.partitioned.clients import address_of
 from symgmm.data.source import DataSource
 from symgmm.data.threads import numerics
 from symgmm.errors import ModelError
@@ -16,6 +17,7 @@ from symgmm.estimate.arguments import named_values
 from symgmm.estimate.estimate import Request
 from symgmm.estimate.run import check_estimable, estimate
 from symgmm.language import resolve
+from symgmm.language.environment import own_settings, with_own_settings
 from symgmm.language.model import CheckedModel
 from symgmm.language.options import settle
 
@@ -29,11 +31,13 @@ if TYPE_CHECKING:
     from symgmm.resample.simulation import Simulation
 
 
+@own_settings()
 def load(path: str | os.PathLike[str]) -> Model:
     """Read a `.model` file. Its `data` path is relative to it."""
     return Model(resolve.load(Path(path).expanduser()))
 
 
+@own_settings()
 def parse(text: str) -> Model:
     """Read a model from text. Its `data` path is relative to the working folder."""
     if not isinstance(text, str):
@@ -41,6 +45,7 @@ def parse(text: str) -> Model:
     return Model(resolve.parse(text))
 
 
+@with_own_settings
 @dataclass(frozen=True, repr=False, eq=False)
 class Model:
     """Made by `load` or `parse`. It compiles once, however often it is fitted.
@@ -59,16 +64,16 @@ class Model:
         return self.text
 
     def fit(
-        self, data: Any = None, *, start: Mapping[str, Any] | None = None, scheduler: str | None = None, **options: Any
+        self, data: Any = None, *, start: Mapping[str, Any] | None = None, scheduler: Any = None, **options: Any
     ) -> Fit:
         """Estimate the parameters. Raises `EstimationError` rather than return an estimate that is not valid.
 
-        With the address of a Dask `scheduler`, its workers read the Parquet `data` and sweep them.
+        Given a Dask Client, a cluster or an address as `scheduler`, its workers read and sweep the Parquet `data`.
         """
         model = self._checked
         check_estimable(model)
         settled, warnings = settle(model, options)
-        source = DataSource.of(model, settled, data, scheduler)
+        source = DataSource.of(model, settled, data, None if scheduler is None else address_of(scheduler))
         with numerics():
             model, dataset = source.sample(model)
             found = estimate(model, settled, dataset, Request(named_values(start, "start")))

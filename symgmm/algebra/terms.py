@@ -13,10 +13,14 @@ from functools import lru_cache
 from typing import Any, TypeAlias
 from weakref import WeakValueDictionary
 
+from symgmm.process import fork_safe
+
 Operand: TypeAlias = "Term | int | Fraction"
 
 _interned: WeakValueDictionary[tuple[Any, ...], Term] = WeakValueDictionary()
-_interning = threading.Lock()
+_interning = fork_safe(threading.Lock())
+# Levels of a term that pickle may recurse over at a stretch.
+_BAND = 16
 
 
 class Term:
@@ -40,7 +44,7 @@ class Term:
         with _interning:
             term = _interned.get(key)
             if term is None:
-                term = _interned[key] = object.__new__(cls)
+                term = object.__new__(cls)
                 term.op, term.args, term.value = key
                 has_param, has_data, depth = op in ("param", "constant"), op == "column", 0
                 for arg in args:
@@ -48,10 +52,14 @@ class Term:
                     has_data |= arg.has_data
                     depth = max(depth, arg.depth)
                 term.has_param, term.has_data, term.depth = has_param, has_data, depth + 1
+                _interned[key] = term
         return term
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Term, (self.op, self.args, self.value)
+        """The nearest subterms in lower bands of depth go first, so that pickle never recurses far."""
+        floor = self.depth - self.depth % _BAND
+        below = [term for term in walk([self], lambda term: term.depth >= floor) if term.depth < floor] if floor else []
+        return _unpickled, (below, self.op, self.args, self.value)
 
     def __repr__(self) -> str:
         return f"{self.op}({', '.join(map(repr, self.args if self.value is None else (*self.args, self.value)))})"
@@ -91,6 +99,10 @@ class Term:
 
     def __pow__(self, other: Operand) -> Term:
         return call("pow", self, other)
+
+
+def _unpickled(_below: Sequence[Term], op: str, args: tuple[Term, ...], value: Any) -> Term:
+    return Term(op, args, value)
 
 
 def number(value: int | float | Fraction) -> Term:

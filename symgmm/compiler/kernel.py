@@ -19,12 +19,14 @@ from symgmm.compiler.emit import emit
 from symgmm.compiler.lowering import NormalForm, data_leaf, index_leaf
 from symgmm.errors import ModelError
 from symgmm.language import limits
+from symgmm.language.environment import own_settings
+from symgmm.process import fork_safe
 
 Table: TypeAlias = dict[tuple[int, ...], Any]
 
 # An order of derivatives, beside 0, 1 and 2, that stands for the expected information.
 INFORMATION = 3
-_compiling = threading.RLock()
+_compiling = fork_safe(threading.RLock())
 
 
 class Derivatives(NamedTuple):
@@ -137,7 +139,9 @@ class Kernel:
 
 @lru_cache(maxsize=256)
 def _kernel(cores: tuple[Term, ...], indices: int, loose: int, count: int) -> Kernel:
-    return Kernel(cores, indices, loose, count)
+    # Unpickling a fit comes here too, outside any call of ours.
+    with own_settings():
+        return Kernel(cores, indices, loose, count)
 
 
 def kernel_of(form: NormalForm, count: int) -> Kernel:

@@ -13,12 +13,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from symgmm.language.environment import own_settings
+from symgmm.process import Setting
+
 S = TypeVar("S")
 T = TypeVar("T")
 
 _MOST_THREADS = 8
-_lock = threading.Lock()
-_limits: list[Any] = []
 _role = threading.local()
 
 
@@ -68,16 +69,11 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+_one_blas_thread = Setting(lambda: _blas().limit(limits=1).restore_original_limits)
+
+
 @contextmanager
 def numerics() -> Iterator[None]:
-    """Where numeric work runs: on one BLAS thread, with NaN and overflow left for the code to judge."""
-    with _lock:
-        _limits.append(None if _limits else _blas().limit(limits=1))
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    finally:
-        with _lock:
-            outermost = _limits.pop()
-            if outermost is not None:
-                outermost.restore_original_limits()
+    """Where numeric work runs: under our own settings, and on one BLAS thread."""
+    with own_settings(), _one_blas_thread.held():
+        yield

@@ -1,10 +1,10 @@
 """How large a model may be. Each limit is far above real use, and keeps a refusal quick."""
 
-import sys
-
 MODEL_CHARACTERS = 200_000
 NESTING = 200
 DEPTH = 400
+# The passes recurse over expressions, a few Python frames to a level.
+FRAMES = 12 * DEPTH
 VECTOR_LENGTH = 10_000
 # Elements computed in all, which bounds functions that call each other exponentially often.
 WORK = 300_000
@@ -20,10 +20,8 @@ DERIVATIVE_WORK = 150_000
 FAMILY_SIZE = 200
 
 TOO_DEEP = f"the expression is nested more than {DEPTH} operations deep; simplify it, or use vectors and `sum`"
+TOO_DEEP_FOR_PYTHON = "an expression is nested too deeply for Python's stack; simplify it, or use vectors and `sum`"
 TOO_LARGE_TO_DIFFERENTIATE = (
     f"the part that is nonlinear in the parameters is too large to differentiate: its derivatives need over "
     f"{DERIVATIVE_WORK:,} operations; simplify it, with fewer terms inside products, ratios and functions"
 )
-
-# The passes recurse over expressions, a few frames to a level.
-sys.setrecursionlimit(max(sys.getrecursionlimit(), 12 * DEPTH))

@@ -31,6 +31,26 @@ class Node:
     span: Span
     text: str = ""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As a flat list in prefix order, since pickle recurses within the user's limit."""
+        flat: list[Any] = []
+        pending = [self]
+        while pending:
+            node = pending.pop()
+            flat.append(node and (node.kind, len(node.parts), node.span, node.text))
+            pending += node.parts[::-1] if node else ()
+        return _unpickled, (flat,)
+
+
+def _unpickled(flat: list[Any]) -> Node:
+    built: list[Any] = []
+    for entry in reversed(flat):
+        if entry is not None:
+            kind, count, span, text = entry
+            entry = Node(kind, tuple(built.pop() for _ in range(count)), span, text)
+        built.append(entry)
+    return built.pop()
+
 
 def source_of(text: str, name: str) -> Source:
     """Text with one kind of line ending, and signs such as ≤ spelled out."""

@@ -9,9 +9,18 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
+import mpmath
+
+from symgmm.language.environment import own_settings
+from symgmm.process import Setting
+
 T = TypeVar("T")
+
+# A job past its limit gets this long to unwind, and to give back the settings that it holds.
+_UNWINDING_SECONDS = 0.5
 
 
 class Stuck(Exception):
@@ -36,6 +45,8 @@ class _Running(threading.local):
 
 
 _running = _Running()
+# Sympy changes mpmath's precision and then puts it back, unless it is stopped in between or races with itself.
+_precision = Setting(lambda: partial(setattr, mpmath.mp, "prec", mpmath.mp.prec))
 
 
 def tick(work: int = 1) -> None:
@@ -76,11 +87,12 @@ def watched() -> Iterator[None]:
         if time.monotonic() > clock.deadline:
             raise OutOfTime(clock.stage)
 
-    sys.settrace(watch)
-    try:
-        yield
-    finally:
-        sys.settrace(before)
+    with _precision.held():
+        sys.settrace(watch)
+        try:
+            yield
+        finally:
+            sys.settrace(before)
 
 
 def within(seconds: float, job: Callable[[], T]) -> T:
@@ -89,6 +101,7 @@ def within(seconds: float, job: Callable[[], T]) -> T:
     results: list[T] = []
     errors: list[BaseException] = []
 
+    @own_settings()
     def run() -> None:
         _running.clock = clock
         try:
@@ -105,6 +118,7 @@ def within(seconds: float, job: Callable[[], T]) -> T:
         worker.join(min(seconds, threading.TIMEOUT_MAX))
     finally:
         clock.deadline = -math.inf
+        worker.join(_UNWINDING_SECONDS)
     if results:
         return results[0]
     raise errors[0] if errors else OutOfTime(clock.stage)

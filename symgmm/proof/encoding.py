@@ -124,12 +124,13 @@ class Encoding:
         """`sat`, `unsat` or `unknown`; and if `sat`, an enclosure of each variable's value."""
         import z3
 
+        # Whatever is not set here comes from z3's global parameters, which are the user's.
         if not hasattr(_thread, "context"):
-            _thread.context = z3.Context()
+            _thread.context = z3.Context(proof=False, model=True)
         context = _thread.context
         solver = z3.Then("simplify", "elim-term-ite", "tseitin-cnf", "qfnra-nlsat", ctx=context).solver()
         solver.set("timeout", int(1000 * max(0.001, min(patience, seconds_left() / 3))))
-        solver.set("ctrl_c", False)
+        solver.set("ctrl_c", False, "rlimit", 0)
         declared = "".join(f"(declare-const {name} Real)" for name in self.powers.values())
         solver.from_string(f"{declared}(assert {every([*self.asserted, *statements])})")
         try:

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from samples import instrumented
 from scipy import stats
 
-import symgmm.language.limits  # It raises the recursion limit, which Hypothesis wants done before a test.
+import symgmm
 
 SATURATED = [
     "mean y = X'b",
