@@ -15,15 +15,20 @@ from symgmm.display.document import Chart, Document, Paragraph
 from symgmm.display.files import FilePath, write_whole
 from symgmm.display.formats import render
 from symgmm.errors import SymgmmError
+from symgmm.language.environment import with_own_settings
 
 SCHEMA = 1
 
 
+@with_own_settings
 class Result(ABC):
     """Subclasses are frozen dataclasses, declared with repr=False, that have `options` and `warnings`."""
 
     options: Mapping[str, Any]
     warnings: Sequence[str]
+
+    def __init_subclass__(cls) -> None:
+        with_own_settings(cls)
 
     @abstractmethod
     def _content(self) -> dict[str, Any]:
