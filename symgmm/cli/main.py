@@ -91,12 +91,14 @@ def _protect_inputs(flags: Namespace) -> None:
 def _write(result: Result, flags: Namespace, chosen: str) -> None:
     from symgmm.display.files import write_whole
     from symgmm.display.formats import render
+    from symgmm.language.environment import own_settings
 
     if getattr(flags, "plot", None):
         result.plot(flags.plot)
     if chosen == "text":
         # On a terminal the warnings have just been shown.
-        text = str(result) if flags.output else render(result._document(), "text")
+        with own_settings():
+            text = str(result) if flags.output else render(result._document(), "text")
     else:
         text = getattr(result, f"to_{chosen}")()
     if flags.output:
