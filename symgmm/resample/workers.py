@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import multiprocessing
+import os
 from collections.abc import Callable, Sequence
+from functools import cache, partial
 from itertools import chain
 from numbers import Integral
 from typing import Any, TypeVar
@@ -13,12 +16,15 @@ from symgmm.data.threads import numerics
 from symgmm.display.progress import progress
 from symgmm.errors import ModelError
 from symgmm.estimate.arguments import whole_number
+from symgmm.process import Setting
 
 T = TypeVar("T")
 
 _MOST_REPS = 10_000_000
 # A task travels with its data, so a worker gets few batches; enough, though, to share the work evenly.
 _BATCHES_A_WORKER = 12
+# Joblib settles the start method if the user has not, after which their own `set_start_method` would fail.
+_start_method = Setting(lambda: partial(multiprocessing.set_start_method, multiprocessing.get_start_method(True), True))
 
 
 def check_run(reps: Any, seed: Any, jobs: Any) -> tuple[int, int, int]:
@@ -35,7 +41,7 @@ def repeat(
     tasks: Sequence[Callable[[np.random.Generator], T]], reps: int, seed: int, jobs: int, description: str
 ) -> list[list[T]]:
     """Each task's results. Replication k of every task gets the same stream, which sharpens comparisons."""
-    from joblib import Parallel, delayed, effective_n_jobs
+    from joblib import delayed, effective_n_jobs
 
     workers = effective_n_jobs(jobs)
     size = 1 if workers == 1 else -(-reps // (_BATCHES_A_WORKER * workers))
@@ -44,9 +50,27 @@ def repeat(
         for task in tasks
         for first in range(0, reps, size)
     )
-    done = chain.from_iterable(Parallel(jobs, return_as="generator", batch_size=1)(batches))
-    results = list(progress(done, description, reps * len(tasks)))
+    with _start_method.held():
+        done = chain.from_iterable(_parallel(jobs)(batches))
+        results = list(progress(done, description, reps * len(tasks)))
     return [results[first : first + reps] for first in range(0, len(results), reps)]
+
+
+def _parallel(jobs: int) -> Any:
+    """On the user's backend. Joblib's `multiprocessing` returns only when all is done, so it shows no progress."""
+    from joblib.parallel import LokyBackend, Parallel, get_active_backend
+
+    backend = get_active_backend()[0]
+    # Loky keeps its workers between calls, and a forked child would wait for ever on those of its parent.
+    if jobs != 1 and isinstance(backend, LokyBackend) and _loky_owner() != os.getpid():
+        return Parallel(jobs, "multiprocessing", batch_size=1)
+    return Parallel(jobs, return_as="generator" if backend.supports_return_generator else "list", batch_size=1)
+
+
+@cache
+def _loky_owner() -> int:
+    """The process that first asked."""
+    return os.getpid()
 
 
 def _batch(task: Callable[[np.random.Generator], T], seed: int, replications: range) -> list[T]:
