@@ -14,6 +14,7 @@ import dask.dataframe as dd
 import psutil
 import pytest
 from distributed import Client, LocalCluster
+from forks import in_forked_child
 from partitioned_cases import (
     DYNAMIC,
     EXPONENTIAL,
@@ -32,6 +33,7 @@ from partitioned_cases import (
 
 import symgmm
 from symgmm.cli.main import main
+from symgmm.data.partitioned import clients
 from symgmm.data.partitioned.cluster import Cluster
 
 FIRMS = firms()
@@ -118,6 +120,53 @@ def test_a_scheduler_that_does_not_answer_is_named(tmp_path):
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         said = refusal(LINEAR, write_folder(FIRMS, tmp_path), scheduler=address)
     assert f"cannot reach a Dask scheduler at {address}" in said
+
+
+@pytest.mark.parametrize("listening", [False, True])
+def test_a_dead_scheduler_gets_our_short_wait_and_not_dasks(tmp_path, monkeypatch, listening):
+    monkeypatch.setattr(clients, "_CONNECT_SECONDS", 0.1)
+    with socket.socket() as mute, dask.config.set({"distributed.comm.timeouts.connect": "30s"}):
+        mute.bind(("127.0.0.1", 0))
+        if listening:
+            mute.listen()
+        said = refusal(LINEAR, write_folder(FIRMS, tmp_path), scheduler=f"tcp://127.0.0.1:{mute.getsockname()[1]}")
+    assert said.endswith(" 0.1 s")
+
+
+def test_a_client_or_a_cluster_serves_as_the_scheduler(client, tmp_path):
+    folder = write_folder(FIRMS, tmp_path)
+    assert_matches_memory(LINEAR, folder, FIRMS, client.cluster)
+    for data in (dask_frame(FIRMS), folder):
+        fit = assert_matches_memory(LINEAR, data, FIRMS, client)
+        assert dataset_of(fit).partitions.runner.client is client
+    assert_same(pickle.loads(pickle.dumps(fit)).test().to_dict(), fit.test().to_dict())
+
+
+@pytest.mark.parametrize("scheduler", [8786, True, "", b"address", ["address"], Client])
+def test_any_other_scheduler_is_refused(scheduler):
+    with pytest.raises(symgmm.ModelError, match="`scheduler` must be a Dask Client, a cluster or an address"):
+        symgmm.parse(LINEAR).fit(FIRMS, scheduler=scheduler)
+
+
+def test_a_closed_client_is_refused(client):
+    with Client(client.scheduler.address, set_as_default=False) as closed:
+        pass
+    assert "the Dask Client is not running" in refusal(LINEAR, FIRMS, scheduler=closed)
+
+
+def test_a_forked_child_opens_its_own_connection(client, default_client, tmp_path):
+    model, folder, frame = symgmm.parse(LINEAR), write_folder(FIRMS, tmp_path), dd.from_pandas(FIRMS, 2).persist()
+    earlier = [model.fit(frame), model.fit(folder, scheduler=client.cluster)]
+
+    def work():
+        later = [model.fit(frame.sort_values("y")), model.fit(folder, scheduler=client)]
+        # Dask hands a message this large to a thread of its own.
+        size = len(dataset_of(later[1]).partitions.runner.client.submit(os.urandom, 11 * 2**20).result())
+        return [*(fit.test().to_dict() for fit in earlier + later), earlier[0].evaluate("y", frame).sum(), size]
+
+    expected = work()
+    assert_same(in_forked_child(work), expected)
+    assert_same(earlier[0].test().to_dict(), expected[0])
 
 
 def test_a_fit_survives_the_death_of_a_worker(client, large, monkeypatch):

@@ -6,6 +6,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+from forks import in_forked_child
 from partitioned_cases import DYNAMIC, LINEAR, LOGIT, MESSY, assert_matches_memory, dask_frame, firms, refusal
 
 import symgmm
@@ -48,3 +49,10 @@ def test_a_pickled_fit_leaves_the_frame_behind():
     assert again.to_dict() == fit.to_dict()
     with pytest.raises(symgmm.DataError, match="does not keep its Dask frame"):
         again.test()
+
+
+def test_a_forked_child_does_not_wait_on_its_parents_threads():
+    model, frame = symgmm.parse(LINEAR), dd.from_pandas(FIRMS, 2)
+    earlier = model.fit(frame)
+    assert in_forked_child(lambda: earlier.test().to_dict()) == earlier.test().to_dict()
+    assert in_forked_child(lambda: model.fit(frame.sort_values("y")).params.tolist()) == pytest.approx(earlier.params)

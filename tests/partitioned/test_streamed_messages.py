@@ -86,7 +86,7 @@ def test_a_bad_threshold_is_named(tmp_path, monkeypatch):
 
 def test_a_missing_package_says_how_to_install_it(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    assert 'pip install "symgmm[dask]"' in refusal(LINEAR, write_folder(FIRMS, tmp_path), scheduler="inproc://unused")
+    assert "`pip install distributed`" in refusal(LINEAR, write_folder(FIRMS, tmp_path), scheduler="inproc://unused")
 
 
 def test_a_scheduler_needs_data_that_workers_can_read():

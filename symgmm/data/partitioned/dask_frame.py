@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from symgmm.data.partitioned.cluster import Cluster, connect, current_client
+from symgmm.data.partitioned.clients import address_of, connect, default_client, is_inherited, renew_thread_pools
+from symgmm.data.partitioned.cluster import Cluster
 from symgmm.data.partitioned.partitions import (
     Cells,
     Origin,
@@ -48,6 +50,7 @@ class LocalDask(Runner):
             if key in keys:
                 next(ticks, None)
 
+        renew_thread_pools()
         # Threads, whatever the default, since a client may have been started since the fit.
         outcomes = dask.compute(
             *tasks, scheduler="threads", optimize_graph=False, callbacks=[(None, None, None, tick, None)]
@@ -67,11 +70,18 @@ def frame_partitions(frame: Any, origin: Origin, names: Sequence[str], scheduler
 
     used = frame[[label for label in frame.columns if not isinstance(label, str) or label in names]]
     wrap = dask.delayed(lambda piece, place: FramePartition(piece, place, origin), "partition", False)
-    partitions = [wrap(piece, place) for place, piece in enumerate(used.to_delayed())]
+    # To plan a sort, Dask computes its quantiles here.
+    with default_scheduler():
+        partitions = [wrap(piece, place) for place, piece in enumerate(used.to_delayed())]
     places = [range(place, place + 1) for place in range(len(partitions))]
-    client = current_client() if scheduler is None else connect(scheduler)
-    if client is None:
+    if scheduler is None and default_client() is None:
         return _FramePartitions(origin, names, LocalDask(), partitions, places)
-    return _FramePartitions(
-        origin, names, Cluster(client.scheduler.address, client), client.compute(partitions), places
-    )
+    cluster = Cluster(scheduler or address_of(default_client()))
+    return _FramePartitions(origin, names, cluster, cluster.client.compute(partitions), places)
+
+
+def default_scheduler() -> AbstractContextManager[object]:
+    """Where Dask computes when it is given no scheduler, made to work in a forked child too."""
+    renew_thread_pools()
+    client = default_client()
+    return connect(address_of(client)).as_current() if client and is_inherited(client) else nullcontext()
