@@ -47,7 +47,12 @@ class DataSource:
         """All the rows, in this process."""
         if self.data is None:
             raise DataError("a pickled fit keeps only the columns that its model uses; pass the data again")
-        return self._opened(self.data.compute() if _is_dask_frame(self.data) else self.data)
+        if not _is_dask_frame(self.data):
+            return self._opened(self.data)
+        from symgmm.data.partitioned.dask_frame import default_scheduler
+
+        with default_scheduler():
+            return self._opened(self.data.compute())
 
     def _opened(self, data: Any) -> Any:
         return open_table(data, self.options.sheet, decimal=self.options.decimal, dates=self.options.dates)
