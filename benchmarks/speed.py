@@ -1,6 +1,6 @@
 """Time symgmm beside its peers, in one run: python benchmarks/speed.py [WORD ...] picks the rows that hold a word.
 
-It needs the `benchmark` extra, and R's gmm package for two rows.
+It needs statsmodels, linearmodels and jax, and R's gmm package for two rows.
 """
 
 import shutil
