@@ -9,13 +9,9 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, TypeVar
 
-import mpmath
-
 from symgmm.language.environment import own_settings
-from symgmm.process import Setting
 
 T = TypeVar("T")
 
@@ -45,8 +41,6 @@ class _Running(threading.local):
 
 
 _running = _Running()
-# Sympy changes mpmath's precision and then puts it back, unless it is stopped in between or races with itself.
-_precision = Setting(lambda: partial(setattr, mpmath.mp, "prec", mpmath.mp.prec))
 
 
 def tick(work: int = 1) -> None:
@@ -87,12 +81,11 @@ def watched() -> Iterator[None]:
         if time.monotonic() > clock.deadline:
             raise OutOfTime(clock.stage)
 
-    with _precision.held():
-        sys.settrace(watch)
-        try:
-            yield
-        finally:
-            sys.settrace(before)
+    sys.settrace(watch)
+    try:
+        yield
+    finally:
+        sys.settrace(before)
 
 
 def within(seconds: float, job: Callable[[], T]) -> T:

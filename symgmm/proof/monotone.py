@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
+import mpmath
 import sympy as sp
 
 from symgmm.algebra.functions import FUNCTIONS
 from symgmm.algebra.terms import PI, Term, number, walk
 from symgmm.display.notation import formula
 from symgmm.language.model import Parameter
+from symgmm.process import Setting
 from symgmm.proof.claims import Argument, Refuted
 from symgmm.proof.clock import Stuck, watched
 from symgmm.proof.conditions import NEGATIVE, NIL, NOT_NEGATIVE, POSITIVE, Condition, definedness, variables_of
@@ -19,6 +22,9 @@ from symgmm.proof.implication import proves
 from symgmm.proof.regions import Region
 from symgmm.proof.slopes import has_jumps, slopes
 from symgmm.proof.steps import step
+
+# Sympy changes mpmath's precision to evaluate a number, and does not put it back if the time limit stops it just then.
+_precision = Setting(lambda: partial(setattr, mpmath.mp, "prec", mpmath.mp.prec))
 
 
 def show_monotone_onto(argument: Argument, region: Region, old: Parameter, new: Parameter, image: Term) -> None:
@@ -32,7 +38,7 @@ def show_monotone_onto(argument: Argument, region: Region, old: Parameter, new: 
         leaf: sp.Dummy(real=True, positive=region.algebra.settles(Condition(leaf, POSITIVE)) or None)
         for leaf in variables_of([image])
     }
-    with watched():
+    with _precision.held(), watched():
         function, variable = _meaning(image, symbols), symbols[old.term]
         limits = [_limit(function, variable, end, way) for end, way in zip(_ends(old), "+-", strict=True)]
         reached, wanted = limits if rises else limits[::-1], _ends(new)

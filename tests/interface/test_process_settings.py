@@ -26,7 +26,7 @@ import symgmm
 from symgmm.algebra import terms
 from symgmm.compiler import kernel
 from symgmm.data.threads import numerics
-from symgmm.proof.clock import OutOfTime, watched, within
+from symgmm.proof.clock import OutOfTime
 
 MODELS = Path(__file__).parents[2] / "models"
 DEMAND = symgmm.load(MODELS / "demand.model")
@@ -116,15 +116,15 @@ def test_the_start_method_of_processes_is_left_for_the_user_to_choose():
     assert in_forked_child(child) is None
 
 
-def test_a_proof_that_is_stopped_inside_sympy_restores_the_precision():
-    def stopped():
-        with watched():
-            mpmath.mp.prec = 500
-            raise OutOfTime("finding a limit")
+def test_a_proof_that_is_stopped_inside_sympy_restores_the_precision(monkeypatch):
+    def stopped(*_):
+        mpmath.mp.prec = 500
+        raise OutOfTime("finding a limit")
 
+    monkeypatch.setattr(sympy, "limit", stopped)
     before = mpmath.mp.prec
-    with pytest.raises(OutOfTime):
-        within(120, stopped)
+    proof = symgmm.parse("param b\nmoment y - b\nreparam t {\n param v\n b = v + exp(v)\n}").prove(timeout=120)
+    assert "while finding a limit" in proof.claims["t:model"].steps[-1].words
     assert mpmath.mp.prec == before
 
 
