@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 import symgmm
 from symgmm.cli.arguments import parse_arguments
-from symgmm.cli.commands import COMMANDS, idle_flags
+from symgmm.cli.commands import COMMANDS, idle_flags, read_piped_data
 from symgmm.errors import EstimationError, ModelError, SymgmmError, listing
 
 if TYPE_CHECKING:
@@ -40,6 +40,7 @@ def main(words: Sequence[str]) -> int:
         # A mistake in the output is told before the work, which may be long.
         chosen = flags.format if flags.command == "report" else _format(flags)
         _protect_inputs(flags)
+        read_piped_data(flags)
         result = COMMANDS[flags.command](flags)
         for warning in (*idle_flags(flags), *result.warnings):
             print(f"warning: {warning}", file=sys.stderr)
@@ -89,16 +90,16 @@ def _protect_inputs(flags: Namespace) -> None:
 
 
 def _write(result: Result, flags: Namespace, chosen: str) -> None:
+    from symgmm.display.console import printable
     from symgmm.display.files import write_whole
-    from symgmm.display.formats import render
     from symgmm.language.environment import own_settings
 
     if getattr(flags, "plot", None):
-        result.plot(flags.plot)
+        result._plot(flags.plot, lambda warning: print(f"warning: {warning}", file=sys.stderr))
     if chosen == "text":
         # On a terminal the warnings have just been shown.
         with own_settings():
-            text = str(result) if flags.output else render(result._document(), "text")
+            text = result._rendered("text") if flags.output else printable(result._document())
     else:
         text = getattr(result, f"to_{chosen}")()
     if flags.output:

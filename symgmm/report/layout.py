@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import html
-import re
 from collections.abc import Sequence
 
 from symgmm.display import charts
 from symgmm.display.cells import one_line
 from symgmm.display.document import Chart, Grid
 from symgmm.display.formats import render
+from symgmm.display.lookalikes import with_distinct_symbols
 from symgmm.errors import SymgmmError
 from symgmm.report.sections import Part, Section
 
@@ -91,7 +91,7 @@ def _folded(title: str, inside: str) -> str:
 def _part(part: Part) -> str:
     pieces = [
         f'<div class="wide">{render([block], "html")}</div>' if isinstance(block, Grid) else render([block], "html")
-        for block in part.blocks
+        for block in with_distinct_symbols(part.blocks)
     ]
     warnings = "\n".join(_note(f"Warning: {warning}") for warning in part.warnings)
     many = len(part.warnings) > _OPEN_WARNINGS
@@ -110,6 +110,4 @@ def _figures(drawn: Sequence[Chart]) -> str:
 
 
 def _figure(chart: Chart) -> str:
-    # Matplotlib numbers its groups anew in each figure, and a page may use an id only once.
-    drawing = re.sub(r'<g id="[^"]*"', "<g", charts.svg(chart))
-    return f'<figure role="img" aria-label="{_text(chart.title)}">{drawing}</figure>'
+    return f'<figure role="img" aria-label="{_text(chart.title)}">{charts.svg(chart)}</figure>'
