@@ -17,7 +17,7 @@ from symgmm.estimate.arguments import named_values
 from symgmm.estimate.estimate import Request
 from symgmm.estimate.run import check_estimable, estimate
 from symgmm.language import resolve
-from symgmm.language.environment import own_settings, with_own_settings
+from symgmm.language.environment import with_own_settings
 from symgmm.language.model import CheckedModel
 from symgmm.language.options import settle
 
@@ -31,13 +31,11 @@ if TYPE_CHECKING:
     from symgmm.resample.simulation import Simulation
 
 
-@own_settings()
 def load(path: str | os.PathLike[str]) -> Model:
     """Read a `.model` file. Its `data` path is relative to it."""
     return Model(resolve.load(Path(path).expanduser()))
 
 
-@own_settings()
 def parse(text: str) -> Model:
     """Read a model from text. Its `data` path is relative to the working folder."""
     if not isinstance(text, str):

@@ -15,6 +15,7 @@ from symgmm.errors import ModelError, Source, Span, suggestion
 from symgmm.language import blocks, declarations, limits, syntax
 from symgmm.language.calls import resolver_for
 from symgmm.language.criteria import CriterionBuilder
+from symgmm.language.environment import own_settings
 from symgmm.language.expressions import DataFacts, Resolver, Scope
 from symgmm.language.model import CheckedModel, Hypothesis, Parameter, Process, Reparam, Transform
 from symgmm.language.scope import defined_already, used_too_early
@@ -88,6 +89,7 @@ def factors_in(model: CheckedModel, text: str) -> list[Term]:
     return [*model.scope.factors, *resolver.scope.factors]
 
 
+@own_settings()
 def resolve(
     source: Source, statements: Sequence[Node], folder: Path, facts: DataFacts, claims: bool = True
 ) -> CheckedModel:

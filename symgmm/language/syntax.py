@@ -13,6 +13,7 @@ import lark
 from symgmm.errors import ModelError, Source, Span
 from symgmm.language import limits, typography
 from symgmm.language.advice import advice, opening_advice
+from symgmm.language.environment import own_settings
 from symgmm.shipped import shipped
 
 _VERBATIM = r"`[^`\n]*`|[\"“”„″][^\"“”„″\n]*[\"“”„″]"
@@ -61,6 +62,7 @@ def source_of(text: str, name: str) -> Source:
     return Source(name, _TO_WIDEN.sub(lambda found: found["kept"] or typography.widened(found), text))
 
 
+@own_settings()
 def parse(source: Source, start: str = "file") -> tuple[Node, ...]:
     """The statements of a file, or the parts of an `equations_text` or `expression_text`."""
     try:

@@ -110,9 +110,3 @@ def test_a_proof_that_runs_out_of_time_gives_the_limit_back():
 
     with pytest.raises(OutOfTime):
         within(0.01, endless)
-
-
-def test_a_stack_that_runs_out_is_a_model_error(monkeypatch):
-    monkeypatch.setattr(limits, "FRAMES", 0)
-    with pytest.raises(symgmm.ModelError, match="nested too deeply"):
-        symgmm.parse(WRITTEN_OUT)

@@ -12,12 +12,18 @@ import pytest
 import symgmm.language
 from symgmm.errors import ModelError
 from symgmm.language import limits, resolve, syntax
+from symgmm.language.environment import own_settings
 from symgmm.language.expressions import DataFacts
 from symgmm.language.options import settle
 
 FOLDER = Path(__file__).parent / "bad_models"
 NAMES = sorted(path.name for path in FOLDER.glob("*.model"))
 MARK = "#> "
+
+
+def endless():
+    endless()
+
 
 # Faults that no small file can show.
 OTHERS = {
@@ -27,6 +33,7 @@ OTHERS = {
     "no hypothesis `falt`; did you mean `flat`?": lambda: resolve.hypothesis_from(
         resolve.parse("param a\nhypothesis flat: a = 0"), "falt"
     ),
+    limits.TOO_DEEP_FOR_PYTHON: own_settings()(endless),
 }
 
 
