@@ -92,12 +92,14 @@ def _protect_inputs(flags: Namespace) -> None:
 def _write(result: Result, flags: Namespace, chosen: str) -> None:
     from symgmm.display.console import printable
     from symgmm.display.files import write_whole
+    from symgmm.language.environment import own_settings
 
     if getattr(flags, "plot", None):
         result._plot(flags.plot, lambda warning: print(f"warning: {warning}", file=sys.stderr))
     if chosen == "text":
         # On a terminal the warnings have just been shown.
-        text = result._rendered("text") if flags.output else printable(result._document())
+        with own_settings():
+            text = result._rendered("text") if flags.output else printable(result._document())
     else:
         text = getattr(result, f"to_{chosen}")()
     if flags.output:

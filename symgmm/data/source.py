@@ -51,7 +51,9 @@ class DataSource:
             raise DataError("a pickled fit keeps only the columns that its model uses; pass the data again")
         if not _is_dask_frame(self.data):
             return self._opened(self.data)
-        with reading(IN_MEMORY, "a Dask frame"):
+        from symgmm.data.partitioned.dask_frame import default_scheduler
+
+        with default_scheduler(), reading(IN_MEMORY, "a Dask frame"):
             return self._opened(self.data.compute())
 
     def _opened(self, data: Any) -> Any:

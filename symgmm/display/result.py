@@ -19,15 +19,20 @@ from symgmm.display.files import FilePath, write_whole
 from symgmm.display.formats import render
 from symgmm.display.immutable import Immutable
 from symgmm.errors import SymgmmError
+from symgmm.language.environment import with_own_settings
 
 SCHEMA = 1
 
 
+@with_own_settings
 class Result(Immutable, ABC):
     """Subclasses are frozen dataclasses, declared with repr=False, that have `options` and `warnings`."""
 
     options: Mapping[str, Any]
     warnings: Sequence[str]
+
+    def __init_subclass__(cls) -> None:
+        with_own_settings(cls)
 
     @abstractmethod
     def _content(self) -> dict[str, Any]:
@@ -66,7 +71,7 @@ class Result(Immutable, ABC):
 
     def plot(self, path: FilePath | None = None) -> Any:
         """The matplotlib Figure of this result, saved to `path` if given. Warns if no font has a character."""
-        return self._plot(path, partial(warn, stacklevel=4))
+        return self._plot(path, partial(warn, stacklevel=5))
 
     def _plot(self, path: FilePath | None, tell: Callable[[str], None]) -> Any:
         drawn = self._charts()

@@ -13,6 +13,7 @@ import lark
 from symgmm.errors import ModelError, Source, Span
 from symgmm.language import limits, typography
 from symgmm.language.advice import advice, opening_advice
+from symgmm.language.environment import own_settings
 from symgmm.shipped import shipped
 
 _VERBATIM = r"`[^`\n]*`|[\"“”„″][^\"“”„″\n]*[\"“”„″]"
@@ -31,6 +32,26 @@ class Node:
     span: Span
     text: str = ""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As a flat list in prefix order, since pickle recurses within the user's limit."""
+        flat: list[Any] = []
+        pending = [self]
+        while pending:
+            node = pending.pop()
+            flat.append(node and (node.kind, len(node.parts), node.span, node.text))
+            pending += node.parts[::-1] if node else ()
+        return _unpickled, (flat,)
+
+
+def _unpickled(flat: list[Any]) -> Node:
+    built: list[Any] = []
+    for entry in reversed(flat):
+        if entry is not None:
+            kind, count, span, text = entry
+            entry = Node(kind, tuple(built.pop() for _ in range(count)), span, text)
+        built.append(entry)
+    return built.pop()
+
 
 def source_of(text: str, name: str) -> Source:
     """Text with one kind of line ending, and signs such as ≤ spelled out."""
@@ -41,6 +62,7 @@ def source_of(text: str, name: str) -> Source:
     return Source(name, _TO_WIDEN.sub(lambda found: found["kept"] or typography.widened(found), text))
 
 
+@own_settings()
 def parse(source: Source, start: str = "file") -> tuple[Node, ...]:
     """The statements of a file, or the parts of an `equations_text` or `expression_text`."""
     try:

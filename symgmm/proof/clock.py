@@ -11,7 +11,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from symgmm.language.environment import own_settings
+
 T = TypeVar("T")
+
+# A job past its limit gets this long to unwind, and to give back the settings that it holds.
+_UNWINDING_SECONDS = 0.5
 
 
 class Stuck(Exception):
@@ -89,6 +94,7 @@ def within(seconds: float, job: Callable[[], T]) -> T:
     results: list[T] = []
     errors: list[BaseException] = []
 
+    @own_settings()
     def run() -> None:
         _running.clock = clock
         try:
@@ -105,6 +111,7 @@ def within(seconds: float, job: Callable[[], T]) -> T:
         worker.join(min(seconds, threading.TIMEOUT_MAX))
     finally:
         clock.deadline = -math.inf
+        worker.join(_UNWINDING_SECONDS)
     if results:
         return results[0]
     raise errors[0] if errors else OutOfTime(clock.stage)
