@@ -22,7 +22,7 @@ def clean_text():
 
 def read(path, names):
     columns = open_table(path).read(names)
-    return [own.numbers() if name in NUMBERS else own.categories() for name, own in columns.items()]
+    return [own.categories() if name == "region" else own.numbers() for name, own in columns.items()]
 
 
 def main():

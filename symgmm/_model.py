@@ -12,6 +12,7 @@ from symgmm._fit import Fit
 from symgmm.data.partitioned.clients import address_of
 from symgmm.data.source import DataSource
 from symgmm.data.threads import numerics
+from symgmm.display.console import escaped
 from symgmm.errors import ModelError
 from symgmm.estimate.arguments import named_values
 from symgmm.estimate.estimate import Request
@@ -59,7 +60,7 @@ class Model:
         return self._checked.source.text
 
     def __repr__(self) -> str:
-        return self.text
+        return escaped(self.text)
 
     def fit(
         self, data: Any = None, *, start: Mapping[str, Any] | None = None, scheduler: Any = None, **options: Any

@@ -16,7 +16,7 @@ from symgmm.data.threads import in_order
 # Below this size, importing a parser takes longer than the csv module does.
 LARGE_BYTES = 2**21
 # A block and its masks stay in the processor's cache.
-_BLOCK_BYTES = 2**19
+_BLOCK_BYTES = 2**20
 _NEWLINE, _QUOTE, _SPACE, _ZERO = b'\n" 0'
 _IS_NUMERIC, _IS_PADDING = (np.isin(np.arange(256), list(marks.encode())) for marks in (NUMERIC, PADDING))
 _MOST_PADDING = 40
@@ -35,7 +35,7 @@ def line_starts(content: bytes) -> Integers:
     """Where each line starts, and then where the last one ends."""
     data = np.frombuffer(content, np.uint8)
     blocks = range(0, len(data), _BLOCK_BYTES)
-    ends = [np.flatnonzero(data[at : at + _BLOCK_BYTES] == _NEWLINE) + (at + 1) for at in blocks]
+    ends = in_order(lambda at: np.flatnonzero(data[at : at + _BLOCK_BYTES] == _NEWLINE) + (at + 1), blocks)
     return np.concatenate([[0], *ends, *([] if content[-1:] in b"\n" else [[len(data)]])])
 
 
@@ -45,7 +45,8 @@ def survey(content: bytes, starts: Integers, dialect: Dialect, pattern: Pattern)
     cuts = np.unique([*np.searchsorted(starts, range(starts[0], starts[-1], _BLOCK_BYTES)), len(starts) - 1]).tolist()
 
     def surveyed(k: int) -> Survey:
-        return _survey_block(_ended(data[starts[cuts[k]] : starts[cuts[k + 1]]]), dialect, pattern)
+        block = _ended(data[starts[cuts[k]] : starts[cuts[k + 1]]])
+        return _survey_block(block, cuts[k + 1] - cuts[k], dialect, pattern)
 
     count, misfits = 0, list[Integers]([np.zeros(0, np.int64)])
     for k, found in enumerate(in_order(surveyed, range(len(cuts) - 1))):
@@ -71,9 +72,12 @@ def _cell_ends(block: Bytes, dialect: Dialect) -> Integers:
     return ends
 
 
-def _survey_block(block: Bytes, dialect: Dialect, pattern: Pattern) -> Survey:
+def _survey_block(block: Bytes, lines: int, dialect: Dialect, pattern: Pattern) -> Survey:
     ends = _cell_ends(block, dialect)
-    last_cells = np.flatnonzero(block[ends] == _NEWLINE)
+    # Most blocks have the same number of cells in every line.
+    last_cells = np.arange(pattern.width - 1, len(ends), pattern.width)
+    if len(ends) != lines * pattern.width or not np.all(block[ends[last_cells]] == _NEWLINE):
+        last_cells = np.flatnonzero(block[ends] == _NEWLINE)
     widths = np.diff(last_cells, prepend=-1)
     cells = np.minimum(last_cells - widths + 1 + pattern.position, last_cells)
     first, last = np.where(cells > 0, ends[cells - 1] + 1, 0), ends[cells] - 1

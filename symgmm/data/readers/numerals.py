@@ -93,7 +93,10 @@ def _numeral(text: str) -> _Numeral | None:
 
 def marks_shown(texts: Iterable[str]) -> set[str]:
     """The decimal marks that the cells of a numeric column prove. A column with words proves none."""
-    numerals = [_numeral(text) for text in set(map(trim, texts)) if not is_missing(text)]
+    present = [text for text in set(map(trim, texts)) if not is_missing(text)]
+    if all(map(is_plain, present)):
+        return {"."} if any("." in text and not EITHER_WAY.fullmatch(text) for text in present) else set()
+    numerals = list(map(_numeral, present))
     return {numeral.marks for numeral in numerals if numeral and len(numeral.marks) == 1} if all(numerals) else set()
 
 
