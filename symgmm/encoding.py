@@ -27,9 +27,11 @@ _JUDGED_WORDS, _JUDGED_BYTES = 300, 2**20
 # In Western text: a control, a sign inside a word, an accented capital after a small letter, or accents in a run.
 _LETTER = "A-Za-zÀ-ÖØ-öø-ÿŠšŽžŒœŸ"
 _NOT_WESTERN = re.compile(
-    rf"[\x80-\x9f¤¦¨¬¯¸ˆ˜ƒŸ]|[{_LETTER}][‚„…†‡‰‹›™¡¢£¥§©±¶¹¼½¾¿×÷•“‘][{_LETTER}]|[a-z][À-ÖØ-ÞŠŽŒ]|[À-ÿ]{{4}}"
+    rf"[\x80-\x9f¤¦¨¬¯¸ˆ˜ƒŸ]|[{_LETTER}][‚„…†‡‰‹›™¡¢¥§©±¶¹¼½¾¿×÷•“‘][{_LETTER}]|[a-z][À-ÖØ-ÞŠŽŒ]|[A-Z][ŠŽŒ][a-z]|[À-ÿ]{{4}}"
     rf"|[‡¹](?![0-9])\B|[‚‹][a-z]"
 )
+# The accented letters of the Nordic languages, German, French, Spanish, Portuguese and Italian.
+_ALPHABETS = ("åäöæøé", "äöüß", "àâçéèêëîïôùûüœ", "áéíóúüñ", "áâãàçéêíóôõú", "àèéìòù")
 # Even where its reading is plausible, Windows-1252 gives way to an encoding that chardet finds this much likelier.
 _CLEAR_LEAD = 1.8
 
@@ -97,7 +99,8 @@ def guess_encoding(raw: bytes) -> tuple[str, str | None]:
     else:
         encoding = _likeliest(b" ".join(words), on_a_mac=b"\r" in raw[:4096] and b"\n" not in raw[:4096])
         name = _CANDIDATES[encoding]
-    example = "".join(filter(str.isprintable, decode_leniently(broken[0], encoding)))[:20]
+    telling = next((word for word in broken if decode_leniently(word, encoding) != _as_windows_1252(word)), broken[0])
+    example = "".join(filter(str.isprintable, decode_leniently(telling, encoding)))[:20]
     return encoding, f"the text is not UTF-8, and was read as {name}, as in `{example}`"
 
 
@@ -113,6 +116,9 @@ def _likeliest(words: bytes, on_a_mac: bool) -> str:
         return "mac-roman"
     if _NOT_WESTERN.search(western):
         return best
+    accented = {letter for letter in western.lower() if letter.isalpha() and not letter.isascii()}
+    if any(accented <= set(alphabet) for alphabet in _ALPHABETS):
+        return "cp1252"
     is_latin = best in ("cp1250", "cp1254", "cp1257", "iso8859-2", "mac-roman")
     return best if is_latin and scores[best] > _CLEAR_LEAD * scores.get("cp1252", 1.0) else "cp1252"
 

@@ -195,8 +195,8 @@ class Frame(Values):
         values, words = stored.numbers_and_words()
         if words is not None:
             named = _texts_compared_with(self.model, leaf.value[0])
-            for row in np.flatnonzero(words & ~self._outside_sample).tolist():
-                if stored.cell(row) not in named:
+            for row in np.flatnonzero(words).tolist():
+                if stored.cell(row) not in named and not self._outside_sample[row]:
                     raise stored.not_a_number(row)
         return values
 
@@ -214,7 +214,7 @@ class Frame(Values):
     def _compared(self, term: Term) -> Floats:
         leaf, text = sorted(term.args, key=lambda arg: arg.op == "text")
         found = self.categories(leaf)
-        if text.value not in found.levels and not self.table.is_missing_mark(text.value):
+        if text.value not in found.levels and not self.table.spelling.is_missing_mark(text.value):
             advice = suggestion(text.value, found.levels[:10_000], '"') or "; it holds " + listing(found.levels, 6, '"')
             self.warnings.append(f'`{leaf.value[0]}` is never "{text.value}"{advice}')
         same = found.codes == (found.levels.index(text.value) if text.value in found.levels else -2)

@@ -57,6 +57,7 @@ def reduced(columns: Sequence[Floats], *operations: np.ufunc) -> Floats:
     """A row for each operation, such as np.add, over each column. Columns cut from one matrix are read together."""
 
     def of_rows(values: Floats) -> list[float]:
+        values = np.ascontiguousarray(values) if len(operations) > 1 else values
         return [operation.reduce(values) for operation in operations]
 
     if not columns or not len(columns[0]) or all(values.flags.c_contiguous for values in columns):

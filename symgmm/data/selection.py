@@ -71,7 +71,7 @@ def select(
             *frame.warnings,
             *warnings,
             *notes,
-            *sentinel_warnings(model, terms, [extremes(atoms)]),
+            *sentinel_warnings(model, table.spelling, terms, [extremes(atoms)]),
             *loss_warnings(dropped, frame.count - sum(dropped.values()), spacing, frame.lost_to_gaps),
         ),
         watched=not small,

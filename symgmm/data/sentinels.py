@@ -13,6 +13,7 @@ from symgmm.algebra.symbolic import constant_value
 from symgmm.algebra.terms import Term, walk
 from symgmm.arrays import Floats
 from symgmm.data.screening import reduced
+from symgmm.data.spelling import Spelling
 from symgmm.errors import counted, listing
 from symgmm.language.model import CheckedModel
 
@@ -49,7 +50,7 @@ def extremes(atoms: Mapping[Term, Floats]) -> dict[Term, Extremes]:
 
 
 def sentinel_warnings(
-    model: CheckedModel, terms: Iterable[Term], parts: Iterable[Mapping[Term, Extremes]]
+    model: CheckedModel, spelling: Spelling, terms: Iterable[Term], parts: Iterable[Mapping[Term, Extremes]]
 ) -> list[str]:
     """From the extremes in each part of the sample. A code that the model's `terms` name is known to the user."""
     parts, warnings = list(parts), dict[str, str]()
@@ -60,12 +61,11 @@ def sentinel_warnings(
         named = {float(constant_value(arg, model.scope.constants)) for arg in compared if arg.is_constant}
         if suspect := [code for code in sorted(rows) if _stands_apart(code, low, high) and code not in named]:
             written = [_CODES[code] for code in suspect]
-            option = written[0] if len(written) == 1 else f"[{', '.join(written)}]"
             where = counted(sum(rows[code] for code in suspect), "row")
             warnings.setdefault(
                 term.value[0],
                 f"`{term.value[0]}` is {listing(written, quote='').replace(' and ', ' or ')} in {where}, which is used "
-                f"as a number; if it marks a missing value, add `options missing = {option}`",
+                f"as a number; if it marks a missing value, {spelling.declaring(list(map(float, written)))}",
             )
     return list(warnings.values())
 

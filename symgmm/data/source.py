@@ -12,9 +12,10 @@ from symgmm.algebra.terms import Term
 from symgmm.data.dataset import Dataset
 from symgmm.data.readers import open_table
 from symgmm.data.readers.arrow import ArrowTable
-from symgmm.data.readers.base import Spelling, reading
+from symgmm.data.readers.base import reading
 from symgmm.data.readers.frames import IN_MEMORY
 from symgmm.data.selection import select
+from symgmm.data.spelling import Spelling
 from symgmm.data.table import Table
 from symgmm.errors import DataError
 from symgmm.language.model import CheckedModel

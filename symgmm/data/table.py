@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from symgmm.arrays import Floats, Integers, Mask
+from symgmm.data.spelling import Spelling
 from symgmm.errors import DataError
 
 
@@ -74,14 +75,11 @@ class Table(ABC):
     origin: str
     names: Sequence[str]
     notes: list[str]
+    spelling: Spelling
 
     @abstractmethod
     def find(self, name: str) -> str | None:
         """The column that a model means by `name`: the same spelling, or else the only one in another letter case."""
-
-    @abstractmethod
-    def is_missing_mark(self, text: str) -> bool:
-        """Whether a cell with this text is reported or declared to be missing, and so is no category."""
 
     @abstractmethod
     def read(self, names: Sequence[str]) -> dict[str, Column]:

@@ -12,6 +12,8 @@ WORDS = [
     ("mac-roman", "São Paulo|Bogotá"),
     ("cp1252", "Köln"),
     ("cp1252", "Škoda|Åland|Tromsø"),
+    ("cp1252", "Åland|Tromsø|Växjö"),
+    ("mac-roman", "México|Perú|España"),
     ("cp1252", "Città|Forlì"),
     ("cp1252", "Coruña|Málaga|León"),
     ("cp1252", "µg/m³|€ 5|Côte d’Ivoire"),

@@ -285,6 +285,7 @@ def test_spss_labels_and_declared_missing_values(tmp_path):
         assert levels_of(read["sex"]) == ([1, 0, -1, 1], ["man", "woman"])
         assert levels_of(read["area"]) == ([0, 1, -1, 0], ["North", "South"])
     assert [read["area"].categories().levels.index(level) for level in ("s", "South")] == [1, 1]
+    assert levels_of(column(tmp_path / "d.sav", "area", missing=("South",))) == ([0, -1, -1, 0], ["North"])
 
 
 def test_spss_portable_file(tmp_path):

@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 from provider_layouts import draw
 from text_parsers import PARSERS, use_parser
 
-from symgmm.data.readers.base import Spelling
 from symgmm.data.readers.columns import NumberColumn
 from symgmm.data.readers.delimited import DelimitedTable
+from symgmm.data.spelling import Spelling
 from symgmm.errors import DataError
 
 repeatable = settings(derandomize=True, deadline=None, max_examples=150, database=None)

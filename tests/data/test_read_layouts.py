@@ -10,9 +10,9 @@ from numpy.testing import assert_array_equal
 from provider_layouts import as_text, draw
 
 from symgmm.data.readers import bulk
-from symgmm.data.readers.base import Spelling
 from symgmm.data.readers.columns import NumberColumn
 from symgmm.data.readers.excel import SheetTable
+from symgmm.data.spelling import Spelling
 from symgmm.errors import DataError
 
 YEARS = "2000,1.5\n2001,2.5\n2002,3.5\n2003,4.5\n"
@@ -72,6 +72,14 @@ def test_generated_sheets_report_every_skipped_row():
         ("state,year,x\n" + "".join(f"Ohio,{row}\n" for row in YEARS.replace("2002", "SD,1\n2002").split()), [4]),
         ("state,x\n" + NAMES + "Mean,3\nSD,1\n", [6, 7]),
         ("state,x\n" + NAMES + "count,4\nmean,3\nstd,1\nmin,1\n25%,2\nmax,4\n", range(6, 12)),
+        ("id,x\n" + YEARS.replace("200", "") + "SD,1\nN,4\n", [6, 7]),
+        ("year,month,x\n" + YEARS.replace("200", "2020,") + "2020,Total,12\n", [6]),
+        ("year,x\n" + YEARS.replace("2002", "1990-1999,4\n2002"), [4]),
+        ("year,x\n" + YEARS.replace("2002", "\nProjections,\n2002"), [4, 5]),
+        ("state,x\n,1000\n" + NAMES, [2]),
+        ("state,x,y\n,(5),(6)=(4)+(5)\n" + NAMES.replace("\n", ",1\n"), [2]),
+        ("year,x\n" + YEARS + ",The last is a forecast\n", [6]),
+        ("state,x\n" + NAMES + "\nSpecial value\n:,not available\n", [7, 8]),
         ("state,x\nTotal,12\n" + NAMES, [2]),
         ("state,x\n" + NAMES + "\nMean,3\nGini,1\n", [7, 8]),
         ("year,x\n" + YEARS + "\nyear,x\n2000,9\n", [7, 8]),
@@ -89,12 +97,18 @@ def test_rows_that_are_skipped(opened, text, lines):
     [
         ("year,x\n" + YEARS + "2004p,5\n", [*VALUES, 5], True),
         ("year,x\n" + YEARS + ",12\n", [*VALUES, 12], True),
-        ("year,x\n" + YEARS.replace("2002", "unknown"), VALUES, True),
+        ("year,x\n" + YEARS.replace("2002", "war"), VALUES, True),
         ("year,x\n" + YEARS + "NA,5\n", [*VALUES, 5], False),
         ("state,x\n" + NAMES + "SD,5\n", [*VALUES, 5], False),
         ("state,x\n" + NAMES + "SD,5\nTotal,17\n", [*VALUES, 5], True),
         ("firm,x\n" + NAMES.replace("Utah", "Total"), VALUES, True),
         ("grade,x\nAverage,1.5\nGood,2.5\nPoor,3.5\nAverage,4.5\n", VALUES, False),
+        ("year,x\n" + YEARS + "unknown,5\n", [*VALUES, 5], False),
+        ("year,x\n1998-1999,5\n" + YEARS, [5, *VALUES], True),
+        ("state,x\n" + NAMES + "OECD total,12\n", [*VALUES, 12], True),
+        ("state,x\n" + NAMES + "\nTotal,12\n\n" + NAMES * 10, [*VALUES, 12, *VALUES * 10], True),
+        ("state,x\n" + NAMES.replace(",", ":,"), VALUES, False),
+        ("state,x,z\n" + NAMES + "Bob,,\nJoe,,refused\n" + NAMES, [*VALUES, np.nan, np.nan, *VALUES], False),
         ("a,x,b\n1,2,3\n4,5,6\n", [2, 5], False),
         ("a,x\n(3),(4)\n(1),(7)\n", [-4, -7], False),
         ("state,x\n" + NAMES.replace("Iowa", "\nSouth,\nIowa"), [1.5, 2.5, np.nan, 3.5, 4.5], False),
@@ -173,3 +187,36 @@ def test_notes_and_empty_rows_leave_the_cells_to_a_fast_parser(opened, monkeypat
     column = opened(frame.to_csv(index=False).replace("\n", "\n,\n", 300) + tail).read(["x"])["x"]
     assert isinstance(column, NumberColumn)
     assert_array_equal(column.numbers(), frame.x)
+
+
+@pytest.mark.parametrize("gap", ["", "\n", "\nTexas,\n"])
+def test_rows_of_codes_start_no_second_table(opened, gap):
+    table = opened(f"county,x\n{NAMES}{gap}Loving,(D)\nKing,(D)\n{NAMES}")
+    assert np.nansum(table.read(["x"])["x"].numbers_and_words()[0]) == 2 * sum(VALUES)
+
+
+@pytest.mark.parametrize(
+    ("above", "below"),
+    [
+        ("", "\nstate,2021,2022\nOhio,7,7\n"),
+        ("", "\nTable 2: Population\nstate,2018,2019\nOhio,7,7\n"),
+        ("GDP growth,annual,percent\n", ""),
+        ("Dataset:,GDP\nLast updated:,20/12/2023\n\nFrequency,,Annual\nUnit,,Percent\n\n", ""),
+    ],
+)
+def test_years_as_the_names_of_columns(opened, above, below):
+    table = opened(above + "state,2019,2020\n" + 2 * NAMES.replace("\n", ",9\n") + below)
+    assert numbers(table, "2019").tolist() == VALUES * 2
+
+
+@pytest.mark.parametrize("separator", [",", "   "])
+def test_facts_above_the_table(opened, separator):
+    facts = "Title:,Real GDP\nSource:,The Bureau of Analysis\nStart,1/1/2000\nEnd,1/1/2003\nNotes:,a b c\n\n"
+    assert numbers(opened((facts + "DATE,x\n" + 2 * YEARS).replace(",", separator))).tolist() == VALUES * 2
+
+
+def test_rows_with_missing_values_are_not_read_one_by_one(opened, monkeypatch):
+    table, seen = opened("state,x\n" + (NAMES + "Maine,NA\nIdaho,\n") * 500), []
+    monkeypatch.setattr(table, "row", lambda line, row=table.row: seen.append(line) or row(line))
+    assert np.isnan(numbers(table)).sum() == 1000
+    assert len(set(seen)) < 50

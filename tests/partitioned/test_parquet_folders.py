@@ -60,6 +60,16 @@ def test_text_after_another_type(folder, first):
     assert symgmm.parse('sample g == "a"\nparam m\nmoment y - m').fit(path).params["m"] == pytest.approx(1.5)
 
 
+def test_stored_numbers_keep_their_meaning_beside_text(folder):
+    numbers = {"g": [1.234, np.nan, 1.234], "y": [1.0, 9, 3]}
+    fit = symgmm.parse("let X = [levels(g)]\nparam b[X]\nmean y = X'b").fit(
+        folder(numbers, {"g": [*"aa"], "y": [4, 6]})
+    )
+    assert fit.params.tolist() == pytest.approx([2, 5])
+    with pytest.raises(symgmm.DataError, match="not written with a decimal"):
+        symgmm.parse("param m\nmoment g - m").fit(folder(numbers, {"g": ["1,5", "2,5"], "y": [4, 6]}))
+
+
 def test_dates_of_two_types_join_and_a_number_among_them_is_refused_if_used(folder):
     days = [datetime.date(2000 + k, 1, 1) for k in range(6)]
     parts = [{"t": days[:3], "y": [1.0, 2, 4]}, {"t": pd.to_datetime(days[3:]), "y": [7.0, 11, 16]}]

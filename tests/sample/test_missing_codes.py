@@ -71,6 +71,12 @@ def test_a_letter_code_in_the_sample_is_still_an_error(stored):
         symgmm.parse('sample x != "C"\n' + MEAN).fit(stored(RETURNS))
 
 
+def test_advice_keeps_the_codes_that_are_declared():
+    with pytest.raises(symgmm.DataError, match=r'`missing = \[-99.99, "C", "B"\]`'):
+        symgmm.parse(MEAN).fit(RETURNS, missing=[-99.99, "C"])
+    assert symgmm.parse(MEAN).fit({"x": ["1%", "-99.99%", "3%"]}, missing=-99.99).params["m"] == pytest.approx(0.02)
+
+
 def test_rows_are_evaluated_beside_letter_codes():
     fit = symgmm.parse("sample listed\n" + MEAN).fit(RETURNS.assign(z=RETURNS.x))
     assert fit.evaluate("z - x").tolist() == [0] * 5

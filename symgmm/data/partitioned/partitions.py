@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
-from symgmm.data.readers.base import SizedColumn, Spelling
+from symgmm.data.readers.base import SizedColumn
+from symgmm.data.spelling import Spelling
 from symgmm.data.threads import in_order, numerics, thread_count
 from symgmm.display.progress import progress
 from symgmm.errors import DataError

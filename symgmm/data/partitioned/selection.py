@@ -83,7 +83,7 @@ def select_in_partitions(
     picked = None if loaded else np.zeros(0, int) if pilot is None else np.sort(census.as_stored(pilot))
     recipe, selected, gaps, ranges = _inspect_all(partitions, _Inspection(coding, model, picked, wanted.serial), nobs)
     spacing = spacing_of(model, gaps, coding.plan.period)
-    of_values = sentinel_warnings(model, row_terms(model), ranges)
+    of_values = sentinel_warnings(model, partitions.origin.spelling, row_terms(model), ranges)
     of_losses = loss_warnings(census.dropped, nobs, spacing, census.lost_to_gaps)
     warnings = (*warnings, *notes, *census.warnings, *of_levels, *of_values, *of_losses)
     timelines = (own.timeline for own in coding.plan.lookups.values() if own.timeline)

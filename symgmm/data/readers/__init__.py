@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from symgmm.data.readers.base import BaseTable, Spelling, reading
+from symgmm.data.readers.base import BaseTable, reading
 from symgmm.data.readers.files import Piped, identify
 from symgmm.data.readers.frames import IN_MEMORY, MappingTable, PandasTable, PolarsTable, library_of
+from symgmm.data.spelling import Spelling
 from symgmm.data.table import Table
 from symgmm.errors import DataError
 

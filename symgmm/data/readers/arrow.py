@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from symgmm.data.readers.arrays import array_column, factor_column
-from symgmm.data.readers.base import BaseTable, Site, SizedColumn, Spelling, optional, reading
+from symgmm.data.readers.base import BaseTable, Site, SizedColumn, optional, reading
 from symgmm.data.readers.columns import DateColumn, NumberColumn
 from symgmm.data.readers.quiet import quiet
 from symgmm.data.readers.text_column import TextColumn
+from symgmm.data.spelling import Spelling
 
 
 class ArrowTable(BaseTable):

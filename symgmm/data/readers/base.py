@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib
-import re
 import unicodedata
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
@@ -12,32 +11,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
+from symgmm.data.spelling import Spelling
 from symgmm.data.table import Column, Table
 from symgmm.errors import DataError, listing
-
-SPREADSHEET_ERROR = re.compile(r"#[¡¿]?[A-ZÀ-Ý][A-ZÀ-Ý/0_.]+[!?]|Err:[0-9]{3}|#{3,}")
-
-
-@dataclass(frozen=True)
-class Spelling:
-    """The options that settle how cells are read where they could be read two ways."""
-
-    decimal: str | None = None
-    dates: str | None = None
-    encoding: str | None = None
-    missing: tuple[float | str, ...] = ()
-
-    @cached_property
-    def missing_words(self) -> frozenset[str]:
-        return frozenset(code for code in self.missing if isinstance(code, str))
-
-    @cached_property
-    def missing_numbers(self) -> tuple[float, ...]:
-        """Each also in single precision, in which Stata stores -99.99 and other programs then copy it."""
-        numbers = [code for code in self.missing if not isinstance(code, str)]
-        return (*numbers, *(float(np.float32(code)) for code in numbers if code % 1 and abs(code) < 1e30))
 
 
 class BadCell(Exception):
@@ -95,9 +71,6 @@ class BaseTable(Table):
             return None
         self.note(f"`{name}` is read from the column `{alike[0]}` of {self.origin}")
         return alike[0]
-
-    def is_missing_mark(self, text: str) -> bool:
-        return text in self.spelling.missing_words or SPREADSHEET_ERROR.fullmatch(text) is not None
 
     def read(self, names: Sequence[str]) -> dict[str, Column]:
         unread = [name for name in names if name not in self._columns]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from symgmm.arrays import Integers, Mask
 from symgmm.data.readers.dialect import Dialect
-from symgmm.data.readers.layout import NUMERIC, PADDING, Pattern
+from symgmm.data.readers.layout import NUMERIC, PADDING, SHORT_CELL, Pattern
 from symgmm.data.readers.parsers import Rows
 from symgmm.data.threads import in_order
 
@@ -19,6 +19,7 @@ LARGE_BYTES = 2**21
 _BLOCK_BYTES = 2**20
 _NEWLINE, _QUOTE, _SPACE, _ZERO = b'\n" 0'
 _IS_NUMERIC, _IS_PADDING = (np.isin(np.arange(256), list(marks.encode())) for marks in (NUMERIC, PADDING))
+_IS_TEXT = np.array([bytes([byte]).isalnum() for byte in range(256)])
 _MOST_PADDING = 40
 
 Bytes = NDArray[np.uint8]
@@ -90,7 +91,16 @@ def _survey_block(block: Bytes, lines: int, dialect: Dialect, pattern: Pattern) 
         else:
             widths[padded] = 0
     outlined = (_IS_NUMERIC[block[first]] == pattern.outline[0]) & (_IS_NUMERIC[block[last]] == pattern.outline[1])
-    fitting = outlined & (first <= last) & (widths == pattern.width)
+    sizes = last - first + 1
+    fitting = outlined & (sizes > 0) & (sizes <= (pattern.longest or len(block)))
+    if pattern.longest is None and np.any(short := sizes <= SHORT_CELL):
+        # Only where the cell itself has no letter or digit need the rest of its row be searched for one.
+        fitting[short] = ((sizes > 0) & (_IS_TEXT[block[first]] | _IS_TEXT[block[last]]))[short]
+        if not fitting[short].all():
+            text = (block - np.uint8(_ZERO) < 10) | ((block | np.uint8(32)) - np.uint8(ord("a")) < 26)
+            starts = np.append(0, ends[last_cells[:-1]] + 1)
+            fitting[short] = np.logical_or.reduceat(text[: ends[last_cells[-1]] + 1], starts)[short]
+    fitting &= widths == pattern.width
     if pattern.spare:
         fitting &= ends[last_cells] - ends[np.maximum(last_cells - pattern.spare, 0)] == pattern.spare
     return Survey(len(last_cells), np.flatnonzero(~fitting))

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from symgmm.arrays import Floats, Integers, Mask
 from symgmm.data.calendar import Stamps, UnevenTimes, count_numbers, count_stamps, in_periods
-from symgmm.data.readers.base import Site, SizedColumn, Spelling
+from symgmm.data.readers.base import Site, SizedColumn
 from symgmm.data.readers.numerals import LOGICAL
+from symgmm.data.spelling import Spelling
 from symgmm.data.table import Categories, Periods
 from symgmm.errors import DataError, as_typed, code
 

@@ -34,7 +34,8 @@ _PARTS = {
 _FORMS = [
     (kind, re.compile(form.format(**_PARTS), re.ASCII))
     for kind, form in [
-        ("date", "{y}{s}{m}{s}{d}"),
+        # `1990 1.5` is a year and a number.
+        ("date", "(?![0-9]+ [0-9]+[.]){y}{s}{m}{s}{d}"),
         ("date", "{y}{s}?{name}{s}?{d}"),
         ("date", "(?P<year>3[2-9]|[4-9][0-9]){s}{m}{s}{d}"),
         ("date", "{d}{th}{s}?{name},?{s}?{yy}"),

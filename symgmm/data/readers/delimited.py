@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from symgmm.arrays import Integers
 from symgmm.data.readers import bulk
-from symgmm.data.readers.base import Site, SizedColumn, Spelling, excerpt
+from symgmm.data.readers.base import Site, SizedColumn, excerpt
 from symgmm.data.readers.columns import NumberColumn
 from symgmm.data.readers.dialect import ONE_COLUMN, SEPARATORS, sniff
 from symgmm.data.readers.grid import HEAD_ROWS, GridTable
@@ -23,6 +23,7 @@ from symgmm.data.readers.layout import Pattern, Record, Row, is_blank, is_date, 
 from symgmm.data.readers.numerals import MISSING_TEXT, is_missing, is_number, marks_shown, note_decimal_comma, trim
 from symgmm.data.readers.parsers import Parsed, Rows, Wanted, parse
 from symgmm.data.readers.text_column import TextColumn
+from symgmm.data.spelling import Spelling
 from symgmm.data.table import Categories
 from symgmm.encoding import as_utf8
 from symgmm.errors import DataError, counted
@@ -102,10 +103,15 @@ class DelimitedTable(GridTable):
         return np.append(np.arange(first, first + count), rest), [*misfits.tolist(), *(count + k for k in others)]
 
     def holding(self, text: str, lines: Integers) -> Iterable[int]:
-        for found in re.finditer(re.escape(text.partition('"')[0].encode()), self.content):
-            line = int(np.searchsorted(self._starts, found.start(), "right"))
+        sought = text.partition('"')[0].encode()
+        start, stop = (int(self._starts[lines[0] - 1]), int(self._starts[lines[-1]])) if len(lines) else (0, 0)
+        # A search for one byte is many times quicker, and most files of numbers have no such letter.
+        at = start if self.content.find(sought[-1:], start, stop) >= 0 else stop
+        while at < stop and (at := self.content.find(sought, at, stop)) >= 0:
+            line = int(np.searchsorted(self._starts, at, "right"))
             if line in lines[np.searchsorted(lines, line) :][:1]:
                 yield line
+            at = int(self._starts[line])
 
     def column_names(self, header: list[str]) -> list[str]:
         if self.dialect.separator == " " and header[0] == "#" and self.head and len(self.head[0][1]) < len(header):

@@ -11,11 +11,12 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from symgmm.data.readers.arrays import cell_text
-from symgmm.data.readers.base import Site, SizedColumn, Spelling, optional, reading
+from symgmm.data.readers.base import Site, SizedColumn, optional, reading
 from symgmm.data.readers.grid import HEAD_ROWS, GridTable
 from symgmm.data.readers.layout import Record, Row, is_value
 from symgmm.data.readers.numerals import Stored
 from symgmm.data.readers.quiet import quiet
+from symgmm.data.spelling import Spelling
 from symgmm.errors import DataError, listing, suggestion
 
 # A formula whose saved value is absent, empty or 0. Few files have one, and only those are read twice.

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from symgmm.data.readers.arrays import array_column, factor_column
-from symgmm.data.readers.base import BaseTable, Site, SizedColumn, Spelling, reading
+from symgmm.data.readers.base import BaseTable, Site, SizedColumn, reading
 from symgmm.data.readers.columns import DateColumn, NumberColumn
 from symgmm.data.readers.text_column import TextColumn
+from symgmm.data.spelling import Spelling
 from symgmm.errors import DataError, counted
 
 IN_MEMORY = "the data"

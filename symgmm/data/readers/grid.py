@@ -8,13 +8,14 @@ from functools import cached_property
 from itertools import islice
 
 from symgmm.arrays import Integers
-from symgmm.data.readers.base import BaseTable, Site, SizedColumn, Spelling, fold
+from symgmm.data.readers.base import BaseTable, Site, SizedColumn, fold
 from symgmm.data.readers.body import Body, Grid, leading_rows
 from symgmm.data.readers.header import find_table
 from symgmm.data.readers.layout import Row, filled, is_blank, is_date, is_name, is_value
 from symgmm.data.readers.margins import is_footnote
 from symgmm.data.readers.numerals import Stored, marks_shown, trim
 from symgmm.data.readers.text_column import TextColumn
+from symgmm.data.spelling import Spelling
 from symgmm.errors import DataError
 
 HEAD_ROWS = 200
@@ -26,13 +27,14 @@ class GridTable(BaseTable, Grid):
     """Finds the header on opening, and the observations when a column is first read. `head` has the first rows."""
 
     def __init__(self, origin: str, spelling: Spelling) -> None:
-        self.origin = origin
+        self.origin, self.spelling = origin, spelling
         top = list(islice((record for record in self.records() if not is_blank(record[1])), HEAD_ROWS))
         if not top:
             raise DataError(f"{origin} is empty")
         if max(len(row) for _, row in top) > COLUMNS:
             raise DataError(f"{origin} has more than {COLUMNS:,} columns")
-        self.shape, (header, *below) = find_table(top)
+        self.shape, table = find_table([(line, self.judged(row)) for line, row in top])
+        header, *below = top[table]
         self.header_line, self._written = header
         skipped = leading_rows(self, below, self.shape)
         self.head = below[len(skipped) :]
@@ -41,6 +43,9 @@ class GridTable(BaseTable, Grid):
         super().__init__(origin, self.header, spelling)
         above = [row for line, row in top if line < self.header_line]
         self._other_names = self._names_in([self._written, *(row for _, row in below[: len(skipped)]), *above[-1:]])
+        for cells in (filled(row) for _, row in below[: len(skipped)] if filled(row) == list(row[:1])):
+            # pandas writes the name of the index in a row of its own, under a header of several levels.
+            self._other_names |= {fold(cells[0]): name for name in self.header[:1] if name}
         if above:
             self.note(f"the header of {origin} is taken from {self.row_word} {self.header_line}, below a title")
         if all(map(is_value, filled(self._written))) and not all(map(is_name, filled(self._written))):

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 
 from symgmm.data.readers.layout import Record, Row, Shape, filled, first_cell, is_blank, is_name, is_value, is_word
-from symgmm.data.readers.margins import REMARK, is_numbering, is_unit
+from symgmm.data.readers.margins import REMARK, is_note, is_numbering, is_unit
 from symgmm.data.readers.numerals import is_missing, trim
 
 _TITLE_ROWS, _GAPS = 12, 4
@@ -14,8 +14,8 @@ _TITLE_ROWS, _GAPS = 12, 4
 _LEAST_ROWS = 3
 
 
-def find_table(head: Sequence[Record]) -> tuple[Shape, Sequence[Record]]:
-    """The shape of the first table among a grid's first filled rows, and its records from the header on."""
+def find_table(head: Sequence[Record]) -> tuple[Shape, slice]:
+    """The shape of the first table in a grid's first filled rows, and where it lies, from its header on."""
     rows: list[Row] = []
     indices: list[int] = []
     due = head[0][0]
@@ -27,7 +27,7 @@ def find_table(head: Sequence[Record]) -> tuple[Shape, Sequence[Record]]:
         due = line + 1 + "".join(row).count("\n")
     end = _end_of_first_table(rows)
     shape = Shape.of(rows[:end])
-    return shape, head[indices[_find_header(rows[:end], shape)] : indices[end - 1] + 1]
+    return shape, slice(indices[_find_header(rows[:end], shape)], indices[end - 1] + 1)
 
 
 def _end_of_first_table(rows: Sequence[Row]) -> int:
@@ -51,31 +51,37 @@ def starts_table(rows: Iterable[Row], shape: Shape, header: Row) -> bool:
     """Whether these rows are a blank row or a title, then another header, then values."""
     blank = titled = headed = False
     for row in islice(rows, _TITLE_ROWS):
-        cells = filled(row)
-        if not cells:
+        if is_blank(row):
             blank = True
-        elif (blank or titled) and cells == filled(header):
+        elif (blank or titled) and not headed and _is_another_header(row, shape, header, titled):
             headed = True
-        elif shape.has_values(row) and not all(map(is_name, cells)):
+        elif shape.has_values(row):
             return headed
-        elif (blank or titled) and _has_names(row, shape, 1 if titled else 2):
-            headed = True
-        elif headed or all(map(is_name, cells)) or len(cells) == 1:
-            titled = titled or not any(map(is_missing, cells))
-        else:
-            return headed
+        elif len(filled(row)) == 1 or _is_sentence(row) or len(row) != len(header):
+            titled = True
+        elif not (blank or headed):
+            return False
     return False
 
 
-def _has_names(row: Row, shape: Shape, least: int) -> bool:
+def _is_another_header(row: Row, shape: Shape, header: Row, titled: bool) -> bool:
+    """One word where a value belongs is more often a code for a missing one, so it needs more to show a header."""
     cells = filled(row)
-    distinct = len(set(cells)) == len(cells) > 1 or (len(cells) == 1 and first_cell(row)[0] > 0)
-    return distinct and all(map(is_name, cells)) and _tally(row, shape)[0] >= least and not REMARK.match(cells[0])
+    if cells == filled(header) or (shape.has_years(row) and shape.has_years(header)):
+        return True
+    if len(set(cells)) < len(cells) or not all(map(is_name, cells)) or REMARK.match(cells[0]) or is_note(row):
+        return False
+    names = _tally(row, shape)[0]
+    # A code stands in a row that is otherwise like the others.
+    unlike = trim(row[0]) in ("", trim(header[0])) or len(row) != shape.width
+    return names > 1 or (names == 1 and titled and unlike and (len(cells) > 1 or not trim(row[0])))
 
 
 def _tally(row: Row, shape: Shape) -> tuple[int, int]:
-    """How many names, and how many values or missing marks, stand where values belong."""
+    """How many names, and how many values or missing marks, stand where values belong. Rising years are names."""
     cells = shape.in_valued(row)
+    if shape.has_years(row) and cells == sorted(set(cells)):
+        return len(cells), 0
     names = sum(is_name(cell) and not is_missing(cell) for cell in cells) if _is_wordy(row) else 0
     return names, len(cells) - names
 
@@ -85,8 +91,28 @@ def _is_wordy(row: Row) -> bool:
     return any(map(is_word, cells)) or (all(map(is_name, cells)) and len(set(cells)) == len(cells))
 
 
+def _below_facts(rows: Sequence[Row], shape: Shape) -> int:
+    """Facts such as `Start date, 1/1/2020` end at the last full row of names that an empty row sets apart."""
+    start, names_above = 0, False
+    for k, row in enumerate(rows):
+        if is_blank(row) or not shape.valued:
+            continue
+        (names, values), cells = _tally(row, shape), filled(row)
+        is_data = values and not names and (names_above or _names_all(row, shape)) and not cells[0].endswith(":")
+        if is_data and not _is_caption(rows, k, shape):
+            break
+        names_above = not values and _names_all(row, shape) and len(set(cells)) == len(cells) and not _is_units(row)
+        if names_above and k and is_blank(rows[k - 1]) and len(cells) <= shape.width + 1:
+            start = k
+    return start
+
+
+def _is_units(row: Row) -> bool:
+    return 2 * sum(map(is_unit, filled(row))) > len(filled(row))
+
+
 def _find_header(rows: Sequence[Row], shape: Shape) -> int:
-    candidates = [k for k, row in enumerate(rows) if not is_blank(row)]
+    candidates = [k for k in range(_below_facts(rows, shape), len(rows)) if not is_blank(rows[k])]
     best = None
     for k in candidates:
         text = first_cell(rows[k])[1]
@@ -127,9 +153,9 @@ def _names_all(row: Row, shape: Shape) -> bool:
 def _outranks(rows: Sequence[Row], later: int, earlier: int, shape: Shape) -> bool:
     """Of two rows of words the first is the header, unless it stands apart or looks less like one."""
     new, old = rows[later], rows[earlier]
-    if 2 * sum(map(is_unit, filled(new))) > len(filled(new)) and _names_all(old, shape):
+    if _is_units(new) and _names_all(old, shape):
         return False
-    apart = any(map(is_blank, rows[earlier:later]))
+    apart = any(map(is_blank, rows[earlier:later])) and len(set(filled(new))) == len(filled(new))
     return _flaws(new, shape) < _flaws(old, shape) or (apart and _names_all(new, shape) >= _names_all(old, shape))
 
 
@@ -138,7 +164,11 @@ def _flaws(row: Row, shape: Shape) -> tuple[float, ...]:
     cells = filled(row)
     unnamed = 0 if _names_all(row, shape) else len(shape.used) - len(cells) + 0.5
     overlong = len(cells) > shape.width + 1
-    # Prose has a space after each comma.
-    sentence = len(cells) > 1 and all(cell.startswith(" ") for cell in row[1:] if cell)
     spaces = sum(" " in cell for cell in cells) / len(cells)
-    return max(unnamed, 0), overlong, sentence, _tally(row, shape)[1], len(cells) < len(shape.used), spaces
+    cornerless, values = len(cells) < len(shape.used), _tally(row, shape)[1]
+    return max(unnamed, 0), overlong, _is_sentence(row), values, cornerless, not shape.has_years(row), spaces
+
+
+def _is_sentence(row: Row) -> bool:
+    """Prose has a space after each comma."""
+    return len(filled(row)) > 1 and all(cell.startswith(" ") for cell in row[1:] if cell)

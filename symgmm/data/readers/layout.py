@@ -18,8 +18,10 @@ Record: TypeAlias = tuple[int, Row]
 YEAR = r"(?:1[6-9]|2[01])[0-9][0-9]"
 NUMERIC = "0123456789+-."
 PADDING = ' "'
+SHORT_CELL = 4
 
 _CALENDAR_NUMBER = re.compile(rf"{YEAR}(?:[01][0-9](?:[0-3][0-9])?)?|[01][0-9]\.{YEAR}")
+_TEXT = re.compile("[0-9A-Za-z]")
 _TYPED_ROWS, _SEARCHED_COLUMNS = 24, 20
 
 
@@ -62,16 +64,24 @@ class Pattern(NamedTuple):
     """A quick test that most observations pass, and that empty rows, titles and rows of totals fail.
 
     An observation has `width` cells, of which the last `spare` are empty. `outline` says whether its cell at
-    `position` starts with a digit, and whether it ends with one.
+    `position` starts with a digit, and whether it ends with one. A date there has at most `longest` characters.
+    Where `longest` is None the column holds no dates, and a cell as short as `NA` passes too, in a row with any text.
     """
 
     width: int
     spare: int
     position: int
     outline: tuple[bool, bool]
+    longest: int | None = None
 
     def fits(self, row: Row) -> bool:
-        return self.has_length(row) and _outline(row[self.position]) == self.outline
+        if not self.has_length(row):
+            return False
+        cell = row[self.position]
+        size = len(cell.strip(PADDING).encode())
+        if self.longest is None and size <= SHORT_CELL:
+            return _TEXT.search("".join(row)) is not None
+        return _outline(cell) == self.outline and size <= (self.longest or size)
 
     def has_length(self, row: Row) -> bool:
         return len(row) == self.width and not (self.spare and any(row[-self.spare :]))
@@ -92,8 +102,11 @@ class Shape:
     @staticmethod
     def of(rows: Sequence[Row]) -> Shape:
         """Judged on the later rows, which lie below any title."""
+        blanks = [k for k, row in enumerate(rows) if is_blank(row)]
+        # An empty row in the upper half most often ends a preamble.
+        preamble = max((k - count for count, k in enumerate(blanks) if 2 * k < len(rows)), default=0)
         rows = [row for row in rows if not is_blank(row)]
-        rows = rows[max(len(rows) // 3, len(rows) - _TYPED_ROWS) :]
+        rows = rows[max(len(rows) // 3, len(rows) - _TYPED_ROWS, min(preamble, len(rows) - 1)) :]
         balance: dict[int, int] = defaultdict(int)
         for row in rows:
             for position, cell in enumerate(map(trim, row)):
@@ -113,6 +126,16 @@ class Shape:
         """Whether a value or a mark for a missing one stands where values belong."""
         return not all(map(is_word, self.in_valued(row)))
 
+    def is_unlabelled(self, row: Row) -> bool:
+        """Whether a row starts beyond the column of dates, or beyond a first column of names."""
+        stub = self.dated if min(self.used) in self.valued else min(self.used)
+        return stub is not None and bool(self.valued) and first_cell(row)[0] > stub
+
+    def has_years(self, row: Row) -> bool:
+        """Whether dates stand over columns of other numbers, as in a table with a column for each year."""
+        cells = self.in_valued(row)
+        return self.dated is None and len(cells) > 1 and all(map(is_date, cells))
+
     def spans(self, row: Row) -> bool:
         """Whether a row is wide enough for a header. The cell above row names is often empty."""
         return 2 * (len(filled(row)) + (not trim(row[0]) and 0 in self.used)) > len(self.used)
@@ -120,19 +143,23 @@ class Shape:
     def pattern(self, rows: Sequence[Row], width: int, spare: int) -> Pattern:
         """Set on the dates, or the leftmost values that nearly all these rows fit, or else the column that most do."""
         rows = [row for row in rows if len(row) == width]
-        best, most = Pattern(width, spare, 0, (True, True)), 0
-        for position in sorted(range(width), key=lambda k: (k != self.dated, k not in self.valued))[:_SEARCHED_COLUMNS]:
+        if self.dated is not None and self.dated < width:
+            dates = [cell for row in rows if is_date(cell := row[self.dated].strip(PADDING))]
+            if dates and (outline := _outline(dates[0])):
+                return Pattern(width, spare, self.dated, outline, max(map(len, dates)) + 2)
+        patterns = []
+        for position in sorted(range(width), key=lambda k: k not in self.valued)[:_SEARCHED_COLUMNS]:
             outlines = Counter(filter(None, (_outline(row[position]) for row in rows)))
-            for outline, count in outlines.most_common(1):
-                if position == self.dated or 10 * count >= 9 * len(rows):
-                    return Pattern(width, spare, position, outline)
-                if count > most:
-                    best, most = Pattern(width, spare, position, outline), count
-        return best
+            patterns.append(
+                Pattern(width, spare, position, max(outlines, key=outlines.__getitem__, default=(True, True)))
+            )
+            if 10 * sum(map(patterns[-1].fits, rows)) >= 9 * len(rows):
+                return patterns[-1]
+        return max(patterns, key=lambda own: sum(map(own.fits, rows)))
 
 
 def _holds_dates(rows: Sequence[Row], position: int) -> bool:
     """One other value may be a column's number, and some words may be summaries."""
     cells = [trim(row[position]) for row in rows if len(row) > position]
     dates = sum(map(is_date, cells))
-    return dates > max(1, sum(map(is_value, cells)) - 2) and dates > 2 * sum(map(is_missing, cells))
+    return dates > max(1, sum(map(is_value, cells)) - 2) and sum(map(is_missing, cells)) < 2

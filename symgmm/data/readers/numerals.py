@@ -17,7 +17,22 @@ from symgmm.data.readers.base import BadCell, Site, excerpt
 MISSING_TEXT = frozenset(["", ".", "NA", "N/A", "n/a", "#N/A", "#NA", "#NV", "NaN", "nan", "<NA>", "NULL", "\\N"])
 _MISSING = frozenset(
     [mark.casefold() for mark in MISSING_TEXT]
-    + ["..", "...", "…", "n.a.", "n.a", "n. a.", "-nan", "nat", "#n/a n/a", "#n/d", "#n/b", "#null!", "(null)"]
+    + [
+        "..",
+        "...",
+        "…",
+        "n.a.",
+        "n.a",
+        "n. a.",
+        "-nan",
+        "nat",
+        "#n/a n/a",
+        "#n/d",
+        "#n/b",
+        "#null!",
+        "(null)",
+        "no data",
+    ]
     + [f".{letter}" for letter in ascii_lowercase]
 )
 # These can also stand for zero, so they are reported.

@@ -11,7 +11,8 @@ from typing import Any
 from urllib.parse import unquote
 
 from symgmm.data.readers.arrow import ArrowTable, is_text, opened
-from symgmm.data.readers.base import Spelling, optional, reading
+from symgmm.data.readers.base import optional, reading
+from symgmm.data.spelling import Spelling
 from symgmm.errors import DataError
 
 _NO_KEY = "__HIVE_DEFAULT_PARTITION__"
@@ -41,7 +42,11 @@ class File:
         array = table.column(field.name)
         if array.type == field.type:
             return array
-        return pyarrow.nulls(count, field.type) if _is_empty(array) else array.cast(field.type)
+        if _is_empty(array):
+            return pyarrow.nulls(count, field.type)
+        if is_text(field.type) and (pyarrow.types.is_floating(array.type) or pyarrow.types.is_decimal(array.type)):
+            return _as_text(array)
+        return array.cast(field.type)
 
 
 @lru_cache(maxsize=8)
@@ -171,6 +176,14 @@ def _is_empty(array: Any) -> bool:
     return compute.all(empty, min_count=0).as_py()
 
 
+def _as_text(numbers: Any) -> Any:
+    """NaN stays missing, and 1.234 gets a fourth decimal, so that its point cannot be taken to mark thousands."""
+    from pyarrow import compute
+
+    texts = compute.if_else(compute.is_null(numbers, nan_is_null=True), None, numbers).cast("large_string")
+    return compute.replace_substring_regex(texts, r"^(-?[1-9][0-9]{0,2}\.[0-9]{3})$", r"\10")
+
+
 def _common_type(kinds: Sequence[Any]) -> Any:
     """None where the types cannot be joined without a guess."""
     import pyarrow
@@ -191,4 +204,4 @@ def _common_type(kinds: Sequence[Any]) -> Any:
         return pyarrow.int64() if all_are(*whole) else pyarrow.float64()
     if all_are(*dates) and len(zones := {getattr(kind, "tz", None) for kind in kinds}) == 1:
         return pyarrow.timestamp("ns" if any(getattr(kind, "unit", "") == "ns" for kind in kinds) else "us", *zones)
-    return pyarrow.large_string() if all_are(is_text, *numbers) or all_are(is_text, types.is_date) else None
+    return pyarrow.large_string() if all_are(is_text, *numbers) or all_are(is_text, *dates) else None

@@ -11,9 +11,10 @@ import numpy as np
 
 from symgmm.arrays import Floats
 from symgmm.data.readers.arrays import array_column, cell_text, factor_column
-from symgmm.data.readers.base import BaseTable, Site, SizedColumn, Spelling, optional, reading
+from symgmm.data.readers.base import BaseTable, Site, SizedColumn, optional, reading
 from symgmm.data.readers.columns import DateColumn, LabelledColumn, NumberColumn, stamps_since
 from symgmm.data.readers.quiet import quiet
+from symgmm.data.spelling import Spelling
 from symgmm.errors import DataError, listing, suggestion
 
 _KIND = "an R data file"

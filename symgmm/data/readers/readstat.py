@@ -12,10 +12,11 @@ import numpy as np
 
 from symgmm.arrays import Integers
 from symgmm.data.readers.arrays import array_column
-from symgmm.data.readers.base import BaseTable, Site, SizedColumn, Spelling, optional, reading
+from symgmm.data.readers.base import BaseTable, Site, SizedColumn, optional, reading
 from symgmm.data.readers.columns import DateColumn, LabelledColumn, stamps_since, value_labels
 from symgmm.data.readers.quiet import quiet
 from symgmm.data.readers.text_column import TextColumn
+from symgmm.data.spelling import Spelling
 from symgmm.data.table import Categories
 from symgmm.errors import DataError
 
@@ -97,7 +98,8 @@ class _LabelledText(TextColumn):
     """Codes that are text, as only these programs can label."""
 
     def __init__(self, site: Site, texts: Sequence[str], codes: Integers, labels: Mapping[str, str]) -> None:
-        super().__init__(site, texts, codes, typed=True)
+        declared = site.table.spelling.missing_words
+        super().__init__(site, ["" if labels.get(text) in declared else text for text in texts], codes, typed=True)
         self._labels = labels
 
     def categories(self) -> Categories:

@@ -14,10 +14,11 @@ import numpy as np
 
 from symgmm.arrays import Floats
 from symgmm.data.readers.arrays import array_column
-from symgmm.data.readers.base import BaseTable, Site, SizedColumn, Spelling, reading
+from symgmm.data.readers.base import BaseTable, Site, SizedColumn, reading
 from symgmm.data.readers.columns import DateColumn, LabelledColumn, PeriodColumn, stamps_since
 from symgmm.data.readers.quiet import quiet
 from symgmm.data.readers.text_column import TextColumn
+from symgmm.data.spelling import Spelling
 from symgmm.encoding import decode_as, decode_leniently, guess_encoding
 
 _TIME_FORMAT = re.compile(r"%-?(?:t([cCdwmqh])|d)")

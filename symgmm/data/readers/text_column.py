@@ -13,7 +13,7 @@ import numpy as np
 
 from symgmm.arrays import Floats, Integers, Mask
 from symgmm.data.calendar import UnevenTimes
-from symgmm.data.readers.base import SPREADSHEET_ERROR, BadCell, Site, SizedColumn, Spelling, excerpt, fold
+from symgmm.data.readers.base import BadCell, Site, SizedColumn, excerpt, fold
 from symgmm.data.readers.columns import LogicalLevels, NumberColumn, number_label, uneven
 from symgmm.data.readers.dates import count_times, is_time
 from symgmm.data.readers.numerals import (
@@ -28,6 +28,7 @@ from symgmm.data.readers.numerals import (
     plain_numbers,
     trim,
 )
+from symgmm.data.spelling import SPREADSHEET_ERROR, Spelling
 from symgmm.data.table import Categories, Periods
 from symgmm.errors import DataError, as_typed, code, listing
 
@@ -84,13 +85,14 @@ class TextColumn(SizedColumn):
         spelling, words = self.site.table.spelling, None
         values = plain_numbers(self.texts, spelling.decimal)
         if values is None:
-            values, words = self._read_cells()
+            values, words = self._read_cells
         elif self.codes is not None:
             values = np.append(values, np.nan)[self.codes]
         return np.where(
             np.isin(values, spelling.missing_numbers), np.nan, values
         ) if spelling.missing else values, words
 
+    @cached_property
     def _read_cells(self) -> tuple[Floats, Mask | None]:
         texts, codes = self._distinct
         # A few letter codes need not send a million plain numbers the slow way.
@@ -109,8 +111,10 @@ class TextColumn(SizedColumn):
 
     def not_a_number(self, row: int) -> DataError:
         text = self.cell(row)
+        if text == self.site.name:
+            return self.site.error(row, text, "where the header seems to be repeated; remove that row")
         is_short = excerpt(text, 20) == text and not {'"', "`"} & set(text)
-        missing = f', or declare it with `options missing = "{text}"`' if is_short else ""
+        missing = f", or {self.site.table.spelling.declaring([text])}" if is_short else ""
         factor = code(f"factor({as_typed(self.site.name)})")
         advice = f'correct the cell{missing}; for categories, write {factor} or compare with "text"'
         return self.site.error(row, text, f"which is not a number; {advice}")
@@ -146,7 +150,7 @@ class TextColumn(SizedColumn):
     def _word_labels(self, texts: Sequence[str]) -> dict[str, str]:
         labels = {text: unicodedata.normalize("NFC", text) for text in texts if self.typed or text not in MISSING_TEXT}
         words = sorted(filter(None, labels), key=labels.__getitem__)
-        self._report_near_twins([labels[word] for word in words])
+        self._report_near_twins([labels[word] for word in words if not word[-1].isdigit() or not is_plain(word)])
         if not self.typed and "NA" in texts and words and all(len(word) == 2 and word.isupper() for word in words):
             self.site.note("has `NA` among two-letter codes, and it is read as missing; respell it if it is a code")
         if words and all(map(is_time, words)):
@@ -186,7 +190,7 @@ def _is_word(text: str) -> bool:
 
 def _is_code(text: str, spelling: Spelling) -> bool:
     """Whether the option `missing` lists the cell. One such as 1.000 is judged by its value, once that is known."""
-    number = text.replace(",", ".").replace("−", "-")
+    number = text.replace(",", ".").replace("−", "-").strip("%$€£ ")
     is_exact = is_plain(number) and (isinstance(text, Stored) or not EITHER_WAY.fullmatch(text))
     return text in spelling.missing_words or (is_exact and float(number) in spelling.missing_numbers)
 

@@ -1,0 +1,40 @@
+"""The options that settle how cells are read."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+SPREADSHEET_ERROR = re.compile(r"#[¡¿]?[A-ZÀ-Ý][A-ZÀ-Ý/0_.]+[!?]|Err:[0-9]{3}|#{3,}")
+
+
+@dataclass(frozen=True)
+class Spelling:
+    decimal: str | None = None
+    dates: str | None = None
+    encoding: str | None = None
+    missing: tuple[float | str, ...] = ()
+
+    @cached_property
+    def missing_words(self) -> frozenset[str]:
+        return frozenset(code for code in self.missing if isinstance(code, str))
+
+    @cached_property
+    def missing_numbers(self) -> tuple[float, ...]:
+        """Each also in single precision, in which Stata stores -99.99 and other programs then copy it."""
+        numbers = [code for code in self.missing if not isinstance(code, str)]
+        return (*numbers, *(float(np.float32(code)) for code in numbers if code % 1 and abs(code) < 1e30))
+
+    def is_missing_mark(self, text: str) -> bool:
+        """Whether a cell with this text is declared or reported to be missing, and so is no category."""
+        return text in self.missing_words or SPREADSHEET_ERROR.fullmatch(text) is not None
+
+    def declaring(self, codes: Sequence[float | str]) -> str:
+        """Advice that adds these codes to the option `missing`."""
+        written = [f'"{code}"' if isinstance(code, str) else f"{code:.15g}" for code in (*self.missing, *codes)]
+        value = written[0] if len(written) == 1 else f"[{', '.join(written)}]"
+        return f"change the option to `missing = {value}`" if self.missing else f"add `options missing = {value}`"
