@@ -4,6 +4,8 @@ import codecs
 import re
 from itertools import islice
 
+import numpy as np
+
 from symgmm.errors import DataError
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
@@ -39,11 +41,11 @@ _CLEAR_LEAD = 1.8
 def decode(raw: bytes) -> tuple[str, str | None]:
     """The text, with every line ending as a line feed, and a note if the encoding was a guess. Never raises."""
     text, note = _characters(raw)
-    return _with_line_feeds(text.encode(errors="replace")).decode(), note
+    return _with_line_feeds(text.encode(errors="replace")).decode().replace("\r\n", "\n"), note
 
 
 def as_utf8(raw: bytes, encoding: str | None, origin: str) -> tuple[bytes, str | None]:
-    """The same for a data file, as UTF-8. `encoding` is that option."""
+    """The same for a data file, as UTF-8. It may keep its CR LF, to spare a copy. `encoding` is that option."""
     note = None
     if encoding is not None:
         raw = decode_as(raw, encoding, origin).encode(errors="replace")
@@ -64,13 +66,18 @@ def decode_as(raw: bytes, encoding: str, origin: str) -> str:
 
 
 def _with_line_feeds(raw: bytes) -> bytes:
-    if b"\r" in raw:
+    if b"\r" in raw and _has_lone_return(raw):
         # Windows programs that translate line endings twice write CR CR LF.
-        alone = raw.count(b"\r") > raw.count(b"\r\n")
-        raw = re.sub(rb"\r(?:\r?\n)?", b"\n", raw) if alone else raw.replace(b"\r", b"")
+        raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     while raw.startswith(codecs.BOM_UTF8):
         raw = raw.removeprefix(codecs.BOM_UTF8)
     return raw.removesuffix(b"\x1a")
+
+
+def _has_lone_return(raw: bytes) -> bool:
+    data, size = np.frombuffer(raw, np.uint8), 2**18
+    blocks = (data[at : at + size + 1] for at in range(0, len(data), size))
+    return raw.endswith(b"\r") or any(np.any((block[:-1] == ord("\r")) & (block[1:] != ord("\n"))) for block in blocks)
 
 
 def _characters(raw: bytes) -> tuple[str, str | None]:

@@ -17,8 +17,8 @@ from symgmm.data.threads import in_order
 LARGE_BYTES = 2**21
 # A block and its masks stay in the processor's cache.
 _BLOCK_BYTES = 2**20
-_NEWLINE, _QUOTE, _SPACE, _ZERO = b'\n" 0'
-_IS_NUMERIC, _IS_PADDING = (np.isin(np.arange(256), list(marks.encode())) for marks in (NUMERIC, PADDING))
+_NEWLINE, _RETURN, _QUOTE, _SPACE, _ZERO = b'\n\r" 0'
+_IS_NUMERIC, _IS_PADDING = (np.isin(np.arange(256), list(marks.encode())) for marks in (NUMERIC, f"{PADDING}\r"))
 _IS_TEXT = np.array([bytes([byte]).isalnum() for byte in range(256)])
 _MOST_PADDING = 40
 
@@ -102,7 +102,8 @@ def _survey_block(block: Bytes, lines: int, dialect: Dialect, pattern: Pattern) 
             fitting[short] = np.logical_or.reduceat(text[: ends[last_cells[-1]] + 1], starts)[short]
     fitting &= widths == pattern.width
     if pattern.spare:
-        fitting &= ends[last_cells] - ends[np.maximum(last_cells - pattern.spare, 0)] == pattern.spare
+        line_ends = ends[last_cells] - (block[ends[last_cells] - 1] == _RETURN)
+        fitting &= line_ends - ends[np.maximum(last_cells - pattern.spare, 0)] == pattern.spare
     return Survey(len(last_cells), np.flatnonzero(~fitting))
 
 
@@ -115,7 +116,7 @@ def _are_in_place(block: Bytes, quotes: Integers, separator: int, padded: bool) 
     while len(spaced := spaced[block[beside[spaced]] == _SPACE]):
         beside[spaced] -= 1
     doubled = (block[beside] == _QUOTE) & (np.abs(beside - quotes) == 1)
-    return (block[beside] == separator) | (block[beside] == _NEWLINE) | doubled
+    return (block[beside] == separator) | (block[beside] == _NEWLINE) | (block[beside] == _RETURN) | doubled
 
 
 def columns_with_codes(rows: Rows) -> set[int]:

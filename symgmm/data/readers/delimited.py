@@ -34,7 +34,7 @@ _PADDED_QUOTE = re.compile(rb'(?:^|[\n,;\t|]) +"')
 
 
 class DelimitedTable(GridTable):
-    """`content` is the file as UTF-8, with line feeds."""
+    """`content` is the file as UTF-8, with lines that end in LF or CR LF."""
 
     row_word = "line"
     has_encoding = True
@@ -48,7 +48,7 @@ class DelimitedTable(GridTable):
         if np.diff(self._starts).max(initial=0) > LINE_BYTES:
             raise DataError(f"{origin} has a line of more than {LINE_BYTES >> 20} MiB, so it is not a table")
         ends = self._starts[: 2 * HEAD_ROWS + 1]
-        head = list(io.BytesIO(self.content[: ends[ends <= _HEAD_BYTES][-1]]))
+        head = list(io.BytesIO(self.content[: ends[ends <= _HEAD_BYTES][-1]].replace(b"\r", b"")))
         padded = any(b' "' in line and _PADDED_QUOTE.search(line) for line in head)
         self.dialect = sniff([line.decode() for line in islice(filter(bytes.strip, head), 100)], padded)
         # The lines above this one are known to be one row each, with no quote that another parser would read otherwise.
@@ -68,8 +68,8 @@ class DelimitedTable(GridTable):
         def lines() -> Iterator[str]:
             stream = io.BytesIO(self.content)
             stream.seek(self._starts[min(first, len(self._starts)) - 1])
-            for text in map(bytes.decode, stream):
-                pending.append(text)
+            for raw in stream:
+                pending.append(text := raw.decode().replace("\r", ""))
                 yield text
 
         line = first

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -54,15 +55,16 @@ class TextColumn(SizedColumn):
         """The trimmed texts that occur, and each row's index among them. Those of the option `missing` are empty."""
         texts, codes = self.texts, self.codes
         if codes is not None:
-            used = np.flatnonzero(np.bincount(codes.astype(np.intp) + 1, minlength=1)) - 1
-            texts = ["" if code < 0 else self.texts[code] for code in used.tolist()]
-            codes = np.searchsorted(used, codes)
+            # The code -1 marks the spare last place.
+            used = np.zeros(len(texts) + 1, bool)
+            used[codes] = True
+            texts = list(compress([*texts, ""], used.tolist()))
         spelling, index, place = self.site.table.spelling, dict[str, int](), dict[str, int]()
         for text in dict.fromkeys(texts):
             cell = text if isinstance(text, Stored) else trim(text)
             place[text] = index.setdefault("" if spelling.missing and _is_code(cell, spelling) else cell, len(index))
         merged = np.fromiter(map(place.__getitem__, texts), np.intp, len(texts))
-        return list(index), merged if codes is None else merged[codes]
+        return list(index), merged if codes is None or not len(codes) else merged[np.cumsum(used) - 1][codes]
 
     @contextmanager
     def _placing_faults(self) -> Iterator[None]:
