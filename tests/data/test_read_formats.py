@@ -5,6 +5,7 @@ import gzip
 import sys
 import zipfile
 from decimal import Decimal
+from types import SimpleNamespace
 
 import numpy as np
 import openpyxl
@@ -18,6 +19,8 @@ import scipy.io
 from numpy.testing import assert_array_equal
 
 from symgmm.data.readers import open_table
+from symgmm.data.readers.readstat import ReadStatTable
+from symgmm.data.spelling import Spelling
 from symgmm.errors import DataError
 
 NAN = float("nan")
@@ -286,6 +289,18 @@ def test_spss_labels_and_declared_missing_values(tmp_path):
         assert levels_of(read["area"]) == ([0, 1, -1, 0], ["North", "South"])
     assert [read["area"].categories().levels.index(level) for level in ("s", "South")] == [1, 1]
     assert levels_of(column(tmp_path / "d.sav", "area", missing=("South",))) == ([0, -1, -1, 0], ["North"])
+
+
+def test_sas_labels_come_from_the_catalogue_beside_the_data(tmp_path, monkeypatch):
+    """No free program writes a catalogue, so a transport file and a dict stand in for the two files."""
+    path, spelling = tmp_path / "d.sas7bdat", Spelling()
+    pyreadstat.write_xport(pd.DataFrame({"sex": [2.0, 1]}), path, variable_format={"sex": "SEXF8."})
+    monkeypatch.setattr(pyreadstat, "read_sas7bdat", pyreadstat.read_xport)
+    (tmp_path / "formats.sas7bcat").touch()
+    assert "keep their codes" in ReadStatTable("sas", path.name, path, spelling).notes[0]
+    catalogue = SimpleNamespace(value_labels={"SEXF": {1.0: "man", 2.0: "woman"}})
+    monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda _: (None, catalogue))
+    assert levels_of(ReadStatTable("sas", path.name, path, spelling).read(["sex"])["sex"]) == ([1, 0], ["man", "woman"])
 
 
 def test_spss_portable_file(tmp_path):

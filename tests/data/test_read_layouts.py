@@ -80,6 +80,7 @@ def test_generated_sheets_report_every_skipped_row():
         ("state,x,y\n,(5),(6)=(4)+(5)\n" + NAMES.replace("\n", ",1\n"), [2]),
         ("year,x\n" + YEARS + ",The last is a forecast\n", [6]),
         ("state,x\n" + NAMES + "\nSpecial value\n:,not available\n", [7, 8]),
+        ("id,x\n" + YEARS.replace("2002", "Mean,2\n2002").replace("200", ""), [4]),
         ("state,x\nTotal,12\n" + NAMES, [2]),
         ("state,x\n" + NAMES + "\nMean,3\nGini,1\n", [7, 8]),
         ("year,x\n" + YEARS + "\nyear,x\n2000,9\n", [7, 8]),

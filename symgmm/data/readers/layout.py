@@ -18,7 +18,7 @@ Record: TypeAlias = tuple[int, Row]
 YEAR = r"(?:1[6-9]|2[01])[0-9][0-9]"
 NUMERIC = "0123456789+-."
 PADDING = ' "'
-SHORT_CELL = 4
+SHORT_CELL = 3
 
 _CALENDAR_NUMBER = re.compile(rf"{YEAR}(?:[01][0-9](?:[0-3][0-9])?)?|[01][0-9]\.{YEAR}")
 _TEXT = re.compile("[0-9A-Za-z]")

@@ -73,9 +73,17 @@ class ReadStatTable(BaseTable):
         path = next(filter(Path.is_file, paths), None)
         if path is None:
             return {}
-        with reading(path.name, "a SAS catalogue of formats"), quiet():
-            formats = optional("pyreadstat", "a SAS file").read_sas7bcat(str(path))[1].value_labels
-        return {name: formats.get(format) for name, format in self._description.variable_to_label.items()}
+        try:
+            with reading(path.name, "a SAS catalogue of formats"), quiet():
+                formats = optional("pyreadstat", "a SAS file").read_sas7bcat(str(path))[1].value_labels
+        except DataError as error:
+            self.note(f"{error}; the values of {self.origin} keep their codes")
+            return {}
+        return {name: formats.get(self._format(name)) for name in self.names}
+
+    def _format(self, name: str) -> str:
+        """A column's display format, without its width."""
+        return (self._description.original_variable_types[name] or "").upper().rstrip("0123456789.")
 
     def load(self, sites: dict[int, Site]) -> Sequence[SizedColumn]:
         frame = self._read(usecols=[site.name for site in sites.values()])[0]
@@ -87,9 +95,8 @@ class ReadStatTable(BaseTable):
             codes, texts = series.factorize()
             return _LabelledText(site, texts.tolist(), codes, labels)
         values = series.to_numpy(np.float64, na_value=np.nan)
-        display = (self._description.original_variable_types[site.name] or "").upper().rstrip("0123456789.")
         for formats, epoch, seconds in _SPSS_DATES if self._kind.startswith("spss") else _SAS_DATES:
-            if re.fullmatch(formats, display):
+            if re.fullmatch(formats, self._format(site.name)):
                 return DateColumn(site, stamps_since(epoch, np.round(values * seconds * 1000), "ms"), codes=values)
         return LabelledColumn(site, values, labels) if labels else array_column(site, values)
 
