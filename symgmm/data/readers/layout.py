@@ -19,6 +19,8 @@ YEAR = r"(?:1[6-9]|2[01])[0-9][0-9]"
 NUMERIC = "0123456789+-."
 PADDING = ' "'
 SHORT_CELL = 3
+# Of the first 200 rows. Each misfit is read by itself, which is slow.
+_MOST_MISFITS = 20
 
 _CALENDAR_NUMBER = re.compile(rf"{YEAR}(?:[01][0-9](?:[0-3][0-9])?)?|[01][0-9]\.{YEAR}")
 _TEXT = re.compile("[0-9A-Za-z]")
@@ -153,7 +155,7 @@ class Shape:
             patterns.append(
                 Pattern(width, spare, position, max(outlines, key=outlines.__getitem__, default=(True, True)))
             )
-            if 10 * sum(map(patterns[-1].fits, rows)) >= 9 * len(rows):
+            if len(rows) - sum(map(patterns[-1].fits, rows)) <= _MOST_MISFITS:
                 return patterns[-1]
         return max(patterns, key=lambda own: sum(map(own.fits, rows)))
 
