@@ -94,8 +94,7 @@ class DelimitedTable(GridTable):
 
     def survey(self, first: int, pattern: Pattern) -> tuple[Integers, Sequence[int]]:
         separator = self.dialect.separator
-        size = len(self.content) if first < len(self._starts) else -1
-        if size < bulk.LARGE_BYTES or separator == " " or not separator.isascii():
+        if len(self.content) < bulk.LARGE_BYTES or separator == " " or not separator.isascii():
             return super().survey(first, pattern)
         count, misfits = bulk.survey(self.content, self._starts[first - 1 :], self.dialect, pattern)
         self._first_unsurveyed = first + count

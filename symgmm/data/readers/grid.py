@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from functools import cached_property
 from itertools import islice
 
+import numpy as np
+
 from symgmm.arrays import Integers
 from symgmm.data.readers.base import BaseTable, Site, SizedColumn, fold
 from symgmm.data.readers.body import Body, Grid, leading_rows
@@ -93,7 +95,8 @@ class GridTable(BaseTable, Grid):
     def lines(self) -> Integers:
         """The number of each observation in the file."""
         below = islice(self.records(self._last_header_line), 1, None)
-        first = next(below, (self._last_header_line + 2**40,))[0]
+        if (first := next((line for line, _ in below), None)) is None:
+            return np.zeros(0, np.int64)
         pattern = self.shape.pattern([row for _, row in self.head], self.width, max(0, self.width - len(self.header)))
         body = Body(self, first, self._written, self.shape, pattern)
         for line in body.ragged:

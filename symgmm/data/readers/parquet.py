@@ -13,6 +13,7 @@ from urllib.parse import unquote
 from symgmm.data.readers.arrow import ArrowTable, is_text, opened
 from symgmm.data.readers.base import optional, reading
 from symgmm.data.spelling import Spelling
+from symgmm.data.threads import in_order
 from symgmm.errors import DataError
 
 _NO_KEY = "__HIVE_DEFAULT_PARTITION__"
@@ -71,9 +72,9 @@ class ParquetFiles:
             self.groups.append([footer.row_group(k).num_rows for k in range(footer.num_row_groups)])
             schema = footer.schema.to_arrow_schema()
             metadata = metadata or footer.metadata
-            constants = {name: pyarrow.scalar(value).type for name, value in file.constants.items()}
             own = dict(zip(schema.names, schema.types, strict=True))
-            for name, kind in (own | constants | own).items():
+            own |= {name: pyarrow.scalar(value).type for name, value in file.constants.items() if name not in own}
+            for name, kind in own.items():
                 self._types.setdefault(name, {}).setdefault(kind, []).append(file)
         self.count = sum(map(sum, self.groups))
         self.schema = pyarrow.schema([(name, next(iter(kinds))) for name, kinds in self._types.items()], metadata)
@@ -101,8 +102,8 @@ class ParquetFiles:
         import pyarrow
 
         fields, chunks = list(map(self.field, names)), [list[Any]() for _ in names]
-        for file, groups in zip(self.files, self.groups, strict=True):
-            table = _read(file, names)
+        tables = in_order(lambda file: _read(file, names), self.files)
+        for file, groups, table in zip(self.files, self.groups, tables, strict=True):
             for field, own in zip(fields, chunks, strict=True):
                 array = file.column(table, field, sum(groups))
                 own += getattr(array, "chunks", [array])
@@ -157,8 +158,9 @@ def _keys(paths: Sequence[Path], folder: Path) -> dict[Path, dict[str, Any]]:
 
 
 def _read(file: File, names: Sequence[str]) -> Any:
-    with optional("pyarrow.parquet", "Parquet").ParquetFile(file.path, metadata=file.footer()) as opened_file:
-        return opened_file.read([name for name in names if name in opened_file.schema_arrow.names])
+    with optional("pyarrow.parquet", "Parquet").ParquetFile(file.path) as reader:
+        present = reader.schema_arrow.names
+        return reader.read([name for name in names if name in present])
 
 
 def _has_values(file: File, name: str) -> bool:
