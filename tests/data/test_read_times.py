@@ -11,6 +11,9 @@ from hypothesis import strategies as st
 from symgmm.data.readers import open_table
 from symgmm.errors import DataError
 
+# From 2.5, numpy deprecates adding a bare integer to a date.
+pytestmark = pytest.mark.filterwarnings("error::DeprecationWarning")
+
 
 def steps(values, **options):
     """Each time less the first, with the notes."""
