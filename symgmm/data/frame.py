@@ -49,7 +49,8 @@ def find_column(table: Table, model: CheckedModel, leaf: Term) -> str:
                 span_of(model, leaf),
             )
         advice = suggestion(name, [*table.names, *(known for known in model.scope.names if known != name)])
-        if (meant := advice.partition("`")[2][:-2]) != as_typed(meant) and meant:
+        meant = advice.partition("`")[2].removesuffix("`?")
+        if meant and as_typed(meant) != meant and span_of(model, leaf):
             advice += " Type the backticks too"
         advice = advice or f"; its columns are {listing(table.names, 12)}"
         # How the file was read, such as which sheet, is the usual cause.

@@ -160,7 +160,7 @@ class DelimitedTable(GridTable):
         numeric = [k for k in sites if mark != self.dialect.separator and self._looks_numeric(k)]
         try:
             numbers, texts = self._parsed(numeric, sites.keys() - numeric, mark)
-            numbers = {k: values for k, values in numbers.items() if _is_exact(values, self._proves(mark, k))}
+            numbers = {k: values for k, values in numbers.items() if values.dtype.kind == "i" or self._proves(mark, k)}
             if unsure := set(numeric) - numbers.keys():
                 texts |= self._parsed((), unsure).texts
         except (ValueError, OverflowError):
@@ -171,7 +171,7 @@ class DelimitedTable(GridTable):
         return [
             TextColumn(site, *texts[k])
             if k in texts
-            else _ParsedNumbers(site, numbers[k], partial(self._as_codes, k, site))
+            else _ParsedNumbers(site, numbers[k], partial(self._as_text, k, site))
             for k, site in sites.items()
         ]
 
@@ -202,26 +202,22 @@ class DelimitedTable(GridTable):
     def _with_codes(self) -> set[int]:
         return bulk.columns_with_codes(self._rows)
 
-    def _as_codes(self, position: int, site: Site) -> TextColumn | None:
-        return TextColumn(site, *self._parsed((), [position]).texts[position]) if position in self._with_codes else None
+    def _as_text(self, position: int, site: Site, rounded: bool) -> TextColumn | None:
+        if not rounded and position not in self._with_codes:
+            return None
+        return TextColumn(site, *self._parsed((), [position]).texts[position])
 
 
 class _ParsedNumbers(NumberColumn):
-    """As categories, a code such as 02134 needs its text again. `as_codes` gives None where the column has none."""
+    """As categories, a code such as 02134 needs its text again, as does a long identifier that became a float.
 
-    def __init__(self, site: Site, values: NDArray[Any], as_codes: Callable[[], TextColumn | None]) -> None:
+    `as_text` is told whether there is one of the latter, and gives None where the numbers will do.
+    """
+
+    def __init__(self, site: Site, values: NDArray[Any], as_text: Callable[[bool], TextColumn | None]) -> None:
         super().__init__(site, values)
-        self._as_codes = as_codes
+        self._as_text = as_text
 
     def categories(self) -> Categories:
-        texts = self._as_codes()
+        texts = self._as_text(self.values.dtype.kind == "f" and bool(np.any(np.abs(self.values) >= 2**53)))
         return super().categories() if texts is None else texts.categories()
-
-
-def _is_exact(values: NDArray[Any], proven_mark: bool) -> bool:
-    """Long identifiers with a missing value among them arrive as floats, which have lost their last digits."""
-    if values.dtype.kind == "i":
-        return True
-    return proven_mark and (
-        not max(np.fmax.reduce(values), -np.fmin.reduce(values)) >= 2**53 or bool(np.any(np.floor(values) < values))
-    )

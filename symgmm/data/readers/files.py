@@ -71,6 +71,8 @@ def _format_of(head: bytes) -> str:
 
 def read_pipe(path: str) -> Piped:
     """The path `-` is standard input."""
+    if path == "-" and sys.stdin is None:
+        raise DataError("standard input is closed; pipe the data in, or give `--data` a file")
     name = "standard input" if path == "-" else Path(path).name
     with reading(name, "data"), nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
         return Piped(name, _bounded(stream, name))
