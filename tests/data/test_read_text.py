@@ -182,6 +182,11 @@ def test_categories(opened, cells, codes, levels):
     assert (found.codes.tolist(), found.levels) == (codes, levels)
 
 
+def test_a_declared_code_is_no_level_however_it_is_spelt(opened):
+    table = opened('x,g\n1.5,"9,999"\n2,9999.\n3,9999\n4,7\n', missing=(9999.0,))
+    assert column(table, "g").categories().levels == ["7"]
+
+
 def test_levels_that_differ_only_in_case_are_reported(opened):
     table = opened("x,g\n1,North\n2,NORTH\n")
     assert column(table, "g").categories().levels == ["NORTH", "North"]

@@ -129,7 +129,8 @@ class TextColumn(SizedColumn):
             present = [text for text in present if text not in errors]
         logical = all(text.casefold() in LOGICAL for text in present)
         labels = self._numeric_labels() if present and (logical or all(map(is_number, present))) else None
-        labels = labels or self._word_labels([text for text in texts if text not in errors])
+        if labels is None:
+            labels = self._word_labels([text for text in texts if text not in errors])
         if self.ranked:
             labels = {text: labels[text] for text in texts if text in labels}
         position = {label: k for k, label in enumerate(dict.fromkeys(labels.values()))}
@@ -145,7 +146,8 @@ class TextColumn(SizedColumn):
             plain = canonical(texts, self.site)
         except BadCell:
             return None
-        values = {text: Decimal(digits) for text, digits in plain.items() if digits != "nan"}
+        codes = self.site.table.spelling.missing_numbers
+        values = {text: Decimal(own) for text, own in plain.items() if own != "nan" and float(own) not in codes}
         ordered = sorted(values, key=lambda text: (values[text], text))
         return {text: text if ZERO_PADDED.fullmatch(text) else _label(values[text]) for text in ordered}
 
