@@ -40,8 +40,8 @@ _CLEAR_LEAD = 1.8
 
 def decode(raw: bytes) -> tuple[str, str | None]:
     """The text, with every line ending as a line feed, and a note if the encoding was a guess. Never raises."""
-    text, note = _characters(raw)
-    return _with_line_feeds(text.encode(errors="replace")).decode().replace("\r\n", "\n"), note
+    raw, note = _recoded(raw)
+    return _with_line_feeds(raw).decode().replace("\r\n", "\n"), note
 
 
 def as_utf8(raw: bytes, encoding: str | None, origin: str) -> tuple[bytes, str | None]:
@@ -49,9 +49,8 @@ def as_utf8(raw: bytes, encoding: str | None, origin: str) -> tuple[bytes, str |
     note = None
     if encoding is not None:
         raw = decode_as(raw, encoding, origin).encode(errors="replace")
-    elif not raw.isascii() or b"\0" in raw:
-        text, note = _characters(raw)
-        raw = text.encode(errors="replace")
+    else:
+        raw, note = _recoded(raw)
     return _with_line_feeds(raw).rstrip(b"\0"), note and f"{note}; the option `encoding` can name another"
 
 
@@ -80,14 +79,17 @@ def _has_lone_return(raw: bytes) -> bool:
     return raw.endswith(b"\r") or any(np.any((block[:-1] == ord("\r")) & (block[1:] != ord("\n"))) for block in blocks)
 
 
-def _characters(raw: bytes) -> tuple[str, str | None]:
+def _recoded(raw: bytes) -> tuple[bytes, str | None]:
+    """As UTF-8, with a note if the encoding was a guess. What is UTF-8 already is not copied."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
-            return raw.decode(encoding, "replace"), None
+            return raw.decode(encoding, "replace").encode(), None
     if encoding := _unmarked_utf16(raw[:4096]):
-        return raw.decode(encoding, "replace"), "the text was read as UTF-16, though it has no byte-order mark"
-    encoding, note = guess_encoding(raw)
-    return decode_leniently(raw.removeprefix(codecs.BOM_UTF8), encoding), note
+        return raw.decode(encoding, "replace").encode(), "the text was read as UTF-16, though it has no byte-order mark"
+    encoding, note = ("utf-8", None) if raw.isascii() else guess_encoding(raw)
+    if note is None:
+        return raw, None
+    return decode_leniently(raw.removeprefix(codecs.BOM_UTF8), encoding).encode(errors="replace"), note
 
 
 def guess_encoding(raw: bytes) -> tuple[str, str | None]:

@@ -50,14 +50,12 @@ class Ordering:
             source[self.rows] = np.where(matched, self.rows[found], -1)
         return source
 
-    def in_a_gap(self, periods: int) -> Mask:
-        """The rows whose unit has that many rows before them, but none that many periods before."""
-        places = np.arange(len(self.rows)) - periods
-        reached = (places >= 0) & (places < len(self.rows))
-        reached[reached] = np.abs(self.clock[reached] - self.clock[places[reached]]) <= self.span
-        lost = np.zeros(self.count, bool)
-        lost[self.rows[reached]] = True
-        return lost & (self.earlier(periods) < 0)
+    def count_in_gaps(self, rows: Mask, periods: int) -> int:
+        """How many of these rows have that many of their unit's before them, but none that many periods before."""
+        places = np.flatnonzero(rows[self.rows])
+        places = places[(places >= periods) & (places - periods < len(self.rows))]
+        places = places[np.abs(self.clock[places] - self.clock[places - periods]) <= self.span]
+        return int(np.count_nonzero(self.earlier(periods)[self.rows[places]] < 0)) if len(places) else 0
 
 
 class Spacing(NamedTuple):

@@ -135,8 +135,8 @@ def keep_rows(screen: Screen, keys: Sequence[Term], kept: Any = True) -> tuple[A
 
     def drop_missing(lacking: Iterable[tuple[Term, Mask]]) -> None:
         for leaf, rows in sorted(lacking, key=lambda pair: pair[0].value[1] != 0):
-            if leaf.value[1] and frame.ordering and np.any(lost := rows & kept):
-                frame.lost_to_gaps += int(np.count_nonzero(lost & frame.ordering.in_a_gap(leaf.value[1])))
+            if leaf.value[1] and frame.ordering:
+                frame.lost_to_gaps += frame.ordering.count_in_gaps(rows & kept, leaf.value[1])
             drop(f"missing `{frame.name_of(leaf)}`", rows)
 
     if model.sample is not None:

@@ -104,7 +104,8 @@ def _with_unit_period(plan: Plan, period: str | None) -> Plan:
 def _counted_on(plan: Plan, found: Mapping[int, Any], period: str) -> Plan:
     """A unit that runs into the next piece counts on there, and the marks are moved to match."""
     slots = list(plan.slots)
-    for (_, (_, _, earlier, _)), (place, (_, _, later, _)) in pairwise(found.items()):
+    for before, place in pairwise(found):
+        earlier, later = found[before].marks, found[place].marks
         if later.units[0] == earlier.units[-1]:
             time = int(earlier.times[-1] + periods_in(later.days[0] - earlier.days[-1], period))
             later.times[later.units == later.units[0]] += time - later.times[0]

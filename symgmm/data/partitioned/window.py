@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from symgmm.arrays import Floats, Integers, Mask
 from symgmm.data.partitioned.cells import joined, mixed_types, stored, taken
 from symgmm.data.partitioned.partitions import Cells, Origin
-from symgmm.data.readers.base import BaseTable, Site, SizedColumn
+from symgmm.data.readers.base import BaseTable, Site, SizedColumn, SpeltColumn
 from symgmm.data.readers.text_column import TextColumn
 from symgmm.data.table import Categories, Periods
 from symgmm.data.timeline import Timeline
@@ -59,12 +59,9 @@ def places_in(known: NDArray[Any], values: NDArray[Any]) -> Integers:
     return np.where(known[places] == values, places, -1)
 
 
-class _LookedUp(SizedColumn):
+class _LookedUp(SpeltColumn):
     def __init__(self, column: Any, lookup: Lookup | None, origin: Origin) -> None:
         self.column, self.lookup, self.origin, self.size = column, lookup, origin, column.size
-
-    def numbers(self) -> Floats:
-        return self.numbers_and_words()[0]
 
     def numbers_and_words(self) -> tuple[Floats, Mask | None]:
         if self.lookup is None or self.lookup.numbers is None:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from symgmm.arrays import Floats
 from symgmm.data.spelling import Spelling
 from symgmm.data.table import Column, Table
 from symgmm.errors import DataError, listing
@@ -25,6 +26,16 @@ class BadCell(Exception):
 
 class SizedColumn(Column):
     size: int
+
+
+class SpeltColumn(SizedColumn):
+    """A column that may have words among its numbers. A subclass gives `numbers_and_words` and `not_a_number`."""
+
+    def numbers(self) -> Floats:
+        values, words = self.numbers_and_words()
+        if words is not None:
+            raise self.not_a_number(int(words.argmax()))
+        return values
 
 
 class BaseTable(Table):

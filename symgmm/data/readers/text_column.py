@@ -14,7 +14,7 @@ import numpy as np
 
 from symgmm.arrays import Floats, Integers, Mask
 from symgmm.data.calendar import UnevenTimes
-from symgmm.data.readers.base import BadCell, Site, SizedColumn, excerpt, fold
+from symgmm.data.readers.base import BadCell, Site, SpeltColumn, excerpt, fold
 from symgmm.data.readers.columns import LogicalLevels, NumberColumn, number_label, uneven
 from symgmm.data.readers.dates import count_times, is_time
 from symgmm.data.readers.numerals import (
@@ -38,7 +38,7 @@ ZERO_PADDED = re.compile(r"0[0-9]+")
 FALSE_EXPONENT = re.compile(r"[0-9]+[eE][0-9]+")
 
 
-class TextColumn(SizedColumn):
+class TextColumn(SpeltColumn):
     """Row k holds `texts[codes[k]]`, or nothing for a code of -1. Without codes, `texts` has one entry a row.
 
     A `typed` source has its own missing value, so "NA" can be a category there. `ranked` keeps the order of `texts`.
@@ -77,12 +77,6 @@ class TextColumn(SizedColumn):
         except UnevenTimes:
             raise uneven(self.site) from None
 
-    def numbers(self) -> Floats:
-        values, words = self.numbers_and_words()
-        if words is not None:
-            raise self.not_a_number(int(words.argmax()))
-        return values
-
     def numbers_and_words(self) -> tuple[Floats, Mask | None]:
         spelling, words = self.site.table.spelling, None
         values = plain_numbers(self.texts, spelling.decimal)
@@ -90,9 +84,9 @@ class TextColumn(SizedColumn):
             values, words = self._read_cells
         elif self.codes is not None:
             values = np.append(values, np.nan)[self.codes]
-        return np.where(
-            np.isin(values, spelling.missing_numbers), np.nan, values
-        ) if spelling.missing else values, words
+        if spelling.missing:
+            values = np.where(np.isin(values, spelling.missing_numbers), np.nan, values)
+        return values, words
 
     @cached_property
     def _read_cells(self) -> tuple[Floats, Mask | None]:
