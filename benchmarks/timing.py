@@ -6,8 +6,9 @@ import time
 import sympy
 
 import symgmm
-from symgmm.compiler import kernel, lowering
-from symgmm.compiler.moments import lowered_moments
+from symgmm.compiler.bound.moments import lowered_moments
+from symgmm.compiler.symbolic import lowering
+from symgmm.compiler.symbolic import row_functions as kernel
 from symgmm.language import resolve
 
 

@@ -9,24 +9,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from symgmm.arguments import check_level, named_values, names_in
 from symgmm.data.source import DataSource
 from symgmm.data.threads import numerics
 from symgmm.display.document import Chart, Document
 from symgmm.display.immutable import copied
 from symgmm.display.result import Result
-from symgmm.estimate.arguments import check_level, named_values, names_in
-from symgmm.estimate.estimate import Estimate
-from symgmm.inference import rowwise
-from symgmm.inference.derived import Derived, derive, errorless
-from symgmm.inference.distributions import quantile
-from symgmm.inference.hypothesis import Wanted, chosen_statistics
-from symgmm.inference.statistics import Statistic
-from symgmm.inference.tests import Tests, test_hypotheses, test_moments
+from symgmm.estimate.methods.estimate import Estimate
+from symgmm.inference.distributions.central import quantile
+from symgmm.inference.fitted import rowwise
+from symgmm.inference.fitted.derived import Derived, derive, errorless
+from symgmm.inference.testing.hypothesis import Wanted, chosen_statistics
+from symgmm.inference.testing.statistics import Statistic
+from symgmm.inference.testing.tests import Tests, test_hypotheses, test_moments
 from symgmm.report.summary import Summary
 
 if TYPE_CHECKING:
-    from symgmm.inference.confset import ConfidenceSet
-    from symgmm.inference.validity import Validity
+    from symgmm.inference.sets.confset import ConfidenceSet
+    from symgmm.inference.validity.approximate import Validity
     from symgmm.resample.bootstrap import Bootstrap
 
 
@@ -45,7 +45,7 @@ class Fit(Result):
         summary = Summary(estimate)
         names, _, errors = summary.derived
         found = (*warnings, *estimate.warnings, *errorless(names, errors))
-        return Fit(estimate, summary, source, estimate.setup.options.to_dict(), found)
+        return Fit(estimate, summary, source, estimate.problem.options.to_dict(), found)
 
     @contextmanager
     def _working(self) -> Iterator[Estimate]:
@@ -66,11 +66,11 @@ class Fit(Result):
 
     @property
     def method(self) -> str:
-        return self._estimate.setup.options.method
+        return self._estimate.problem.options.method
 
     @property
     def nobs(self) -> int:
-        return self._estimate.evaluator.nobs
+        return self._estimate.evaluator.row_count
 
     @property
     def converged(self) -> bool:
@@ -116,7 +116,7 @@ class Fit(Result):
     @property
     def variance_params(self) -> dict[str, float]:
         """Those of step 2 of QGPML."""
-        return dict(self._estimate.setup.variance_params)
+        return dict(self._estimate.problem.variance_params)
 
     @property
     def implied_probabilities(self) -> Any:
@@ -159,7 +159,7 @@ class Fit(Result):
 
     def confset(self, of: str, *, stat: str = "lr", level: float = 0.95) -> ConfidenceSet:
         """The values of an expression that a test does not reject: `lr`, `score`, `wald`, or for moments `s` or `k`."""
-        from symgmm.inference.confset import confidence_set
+        from symgmm.inference.sets.confset import confidence_set
 
         with self._working() as estimate:
             return confidence_set(estimate, of, stat, check_level(level), self.warnings)
@@ -177,7 +177,7 @@ class Fit(Result):
         The `divergence` is the fit's own after GEL, and else 2. Naming the overidentifying `moments` adds the
         violations of them that the tolerance admits.
         """
-        from symgmm.inference.misspecification import validity_of
+        from symgmm.inference.validity.misspecification import validity_of
 
         with self._working() as estimate:
             return validity_of(estimate, tolerance, alpha, divergence, moments, self.warnings)

@@ -13,7 +13,7 @@ from symgmm.shipped import shipped
 
 if TYPE_CHECKING:
     from symgmm._fit import Fit
-    from symgmm.inference.validity import Validity
+    from symgmm.inference.validity.approximate import Validity
     from symgmm.proof.prover import Proof
     from symgmm.report.comparison import Comparison
 
@@ -39,7 +39,7 @@ def equivalent(
 @own_settings()
 def validity(stat: float, df: int, nobs: int, *, tolerance: float = 0.1, alpha: float = 0.05) -> Validity:
     """The test of approximate validity (Lavergne 2020), from a published J or GEL statistic."""
-    from symgmm.inference.validity import approximate_validity
+    from symgmm.inference.validity.approximate import approximate_validity
 
     return approximate_validity(stat, df, nobs, tolerance, alpha)
 
@@ -51,7 +51,7 @@ def examples(folder: str | os.PathLike[str] = "examples") -> list[Path]:
     try:
         for path, content in copies.items():
             if path.exists() and path.read_bytes() != content:
-                raise DataError(f"`{path}` exists and differs from the example; choose another folder")
+                raise DataError(f"`{path}` exists and differs from the example", advice="choose another folder")
         Path(folder).mkdir(parents=True, exist_ok=True)
         for path, content in copies.items():
             path.write_bytes(content)

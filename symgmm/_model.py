@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from symgmm._fit import Fit
+from symgmm.arguments import named_values
 from symgmm.data.partitioned.clients import address_of
 from symgmm.data.source import DataSource
 from symgmm.data.threads import numerics
 from symgmm.display.console import escaped
 from symgmm.errors import ModelError
-from symgmm.estimate.arguments import named_values
-from symgmm.estimate.estimate import Request
-from symgmm.estimate.run import check_estimable, estimate
+from symgmm.estimate.methods.estimate import SearchSettings
+from symgmm.estimate.methods.run import check_estimable, estimate
 from symgmm.language import resolve
 from symgmm.language.environment import with_own_settings
 from symgmm.language.model import CheckedModel
@@ -40,7 +40,7 @@ def load(path: str | os.PathLike[str]) -> Model:
 def parse(text: str) -> Model:
     """Read a model from text. Its `data` path is relative to the working folder."""
     if not isinstance(text, str):
-        raise ModelError("`parse` takes the text of a model; for a file, use `load`")
+        raise ModelError("`parse` takes the text of a model", advice="for a file, use `load`")
     return Model(resolve.parse(text))
 
 
@@ -75,7 +75,7 @@ class Model:
         source = DataSource.of(model, settled, data, None if scheduler is None else address_of(scheduler))
         with numerics():
             model, dataset = source.sample(model)
-            found = estimate(model, settled, dataset, Request(named_values(start, "start")))
+            found = estimate(model, settled, dataset, SearchSettings(named_values(start, "start")))
             return Fit._of(found, source, [*model.warnings, *warnings, *dataset.warnings])
 
     def check(self, data: Any = None, **options: Any) -> Check:
@@ -117,13 +117,13 @@ class Model:
 
         With `auto`, or where the model has neither, rescale and shift each numeric column instead.
         """
-        from symgmm.invariance.audit import Request, audit
+        from symgmm.invariance.audit import AuditSettings, audit
         from symgmm.invariance.automatic import audit_units
 
         model = self._checked
         if auto and transform is not None:
-            raise ModelError("`auto` poses its own changes of units; give it or `transform`, not both")
-        request = Request(values, data, hypothesis, method, named_values(start, "start"), options, timeout)
+            raise ModelError("`auto` poses its own changes of units", advice="give it or `transform`, not both")
+        request = AuditSettings(values, data, hypothesis, method, named_values(start, "start"), options, timeout)
         with numerics():
             if auto or not (transform is not None or model.transforms or model.reparams):
                 return audit_units(model, request)

@@ -61,7 +61,7 @@ def decode_as(raw: bytes, encoding: str, origin: str) -> str:
         start = getattr(error, "start", 0)
         near = raw[max(0, start - 12) : start + 12].decode(encoding, "replace").split()
         advice = "correct the option `encoding`, or leave it out"
-        raise DataError(f"{origin} is not in {encoding}, as near `{' '.join(near)}`; {advice}") from None
+        raise DataError(f"{origin} is not in {encoding}, as near `{' '.join(near)}`", advice=f"{advice}") from None
 
 
 def _with_line_feeds(raw: bytes) -> bytes:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
 
 _EXCERPT_WIDTH = 100
 
@@ -50,27 +51,80 @@ class Span:
         return f"{self.place}: {message}\n    {lead}{line}\n    {' ' * (len(lead) + self.start - left)}{carets}"
 
 
-class SymgmmError(Exception):
-    """Base of every error that symgmm raises on purpose."""
+class Cause(StrEnum):
+    """The kind of an error, for a program to branch on."""
 
-    def __init__(self, message: str, span: Span | None = None) -> None:
-        super().__init__(span.point(message) if span else message)
+    OTHER = "other"
+    MODEL = "model"
+    DATA = "data"
+    NO_ESTIMATE = "no_estimate"
+    NOT_IDENTIFIED = "not_identified"
+    SINGULAR_WEIGHT = "singular_weight"
+    NO_CONVERGENCE = "no_convergence"
+    UNDEFINED = "undefined"
+    CONVEX_HULL = "convex_hull"
+    ROUNDING = "rounding"
+
+
+class SymgmmError(Exception):
+    """Base of every error that symgmm raises on purpose.
+
+    `cause` is its kind, `finding` says what is wrong, and `advice` what to do, or is empty. `place` is the
+    `file:line:column` that it points at, or None. `notes` has the circumstances that may explain it. The text of the
+    error joins all but the cause.
+    """
+
+    cause = Cause.OTHER
+
+    def __init__(self, message: str, span: Span | None = None, *, advice: str = "", cause: Cause | None = None) -> None:
+        text = f"{message}; {advice}" if advice else message
+        super().__init__(span.point(text) if span else text)
+        self.finding, self.advice, self.place = message, advice, span.place if span else None
+        self.notes: tuple[str, ...] = ()
+        if cause is not None:
+            self.cause = cause
 
 
 class ModelError(SymgmmError):
     """The model, a hypothesis or an option is wrong."""
 
+    cause = Cause.MODEL
+
 
 class DataError(SymgmmError):
     """The data cannot be read, or do not suit the model."""
+
+    cause = Cause.DATA
 
 
 class EstimationError(SymgmmError):
     """No valid estimate exists or was found. `last_iterate` is where the search stood, by parameter name."""
 
-    def __init__(self, message: str, last_iterate: Mapping[str, float] | None = None) -> None:
-        super().__init__(message)
+    cause = Cause.NO_ESTIMATE
+
+    def __init__(
+        self,
+        message: str,
+        last_iterate: Mapping[str, float] | None = None,
+        *,
+        span: Span | None = None,
+        advice: str = "",
+        cause: Cause | None = None,
+    ) -> None:
+        super().__init__(message, span, advice=advice, cause=cause)
         self.last_iterate = dict(last_iterate or {})
+
+
+def add_notes(error: SymgmmError, notes: Iterable[str]) -> None:
+    """Put each note on a line of its own, below the error's text."""
+    added = tuple(notes)
+    error.notes += added
+    error.args = ("\n".join([str(error), *(f"note: {note}" for note in added)]),)
+
+
+def did_you_mean(word: str, known: Iterable[str], quote: str = "`") -> str:
+    """Advice that offers the nearest known name, or nothing."""
+    return suggestion(word, known, quote)[2:]
 
 
 def finding(error: Exception) -> str:
@@ -85,12 +139,17 @@ def suggestion(word: str, known: Iterable[str], quote: str = "`") -> str:
     return f"; did you mean {quote}{by_fold[close[0]]}{quote}?" if close else ""
 
 
-def listing(items: Sequence[object], most: int = 6, quote: str = "`") -> str:
+def listing(items: Sequence[object], most: int = 6, quote: str = "`", conjunction: str = "and") -> str:
     """Items as a phrase: `a`, `b` and 3 more."""
     words = [f"{quote}{item}{quote}" for item in items[:most]]
     if len(items) > most:
         words.append(f"{len(items) - most} more")
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return f" {conjunction} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def alternatives(items: Sequence[object], most: int = 6, quote: str = "`") -> str:
+    """Items as a choice: `a`, `b` or `c`."""
+    return listing(items, most, quote, "or")
 
 
 def as_typed(name: str) -> str:

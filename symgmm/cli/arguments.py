@@ -7,34 +7,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from symgmm import __version__
-from symgmm.errors import suggestion
+from symgmm.errors import alternatives, suggestion
+from symgmm.options.table import OPTIONS
 
-# The options of an estimate, with the values that help shows. `language.options` checks them.
-OPTIONS = {
-    "method": "twostep onestep iterated cue el et hd gel; or ml, m, pml, qgpml, as the criterion has it",
-    "cov": "robust hac cluster classical",
-    "kernel": "the HAC kernel, such as bartlett (default), parzen or qs",
-    "lags": "HAC lags; the bandwidth is one more",
-    "bandwidth": "a number, andrews or neweywest",
-    "cluster": "one or more columns, with commas between",
-    "initial": "the first-step weight: instruments identity",
-    "vcov": "sandwich efficient",
-    "information": "expected hessian opg",
-    "jacobian": "for CUE and GEL score tests: orthogonal plain",
-    "divergence": "the Cressie-Read index, for gel and validity",
-    "sheet": "the sheet of a workbook, or the data frame of an R workspace",
-    "decimal": "the decimal mark of a text file: . or ,",
-    "dates": "the order of day and month: dmy mdy",
-    "encoding": "that of the data's text, such as cp1250 or mac-roman",
-    "missing": "codes that stand for a missing value, with commas between, such as -99,-999",
-}
-LISTS = ("cluster", "missing")
-SWITCHES = {
-    "prewhite": "prewhiten by a VAR(1) before HAC",
-    "center": "centre the moments in their covariance",
-    "small": "degrees-of-freedom factors, with t and F laws",
-}
 _HABITS = dict.fromkeys(("--robust", "--vce"), "; write `--cov robust`, or `--cov cluster --cluster COLUMN`")
+_ACTIONS: dict[str, str | type[argparse.Action]] = {
+    "value": "store",
+    "list": "append",
+    "switch": argparse.BooleanOptionalAction,
+}
 FORMATS = ("text", "json", "latex", "markdown", "html", "csv")
 
 
@@ -152,24 +133,23 @@ def _shared(parser: argparse.ArgumentParser, data: bool, plots: bool) -> None:
     )
     if data:
         options.add_argument("--scheduler", metavar="ADDRESS", help="sweep Parquet data on a Dask cluster")
-    for name, values in OPTIONS.items():
-        options.add_argument(f"--{name}", help=values, action="append" if name in LISTS else "store")
-    for name, purpose in SWITCHES.items():
-        options.add_argument(f"--{name}", action=argparse.BooleanOptionalAction, help=purpose)
+    for name, entry in OPTIONS.items():
+        words = alternatives(list(entry.values.words), len(entry.values.words), quote="")
+        text = entry.help + (words and f": {words}") + ("" if entry.default is None else f" (default {entry.default})")
+        options.add_argument(f"--{name}", help=text, action=_ACTIONS[entry.values.flag])
 
 
 def _joined(words: Sequence[str]) -> list[str]:
     """Argparse would take the value in `--of -a/b` for a flag, and `true` in `--small true` for a file."""
+    kinds = {"--of": "value", "--hypothesis": "list"} | {
+        f"--{name}": entry.values.flag for name, entry in OPTIONS.items()
+    }
     joined: list[str] = []
     for word in words:
         flag = joined[-1] if joined else ""
-        if (
-            flag in ("--of", "--hypothesis", "--divergence", "--missing")
-            and word.startswith("-")
-            and not word.startswith("--")
-        ):
+        if kinds.get(flag) in ("value", "list") and word.startswith("-") and not word.startswith("--"):
             joined[-1] = f"{flag}={word}"
-        elif flag[2:] in SWITCHES and word.lower() in ("true", "false"):
+        elif kinds.get(flag) == "switch" and word.lower() in ("true", "false"):
             joined[-1] = flag if word.lower() == "true" else f"--no-{flag[2:]}"
         else:
             joined.append(word)

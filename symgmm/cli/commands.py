@@ -9,17 +9,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import symgmm
-from symgmm.cli.arguments import LISTS, OPTIONS, SWITCHES
 from symgmm.cli.values import all_items, items, named_lists
 from symgmm.errors import ModelError
+from symgmm.options.methods import METHODS
+from symgmm.options.table import OPTIONS
 
 if TYPE_CHECKING:
     from symgmm.display.result import Result
 
 
 def _options(flags: Namespace) -> dict[str, Any]:
-    given = {name: getattr(flags, name) for name in (*OPTIONS, *SWITCHES)}
-    given |= {name: all_items(given[name]) for name in LISTS}
+    given = {name: getattr(flags, name) for name in OPTIONS}
+    given |= {name: all_items(given[name]) for name, entry in OPTIONS.items() if entry.values.flag == "list"}
     return {name: value for name, value in given.items() if value is not None}
 
 
@@ -29,7 +30,7 @@ def read_piped_data(flags: Namespace) -> None:
     if flags.command in ("prove", "show", "simulate") or not name:
         return
     if name == "-" or (os.path.exists(name) and not os.path.isfile(name) and not os.path.isdir(name)):
-        from symgmm.data.readers.files import read_pipe
+        from symgmm.data.readers.formats.files import read_pipe
 
         flags.data = read_pipe(name)
 
@@ -53,7 +54,9 @@ def _fit(flags: Namespace, path: str | None = None, **options: Any) -> symgmm.Fi
 def _resampled(flags: Namespace, fit: symgmm.Fit, tests: Any = None) -> Result:
     if flags.bootstrap is None:
         if (flags.seed, flags.jobs, flags.level, flags.block) != (0, 1, 0.95, None):
-            raise ModelError("`--seed`, `--jobs`, `--level` and `--block` need `--bootstrap`; see also `confset`")
+            raise ModelError(
+                "`--seed`, `--jobs`, `--level` and `--block` need `--bootstrap`", advice="see also `confset`"
+            )
         return tests or fit
     return fit.bootstrap(
         flags.bootstrap, seed=flags.seed, jobs=flags.jobs, level=flags.level, block=flags.block, tests=tests
@@ -100,7 +103,7 @@ def _report(flags: Namespace) -> Result:
 def _test(flags: Namespace) -> Result:
     if flags.moments and (flags.hypothesis or flags.stat or flags.at or flags.weight):
         raise ModelError(
-            "`--moments` is a test of its own; give it without `--hypothesis`, `--stat`, `--at` or `--weight`"
+            "`--moments` is a test of its own", advice="give it without `--hypothesis`, `--stat`, `--at` or `--weight`"
         )
     fit = _fit(flags)
     if flags.moments:
@@ -115,7 +118,10 @@ def _validity(flags: Namespace) -> Result:
         raise ModelError("give either a MODEL, or all of `--stat`, `--df` and `--nobs`")
     if not flags.model:
         return symgmm.validity(*published, tolerance=flags.tolerance, alpha=flags.alpha)
-    fit = _fit(flags, divergence=flags.divergence if (flags.method or "").lower() == "gel" else None)
+    # The test takes `--divergence` after any method, and the fit only where its method does.
+    method = METHODS.get((flags.method or "").lower())
+    takes_index = method is not None and "divergence" in method.from_options
+    fit = _fit(flags, divergence=flags.divergence if takes_index else None)
     return fit.validity(
         flags.tolerance, alpha=flags.alpha, divergence=flags.divergence, moments=all_items(flags.moments)
     )

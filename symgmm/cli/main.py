@@ -70,7 +70,9 @@ def _format(flags: Namespace) -> str:
     suffix = Path(flags.output or "").suffix.lower()
     chosen = flags.format or _SUFFIXES.get(suffix)
     if chosen is None:
-        raise ModelError(f"cannot write a `{suffix}` file; use one of {listing(list(_SUFFIXES)[1:], 9)}, or `--format`")
+        raise ModelError(
+            f"cannot write a `{suffix}` file", advice=f"use one of {listing(list(_SUFFIXES)[1:], 9)}, or `--format`"
+        )
     return chosen
 
 

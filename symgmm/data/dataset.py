@@ -11,14 +11,14 @@ from typing import Any, NamedTuple, TypeVar
 from symgmm.algebra.terms import Term
 from symgmm.arrays import Floats, Integers
 from symgmm.data.matrix import Columns
-from symgmm.data.ordering import Spacing
-from symgmm.data.timeline import Timeline
+from symgmm.data.time.ordering import Spacing
+from symgmm.data.time.timeline import Timeline
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
-class Space:
+class MatrixTerms:
     """Terms of the data that are wanted as one matrix, multiplied from the left by `mixing` if there is one."""
 
     terms: tuple[Term, ...]
@@ -29,8 +29,8 @@ class Space:
 class Layout:
     """What each block must hold: these matrices, and these terms one by one."""
 
-    spaces: tuple[Space, ...]
-    loose: tuple[Term, ...] = ()
+    spaces: tuple[MatrixTerms, ...]
+    data_terms: tuple[Term, ...] = ()
 
 
 class Grouping(NamedTuple):
@@ -51,13 +51,13 @@ class Block:
     start: int
     size: int
     spaces: Sequence[Columns]
-    loose: Sequence[Floats]
+    data_terms: Sequence[Floats]
     weights: Floats | None
     groups: Sequence[Integers]
     clock: Integers | None
 
 
-class Rows(ABC):
+class BoundSample(ABC):
     """A dataset bound to a layout. `kept` holds the blocks where they are few enough to stay in memory."""
 
     kept: Sequence[Block] | None = None
@@ -74,7 +74,8 @@ class Dataset(ABC):
     are those of the cluster columns, in their order, and the rest are their intersections.
     """
 
-    nobs: int
+    row_count: int
+    unit_count: int
     dropped: Mapping[str, int]
     warnings: Sequence[str]
     groupings: Sequence[Grouping]
@@ -84,7 +85,7 @@ class Dataset(ABC):
     timeline: Timeline | None = None
 
     @abstractmethod
-    def bind(self, layout: Layout) -> Rows: ...
+    def bind(self, layout: Layout) -> BoundSample: ...
 
     @abstractmethod
     def pilot(self) -> Dataset:

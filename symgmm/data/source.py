@@ -10,16 +10,16 @@ from typing import Any
 
 from symgmm.algebra.terms import Term
 from symgmm.data.dataset import Dataset
+from symgmm.data.memory.selection import select
 from symgmm.data.readers import open_table
-from symgmm.data.readers.arrow import ArrowTable
 from symgmm.data.readers.base import reading
-from symgmm.data.readers.frames import IN_MEMORY
-from symgmm.data.selection import select
+from symgmm.data.readers.formats.arrow import ArrowTable
+from symgmm.data.readers.formats.frames import IN_MEMORY
 from symgmm.data.spelling import Spelling
 from symgmm.data.table import Table
 from symgmm.errors import DataError
 from symgmm.language.model import CheckedModel
-from symgmm.language.options import Options
+from symgmm.options.table import Options
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,9 @@ class DataSource:
     @staticmethod
     def of(model: CheckedModel, options: Options, data: Any, scheduler: str | None = None) -> DataSource:
         if data is None and model.data is None:
-            raise DataError(f'{model.source.name} names no data; add a line such as `data "FILE"`, or give `--data`')
+            raise DataError(
+                f"{model.source.name} names no data", advice='add a line such as `data "FILE"`, or give `--data`'
+            )
         if data is None:
             data = model.data_path
         if isinstance(data, str | os.PathLike):
@@ -49,7 +51,7 @@ class DataSource:
     def table(self) -> Table:
         """All the rows, in this process."""
         if self.data is None:
-            raise DataError("a pickled fit keeps only the columns that its model uses; pass the data again")
+            raise DataError("a pickled fit keeps only the columns that its model uses", advice="pass the data again")
         if not _is_dask_frame(self.data):
             return self._opened(self.data)
         from symgmm.data.partitioned.dask_frame import default_scheduler
@@ -59,7 +61,7 @@ class DataSource:
 
     def _opened(self, data: Any) -> Any:
         spelling = {field.name: getattr(self.options, field.name) for field in fields(Spelling)}
-        return open_table(data, self.options.sheet, **spelling)
+        return open_table(data, **spelling)
 
     def sample(self, model: CheckedModel, changes: Mapping[str, Term] | None = None) -> tuple[CheckedModel, Dataset]:
         """The model once its factors have their levels, and its estimation sample. `changes` replaces columns."""
@@ -67,7 +69,9 @@ class DataSource:
             table = self._opened(self.data._meta)
         elif not _is_parquet(self.data, table := self.table()):
             if self.scheduler is not None:
-                raise DataError(f"workers read only Parquet data or a Dask frame, not {table.origin}; drop `scheduler`")
+                raise DataError(
+                    f"workers read only Parquet data or a Dask frame, not {table.origin}", advice="drop `scheduler`"
+                )
             return select(model, table, self.options.cluster, changes)
         from symgmm.data.partitioned.opening import open_sample
 

@@ -9,15 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
+from symgmm.options.table import ReadingOptions
+
 SPREADSHEET_ERROR = re.compile(r"#[¡¿]?[A-ZÀ-Ý][A-ZÀ-Ý/0_.]+[!?]|Err:[0-9]{3}|#{3,}")
 
 
 @dataclass(frozen=True)
-class Spelling:
-    decimal: str | None = None
-    dates: str | None = None
-    encoding: str | None = None
-    missing: tuple[float | str, ...] = ()
+class Spelling(ReadingOptions):
+    """The reading options, and what follows from them for a cell."""
 
     @cached_property
     def missing_words(self) -> frozenset[str]:

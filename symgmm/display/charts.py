@@ -32,7 +32,7 @@ def plot(charts: Sequence[Chart], path: FilePath | None, warn: Callable[[str], N
 
     kind = Path(path or "").suffix[1:].lower() or "png"
     if kind not in _KINDS:
-        raise SymgmmError(f"cannot draw a `.{kind}` file; the formats are {listing(_KINDS, len(_KINDS))}")
+        raise SymgmmError(f"cannot draw a `.{kind}` file", advice=f"the formats are {listing(_KINDS, len(_KINDS))}")
     files, missing = fonts.fallbacks(fonts.lacking(one_line("".join(texts_in(charts)))))
     if missing:
         named = listing([f"{character} {code_point(character)}" for character in sorted(missing)], 12, "")
@@ -61,7 +61,7 @@ def _require_matplotlib() -> None:
     try:
         import matplotlib  # noqa: F401
     except ImportError:
-        raise SymgmmError("plots need matplotlib; install it with `pip install matplotlib`") from None
+        raise SymgmmError("plots need matplotlib", advice="install it with `pip install matplotlib`") from None
 
 
 def _encoded(figure: Any, kind: str) -> bytes:

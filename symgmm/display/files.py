@@ -34,7 +34,9 @@ def refuse_overwriting(path: FilePath, inputs: Iterable[object]) -> None:
     """Inputs that are not paths, such as frames, are passed over."""
     target = os.path.realpath(os.path.expanduser(path))
     if any(isinstance(each, Path) and os.path.realpath(os.path.expanduser(each)) == target for each in inputs):
-        raise SymgmmError(f"the result would overwrite `{os.fspath(path)}`, which it is made from; choose another name")
+        raise SymgmmError(
+            f"the result would overwrite `{os.fspath(path)}`, which it is made from", advice="choose another name"
+        )
 
 
 def _replace(target: Path, raw: bytes) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 from symgmm.algebra.terms import Term, product
 from symgmm.display import typeset as ts
 from symgmm.display.document import Formula
-from symgmm.display.typeset import Binding, Piece
+from symgmm.display.typeset import Piece, Precedence
 
 # Shared subterms can make a formula exponentially long when written out, so longer parts are elided.
 _LONGEST_TEXT = 20_000
@@ -26,7 +26,7 @@ def formula(thing: Any, left: Any = None) -> Formula:
     printer = _Printer()
     piece = printer.piece(thing)
     if left is not None:
-        piece = ts.row([printer.piece(left), ts.EQUALS, ts.held(piece, Binding.SUM)])
+        piece = ts.row([printer.piece(left), ts.EQUALS, ts.held(piece, Precedence.SUM)])
     return Formula(piece.text, piece.latex, f'<math display="block">{piece.mathml}</math>')
 
 
@@ -165,11 +165,11 @@ def _column(value: tuple[str, int]) -> Piece:
 
 def _relation(left: Piece, sign: str, right: Piece) -> Piece:
     shown = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥", "in": "∈"}.get(sign, sign)
-    sides = [ts.held(side, Binding.SUM) for side in (left, right)]
-    return ts.joined(sides, ts.sign(f" {sign} ", shown=shown), Binding.RELATION)
+    sides = [ts.held(side, Precedence.SUM) for side in (left, right)]
+    return ts.joined(sides, ts.sign(f" {sign} ", shown=shown), Precedence.RELATION)
 
 
-def _connected(between: Piece, binding: Binding, *parts: Piece) -> Piece:
+def _connected(between: Piece, binding: Precedence, *parts: Piece) -> Piece:
     return ts.joined([ts.held(part, binding + 1) for part in parts], between, binding)
 
 
@@ -235,12 +235,12 @@ _OPERATIONS: dict[str, Callable[..., Piece]] = {
     "if": lambda when, taken, otherwise: ts.cases([(taken, when), (otherwise, None)]),
     "choose": partial(_called, "if"),
     "step": _step,
-    "not": lambda x: ts.row([ts.words("not "), ts.held(x, Binding.NOT)], Binding.NOT),
-    "and": partial(_connected, ts.words(" and "), Binding.AND),
-    "or": partial(_connected, ts.words(" or "), Binding.OR),
-    "Implies": partial(_connected, ts.sign(" => ", shown="⇒"), Binding.CLAIM),
-    "Equivalent": partial(_connected, ts.sign(" <=> ", shown="⇔"), Binding.CLAIM),
-    "Union": partial(_connected, ts.sign(" ∪ "), Binding.SUM),
+    "not": lambda x: ts.row([ts.words("not "), ts.held(x, Precedence.NOT)], Precedence.NOT),
+    "and": partial(_connected, ts.words(" and "), Precedence.AND),
+    "or": partial(_connected, ts.words(" or "), Precedence.OR),
+    "Implies": partial(_connected, ts.sign(" => ", shown="⇒"), Precedence.CLAIM),
+    "Equivalent": partial(_connected, ts.sign(" <=> ", shown="⇔"), Precedence.CLAIM),
+    "Union": partial(_connected, ts.sign(" ∪ "), Precedence.SUM),
     "Tuple": lambda *items: ts.bracketed(ts.joined(items, ts.COMMA)),
     "FiniteSet": lambda *items: ts.bracketed(ts.joined(items, ts.COMMA), "{", "}"),
     "log1p": lambda x: _called("log", ts.summed([(False, _ONE), (False, x)])),

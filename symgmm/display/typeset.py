@@ -11,7 +11,7 @@ from typing import NamedTuple
 from symgmm.display import tex
 
 
-class Binding(IntEnum):
+class Precedence(IntEnum):
     """How tightly a piece holds together, from loosest to tightest."""
 
     CLAIM, OR, AND, NOT, RELATION, SUM, SIGNED, PRODUCT, POWER, ATOM = range(10)
@@ -23,7 +23,7 @@ class Piece(NamedTuple):
     text: str
     latex: str
     mathml: str
-    binding: Binding = Binding.ATOM
+    binding: Precedence = Precedence.ATOM
     stacked: bool = False
 
 
@@ -38,12 +38,12 @@ TIMES, COMMA, EQUALS = sign("*", shown="⋅"), sign(", ", ", "), sign(" = ")
 ELLIPSIS = Piece("...", r"\cdots", "<mi>⋯</mi>")
 
 
-def row(pieces: Sequence[Piece], binding: Binding = Binding.ATOM) -> Piece:
+def row(pieces: Sequence[Piece], binding: Precedence = Precedence.ATOM) -> Piece:
     text, latex, mathml = ("".join(str(piece[k]) for piece in pieces) for k in range(3))
     return Piece(text, latex, f"<mrow>{mathml}</mrow>", binding)
 
 
-def joined(pieces: Sequence[Piece], between: Piece, binding: Binding = Binding.CLAIM) -> Piece:
+def joined(pieces: Sequence[Piece], between: Piece, binding: Precedence = Precedence.CLAIM) -> Piece:
     return row([part for piece in pieces for part in (between, piece)][1:], binding)
 
 
@@ -72,7 +72,7 @@ def numeral(digits: str) -> Piece:
     if not exponent:
         return Piece(digits, digits, f"<mn>{digits}</mn>")
     scale = power(numeral("10"), numeral(str(int(exponent))))
-    return row([numeral(mantissa), sign("×"), scale], Binding.PRODUCT)._replace(text=digits)
+    return row([numeral(mantissa), sign("×"), scale], Precedence.PRODUCT)._replace(text=digits)
 
 
 def name(raw: str) -> Piece:
@@ -108,39 +108,39 @@ def subscript(base: Piece, index: Piece) -> Piece:
 
 
 def power(base: Piece, exponent: Piece) -> Piece:
-    base = held(base, Binding.ATOM)
-    text = f"{base.text}^{held(exponent, Binding.ATOM).text}"
+    base = held(base, Precedence.ATOM)
+    text = f"{base.text}^{held(exponent, Precedence.ATOM).text}"
     latex = f"{{{base.latex}}}^{{{exponent.latex}}}"
-    return Piece(text, latex, f"<msup>{base.mathml}{exponent.mathml}</msup>", Binding.POWER)
+    return Piece(text, latex, f"<msup>{base.mathml}{exponent.mathml}</msup>", Precedence.POWER)
 
 
 def fraction(above: Piece, below: Piece) -> Piece:
-    text = f"{held(above, Binding.SIGNED).text}/{held(below, Binding.POWER).text}"
+    text = f"{held(above, Precedence.SIGNED).text}/{held(below, Precedence.POWER).text}"
     mathml = f"<mfrac>{above.mathml}{below.mathml}</mfrac>"
-    return Piece(text, rf"\frac{{{above.latex}}}{{{below.latex}}}", mathml, Binding.PRODUCT, True)
+    return Piece(text, rf"\frac{{{above.latex}}}{{{below.latex}}}", mathml, Precedence.PRODUCT, True)
 
 
 def negated(piece: Piece) -> Piece:
-    return row([NEGATIVE, held(piece, Binding.PRODUCT)], Binding.SIGNED)
+    return row([NEGATIVE, held(piece, Precedence.PRODUCT)], Precedence.SIGNED)
 
 
 def summed(terms: Sequence[tuple[bool, Piece]]) -> Piece:
     """Each term comes with whether it is subtracted."""
     (minus, first), *rest = terms
-    pieces = [negated(first) if minus else held(first, Binding.SUM)]
+    pieces = [negated(first) if minus else held(first, Precedence.SUM)]
     for minus, piece in rest:
-        pieces += [MINUS, held(piece, Binding.PRODUCT)] if minus else [PLUS, held(piece, Binding.SUM)]
-    return row(pieces, Binding.SUM)
+        pieces += [MINUS, held(piece, Precedence.PRODUCT)] if minus else [PLUS, held(piece, Precedence.SUM)]
+    return row(pieces, Precedence.SUM)
 
 
 def multiplied(factors: Sequence[Piece]) -> Piece:
     if len(factors) == 1:
         return factors[0]
-    pieces = [held(factors[0], Binding.SIGNED)]
+    pieces = [held(factors[0], Precedence.SIGNED)]
     for factor in factors[1:]:
-        piece = held(factor, Binding.PRODUCT)
+        piece = held(factor, Precedence.PRODUCT)
         pieces.append(piece._replace(text=f"({piece.text})") if piece.stacked else piece)
-    return joined(pieces, TIMES, min(pieces[0].binding, Binding.PRODUCT))
+    return joined(pieces, TIMES, min(pieces[0].binding, Precedence.PRODUCT))
 
 
 def applied(function: str, arguments: Sequence[Piece], symbol: str | None = None) -> Piece:

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from symgmm.data.readers.arrow import ArrowTable
-from symgmm.data.readers.files import Piped
+from symgmm.arguments import chosen_methods
+from symgmm.data.readers.formats.arrow import ArrowTable
+from symgmm.data.readers.formats.files import Piped
 from symgmm.data.source import DataSource
 from symgmm.errors import ModelError, counted
-from symgmm.estimate.arguments import chosen_methods
-from symgmm.estimate.run import check_estimable
-from symgmm.inference.statistics import Statistic
+from symgmm.estimate.methods.run import check_estimable
+from symgmm.inference.testing.statistics import Statistic
 from symgmm.invariance import choices
 from symgmm.invariance.premises import holding_for, unmet_premise
 from symgmm.invariance.refits import Refit, Seeds, refit
@@ -26,11 +26,11 @@ from symgmm.language.model import CheckedModel, Reparam, Transform
 from symgmm.language.options import unused_target_options
 from symgmm.proof.blocks import Decision
 
-__all__ = ["Audit", "Auditor", "Request", "audit"]
+__all__ = ["Audit", "AuditSettings", "Auditor", "audit"]
 
 
 @dataclass(frozen=True)
-class Request:
+class AuditSettings:
     """The arguments of an audit. `timeout` is the prover's, for each claim."""
 
     values: Mapping[str, Any] | None
@@ -42,13 +42,15 @@ class Request:
     timeout: float
 
 
-def audit(model: CheckedModel, transform: str | None, request: Request) -> Audit:
+def audit(model: CheckedModel, transform: str | None, request: AuditSettings) -> Audit:
     name = choices.chosen_block(model, transform).name
     check_estimable(model)
     text, chosen = choices.chosen_hypothesis(model, request.hypothesis)
     methods = chosen_methods(model, request.method, request.options)[0]
-    if text is None and not all(each.has_j for each in methods):
-        raise ModelError("there is no J to compare, so an audit needs a hypothesis; add one, or give `--hypothesis`")
+    if text is None and not all(each.estimator.has_efficient_weight for each in methods):
+        raise ModelError(
+            "there is no J to compare, so an audit needs a hypothesis", advice="add one, or give `--hypothesis`"
+        )
     auditor = Auditor(model, request, [] if text is None else [text])
     block, original = choices.chosen_block(auditor.original.model, name), auditor.original
     value_sets, decision = choices.value_sets(block, request.values), auditor.theory.decide(name)
@@ -64,7 +66,7 @@ def audit(model: CheckedModel, transform: str | None, request: Request) -> Audit
 class Auditor:
     """Fits every version of a model under the same options, so that only the transform can move a statistic."""
 
-    def __init__(self, model: CheckedModel, request: Request, texts: Sequence[str]) -> None:
+    def __init__(self, model: CheckedModel, request: AuditSettings, texts: Sequence[str]) -> None:
         self.start = request.start
         self.methods, idle = chosen_methods(model, request.method, request.options)
         self.source = _read_once(DataSource.of(model, self.methods[0], request.data))
@@ -134,7 +136,7 @@ def _row(position: int, version: Version, refits: Mapping[str, Sequence[Refit]])
         own = found[position]
         statistics |= {f"{method}.{name}": statistic for name, statistic in own.statistics.items()}
         moved |= {f"{method}.{name}" for name in found[0].statistics if not found[0].agrees(own, name)}
-    return Row(version.label, version.values, version.dataset.nobs, statistics, frozenset(moved))
+    return Row(version.label, version.values, version.dataset.row_count, statistics, frozenset(moved))
 
 
 def _is_preserved(verdict: str | None, refits: Sequence[Refit]) -> bool | None:
@@ -149,9 +151,9 @@ def _about_data(versions: Sequence[Version]) -> Iterator[str]:
     original = versions[0].dataset
     for version in versions[1:]:
         yield from version.dataset.warnings
-        if version.dataset.nobs != original.nobs:
-            rows = counted(version.dataset.nobs, "row")
-            yield f"{version.label}: the transform changes the sample, to {rows} from {original.nobs:,}"
+        if version.dataset.row_count != original.row_count:
+            rows = counted(version.dataset.row_count, "row")
+            yield f"{version.label}: the transform changes the sample, to {rows} from {original.row_count:,}"
 
 
 def _about_block(model: CheckedModel, block: Transform | Reparam, decision: Decision) -> Iterator[str]:

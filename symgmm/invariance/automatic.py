@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from symgmm.algebra.terms import leaves
+from symgmm.arguments import constant_values, named_values
 from symgmm.arrays import Floats
 from symgmm.data.dataset import Block, Layout
 from symgmm.display.progress import progress
 from symgmm.errors import DataError, EstimationError, ModelError, SymgmmError
-from symgmm.estimate.arguments import constant_values, named_values
-from symgmm.estimate.estimate import reported
-from symgmm.estimate.run import check_estimable
-from symgmm.inference.distributions import two_sided
+from symgmm.estimate.methods.estimate import reported
+from symgmm.estimate.methods.run import check_estimable
+from symgmm.inference.distributions.central import two_sided
 from symgmm.invariance import choices
-from symgmm.invariance.audit import Auditor, Request
+from symgmm.invariance.audit import Auditor, AuditSettings
 from symgmm.invariance.refits import TOLERANCE, Refit, point_of
 from symgmm.invariance.units_result import Estimates, UnitAudit, UnitsAudit
 from symgmm.invariance.versions import Version, asking
@@ -33,7 +33,7 @@ from symgmm.proof.units import UnitChange, fresh_constant, numeric_leaves, trans
 _FACTORS = (10.0, 0.1)
 
 
-def audit_units(model: CheckedModel, request: Request) -> UnitsAudit:
+def audit_units(model: CheckedModel, request: AuditSettings) -> UnitsAudit:
     check_estimable(model)
     first = choices.chosen_hypothesis(model, request.hypothesis)[0]
     texts = list(model.hypotheses) if request.hypothesis is None else [first or ""]
@@ -72,7 +72,9 @@ def _given_values(model: CheckedModel, values: Any) -> dict[bool, list[float]]:
     given, kinds = {}, {"k": True, "c": False}
     for name, numbers in named_values(values, "values").items():
         if name not in kinds:
-            raise ModelError(f"an automatic audit has no constant `{name}`; it has the factor `k` and the shift `c`")
+            raise ModelError(
+                f"an automatic audit has no constant `{name}`", advice="it has the factor `k` and the shift `c`"
+            )
         constant = replace(fresh_constant(model, kinds[name]), name=name, span=None)  # type: ignore[arg-type]
         given[kinds[name]] = constant_values(name, numbers, [constant])
     return given
@@ -133,12 +135,12 @@ def _spread(original: Version, name: str) -> tuple[float, bool]:
     rows = original.dataset.bind(Layout((), (leaf,)))
 
     def sums(block: Block) -> Floats:
-        values = block.loose[0][np.isfinite(block.loose[0])]
+        values = block.data_terms[0][np.isfinite(block.data_terms[0])]
         return np.array([len(values), values.sum(), np.count_nonzero(values * (1 - values))])
 
     count, total, others = rows.sum(sums)
     mean = total / max(count, 1)
-    spread = math.sqrt(rows.sum(lambda block: np.nansum((block.loose[0] - mean) ** 2)) / max(count, 1))
+    spread = math.sqrt(rows.sum(lambda block: np.nansum((block.data_terms[0] - mean) ** 2)) / max(count, 1))
     return float(f"{spread if spread > 1e-12 * abs(mean) else abs(mean) or 1.0:.1g}"), not others
 
 

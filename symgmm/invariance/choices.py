@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
+from symgmm.arguments import constant_values, named_values
 from symgmm.errors import ModelError, listing, suggestion
-from symgmm.estimate.arguments import constant_values, named_values
 from symgmm.language.model import CheckedModel, Parameter, Reparam, Transform
-from symgmm.language.options import Options
 from symgmm.language.values import squeeze
+from symgmm.options.table import Options
 
 _MOST_ROWS = 1000
 
@@ -19,9 +19,11 @@ _MOST_ROWS = 1000
 def chosen_block(model: CheckedModel, name: str | None) -> Transform | Reparam:
     blocks: dict[str, Transform | Reparam] = {**model.transforms, **model.reparams}
     if not blocks:
-        raise ModelError(f"{model.source.name} has no `transform` or `reparam`; without a name, its units are audited")
+        raise ModelError(
+            f"{model.source.name} has no `transform` or `reparam`", advice="without a name, its units are audited"
+        )
     if name is None and len(blocks) > 1:
-        raise ModelError(f"the model has {listing(list(blocks))}; choose one with `--transform`")
+        raise ModelError(f"the model has {listing(list(blocks))}", advice="choose one with `--transform`")
     if name is not None and (not isinstance(name, str) or name not in blocks):
         advice = suggestion(str(name), blocks) or f"; the model has {listing(list(blocks))}"
         raise ModelError(f"no transform or reparam `{name}`{advice}")
@@ -42,7 +44,9 @@ def in_force(methods: Sequence[Options]) -> dict[str, Any]:
     """Each option, from the first method on which it has an effect."""
     tables = [options.to_dict() for options in methods]
     merged = {key: next((table[key] for table in tables if table[key] is not None), None) for key in tables[0]}
-    indices = [options.divergence for options in methods if options.method == "gel" or len(methods) == 1]
+    indices = [
+        options.divergence for options in methods if "divergence" in options.estimator.from_options or len(methods) == 1
+    ]
     return merged | {"method": ",".join(options.method for options in methods), "divergence": next(iter(indices), None)}
 
 
@@ -68,7 +72,7 @@ def value_sets(block: Transform | Reparam, values: Any) -> list[dict[str, float]
             raise ModelError(f"`{name}` is given values twice")
         axes.append([{constant.name: value for constant in own} for value in constant_values(name, given, own)])
     if (count := math.prod(map(len, axes))) > _MOST_ROWS:
-        raise ModelError(f"these values ask for {count:,} refits; an audit makes at most {_MOST_ROWS:,}")
+        raise ModelError(f"these values ask for {count:,} refits", advice=f"an audit makes at most {_MOST_ROWS:,}")
     defaults = {constant.name: trial_values(constant)[0] for constant in constants}
     return [defaults | {name: value for part in parts for name, value in part.items()} for parts in product(*axes)]
 

@@ -12,12 +12,12 @@ import numpy as np
 from symgmm.algebra.symbolic import constant_value
 from symgmm.algebra.terms import Term, param
 from symgmm.arrays import Floats, is_inside
-from symgmm.compiler.of_parameters import ParameterFunctions
-from symgmm.estimate.starts import starts_for
-from symgmm.estimate.surface import Surface
+from symgmm.compiler.symbolic.of_parameters import ParameterFunctions
+from symgmm.estimate.search.starts import starts_for
+from symgmm.estimate.solver.surface import Surface
 from symgmm.language.model import Parameter
 
-Point: TypeAlias = Mapping[str, float]
+NamedValues: TypeAlias = Mapping[str, float]
 
 _GUESSES = 30
 
@@ -29,7 +29,7 @@ class ParameterMap:
     source: Sequence[Parameter]
     images: Mapping[str, Term]
 
-    def image(self, point: Point) -> Point | None:
+    def image(self, point: NamedValues) -> NamedValues | None:
         """None where the map is undefined."""
         known = {param(name): np.float64(value) for name, value in point.items()}
         if any(parameter.term not in known for parameter in self.source):
@@ -37,7 +37,7 @@ class ParameterMap:
         values = {name: float(constant_value(term, known)) for name, term in self.images.items()}
         return values if np.isfinite(list(values.values())).all() else None
 
-    def preimage(self, point: Point) -> Point | None:
+    def preimage(self, point: NamedValues) -> NamedValues | None:
         """A point of the domain that has this image; None if none is found."""
         copied = {term.value: point[name] for name, term in self.images.items() if term.op == "param"}
         if not self._solved:
@@ -64,7 +64,7 @@ class ParameterMap:
         low, high = np.array([parameter.bounds for parameter in self.source]).T
         return Surface(functions, 0.0, low, high)
 
-    def _guesses(self, point: Point) -> Iterator[Floats]:
+    def _guesses(self, point: NamedValues) -> Iterator[Floats]:
         """The values under the same names, the usual start, then a fixed scatter, since a start may be singular."""
         starts = starts_for(self.source, {}, [point])
         yield from starts

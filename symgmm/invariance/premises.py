@@ -8,15 +8,15 @@ import numpy as np
 
 from symgmm.algebra.symbolic import constant_value
 from symgmm.algebra.terms import Term
-from symgmm.compiler.moments import MomentEvaluator
-from symgmm.data.frame import Frame
-from symgmm.data.sample import Sample
+from symgmm.compiler.bound.moments import MomentEvaluator
+from symgmm.data.memory.frame import Frame
+from symgmm.data.memory.sample import Sample
 from symgmm.data.source import DataSource
 from symgmm.display.notation import formula
-from symgmm.estimate.estimate import Estimate
+from symgmm.estimate.methods.estimate import Estimate
 from symgmm.invariance.versions import Version
 from symgmm.proof.blocks import Premises
-from symgmm.proof.steps import shown
+from symgmm.proof.decide.steps import shown
 
 # Constants this close to an excluded value, such as c = 1/3 in decimals, are taken to be on it.
 _ROUNDING = 1e-14
@@ -44,12 +44,12 @@ def unmet_premise(premises: Premises, versions: Sequence[Version], source: DataS
 def _same_rows(first: Version, second: Version) -> bool:
     if isinstance(first.dataset, Sample) and isinstance(second.dataset, Sample):
         return np.array_equal(np.sort(first.dataset.positions), np.sort(second.dataset.positions))
-    return first.dataset.nobs == second.dataset.nobs
+    return first.dataset.row_count == second.dataset.row_count
 
 
 def holding_for(estimate: Estimate, premises: Premises, guaranteed: Collection[str]) -> frozenset[str]:
     """The guarantees of the estimate's method, given the turns that its estimator took on these data."""
-    options, evaluator = estimate.setup.options, estimate.evaluator
+    options, evaluator = estimate.problem.options, estimate.evaluator
     stats = {key.partition(".")[2] for key in guaranteed if key.startswith(f"{options.method}.")}
     if isinstance(evaluator, MomentEvaluator):
         fell_back = not estimate.criterion.efficient

@@ -11,20 +11,21 @@ from typing import Any
 import numpy as np
 
 from symgmm.arrays import is_inside
-from symgmm.compiler.moments import MomentEvaluator
+from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.errors import EstimationError, SymgmmError
-from symgmm.estimate.estimate import Estimate, Request
-from symgmm.estimate.local import iterate
-from symgmm.estimate.restriction import Restriction
-from symgmm.estimate.run import estimate as run
-from symgmm.estimate.starts import starts_for
-from symgmm.estimate.weights import covariance_for, efficient_weight
-from symgmm.inference.hypothesis import Wanted, test_hypothesis
-from symgmm.inference.overid import overidentification
-from symgmm.inference.statistics import Statistic
-from symgmm.invariance.maps import Point
+from symgmm.estimate.covariance.choice import covariance_for
+from symgmm.estimate.criteria.equation import by_name
+from symgmm.estimate.criteria.weights import efficient_weight
+from symgmm.estimate.methods.estimate import Estimate, SearchSettings
+from symgmm.estimate.methods.run import estimate as run
+from symgmm.estimate.restricted.restriction import Restriction
+from symgmm.estimate.search.starts import starts_for
+from symgmm.inference.testing.hypothesis import Wanted, test_hypothesis
+from symgmm.inference.testing.overid import overidentification
+from symgmm.inference.testing.statistics import Statistic
+from symgmm.invariance.maps import NamedValues
 from symgmm.invariance.versions import Version
-from symgmm.language.options import Options
+from symgmm.options.table import Options
 
 TOLERANCE = 1e-6
 # On the scale of χ², smaller differences are the solver's: it stops some 1e-9 standard errors from an optimum.
@@ -35,8 +36,8 @@ _NEGLIGIBLE = 1e-10
 class Seeds:
     """More places to search from, in the original parameters."""
 
-    free: Sequence[Point] = ()
-    restricted: Sequence[Point] = ()
+    free: Sequence[NamedValues] = ()
+    restricted: Sequence[NamedValues] = ()
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Refit:
     warnings: Sequence[str]
     estimate: Estimate | None = None
     statistics: Mapping[str, Statistic] = field(default_factory=dict)
-    restricted: Point | None = None
+    restricted: NamedValues | None = None
 
     @property
     def optima(self) -> Seeds:
@@ -65,7 +66,7 @@ class Refit:
         criterion, evaluator = self.estimate.criterion, self.estimate.evaluator
         point = self.restricted
         under = math.inf if point is None else criterion.value(np.array([point[name] for name in evaluator.names]))
-        return 2 * evaluator.nobs * self.estimate.value, 2 * evaluator.nobs * under
+        return 2 * evaluator.unit_count * self.estimate.value, 2 * evaluator.unit_count * under
 
     def agrees(self, other: Refit, name: str) -> bool:
         if name not in self.statistics or name not in other.statistics:
@@ -85,7 +86,7 @@ class Refit:
         # A difference in an inefficient criterion has the data's units, and may be small and still move.
         return _NEGLIGIBLE * self.estimate.criterion.efficient + 1e-14 * abs(self.estimate.distance(0.0))
 
-    def meets(self, point: Point) -> bool | None:
+    def meets(self, point: NamedValues) -> bool | None:
         """Whether this version's hypothesis holds at the image of an original point; None where that is unknown."""
         image, estimate, hypothesis = self.version.from_original(point), self.estimate, self.version.hypothesis
         if image is None or estimate is None or hypothesis is None or set(estimate.evaluator.names) - set(image):
@@ -96,28 +97,28 @@ class Refit:
 
 def point_of(estimate: Estimate) -> dict[str, float]:
     """With a value inside the domain for every parameter of the model, those of a `variance` too."""
-    parameters, variance = estimate.setup.model.parameters, estimate.setup.variance_params
+    parameters, variance = estimate.problem.model.parameters, estimate.problem.variance_params
     theta = starts_for(parameters, {}, [variance])[0]
-    return {p.name: float(value) for p, value in zip(parameters, theta, strict=True)} | iterate(
+    return {p.name: float(value) for p, value in zip(parameters, theta, strict=True)} | by_name(
         estimate.evaluator, estimate.theta
     )
 
 
-def estimated(version: Version, options: Options, start: Mapping[str, Any], seeds: Sequence[Point]) -> Estimate:
+def estimated(version: Version, options: Options, start: Mapping[str, Any], seeds: Sequence[NamedValues]) -> Estimate:
     starts = [point for point in map(version.from_original, seeds) if point]
     try:
-        return run(version.model, options, version.dataset, Request(start, starts))
+        return run(version.model, options, version.dataset, SearchSettings(start, starts))
     except EstimationError:
         # In extreme units the first step can fail, though to the CUE and GEL it is only a start.
-        if not (options.is_updated and options.forgets_first_weight and starts):
+        if not (options.estimator.continuous and options.forgets_first_weight and starts):
             raise
         with suppress(SymgmmError):
             options = replace(options, initial=_weight_at(version, options, starts[0]))
-            return run(version.model, options, version.dataset, Request(start, starts))
+            return run(version.model, options, version.dataset, SearchSettings(start, starts))
         raise
 
 
-def _weight_at(version: Version, options: Options, point: Point) -> tuple[tuple[float, ...], ...]:
+def _weight_at(version: Version, options: Options, point: NamedValues) -> tuple[tuple[float, ...], ...]:
     """The efficient weight at this point, for the moments as written."""
     model = version.model
     assert model.criterion is not None
@@ -146,6 +147,6 @@ def refit(version: Version, options: Options, start: Mapping[str, Any], seeds: S
 def _j(estimate: Estimate) -> Statistic | None:
     evaluator = estimate.evaluator
     exact = isinstance(evaluator, MomentEvaluator) and evaluator.count == len(estimate.theta)
-    if exact and estimate.setup.options.method != "onestep":
+    if exact and estimate.problem.options.estimator.has_efficient_weight:
         return Statistic.under(None, 0.0, 0, "0, with as many moments as parameters")
     return overidentification(estimate).get("j")

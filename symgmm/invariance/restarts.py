@@ -10,15 +10,13 @@ from typing import Any
 
 from symgmm.display.progress import progress
 from symgmm.errors import EstimationError, SymgmmError, listing
-from symgmm.estimate.starts import starts_for
-from symgmm.invariance.maps import Point
+from symgmm.estimate.search.starts import starts_for
+from symgmm.invariance.maps import NamedValues
 from symgmm.invariance.refits import TOLERANCE, Refit, Seeds, estimated, point_of, refit
 from symgmm.invariance.versions import Version
-from symgmm.language.options import Options
+from symgmm.options.table import Options
 
 _ROUNDS = 3
-# These criteria are built on a first step, whose optimum must be the same too.
-_FIRST_STEPS = {"twostep": "onestep", "iterated": "onestep", "qgpml": "pml"}
 
 
 def moved(refits: Sequence[Refit]) -> list[str]:
@@ -61,7 +59,7 @@ class Refitter:
         fitted = [each for each in refits if each.estimate is not None]
         return [key for name in moved(fitted) if (key := f"{self.options.method}.{name}") in self.guaranteed]
 
-    def _restarted(self, refits: Sequence[Refit], first: Point) -> list[Refit]:
+    def _restarted(self, refits: Sequence[Refit], first: NamedValues) -> list[Refit]:
         """The original starts from every optimum, and the others then start from the original's and their own."""
         optima = [each.optima for each in refits]
         restricted = [point for found in optima for point in found.restricted]
@@ -74,10 +72,14 @@ class Refitter:
             kept.append(self._better(each, {}, seeds) if self._broken([kept[0], each]) else each)
         return kept
 
-    def _first_steps(self, refits: Sequence[Refit], first: Point, more: Sequence[Point] = ()) -> list[Point]:
-        found = []
-        for each in refits if self.options.method in _FIRST_STEPS else ():
-            options = replace(self.options, method=_FIRST_STEPS[self.options.method])
+    def _first_steps(
+        self, refits: Sequence[Refit], first: NamedValues, more: Sequence[NamedValues] = ()
+    ) -> list[NamedValues]:
+        if (first_step := self.options.estimator.first_step) is None:
+            return []
+        # The criterion is built on a first step, whose optimum must be the same too.
+        options, found = replace(self.options, method=first_step), []
+        for each in refits:
             with suppress(EstimationError):
                 estimate = estimated(each.version, options, {}, [*each.optima.free, first, *more])
                 found.append(each.version.to_original(point_of(estimate)))
@@ -87,7 +89,7 @@ class Refitter:
         new = self._attempt(old.version, start, seeds)
         if new.estimate is None or (old.estimate is not None and not moved([old, new])):
             return old
-        if self.options.method in _FIRST_STEPS:
+        if self.options.estimator.first_step is not None:
             # Values under two weights cannot be compared, but each step kept the best of more starts.
             return new
         for now, before in zip(new.depths, old.depths, strict=True):

@@ -11,7 +11,7 @@ from symgmm.display.document import Block, Cell, Chart, Document, Facts, Grid, H
 from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.display.result import Result
 from symgmm.errors import listing
-from symgmm.inference.statistics import Statistic
+from symgmm.inference.testing.statistics import Statistic
 
 _MODEL = {"proved": "proved to be the same", "refuted": "not the same: the claim is refuted", "unknown": "not decided"}
 _MEANING = {True: "preserved", False: "changed by the transform", None: "not decided"}

@@ -10,8 +10,8 @@ from typing import Any
 from symgmm.algebra.terms import Term, leaves, param, substitute
 from symgmm.language.model import CheckedModel
 from symgmm.proof.blocks import Decision
-from symgmm.proof.levels import compared_levels
 from symgmm.proof.prover import Prover
+from symgmm.proof.transforms.levels import compared_levels
 from symgmm.proof.units import UnitChange
 
 # A factor's stand-in level within the name of a parameter, such as `g=?1` in `b[x*g=?1]`.

@@ -11,8 +11,8 @@ from symgmm.display.document import Block, Cell, Chart, Document, Grid, Heading,
 from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.display.result import Result
 from symgmm.invariance.result import Audit
-from symgmm.proof.claims import Claim
-from symgmm.proof.guarantees import Guarantee
+from symgmm.proof.decide.claims import Claim
+from symgmm.proof.guarantees.rules import Guarantee
 from symgmm.proof.survey import (
     Reasons,
     UnitFinding,

@@ -9,12 +9,12 @@ import numpy as np
 
 from symgmm.algebra.terms import Term, leaves, number, substitute
 from symgmm.data.dataset import Dataset
-from symgmm.data.frame import Frame
-from symgmm.data.sample import Sample
+from symgmm.data.memory.frame import Frame
+from symgmm.data.memory.sample import Sample
 from symgmm.data.source import DataSource
 from symgmm.errors import DataError, ModelError, counted
-from symgmm.estimate.run import check_estimable
-from symgmm.invariance.maps import ParameterMap, Point
+from symgmm.estimate.methods.run import check_estimable
+from symgmm.invariance.maps import NamedValues, ParameterMap
 from symgmm.language.model import CheckedModel, Hypothesis, Transform
 from symgmm.language.resolve import hypothesis_from, with_facts
 
@@ -28,8 +28,8 @@ class Version:
     model: CheckedModel
     dataset: Dataset
     hypothesis: Hypothesis | None
-    from_original: Callable[[Point], Point | None] = dict
-    to_original: Callable[[Point], Point | None] = dict
+    from_original: Callable[[NamedValues], NamedValues | None] = dict
+    to_original: Callable[[NamedValues], NamedValues | None] = dict
 
 
 def as_written(model: CheckedModel, source: DataSource) -> Version:
@@ -118,6 +118,7 @@ def _restated(hypothesis: Hypothesis, target: CheckedModel) -> Hypothesis:
         return target.hypotheses.get(hypothesis.name) or hypothesis_from(target, hypothesis.span.text)
     except ModelError:
         raise ModelError(
-            f"this hypothesis cannot be read in {target.source.name}; state it there under the same name",
+            f"this hypothesis cannot be read in {target.source.name}",
             hypothesis.span,
+            advice="state it there under the same name",
         ) from None

@@ -9,9 +9,9 @@ from symgmm.algebra.terms import Term, column, leaves, param, substitute, walk
 from symgmm.errors import ModelError, Span, counted, listing, suggestion
 from symgmm.language.calls import arguments, resolver_for
 from symgmm.language.declarations import declare, of_parameters, spread
+from symgmm.language.distributions import DISTRIBUTIONS
 from symgmm.language.expressions import Resolver, Scope
-from symgmm.language.laws import LAWS
-from symgmm.language.model import CheckedModel, Parameter, Process, Reparam, Step, Transform
+from symgmm.language.model import CheckedModel, Parameter, Process, ProcessStep, Reparam, Transform
 from symgmm.language.scope import defined_already
 from symgmm.language.syntax import Node
 from symgmm.language.values import Value, terms_of
@@ -52,7 +52,7 @@ def _changed(scope: Scope, node: Node, taken: Collection[Term], ops: Sequence[st
             advice = suggestion(node.text, scope.names) if term.op == "column" else "; put its name alone"
             raise ModelError(f"the left side must be {role}{advice}", node.span)
         if term in taken:
-            raise ModelError(f"`{node.span.text}` is set twice; keep one line", node.span)
+            raise ModelError(f"`{node.span.text}` is set twice", node.span, advice="keep one line")
     return value
 
 
@@ -126,14 +126,18 @@ def process(model: CheckedModel, node: Node) -> Process:
         if constant.start is None:
             raise ModelError(f"give `{constant.name}` a value, as in {constant.name} = 1", constant.span)
     truth: dict[Term, Term] = {}
-    steps: dict[Term, Step] = {}
+    steps: dict[Term, ProcessStep] = {}
     taken: set[Term] = set()
     for entry in entries:
         left, right, *per = entry.parts
         ops = ("column",) if entry.kind == "draw" else ("param", "column")
         changed = _changed(model.scope, left, taken, ops, "a parameter or a column" if "param" in ops else "a column")
         law = _law_name(right) if entry.kind == "draw" else None
-        parts = arguments(right, PATTERNS[law] if law in PATTERNS else len(LAWS[law].arguments)) if law else [right]
+        parts = (
+            arguments(right, PATTERNS[law] if law in PATTERNS else len(DISTRIBUTIONS[law].arguments))
+            if law
+            else [right]
+        )
         given = [spread(resolver, part, changed, "the value") for part in parts]
         group = per[0].text if per and per[0] else None
         for term, *values in zip(terms_of(changed), *given, strict=True):
@@ -143,19 +147,19 @@ def process(model: CheckedModel, node: Node) -> Process:
             if term.op == "param":
                 truth[term] = values[0]
             else:
-                steps[term] = Step(term.value[0], tuple(values), entry.span, law, group)
+                steps[term] = ProcessStep(term.value[0], tuple(values), entry.span, law, group)
     missing = [p.name for p in model.parameters if param(p.name) not in truth]
     missing += [needed for needed in used_columns(model) if column(needed) not in steps]
     if missing:
-        raise ModelError(f"this process does not set {listing(missing)}; add a line for each", name.span)
+        raise ModelError(f"this process does not set {listing(missing)}", name.span, advice="add a line for each")
     values_by_name = {term.value: value for term, value in truth.items()}
     return Process(name.text, declared, values_by_name, tuple(steps.values()), name.span)
 
 
 def _law_name(node: Node) -> str:
     name = node.parts[0]
-    if name.text not in LAWS and name.text not in PATTERNS:
-        known = [*LAWS, *PATTERNS]
+    if name.text not in DISTRIBUTIONS and name.text not in PATTERNS:
+        known = [*DISTRIBUTIONS, *PATTERNS]
         advice = suggestion(name.text, known) or f"; the laws are {listing(known, len(known))}"
         raise ModelError(f"no law `{name.text}`{advice}", name.span)
     return name.text
@@ -169,4 +173,4 @@ def _check_known(values: list[Term], own: Term, earlier: Collection[Term], span:
         if own.op == "param" and leaf.op == "column":
             raise ModelError(f"a true value is written in numbers and constants, and `{name}` is neither", span)
         if leaf.op == "param" or not (past or column(name) in earlier):
-            raise ModelError(f"`{name}` has no value yet; set it on an earlier line", span)
+            raise ModelError(f"`{name}` has no value yet", span, advice="set it on an earlier line")

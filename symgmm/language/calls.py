@@ -83,8 +83,9 @@ def check_symbolic_size(terms: Iterable[Term], span: Span | None) -> int:
         if size > limits.SYMBOLIC_SIZE or depth > limits.SYMBOLIC_DEPTH:
             raise ModelError(
                 f"the part that is nonlinear in the parameters is too large to differentiate: the limits are "
-                f"{limits.SYMBOLIC_SIZE:,} operations, nested {limits.SYMBOLIC_DEPTH} deep; simplify it",
+                f"{limits.SYMBOLIC_SIZE:,} operations, nested {limits.SYMBOLIC_DEPTH} deep",
                 span,
+                advice="simplify it",
             )
     return sum(size * depth for size, depth in measured)
 
@@ -105,7 +106,9 @@ def _extreme(resolver: Resolver, node: Node) -> Value:
         return _apply(resolver, node, parts, build)
     vector = resolver.value(parts[0])
     if not isinstance(vector, Vector) or not vector.terms:
-        raise ModelError(f"`{node.parts[0].text}` works within a row; give it a vector or several values", node.span)
+        raise ModelError(
+            f"`{node.parts[0].text}` works within a row", node.span, advice="give it a vector or several values"
+        )
     return resolver.checked(build(*vector.terms), node)
 
 
@@ -113,9 +116,9 @@ def _sum(resolver: Resolver, node: Node) -> Value:
     vector = resolver.value(arguments(node, 1, names=["vector"])[0])
     if isinstance(vector, Term) and vector.has_data:
         raise ModelError(
-            "`sum` adds the elements of a vector within a row, and cannot add up a column; remove it. "
-            "Weights are scaled, and criteria summed over the rows, without it",
+            "`sum` adds the elements of a vector within a row, and cannot add up a column",
             node.span,
+            advice=("remove it. Weights are scaled, and criteria summed over the rows, without it"),
         )
     return resolver.checked(total(terms_of(vector)), node)
 
@@ -140,7 +143,9 @@ def _dummies(skipped: int, resolver: Resolver, node: Node) -> Value:
     if term.has_param or not term.has_data:
         raise ModelError(f"`{node.parts[0].text}` takes a column, or an expression of columns alone", part.span)
     if leaves([term], "dummy"):
-        raise ModelError("a factor cannot be made of another's dummies; compare the column, as in g == 2", part.span)
+        raise ModelError(
+            "a factor cannot be made of another's dummies", part.span, advice="compare the column, as in g == 2"
+        )
     resolver.scope.factors[term] = None
     provisional = known is None or term not in known
     levels = PROVISIONAL_LEVELS if known is None or provisional else known[term]

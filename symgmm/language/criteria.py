@@ -12,18 +12,18 @@ from symgmm.errors import ModelError, Span, counted, listing, suggestion
 from symgmm.language.calls import arguments, resolver_for
 from symgmm.language.custom_family import check_exponential_family
 from symgmm.language.declarations import spread
+from symgmm.language.distributions import DISTRIBUTIONS, Support
 from symgmm.language.expressions import Resolver
 from symgmm.language.families import FAMILIES, MEAN, RESPONSE, Family
-from symgmm.language.laws import LAWS, Support
 from symgmm.language.model import (
-    Condition,
-    Criterion,
     FamilyChoice,
     Kind,
+    MomentCondition,
     MomentStatement,
     Range,
     Requirement,
     Response,
+    WrittenCriterion,
 )
 from symgmm.language.syntax import Node
 from symgmm.language.values import Definition
@@ -68,13 +68,13 @@ class CriterionBuilder:
             )
         getattr(self, f"_{node.kind}")(node, *node.parts[1:])
 
-    def finish(self) -> Criterion | None:
+    def finish(self) -> WrittenCriterion | None:
         if self.first is None:
             return None
         kind, span = self.first
         if kind == "mean":
             return self._finish_means(span)
-        return Criterion(
+        return WrittenCriterion(
             kind,
             span,
             _labelled_apart(self.moments),
@@ -89,7 +89,7 @@ class CriterionBuilder:
     def _moment(self, node: Node, expression: Node) -> None:
         vector = self.resolver.vector(self._per_row(expression))
         conditions = tuple(
-            Condition(label, *(element.factors or (element.term, ONE)))
+            MomentCondition(label, *(element.factors or (element.term, ONE)))
             for label, element in zip(vector.labels(), vector.elements, strict=True)
         )
         self.moments.append(MomentStatement(conditions, vector.instrumented, node.span))
@@ -119,12 +119,12 @@ class CriterionBuilder:
 
     def _law(self, node: Node, left: Node, named: Node) -> None:
         name = named.parts[0]
-        if name.text not in LAWS:
+        if name.text not in DISTRIBUTIONS:
             link = {"probit": "normcdf", "logit": "logistic"}.get(name.text)
-            advice = f"; write `bernoulli({link}(...))`" if link else suggestion(name.text, LAWS)
-            advice = advice or f"; the laws are {listing(list(LAWS), 10)}"
+            advice = f"; write `bernoulli({link}(...))`" if link else suggestion(name.text, DISTRIBUTIONS)
+            advice = advice or f"; the laws are {listing(list(DISTRIBUTIONS), 10)}"
             raise ModelError(f"no law `{name.text}`{advice}", name.span)
-        law, observed = LAWS[name.text], self.resolver.vector(left)
+        law, observed = DISTRIBUTIONS[name.text], self.resolver.vector(left)
         parts = arguments(named, len(law.arguments), names=law.arguments)
         self.resolver.scope.spend(_LAW_COST * len(observed), node.span)
         given = [spread(self.resolver, part, observed, "an argument") for part in parts]
@@ -153,7 +153,7 @@ class CriterionBuilder:
         observed = self.resolver.vector(left)
         if any(term.has_param or not term.has_data for term in observed.terms):
             raise ModelError(
-                "the left side of `mean` must be data, with no parameter; move those to the right", left.span
+                "the left side of `mean` must be data, with no parameter", left.span, advice="move those to the right"
             )
         like = observed if len(observed) > 1 else ONE
         means = spread(self.resolver, right, like, "the mean of one response")
@@ -176,7 +176,7 @@ class CriterionBuilder:
                 shape = self.resolver.scalar(part, "a family's argument")
                 if shape.has_param:
                     raise ModelError(
-                        "a family's argument cannot hold a parameter; use `variance` or `loglik`", part.span
+                        "a family's argument cannot hold a parameter", part.span, advice="use `variance` or `loglik`"
                     )
         self._choose(FamilyChoice(name.text, shape), node)
 
@@ -187,19 +187,19 @@ class CriterionBuilder:
         inner = resolver_for(self.resolver.scope, {variables[0].text: MEAN})
         pair = inner.scalar(a, "A"), inner.scalar(c, "C")
         if leaves(pair, "param"):
-            raise ModelError("a custom family cannot hold a parameter; use `variance` or `loglik`", node.span)
+            raise ModelError("a custom family cannot hold a parameter", node.span, advice="use `variance` or `loglik`")
         check_exponential_family(*pair, variables[0].text, node.span)
         self._choose(FamilyChoice("custom", None, pair), node)
 
     def _choose(self, choice: FamilyChoice, node: Node) -> None:
         if self.chosen is not None:
-            raise ModelError("a model has one `family`; remove this one or the other", node.span)
+            raise ModelError("a model has one `family`", node.span, advice="remove this one or the other")
         self.chosen = choice, node.span
 
-    def _finish_means(self, span: Span) -> Criterion:
+    def _finish_means(self, span: Span) -> WrittenCriterion:
         if not self.responses:
             raise ModelError(
-                "`family` and `variance` go with a `mean` statement; add one, such as `mean y = X'b`", span
+                "`family` and `variance` go with a `mean` statement", span, advice="add one, such as `mean y = X'b`"
             )
         choice, chosen_at = self.chosen or (FamilyChoice(), span)
         family, count = family_of(choice), len(self.responses)
@@ -221,7 +221,7 @@ class CriterionBuilder:
             if family.support is not None:
                 trials = choice.shape if family.support.bounded and choice.shape else ONE
                 self._bound(family.support, response.label, response.mean / trials)
-        return Criterion(
+        return WrittenCriterion(
             "mean",
             span,
             responses=tuple(responses),

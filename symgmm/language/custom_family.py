@@ -34,11 +34,13 @@ def check_exponential_family(a: Term, c: Term, name: str, span: Span) -> None:
     fix = f"take for A the integral of -{name} C'"
     for m, of_a, of_c in probed:
         if abs(of_a + of_c * m) > 1e-6 * (1 + abs(of_a)):
-            raise ModelError(f"A' + C'{name} must be 0, and is {of_a + of_c * m:.4g} at {name} = {m:g}; {fix}", span)
+            raise ModelError(
+                f"A' + C'{name} must be 0, and is {of_a + of_c * m:.4g} at {name} = {m:g}", span, advice=f"{fix}"
+            )
     if all(of_c <= 0 for *_, of_c in probed):
-        raise ModelError(f"A and C must be defined, and C must rise with {name}; check their signs", span)
+        raise ModelError(f"A and C must be defined, and C must rise with {name}", span, advice="check their signs")
     if not _vanishes(a, c):
-        raise ModelError(f"A' + C'{name} must be 0, and does not simplify to it; {fix}", span)
+        raise ModelError(f"A' + C'{name} must be 0, and does not simplify to it", span, advice=f"{fix}")
 
 
 def _is_datum(term: Term) -> bool:

@@ -41,7 +41,7 @@ def declare(resolver: Resolver, node: Node, op: str = "param") -> tuple[Value, l
         starts = [float(constant_value(term, resolver.scope.constants)) for term in given]
         if not all(bounds[0] < at < bounds[1] for at in starts if at is not None):
             raise ModelError(
-                f"`{name.text}` starts outside its domain, which excludes its ends; move it in", start.span
+                f"`{name.text}` starts outside its domain, which excludes its ends", start.span, advice="move it in"
             )
     return value, [Parameter(full, name.span, at, low, high) for full, at in zip(names, starts, strict=True)]
 
@@ -106,5 +106,5 @@ def hypothesis(resolver: Resolver, name: str, equations: Sequence[Node]) -> Hypo
         sides += [pair for left, right in pairwise(columns) for pair in zip(left, right, strict=True)]
     span = Span(equations[0].span.source, equations[0].span.start, equations[-1].span.end)
     if not any(left.has_param or right.has_param for left, right in sides):
-        raise ModelError("this hypothesis restricts no parameter; put one on either side", span)
+        raise ModelError("this hypothesis restricts no parameter", span, advice="put one on either side")
     return Hypothesis(name, tuple(sides), span)

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from symgmm.algebra.terms import Term, leaves, total
-from symgmm.language.model import CheckedModel, Criterion, Parameter
+from symgmm.language.model import CheckedModel, Parameter, WrittenCriterion
 
 
-def equations_of(criterion: Criterion) -> Sequence[Term]:
+def equations_of(criterion: WrittenCriterion) -> Sequence[Term]:
     """The distinct residuals of moments, the means of responses, or the terms that add up to an objective."""
     if criterion.kind == "moment":
         return list(dict.fromkeys(condition.residual for condition in criterion.conditions))
@@ -18,11 +18,11 @@ def equations_of(criterion: Criterion) -> Sequence[Term]:
     return criterion.summands or (criterion.objective,)
 
 
-def parameters_by_equation(criterion: Criterion) -> list[set[Term]]:
+def parameters_by_equation(criterion: WrittenCriterion) -> list[set[Term]]:
     return [set(leaves([equation], "param")) for equation in equations_of(criterion)]
 
 
-def linked_equations(criterion: Criterion) -> list[list[int]]:
+def linked_equations(criterion: WrittenCriterion) -> list[list[int]]:
     """The equations by position, in groups such that no two groups share a parameter."""
     groups: list[tuple[list[int], set[Term]]] = []
     for k, own in enumerate(parameters_by_equation(criterion)):
@@ -41,7 +41,7 @@ def variance_parameters(model: CheckedModel) -> list[Parameter]:
     return [parameter for parameter in model.parameters if parameter.term in only]
 
 
-def part_of(criterion: Criterion, equations: Sequence[int]) -> Criterion:
+def part_of(criterion: WrittenCriterion, equations: Sequence[int]) -> WrittenCriterion:
     """An objective or a system of means, cut down to these equations. It has no expected information."""
     held = set(leaves([equations_of(criterion)[k] for k in equations], "param"))
     responses = tuple(r for r in criterion.responses if held.intersection(leaves([r.mean], "param")))

@@ -62,7 +62,7 @@ class Resolver:
         value = self.value(node)
         if isinstance(value, Vector):
             if len(value) != 1 or value.provisional:
-                raise ModelError(f"{role} must be a scalar, and this is a vector; use `sum` or X'b", node.span)
+                raise ModelError(f"{role} must be a scalar, and this is a vector", node.span, advice="use `sum` or X'b")
             return value.terms[0]
         return value
 
@@ -85,7 +85,9 @@ class Resolver:
 
     def count(self, length: int, node: Node) -> None:
         if length > limits.VECTOR_LENGTH:
-            raise ModelError(f"this vector has {length:,} elements; the limit is {limits.VECTOR_LENGTH:,}", node.span)
+            raise ModelError(
+                f"this vector has {length:,} elements", node.span, advice=f"the limit is {limits.VECTOR_LENGTH:,}"
+            )
         self.scope.spend(length, node.span)
 
     def checked(self, term: Term, node: Node) -> Term:
@@ -93,7 +95,7 @@ class Resolver:
         if term.depth > limits.DEPTH:
             raise ModelError(limits.TOO_DEEP, node.span)
         if term.op == "div" and term.args[1] is ZERO:
-            raise ModelError("this divides by zero; correct the divisor", node.span)
+            raise ModelError("this divides by zero", node.span, advice="correct the divisor")
         if term.is_constant:
             value = constant_value(term, self.scope.constants)
             if not math.isfinite(value):
@@ -142,7 +144,7 @@ class Resolver:
             labels = {len(v): listing(v.labels(), 4) or "nothing" for v in vectors if not v.provisional}
             found = " against ".join(f"{length} ({labels[length]})" for length in lengths[:2])
             raise ModelError(
-                f"these vectors have different lengths, {found}; give them the same, or use `kron`", node.span
+                f"these vectors have different lengths, {found}", node.span, advice="give them the same, or use `kron`"
             )
         return max(map(len, vectors))
 
@@ -159,7 +161,7 @@ class Resolver:
         digits, _, exponent = node.text.lower().partition("e")
         if len(digits) > limits.NUMBER_DIGITS or len(exponent) > 9 or abs(int(exponent or 0)) > limits.NUMBER_DIGITS:
             raise ModelError(
-                f"a number may have at most {limits.NUMBER_DIGITS:,} digits, written out; round it", node.span
+                f"a number may have at most {limits.NUMBER_DIGITS:,} digits, written out", node.span, advice="round it"
             )
         self.scope.spend(len(node.text) // 10, node.span)
         return self.checked(number(Fraction(node.text)), node)
@@ -167,7 +169,7 @@ class Resolver:
     def _name(self, node: Node) -> Value:
         value = self.lookup(node.text)
         if isinstance(value, Definition):
-            raise ModelError(f"`{node.text}` is a function; call it as {node.text}(...)", node.span)
+            raise ModelError(f"`{node.text}` is a function", node.span, advice=f"call it as {node.text}(...)")
         if value is not None:
             return value
         if node.text in self.scope.names and not isinstance(self.scope.names[node.text][1], Definition):

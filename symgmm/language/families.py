@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from symgmm.algebra.terms import ONE, PI, ZERO, Term, number, substitute
-from symgmm.language.laws import LAWS, NOT_NEGATIVE, UNIT, UP_TO_TRIALS, Support, log
+from symgmm.language.distributions import DISTRIBUTIONS, NOT_NEGATIVE, UNIT, UP_TO_TRIALS, Support, log
 
 RESPONSE, MEAN, SHAPE = (Term("constant", (), f"family {role}") for role in ("y", "m", "shape"))
 
@@ -41,18 +41,20 @@ _y, _m, _k = RESPONSE, MEAN, SHAPE
 
 FAMILIES: dict[str, Family] = {
     "normal": Family(-((_y - _m) ** 2) / 2, _m, ONE, proper=False, constant=-log(2 * PI) / 2),
-    "poisson": Family(LAWS["poisson"].log_density(_y, _m), log(_m), _m, support=NOT_NEGATIVE),
+    "poisson": Family(DISTRIBUTIONS["poisson"].log_density(_y, _m), log(_m), _m, support=NOT_NEGATIVE),
     "gamma": Family(-log(_m) - _y / _m, number(-1) / _m, _m**2, support=NOT_NEGATIVE, proper=False),
-    "bernoulli": Family(LAWS["bernoulli"].log_density(_y, _m), log(_m) - log(1 - _m), _m * (1 - _m), support=UNIT),
+    "bernoulli": Family(
+        DISTRIBUTIONS["bernoulli"].log_density(_y, _m), log(_m) - log(1 - _m), _m * (1 - _m), support=UNIT
+    ),
     "binomial": Family(
-        LAWS["binomial"].log_density(_y, _k, _m / _k),
+        DISTRIBUTIONS["binomial"].log_density(_y, _k, _m / _k),
         log(_m / _k) - log(1 - _m / _k),
         _m * (1 - _m / _k),
         "n",
         UP_TO_TRIALS,
     ),
     "negbin": Family(
-        LAWS["negbin"].log_density(_y, _m, _k),
+        DISTRIBUTIONS["negbin"].log_density(_y, _m, _k),
         log(_m) - log(1 + _m / _k),
         _m + _m**2 / _k,
         "size",

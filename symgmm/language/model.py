@@ -41,7 +41,7 @@ class Parameter:
 
 
 @dataclass(frozen=True)
-class Condition:
+class MomentCondition:
     """One moment condition, E[residual * instrument] = 0. The instrument is free of parameters, and may be 1."""
 
     label: str
@@ -57,7 +57,7 @@ class Condition:
 class MomentStatement:
     """`instrumented` marks a scalar times a vector Z free of parameters, whose first-step weight is (Z'Z/n)^-1."""
 
-    conditions: tuple[Condition, ...]
+    conditions: tuple[MomentCondition, ...]
     instrumented: bool
     span: Span
 
@@ -100,7 +100,7 @@ class FamilyChoice:
 
 
 @dataclass(frozen=True)
-class Criterion:
+class WrittenCriterion:
     """What is estimated. `objective` is one row's log-likelihood (`loglik`) or loss (`minimize`).
 
     It is the total of the `summands`, one for each statement or response.
@@ -118,7 +118,7 @@ class Criterion:
     ranges: tuple[Range, ...] = ()
 
     @property
-    def conditions(self) -> list[Condition]:
+    def conditions(self) -> list[MomentCondition]:
         return [condition for statement in self.moments for condition in statement.conditions]
 
     @property
@@ -172,7 +172,7 @@ class Reparam:
 
 
 @dataclass(frozen=True)
-class Step:
+class ProcessStep:
     """One line of a process: a column is computed from `terms[0]`, or drawn from `law` with these arguments."""
 
     column: str
@@ -189,7 +189,7 @@ class Process:
     name: str
     constants: tuple[Parameter, ...]
     truth: Mapping[str, Term]
-    steps: tuple[Step, ...]
+    steps: tuple[ProcessStep, ...]
     span: Span
 
 
@@ -202,7 +202,7 @@ class CheckedModel:
     statements: Sequence[Node]
     scope: Scope
     parameters: tuple[Parameter, ...]
-    criterion: Criterion | None
+    criterion: WrittenCriterion | None
     data: str | None
     sample: Term | None
     unit: Term | None

@@ -35,7 +35,9 @@ def _read(path: Path, cited_at: Span | None) -> tuple[Source, str | None]:
             raw = file.read(16 * limits.MODEL_CHARACTERS)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or "not a file name"
-        raise ModelError(f"cannot read the model `{path}`: {reason.lower()}; check the path", cited_at) from None
+        raise ModelError(
+            f"cannot read the model `{path}`: {reason.lower()}", cited_at, advice="check the path"
+        ) from None
     text, note = decode(raw)
     return syntax.source_of(text, str(path)), note
 
@@ -179,7 +181,7 @@ class _File:
     def _once(self, key: str, value: object, node: Node) -> None:
         if key in self.single:
             said = "`time` or `panel`" if key == "time" else f"`{key}`"
-            raise ModelError(f"a model has one {said} statement; remove this one or the other", node.span)
+            raise ModelError(f"a model has one {said} statement", node.span, advice="remove this one or the other")
         self.single[key] = value
 
     def _define(self, name: Node, value: Value | Definition) -> None:
@@ -196,16 +198,18 @@ class _File:
     def _of_data(self, node: Node, role: str) -> Term:
         term = self.resolver.scalar(node, role)
         for leaf in leaves([term] if term.has_param else [], "param"):
-            raise ModelError(f"{role} cannot depend on the parameter `{leaf.value}`; use columns alone", node.span)
+            raise ModelError(
+                f"{role} cannot depend on the parameter `{leaf.value}`", node.span, advice="use columns alone"
+            )
         return term
 
     def _choosing_rows(self, node: Node, role: str) -> Term:
         term = self._of_data(node, role)
         if leaves([term], "dummy"):
             raise ModelError(
-                f"{role} cannot depend on `factor` or `levels`, whose levels come from the sample; "
-                "compare the column instead, as in g == 2",
+                f"{role} cannot depend on `factor` or `levels`, whose levels come from the sample",
                 node.span,
+                advice="compare the column instead, as in g == 2",
             )
         return term
 
@@ -241,7 +245,7 @@ class _File:
     def function(self, node: Node, name: Node, names: Node, body: Node) -> None:
         arguments = tuple(part.text for part in names.parts)
         if len(set(arguments)) < len(arguments):
-            raise ModelError("two arguments have the same name; rename one", names.span)
+            raise ModelError("two arguments have the same name", names.span, advice="rename one")
         self._define(name, Definition(arguments, body, len(self.scope.names)))
         self.definitions[name.text] = name.span
 
@@ -278,7 +282,7 @@ class _File:
         for option in options:
             key, value = option.parts
             if key.text in self.settings:
-                raise ModelError(f"`{key.text}` is set twice; keep one", key.span)
+                raise ModelError(f"`{key.text}` is set twice", key.span, advice="keep one")
             self.settings[key.text] = self._setting(value), option.span
 
     def _setting(self, node: Node) -> object:

@@ -41,13 +41,15 @@ class Scope:
         self.work += work
         if self.work > limits.WORK:
             raise ModelError(
-                f"the model expands to more than {limits.WORK:,} operations; name repeated parts with `let`", span
+                f"the model expands to more than {limits.WORK:,} operations",
+                span,
+                advice="name repeated parts with `let`",
             )
 
 
 def defined_already(name: str, span: Span) -> ModelError:
-    return ModelError(f"`{name}` is defined already; choose another name", span)
+    return ModelError(f"`{name}` is defined already", span, advice="choose another name")
 
 
 def used_too_early(name: str, span: Span) -> ModelError:
-    return ModelError(f"`{name}` is used before its definition; move that above this line, or rename it", span)
+    return ModelError(f"`{name}` is used before its definition", span, advice="move that above this line, or rename it")

@@ -57,7 +57,7 @@ def source_of(text: str, name: str) -> Source:
     """Text with one kind of line ending, and signs such as ≤ spelled out."""
     if len(text) > limits.MODEL_CHARACTERS:
         limit = f"{limits.MODEL_CHARACTERS:,} characters"
-        raise ModelError(f"{name} is too long for a model: the limit is {limit}; is it the data file?")
+        raise ModelError(f"{name} is too long for a model: the limit is {limit}", advice="is it the data file?")
     text = re.sub("\r\n?|[\u2028\u2029\x85]", "\n", unicodedata.normalize("NFC", text))
     return Source(name, _TO_WIDEN.sub(lambda found: found["kept"] or typography.widened(found), text))
 
@@ -88,15 +88,17 @@ def _plain_text(source: Source) -> str:
             opened.append(Span(source, *found.span()))
             if len(opened) > limits.NESTING:
                 raise ModelError(
-                    f"brackets are nested more than {limits.NESTING} deep; name parts with `let`", opened[-1]
+                    f"brackets are nested more than {limits.NESTING} deep", opened[-1], advice="name parts with `let`"
                 )
         elif mark in ")]":
             if not opened:
                 raise ModelError(
-                    f"this `{mark}` closes nothing; remove it, or open it earlier", Span(source, *found.span())
+                    f"this `{mark}` closes nothing", Span(source, *found.span()), advice="remove it, or open it earlier"
                 )
             if opened[-1].text + mark not in ("()", "[]"):
-                raise ModelError(f"this `{opened[-1].text}` is closed by `{mark}`; make them match", opened[-1])
+                raise ModelError(
+                    f"this `{opened[-1].text}` is closed by `{mark}`", opened[-1], advice="make them match"
+                )
             opened.pop()
         elif mark[0] == "#" or (mark == "\n" and opened):
             return " " * len(mark)
@@ -110,7 +112,7 @@ def _plain_text(source: Source) -> str:
 
     text = _LANDMARK.sub(replace, source.text)
     if opened:
-        raise ModelError(f"this `{opened[-1].text}` is never closed; add the closing bracket", opened[-1])
+        raise ModelError(f"this `{opened[-1].text}` is never closed", opened[-1], advice="add the closing bracket")
     return _BLOCK.sub(partial(_mark_entries, source), text)
 
 
@@ -134,7 +136,7 @@ def _node(tree: Any, source: Source, depth: int) -> Any:
         text = token.value[1:-1] if token.type in ("QUOTED", "STRING") else token.value
         span = Span(source, token.start_pos, token.end_pos)
         if tree.data == "name" and len(text) > limits.NAME_CHARACTERS:
-            raise ModelError(f"a name may have at most {limits.NAME_CHARACTERS} characters; shorten it", span)
+            raise ModelError(f"a name may have at most {limits.NAME_CHARACTERS} characters", span, advice="shorten it")
         return Node(str(tree.data), (), span, text)
     if depth > limits.DEPTH:
         first = next(iter(leaf for leaf in _leftmost(tree) if isinstance(leaf, lark.Token)))
@@ -165,4 +167,4 @@ def _syntax_error(source: Source, error: Any) -> ModelError:
     found = f"unexpected `{word}`" if word.strip() else "the line ends too early"
     before = source.text[source.text.rfind("\n", 0, start) + 1 : start].strip()
     spellings = {t.name: f"`{t.pattern.value}`" for t in _parser().terminals if t.pattern.type == "str"}
-    return ModelError(f"{found}; {advice(word, before, accepted, spellings)}", span)
+    return ModelError(f"{found}", span, advice=f"{advice(word, before, accepted, spellings)}")

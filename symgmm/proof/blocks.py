@@ -10,24 +10,25 @@ from typing import TypeVar
 
 from symgmm.algebra.terms import Term, leaves
 from symgmm.language.model import CheckedModel, Hypothesis, Reparam, Transform
-from symgmm.language.options import Options, informations_for
-from symgmm.proof.changes import Change, change_of
-from symgmm.proof.circumstances import Circumstances, circumstances_of
-from symgmm.proof.claims import Argument, Claim, Refuted
-from symgmm.proof.clock import OutOfTime, Stuck, within
-from symgmm.proof.conditions import Condition
-from symgmm.proof.criteria import evaluated
-from symgmm.proof.curvature import Curvature
-from symgmm.proof.definitions import holds_parameter
-from symgmm.proof.equivalence import domain_of, statement_of
-from symgmm.proof.guarantees import Guarantee, guarantees
-from symgmm.proof.identities import Findings, show_same_model
-from symgmm.proof.levels import also_numbers, without_stand_ins
-from symgmm.proof.preservation import show_preserved
-from symgmm.proof.regularity import is_regular
-from symgmm.proof.restatements import Restatement, is_confined, meets_excluded, restrictions_follow
-from symgmm.proof.steps import shown, step
+from symgmm.language.options import informations_for
+from symgmm.options.table import Options
+from symgmm.proof.decide.claims import Argument, Claim, Refuted
+from symgmm.proof.decide.steps import shown, step
+from symgmm.proof.forms.clock import OutOfTime, Stuck, within
+from symgmm.proof.forms.conditions import SignCondition
+from symgmm.proof.guarantees.circumstances import Circumstances, circumstances_of
+from symgmm.proof.guarantees.rules import Guarantee, guarantees
+from symgmm.proof.hypotheses.equivalence import domain_of, statement_of
+from symgmm.proof.hypotheses.regularity import is_regular
 from symgmm.proof.symmetries import Symmetry, symmetry_of
+from symgmm.proof.transforms.changes import Change, change_of
+from symgmm.proof.transforms.criteria import evaluated
+from symgmm.proof.transforms.curvature import Curvature
+from symgmm.proof.transforms.definitions import holds_parameter
+from symgmm.proof.transforms.identities import Findings, show_same_model
+from symgmm.proof.transforms.levels import also_numbers, without_stand_ins
+from symgmm.proof.transforms.preservation import show_preserved
+from symgmm.proof.transforms.restatements import Restatement, is_confined, meets_excluded, restrictions_follow
 
 T = TypeVar("T")
 _UNDECIDED = "the model was not proved to be the same"
@@ -66,7 +67,7 @@ class Judge:
 class Premises:
     """What a proof assumes, and an audit can check."""
 
-    of_constants: Sequence[Condition] = ()
+    of_constants: Sequence[SignCondition] = ()
     # That the time rises by 1 in each period.
     counts_periods: bool = False
     # That no instrument is dropped, since a weight other than the instruments' own would miss one that A mixes in.

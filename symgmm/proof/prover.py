@@ -13,18 +13,19 @@ from symgmm.algebra.terms import Term, leaves
 from symgmm.display.progress import progress
 from symgmm.errors import ModelError
 from symgmm.language.model import CheckedModel, Reparam, Transform
-from symgmm.language.options import Options, by_method, for_proofs, unused_target_options
+from symgmm.language.options import by_method, for_proofs, unused_target_options
 from symgmm.language.resolve import hypothesis_from
+from symgmm.options.table import Options
 from symgmm.proof.blocks import BlockProver, Decision, Judge
-from symgmm.proof.claims import Claim
-from symgmm.proof.equivalence import domain_of, show_equivalent, statement_of
-from symgmm.proof.guarantees import Guarantee, guarantees
-from symgmm.proof.levels import possible_bases, waiting_factors, with_levels, without_stand_ins
+from symgmm.proof.decide.claims import Claim
+from symgmm.proof.decide.steps import step
+from symgmm.proof.guarantees.rules import Guarantee, guarantees
+from symgmm.proof.hypotheses.equivalence import domain_of, show_equivalent, statement_of
+from symgmm.proof.hypotheses.typed import model_of_pair
 from symgmm.proof.result import Proof
-from symgmm.proof.steps import step
 from symgmm.proof.survey import unit_finding
 from symgmm.proof.symmetries import Symmetry, symmetries_of, unidentified
-from symgmm.proof.typed import model_of_pair
+from symgmm.proof.transforms.levels import possible_bases, waiting_factors, with_levels, without_stand_ins
 from symgmm.proof.units import UnitChange, transform_for, unit_changes
 
 __all__ = ["Claim", "Proof", "Prover", "equivalent", "prove"]

@@ -11,9 +11,9 @@ from symgmm.display.document import Block, Document, Facts, Grid, Heading, Parag
 from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.display.result import Result
 from symgmm.errors import listing
-from symgmm.proof.claims import Claim, Verdict
-from symgmm.proof.equivalence import DOMAINS
-from symgmm.proof.guarantees import NOT_REPORTED, Guarantee
+from symgmm.proof.decide.claims import Claim, Verdict
+from symgmm.proof.guarantees.rules import NOT_REPORTED, Guarantee
+from symgmm.proof.hypotheses.equivalence import DOMAINS
 from symgmm.proof.survey import (
     Reasons,
     UnitFinding,

@@ -11,9 +11,9 @@ from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.display.notation import formula
 from symgmm.errors import listing
 from symgmm.proof.blocks import Decision
-from symgmm.proof.claims import Verdict
-from symgmm.proof.guarantees import NOT_REPORTED, REFUSED, Guarantee
-from symgmm.proof.levels import without_stand_ins
+from symgmm.proof.decide.claims import Verdict
+from symgmm.proof.guarantees.rules import NOT_REPORTED, REFUSED, Guarantee
+from symgmm.proof.transforms.levels import without_stand_ins
 from symgmm.proof.units import UnitChange
 
 _SAME = {"proved": "yes", "refuted": "no", "unknown": "unknown"}

@@ -16,23 +16,23 @@ from symgmm.algebra.terms import ONE, ZERO, Term, call, leaves, number, substitu
 from symgmm.display.notation import formula
 from symgmm.errors import listing
 from symgmm.language.model import CheckedModel, Parameter
-from symgmm.proof.changes import Change
-from symgmm.proof.claims import Argument, Refuted
-from symgmm.proof.clock import Stuck, allowance, stage
-from symgmm.proof.conditions import definedness, inside
-from symgmm.proof.criteria import evaluated
-from symgmm.proof.definitions import holds_parameter, on_data
-from symgmm.proof.flows import NEGLIGIBLE, Flow, SampledFlow, solved
-from symgmm.proof.identities import Findings, show_criteria_agree
-from symgmm.proof.levels import without_stand_ins
-from symgmm.proof.matching import completions
-from symgmm.proof.normal import Algebra
-from symgmm.proof.points import Sampler
-from symgmm.proof.regions import Region
-from symgmm.proof.scaling import Scaling, scaling_of
-from symgmm.proof.slopes import has_jumps, jacobian
+from symgmm.proof.decide.claims import Argument, Refuted
+from symgmm.proof.decide.points import Sampler
+from symgmm.proof.forms.clock import Stuck, allowance, stage
+from symgmm.proof.forms.conditions import definedness, inside
+from symgmm.proof.forms.normal import Algebra
+from symgmm.proof.forms.slopes import has_jumps, jacobian
+from symgmm.proof.forms.writing import written_smoothly
+from symgmm.proof.guarantees.scaling import Scaling, scaling_of
+from symgmm.proof.hypotheses.regions import Region
+from symgmm.proof.transforms.changes import Change
+from symgmm.proof.transforms.criteria import evaluated
+from symgmm.proof.transforms.definitions import holds_parameter, on_data
+from symgmm.proof.transforms.flows import NEGLIGIBLE, Flow, SampledFlow, solved
+from symgmm.proof.transforms.identities import Findings, show_criteria_agree
+from symgmm.proof.transforms.levels import without_stand_ins
+from symgmm.proof.transforms.matching import completions
 from symgmm.proof.units import fresh_constant
-from symgmm.proof.writing import written_smoothly
 
 _MOST_GUESSES = 8
 _MOST_SHOWN = 8

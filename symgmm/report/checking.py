@@ -6,14 +6,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from symgmm.compiler.moments import MomentEvaluator
+from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.data.source import DataSource
 from symgmm.display.document import Document, Facts, Paragraph
 from symgmm.display.result import Result
 from symgmm.errors import listing
-from symgmm.estimate.first_step import is_exactly_identified
-from symgmm.estimate.run import check_estimable, explained
-from symgmm.estimate.weights import spacing_warnings
+from symgmm.estimate.covariance.choice import spacing_warnings
+from symgmm.estimate.methods.first_step import is_exactly_identified
+from symgmm.estimate.methods.run import check_estimable, explained
 from symgmm.language.model import CheckedModel
 from symgmm.language.options import settle
 from symgmm.proof.prover import Prover
@@ -61,7 +61,7 @@ def check(model: CheckedModel, data: Any, given: Mapping[str, Any]) -> Check:
         written = model
         if data is not None or model.data is not None:
             model, dataset = DataSource.of(model, options, data).sample(model)
-            nobs = dataset.nobs
+            nobs = dataset.row_count
             warnings += [*dataset.warnings, *spacing_warnings(options, dataset)]
             with explained(model, dataset):
                 check_estimable(model, nobs)

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from symgmm.display.document import Cell, Document, Grid, Number, Paragraph
 from symgmm.display.result import Result
 from symgmm.errors import ModelError, listing
-from symgmm.inference.distributions import two_sided
+from symgmm.inference.distributions.central import two_sided
+from symgmm.options.methods import METHODS
 from symgmm.report.summary import Summary
 
 if TYPE_CHECKING:
@@ -47,7 +48,7 @@ class _Column:
         def statistic(value: float | None) -> Cell:
             return None if value is None else Number(value, "statistic")
 
-        proper = content["method"] == "ml"
+        proper = METHODS[content["method"]].is_likelihood
         return {
             "Observations": content["nobs"],
             "Method": content["method"],
@@ -106,7 +107,7 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit]) -> Comparison:
         for title, fit in titled
     }
     if len(columns) < len(titled):
-        raise ModelError("two fits have the same title; give each its own")
+        raise ModelError("two fits have the same title", advice="give each its own")
     first, *others = (fit.options for _, fit in titled)
     shared = {key: value for key, value in first.items() if all(own[key] == value for own in others)}
     return Comparison(columns, shared, tuple(f"{title}: {text}" for title, fit in titled for text in fit.warnings))

@@ -12,7 +12,8 @@ from symgmm.display.document import Block, Chart, Code, Document, Facts, Heading
 from symgmm.display.files import FilePath, refuse_overwriting, write_whole
 from symgmm.display.result import Result
 from symgmm.language.model import CheckedModel
-from symgmm.language.options import Options, settle
+from symgmm.language.options import settle
+from symgmm.options.table import Options
 from symgmm.report import layout
 from symgmm.report.provenance import data_hash, versions
 from symgmm.report.sections import Author, Part, Section, attempt

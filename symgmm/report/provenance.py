@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from symgmm.data.readers.files import Piped
+from symgmm.data.readers.formats.files import Piped
 from symgmm.data.source import DataSource
 from symgmm.data.table import Table
 from symgmm.errors import DataError

@@ -15,6 +15,7 @@ from symgmm.display.result import Result
 from symgmm.errors import SymgmmError
 from symgmm.invariance.choices import trial_values
 from symgmm.language.model import CheckedModel
+from symgmm.options.methods import METHODS
 from symgmm.proof.units import unit_changes
 from symgmm.report.showing import show
 
@@ -94,7 +95,7 @@ class Author:
 
     def _stated(self, fit: Fit | None) -> Iterator[Part]:
         """A fit knows the levels of the factors."""
-        checked = self.checked if fit is None else fit._estimate.setup.model
+        checked = self.checked if fit is None else fit._estimate.problem.model
         yield Part([Code(self.model.text.strip("\n"))], warnings=self._fresh([*checked.warnings, *checked.doubts]))
         shown = self._part("Writing the mathematics", partial(show, checked, "math")) if checked.criterion else Part()
         criterion, derivatives = _at_heading(shown.blocks[1:])
@@ -146,7 +147,9 @@ class Author:
 
     def _audits(self, fit: Fit) -> Iterator[Part]:
         """Beside a method that depends on its first step stands the CUE, which does not."""
-        methods = [fit.method, *["cue"] * (fit.method in ("onestep", "twostep", "iterated"))]
+        methods, own = [fit.method], METHODS[fit.method]
+        if own.uses_moments and not own.continuous:
+            methods.append("cue")
         hypotheses: list[Any] = list(self.checked.hypotheses) or [None] * bool(fit.overid)
         given = {**self.given, "method": methods, "data": self.data, "start": self.start}
         for name in [*self.checked.transforms, *self.checked.reparams]:
@@ -188,7 +191,7 @@ def _diagnostics(fit: Fit) -> Iterator[Block]:
 
 def _residuals(fit: Fit) -> Part:
     fitted, residuals = (np.asarray(values).reshape(len(values), -1) for values in (fit.predict(), fit.residuals()))
-    step, criterion = -(-len(fitted) // _MOST_POINTS), fit._estimate.setup.model.criterion
+    step, criterion = -(-len(fitted) // _MOST_POINTS), fit._estimate.problem.model.criterion
     assert criterion is not None
     thinned = f", one row in {step:,}" * (step > 1)
     return Part(

@@ -9,11 +9,11 @@ from typing import Any
 
 from symgmm.algebra.symbolic import from_sympy
 from symgmm.algebra.terms import ONE, Term, leaves, number, substitute, total
-from symgmm.compiler.emit import source_of
-from symgmm.compiler.kernel import Kernel, kernel_of
-from symgmm.compiler.lowering import Index, NormalForm, data_leaf, index_leaf
-from symgmm.compiler.moments import lowered_moments
-from symgmm.compiler.objectives import first_family, loss_of
+from symgmm.compiler.bound.moments import lowered_moments
+from symgmm.compiler.symbolic.emit import source_of
+from symgmm.compiler.symbolic.lowering import Index, NormalForm, data_leaf, index_leaf
+from symgmm.compiler.symbolic.objectives import first_family, loss_of
+from symgmm.compiler.symbolic.row_functions import RowFunctions, row_functions_of
 from symgmm.data.source import DataSource
 from symgmm.data.threads import numerics
 from symgmm.display.document import Block, Code, Document, Formula, Heading, Paragraph
@@ -46,7 +46,7 @@ class Listing(Result):
 
 def show(model: CheckedModel, form: str) -> Listing:
     if form not in ("math", "code"):
-        raise ModelError("`show` takes `math` or `code`; for LaTeX, call `to_latex()` on the result")
+        raise ModelError("`show` takes `math` or `code`", advice="for LaTeX, call `to_latex()` on the result")
     if model.provisional and model.criterion is not None and model.data is not None:
         # A model is shown without its data too.
         with suppress(DataError), numerics():
@@ -56,7 +56,7 @@ def show(model: CheckedModel, form: str) -> Listing:
         raise ModelError(f"{model.source.name} has no criterion to show")
     if criterion.kind == "moment":
         runs, normal = lowered_moments(criterion.moments)
-        kernel, letter = kernel_of(normal, len(runs)), "u"
+        kernel, letter = row_functions_of(normal, len(runs)), "u"
         stated = [Paragraph("The moments are E[u Z] = 0, for each residual u and its instruments Z (1 if not given).")]
         extra = [
             formula([c.instrument for c in run.conditions], f"Z_{r}")
@@ -86,13 +86,13 @@ def _written(index: Index) -> Term:
     return total(addend(*parts) for parts in index.addends)
 
 
-def _mathematics(normal: NormalForm, kernel: Kernel, letter: str, instruments: Sequence[Block]) -> list[Block]:
+def _mathematics(normal: NormalForm, kernel: RowFunctions, letter: str, instruments: Sequence[Block]) -> list[Block]:
     """A lone parameter keeps its name, and any other index is called η."""
     indices = [_written(index) for index in normal.indices]
     named = [term if not term.args else Term("param", (), f"η{k + 1}") for k, term in enumerate(indices)]
-    meanings = dict(zip(kernel.arguments, [*named, *normal.loose], strict=True))
+    meanings = dict(zip(kernel.arguments, [*named, *normal.data_terms], strict=True))
     leaves = {index_leaf(k): term for k, term in enumerate(named)} | {
-        data_leaf(j): t for j, t in enumerate(normal.loose)
+        data_leaf(j): t for j, t in enumerate(normal.data_terms)
     }
     values, first, second = kernel.symbolic(2)
     blocks: list[Block] = [formula(term, name) for term, name in zip(indices, named, strict=True) if term.args]
@@ -109,10 +109,10 @@ def _mathematics(normal: NormalForm, kernel: Kernel, letter: str, instruments: S
     return blocks
 
 
-def _code(normal: NormalForm, kernel: Kernel) -> str:
+def _code(normal: NormalForm, kernel: RowFunctions) -> str:
     """Users' names stand only in comments, quoted as Python strings."""
     lines = [f"# eta{k + 1} is {formula(_written(index)).text!r}" for k, index in enumerate(normal.indices)]
-    lines += [f"# d{j + 1} is {formula(term).text!r}" for j, term in enumerate(normal.loose)]
+    lines += [f"# d{j + 1} is {formula(term).text!r}" for j, term in enumerate(normal.data_terms)]
     for order, name in enumerate(("values", "with_first_derivatives", "with_second_derivatives")):
         keys = [key for table in kernel.symbolic(order) for key in table]
         outputs = ", ".join(f"f{r + 1}" + "".join(f"_eta{k + 1}" for k in by) for r, *by in keys)

@@ -8,34 +8,20 @@ from typing import Any
 import numpy as np
 
 from symgmm.arrays import Floats, Integers
-from symgmm.compiler.moments import MomentEvaluator
-from symgmm.data.sample import Sample
+from symgmm.compiler.bound.moments import MomentEvaluator
+from symgmm.data.memory.sample import Sample
 from symgmm.display.document import Block, Cell, Chart, Document, Facts, Grid, Heading, Number, Series
 from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.errors import counted
-from symgmm.estimate.estimate import Estimate, reported
-from symgmm.estimate.gel import Gel
-from symgmm.estimate.hac import Hac
-from symgmm.inference.derived import delta_method, derived_content, estimate_columns, estimate_rows
-from symgmm.inference.distributions import two_sided
-from symgmm.inference.overid import overidentification
-from symgmm.inference.tests import statistic_cells
+from symgmm.estimate.covariance.hac import Hac
+from symgmm.estimate.criteria.gel import Gel
+from symgmm.estimate.methods.estimate import Estimate, reported
+from symgmm.inference.distributions.central import two_sided
+from symgmm.inference.fitted.derived import delta_method, derived_content, estimate_columns, estimate_rows
+from symgmm.inference.testing.overid import overidentification
+from symgmm.inference.testing.tests import statistic_cells
 from symgmm.language.criteria import family_of
 
-TITLES = {
-    "onestep": "One-step GMM",
-    "twostep": "Two-step GMM",
-    "iterated": "Iterated GMM",
-    "cue": "Continuously updated GMM",
-    "el": "Empirical likelihood",
-    "et": "Exponential tilting",
-    "hd": "Minimum Hellinger distance",
-    "gel": "Generalised empirical likelihood",
-    "ml": "Maximum likelihood",
-    "m": "M-estimator",
-    "pml": "Pseudo-maximum likelihood",
-    "qgpml": "Quasi-generalised pseudo-maximum likelihood",
-}
 _MOST_POINTS = 5000
 
 
@@ -45,18 +31,20 @@ class Summary:
     derived_degrees: Floats | None = None
 
     def __init__(self, estimate: Estimate) -> None:
-        self.estimate, setup, evaluator = estimate, estimate.setup, estimate.evaluator
+        self.estimate, problem, evaluator = estimate, estimate.problem, estimate.evaluator
         self.names, self.values, self.overid = evaluator.names, reported(estimate), overidentification(estimate)
         self.pvalues = two_sided(
             self.values / np.where(estimate.errors > 0, estimate.errors, np.nan), estimate.degrees()
         )
-        self.loglik = None if setup.constant is None else float(evaluator.nobs * (setup.constant - estimate.value))
+        self.loglik = (
+            None if problem.constant is None else float(evaluator.unit_count * (problem.constant - estimate.value))
+        )
         self.criteria: dict[str, float] = {}
-        written = setup.model.criterion
+        written = problem.model.criterion
         if written and self.loglik is not None and (written.kind == "loglik" or family_of(written.family).proper):
-            penalties = {"aic": 2.0, "bic": math.log(evaluator.nobs)}
+            penalties = {"aic": 2.0, "bic": math.log(evaluator.row_count)}
             self.criteria = {name: each * len(self.names) - 2 * self.loglik for name, each in penalties.items()}
-        derived = setup.model.derived
+        derived = problem.model.derived
         values, errors, self.derived_degrees = delta_method(estimate, list(derived.values()))
         self.derived = list(derived), values, errors
         self.multipliers = None
@@ -65,14 +53,14 @@ class Summary:
             self.multipliers = dict(zip(criterion.evaluator.labels, tilts.tolist(), strict=True))
         covariance = estimate.criterion.covariance
         self.bandwidth = covariance.bandwidth if isinstance(covariance, Hac) else None
-        columns = setup.options.cluster
+        columns = problem.options.cluster
         self.clusters = {name: size for name, (_, size) in zip(columns, evaluator.dataset.groupings, strict=False)}
 
     def content(self) -> dict[str, Any]:
         estimate, evaluator = self.estimate, self.estimate.evaluator
         return {
-            "method": estimate.setup.options.method,
-            "nobs": evaluator.nobs,
+            "method": estimate.problem.options.method,
+            "nobs": evaluator.row_count,
             "converged": True,
             "params": dict(zip(self.names, self.values, strict=True)),
             "std_errors": dict(zip(self.names, estimate.errors, strict=True)),
@@ -83,7 +71,7 @@ class Summary:
             "bic": self.criteria.get("bic"),
             "overid": {name: statistic.to_dict() for name, statistic in self.overid.items()},
             "derived": derived_content(*self.derived),
-            "variance_params": estimate.setup.variance_params,
+            "variance_params": estimate.problem.variance_params,
             "bandwidth": self.bandwidth,
             "multipliers": self.multipliers,
             "moments": evaluator.labels if isinstance(evaluator, MomentEvaluator) else None,
@@ -95,14 +83,14 @@ class Summary:
 
     @property
     def title(self) -> str:
-        setup = self.estimate.setup
-        method, written = setup.options.method, setup.model.criterion
+        problem = self.estimate.problem
+        method, written = problem.options.estimator, problem.model.criterion
         family = f", {written.family.name} family" if written and written.kind == "mean" else ""
-        return TITLES[method] + family + (f", index {setup.options.divergence:g}" if method == "gel" else "")
+        return method.title + family + (f", index {method.divergence:g}" if "divergence" in method.from_options else "")
 
     @property
     def covariance(self) -> str:
-        options = self.estimate.setup.options
+        options = self.estimate.problem.options
         lead = options.cov
         if self.clusters:
             lead = "clustered by " + " and ".join(f"{name} ({size:,})" for name, size in self.clusters.items())
@@ -120,15 +108,15 @@ class Summary:
     def _facts(self) -> Facts:
         estimate, evaluator = self.estimate, self.estimate.evaluator
         dropped = "; ".join(f"{count:,} {reason}" for reason, count in evaluator.dataset.dropped.items())
-        pairs: list[tuple[str, Cell]] = [("Rows", f"{evaluator.nobs:,}" + (dropped and f" (dropped: {dropped})"))]
+        pairs: list[tuple[str, Cell]] = [("Rows", f"{evaluator.row_count:,}" + (dropped and f" (dropped: {dropped})"))]
         if isinstance(evaluator, MomentEvaluator):
             pairs.append(("Moments", f"{evaluator.count:,}, for {counted(len(self.names), 'parameter')}"))
         pairs.append(("Covariance", self.covariance))
         if self.loglik is not None:
-            label = "Log-likelihood" if estimate.setup.options.method == "ml" else "Pseudo-log-likelihood"
+            label = "Log-likelihood" if estimate.problem.options.estimator.is_likelihood else "Pseudo-log-likelihood"
             pairs.append((label, Number(self.loglik, "statistic")))
         pairs += [(name.upper(), Number(value, "statistic")) for name, value in self.criteria.items()]
-        return Facts([*pairs, *((f"Variance parameter {k}", v) for k, v in estimate.setup.variance_params.items())])
+        return Facts([*pairs, *((f"Variance parameter {k}", v) for k, v in estimate.problem.variance_params.items())])
 
     def document(self) -> Document:
         estimate, df = self.estimate, self.estimate.residual_df

@@ -9,19 +9,19 @@ from itertools import compress
 import numpy as np
 
 from symgmm.algebra.terms import number
-from symgmm.compiler.moments import MomentEvaluator
-from symgmm.data.sample import Sample
+from symgmm.compiler.bound.moments import MomentEvaluator
+from symgmm.data.memory.sample import Sample
 from symgmm.display.result import Result
 from symgmm.errors import EstimationError, ModelError, listing
-from symgmm.estimate.estimate import Estimate, Request
-from symgmm.estimate.local import iterate
-from symgmm.estimate.objective import Objective
-from symgmm.estimate.restriction import Restriction
-from symgmm.estimate.run import estimate as run
-from symgmm.inference.statistics import Statistic
-from symgmm.inference.tests import Questions, Tests, questions_of
+from symgmm.estimate.criteria.equation import by_name
+from symgmm.estimate.criteria.objective import Objective
+from symgmm.estimate.methods.estimate import Estimate, SearchSettings
+from symgmm.estimate.methods.run import estimate as run
+from symgmm.estimate.restricted.restriction import Restriction
+from symgmm.inference.testing.statistics import Statistic
+from symgmm.inference.testing.tests import Questions, Tests, questions_of
 from symgmm.language.model import CheckedModel, Hypothesis
-from symgmm.language.options import Options
+from symgmm.options.table import Options
 from symgmm.resample.bootstrap_result import Bootstrap, Resampled, never_move
 from symgmm.resample.replication import FAILURES, Key, Replication, Tally, measure
 from symgmm.resample.schemes import Scheme, scheme_for
@@ -35,7 +35,7 @@ class _Refit:
     model: CheckedModel
     options: Options
     scheme: Scheme
-    request: Request
+    request: SearchSettings
     questions: Questions
 
     def __call__(self, random: np.random.Generator) -> Replication:
@@ -49,7 +49,7 @@ class _Refit:
         try:
             found = run(self.model, self.options, sample, self.request)
         except EstimationError:
-            wider = Request(starts=[self.request.start], shift=self.request.shift)
+            wider = SearchSettings(starts=[self.request.start], shift=self.request.shift)
             found = run(self.model, self.options, sample, wider)
         evaluator = found.evaluator
         if isinstance(evaluator, MomentEvaluator) and (
@@ -76,8 +76,8 @@ def bootstrap(
     tested = tests.hypotheses if tests else {}
     for name, statistics in tested.items():
         observed |= {(name, stat): statistic for stat, statistic in statistics.items()}
-    request = Request(_start(estimate), thorough=False, shift=_shift(estimate))
-    refit = _Refit(estimate.setup.model, _options(estimate), scheme, request, _questions(estimate, asked, tested))
+    request = SearchSettings(_start(estimate), thorough=False, shift=_shift(estimate))
+    refit = _Refit(estimate.problem.model, _options(estimate), scheme, request, _questions(estimate, asked, tested))
     tally = Tally(repeat([refit], reps, seed, jobs, "bootstrap")[0])
     if len(tally.kept) < 2:
         cause = next(iter(tally.causes))
@@ -102,8 +102,8 @@ def bootstrap(
 
 
 def _start(estimate: Estimate) -> dict[str, float]:
-    values = {**iterate(estimate.evaluator, estimate.theta), **estimate.setup.variance_params}
-    parameters = estimate.setup.model.parameters
+    values = {**by_name(estimate.evaluator, estimate.theta), **estimate.problem.variance_params}
+    parameters = estimate.problem.model.parameters
     return {p.name: values[p.name] for p in parameters if p.bounds[0] < values.get(p.name, np.nan) < p.bounds[1]}
 
 
@@ -118,7 +118,7 @@ def _shift(estimate: Estimate) -> dict[str, float] | None:
 
 def _options(estimate: Estimate) -> Options:
     """As they were asked for: left open, `information` may differ between standard errors and score tests."""
-    options, criterion = estimate.setup.options, estimate.criterion
+    options, criterion = estimate.problem.options, estimate.criterion
     left_open = isinstance(criterion, Objective) and criterion.information != options.information
     return replace(options, information=None) if left_open else options
 

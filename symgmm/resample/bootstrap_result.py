@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from symgmm.arguments import check_level
 from symgmm.arrays import Floats, Mask
 from symgmm.display.document import Block, Cell, Chart, Document, Facts, Grid, Heading, Number
 from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.display.result import Result
 from symgmm.errors import ModelError
-from symgmm.estimate.arguments import check_level
-from symgmm.inference.statistics import Statistic
-from symgmm.inference.tests import statistic_cells
+from symgmm.inference.testing.statistics import Statistic
+from symgmm.inference.testing.tests import statistic_cells
 from symgmm.resample.replication import Key, Replication
 
 KINDS = ("percentile", "studentised")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symgmm.arrays import Floats
-from symgmm.inference.distributions import quantile
+from symgmm.inference.distributions.central import quantile
 from symgmm.resample.replication import Tally
 
 

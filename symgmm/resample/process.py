@@ -11,14 +11,14 @@ import numpy as np
 from symgmm.algebra.functions import FUNCTIONS
 from symgmm.algebra.terms import Term, column, leaves, walk
 from symgmm.arrays import Floats, Integers
-from symgmm.data.frame import Frame
-from symgmm.data.ordering import Ordering
+from symgmm.data.memory.frame import Frame
+from symgmm.data.memory.values import Values
 from symgmm.data.readers import open_table
 from symgmm.data.table import Categories
-from symgmm.data.values import Values
+from symgmm.data.time.ordering import Ordering
 from symgmm.errors import ModelError, as_typed, code, counted, listing
-from symgmm.language.laws import LAWS
-from symgmm.language.model import CheckedModel, Step
+from symgmm.language.distributions import DISTRIBUTIONS
+from symgmm.language.model import CheckedModel, ProcessStep
 
 _WINDOW = 1024
 
@@ -29,7 +29,7 @@ def _size(given: Floats) -> int:
     return int(min(given[0], len(given)))
 
 
-_DRAWS: Mapping[str, Callable[..., Any]] = {name: law.draw for name, law in LAWS.items()} | {
+_DRAWS: Mapping[str, Callable[..., Any]] = {name: law.draw for name, law in DISTRIBUTIONS.items()} | {
     "uniform": lambda random, count, low, high: random.uniform(low, high, count),
     "rows": lambda random, count: np.arange(count) + 1,
     "groups": lambda random, count, size: np.arange(count) // _size(size) + 1,
@@ -37,7 +37,9 @@ _DRAWS: Mapping[str, Callable[..., Any]] = {name: law.draw for name, law in LAWS
 }
 
 
-def generate(model: CheckedModel, steps: tuple[Step, ...], nobs: int, random: np.random.Generator) -> dict[str, Floats]:
+def generate(
+    model: CheckedModel, steps: tuple[ProcessStep, ...], nobs: int, random: np.random.Generator
+) -> dict[str, Floats]:
     """The columns by name. The steps' constants must have been replaced by numbers."""
     world = _World(model, nobs)
     for step in steps:
@@ -52,7 +54,7 @@ class _World(Values):
         self.model, self.count = model, count
         self.columns: dict[str, Floats] = {}
 
-    def add(self, step: Step, random: np.random.Generator) -> None:
+    def add(self, step: ProcessStep, random: np.random.Generator) -> None:
         self.step = step
         values = self._computed(step.terms[0]) if step.law is None else self._drawn(_DRAWS[step.law], random)
         if undefined := int(np.sum(~np.isfinite(values))):
@@ -76,7 +78,7 @@ class _World(Values):
         names = [leaf.value[0] for leaf in leaves(filter(None, [model.unit, model.time]), "column")]
         if late := [name for name in names if name not in self.columns]:
             raise ModelError(
-                f"a lag needs the order of the rows; set {listing(late)} on an earlier line", self.step.span
+                "a lag needs the order of the rows", self.step.span, advice=f"set {listing(late)} on an earlier line"
             )
         ordering = Frame(open_table(self.columns), model, ()).ordering
         assert ordering is not None

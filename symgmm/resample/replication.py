@@ -13,12 +13,12 @@ import numpy as np
 
 from symgmm.arrays import Floats
 from symgmm.errors import SymgmmError, finding
-from symgmm.estimate.estimate import Estimate, reported
-from symgmm.inference.derived import delta_method
-from symgmm.inference.hypothesis import Wanted, test_hypothesis
-from symgmm.inference.overid import overidentification, subset_test
-from symgmm.inference.statistics import Statistic
-from symgmm.inference.tests import Questions
+from symgmm.estimate.methods.estimate import Estimate, reported
+from symgmm.inference.fitted.derived import delta_method
+from symgmm.inference.testing.hypothesis import Wanted, test_hypothesis
+from symgmm.inference.testing.overid import overidentification, subset_test
+from symgmm.inference.testing.statistics import Statistic
+from symgmm.inference.testing.tests import Questions
 from symgmm.language.model import Hypothesis
 
 # A hypothesis, or None for the overidentifying moments, and the name of a statistic.
@@ -52,7 +52,7 @@ def _cause(error: Exception) -> str:
 
 def measure(estimate: Estimate, questions: Questions) -> Replication:
     """A test that fails costs the replication that test alone."""
-    derived = estimate.setup.model.derived
+    derived = estimate.problem.model.derived
     more, degrees = delta_method(estimate, list(derived.values())), estimate.degrees()
     values, errors = np.append(reported(estimate), more.values), np.append(estimate.errors, more.errors)
     degrees = degrees if degrees is None or more.degrees is None else np.append(degrees, more.degrees)

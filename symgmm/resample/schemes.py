@@ -11,12 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from symgmm.data.sample import Sample
+from symgmm.arguments import whole_number
+from symgmm.data.memory.sample import Sample
 from symgmm.errors import ModelError, counted, listing
-from symgmm.estimate.arguments import whole_number
-from symgmm.estimate.bandwidth import default_lags
-from symgmm.estimate.estimate import Estimate
-from symgmm.estimate.hac import Hac
+from symgmm.estimate.covariance.bandwidth import default_lags
+from symgmm.estimate.covariance.hac import Hac
+from symgmm.estimate.methods.estimate import Estimate
 
 _FEWEST_BLOCKS = 5
 
@@ -38,7 +38,7 @@ class ByRows(Scheme):
     unit = "rows"
 
     def draw(self, random: np.random.Generator) -> Sample:
-        return self.sample.take(random.integers(self.sample.nobs, size=self.sample.nobs))
+        return self.sample.take(random.integers(self.sample.row_count, size=self.sample.row_count))
 
 
 class ByClusters(Scheme):
@@ -79,9 +79,9 @@ class ByBlocks(Scheme):
             self._steps = np.append(sample.span + 1 if is_panel else 1, steps)
 
     def draw(self, random: np.random.Generator) -> Sample:
-        nobs = self.sample.nobs
-        starts = random.integers(nobs, size=-(-nobs // self.block))
-        rows = (starts[:, None] + np.arange(self.block)).ravel()[:nobs] % nobs
+        row_count = self.sample.row_count
+        starts = random.integers(row_count, size=-(-row_count // self.block))
+        rows = (starts[:, None] + np.arange(self.block)).ravel()[:row_count] % row_count
         drawn = self.sample.take(rows)
         if self._steps is None:
             return drawn
@@ -89,21 +89,22 @@ class ByBlocks(Scheme):
 
 
 def scheme_for(estimate: Estimate, block: int | None) -> Scheme:
-    sample, options, covariance = estimate.evaluator.dataset, estimate.setup.options, estimate.criterion.covariance
+    sample, options, covariance = estimate.evaluator.dataset, estimate.problem.options, estimate.criterion.covariance
     if not isinstance(sample, Sample):
         raise ModelError(
-            "the bootstrap needs the rows in memory, and these data are streamed or on a cluster; "
-            "load them into a DataFrame and fit that"
+            "the bootstrap needs the rows in memory, and these data are streamed or on a cluster",
+            advice="load them into a DataFrame and fit that",
         )
     if isinstance(covariance, Hac):
-        given = None if block is None else whole_number(block, "block", 1, max(1, sample.nobs // 2))
+        given = None if block is None else whole_number(block, "block", 1, max(1, sample.row_count // 2))
         return ByBlocks(sample, given or _default_block(covariance))
     if block is not None:
         raise ModelError(f"`block` needs `cov = hac`, and this fit has `cov = {options.cov}`")
     if len(options.cluster) > 1:
         raise ModelError(
             f"the bootstrap draws whole clusters, so it takes one `cluster` column, not "
-            f"{counted(len(options.cluster), 'column')} ({listing(options.cluster)}); keep one, or use the fit's errors"
+            f"{counted(len(options.cluster), 'column')} ({listing(options.cluster)})",
+            advice="keep one, or use the fit's errors",
         )
     return ByClusters(sample) if options.cluster else ByRows(sample)
 
@@ -113,5 +114,5 @@ def _default_block(covariance: Hac) -> int:
 
     The default bandwidth is a floor, since after prewhitening a short one does not mean short dependence.
     """
-    width = max(covariance.bandwidth, default_lags(covariance.nobs) + 1)
-    return max(1, math.ceil(min(2 * width, covariance.nobs // _FEWEST_BLOCKS)))
+    width = max(covariance.bandwidth, default_lags(covariance.unit_count) + 1)
+    return max(1, math.ceil(min(2 * width, covariance.unit_count // _FEWEST_BLOCKS)))

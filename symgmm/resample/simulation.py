@@ -12,18 +12,18 @@ import numpy as np
 
 from symgmm.algebra.symbolic import constant_value
 from symgmm.algebra.terms import Term, number, param, substitute
+from symgmm.arguments import check_level, chosen_methods, constant_values, named_values, several, whole_number
+from symgmm.data.memory.sample import Sample
+from symgmm.data.memory.selection import select
 from symgmm.data.readers import open_table
-from symgmm.data.sample import Sample
-from symgmm.data.selection import select
 from symgmm.errors import DataError, EstimationError, ModelError, listing, suggestion
-from symgmm.estimate.arguments import check_level, chosen_methods, constant_values, named_values, several, whole_number
-from symgmm.estimate.estimate import Request
-from symgmm.estimate.run import check_estimable, estimate
-from symgmm.inference.hypothesis import Wanted, chosen_statistics
-from symgmm.inference.tests import Questions, chosen_hypotheses
+from symgmm.estimate.methods.estimate import SearchSettings
+from symgmm.estimate.methods.run import check_estimable, estimate
+from symgmm.inference.testing.hypothesis import Wanted, chosen_statistics
+from symgmm.inference.testing.tests import Questions, chosen_hypotheses
 from symgmm.language.model import CheckedModel, Process, rewritten
-from symgmm.language.options import Options
 from symgmm.language.values import squeeze
+from symgmm.options.table import Options
 from symgmm.resample.experiment import Experiment, summarise
 from symgmm.resample.process import generate
 from symgmm.resample.replication import FAILURES, Replication, Tally, measure
@@ -56,7 +56,7 @@ class _Design:
 
     def _fitted(self, model: CheckedModel, options: Options, sample: Sample) -> Replication:
         try:
-            found = estimate(model, options, sample, Request())
+            found = estimate(model, options, sample, SearchSettings())
         except FAILURES as error:
             return Replication.failed(error)
         return measure(found, self.questions)
@@ -130,9 +130,11 @@ def simulate(
 def _chosen_process(model: CheckedModel, name: str | None) -> Process:
     known = list(model.processes)
     if not known:
-        raise ModelError(f"{model.source.name} has no process to draw from; add a block `simulate NAME {{ ... }}`")
+        raise ModelError(
+            f"{model.source.name} has no process to draw from", advice="add a block `simulate NAME { ... }`"
+        )
     if name is None and len(known) > 1:
-        raise ModelError(f"there are several processes; choose among {listing(known)} with `--process`")
+        raise ModelError("there are several processes", advice=f"choose among {listing(known)} with `--process`")
     if name is not None and name not in known:
         raise ModelError(f"no process `{name}`{suggestion(str(name), known) or f'; the file has {listing(known)}'}")
     return model.processes[name or known[0]]
@@ -164,7 +166,9 @@ def _as_drawn(model: CheckedModel, process: Process, nobs: int, options: Options
     """The model with the levels that its factors have in the first replication."""
     known = [*(step.column for step in process.steps), *model.scope.names]
     if unset := [name for name in options.cluster if name not in known]:
-        raise ModelError(f"this process does not set the cluster {listing(unset)}; add a line for it", process.span)
+        raise ModelError(
+            f"this process does not set the cluster {listing(unset)}", process.span, advice="add a line for it"
+        )
     if not model.provisional:
         return model
     return select(model, open_table(generate(model, process.steps, nobs, stream(seed, 0))), options.cluster)[0]

@@ -12,10 +12,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from symgmm.arguments import whole_number
 from symgmm.data.threads import numerics
 from symgmm.display.progress import progress
 from symgmm.errors import ModelError
-from symgmm.estimate.arguments import whole_number
 from symgmm.process import Setting
 
 T = TypeVar("T")

@@ -7,8 +7,8 @@ from scipy import stats
 from symgmm.algebra.functions import FUNCTIONS
 from symgmm.algebra.symbolic import constant_value, differentiate
 from symgmm.algebra.terms import as_term, call, column, number, param
+from symgmm.language.distributions import DISTRIBUTIONS
 from symgmm.language.families import FAMILIES, MEAN, RESPONSE, SHAPE
-from symgmm.language.laws import LAWS
 
 Y = column("y")
 PEERS = {
@@ -47,7 +47,7 @@ def log_density(peer, y):
 
 def setting(name):
     """The law, its arguments as terms, their values, and scipy's law at those values."""
-    law, (values, peer) = LAWS[name], PEERS[name]
+    law, (values, peer) = DISTRIBUTIONS[name], PEERS[name]
     terms = [column(argument) if argument == "n" else param(argument) for argument in law.arguments]
     return law, terms, dict(zip(terms, map(np.float64, values), strict=True)), peer(*values)
 
@@ -64,7 +64,7 @@ def information(law, terms, free, known):
     return (total + total.T) / 2
 
 
-@pytest.mark.parametrize("name", LAWS)
+@pytest.mark.parametrize("name", DISTRIBUTIONS)
 def test_density_mean_and_support(name):
     law, terms, known, peer = setting(name)
     y = peer.ppf([1e-9, 0.1, 0.5, 0.9, 1 - 1e-9])
@@ -78,7 +78,7 @@ def test_density_mean_and_support(name):
         assert not evaluate(law.support.holds(Y, *terms), known | {Y: outside}).any()
 
 
-@pytest.mark.parametrize("name", LAWS)
+@pytest.mark.parametrize("name", DISTRIBUTIONS)
 def test_information_is_the_simulated_variance_of_the_score(name):
     law, terms, known, _ = setting(name)
     free, draws = [term for term in terms if term.has_param], 300_000
@@ -103,7 +103,7 @@ def test_negbin_information_is_the_summed_variance_of_the_score(mean, size):
 @pytest.mark.parametrize("link", ["normcdf", "logistic"])
 @pytest.mark.parametrize("index", [-400.0, 400.0])
 def test_binary_laws_are_finite_at_a_far_index(link, index):
-    z, law = param("z"), LAWS["bernoulli"]
+    z, law = param("z"), DISTRIBUTIONS["bernoulli"]
     known, sign = {z: np.float64(index), Y: np.array([0.0, 1.0])}, np.sign(index)
     (score,) = gradient(law.log_density(Y, call(link, z)), [z], known)
     size = np.exp(stats.norm.logpdf(400) - stats.norm.logcdf(-400)) if link == "normcdf" else 1

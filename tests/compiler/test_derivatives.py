@@ -9,9 +9,10 @@ from samples import instrumented, slopes
 
 import symgmm
 from symgmm.algebra.terms import number, param, substitute
-from symgmm.compiler.losses import Loss, LossEvaluator
-from symgmm.compiler.moments import MomentEvaluator, lowered_moments
-from symgmm.compiler.of_parameters import ParameterFunctions, numerator
+from symgmm.compiler.bound.losses import LossEvaluator
+from symgmm.compiler.bound.moments import MomentEvaluator, lowered_moments
+from symgmm.compiler.symbolic.loss import Loss
+from symgmm.compiler.symbolic.of_parameters import ParameterFunctions, numerator
 from symgmm.data.source import DataSource
 from symgmm.language.options import settle
 from symgmm.language.resolve import expression_from, parse
@@ -118,9 +119,9 @@ def assert_exact(fit):
     criterion, theta = fit._estimate.criterion, fit.params.to_numpy() + 0.7 * fit.std_errors.to_numpy()
     here = criterion.expand(theta, True)
     assert_allclose(here.gradient, slopes(lambda t: np.array(criterion.expand(t, True).value), theta), rtol=1e-6)
-    if here.bend is not None:
+    if here.hessian_remainder is not None:
         hessian = slopes(lambda t: criterion.expand(t, True).gradient, theta)
-        assert_allclose(here.root.T @ here.root + here.bend, hessian, rtol=1e-5, atol=1e-6)
+        assert_allclose(here.root.T @ here.root + here.hessian_remainder, hessian, rtol=1e-5, atol=1e-6)
 
 
 @pytest.mark.parametrize("center", [False, True])

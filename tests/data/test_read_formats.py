@@ -19,7 +19,7 @@ import scipy.io
 from numpy.testing import assert_array_equal
 
 from symgmm.data.readers import open_table
-from symgmm.data.readers.readstat import ReadStatTable
+from symgmm.data.readers.formats.readstat import ReadStatTable
 from symgmm.data.spelling import Spelling
 from symgmm.errors import DataError
 

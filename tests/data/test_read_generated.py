@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from provider_layouts import draw
 from text_parsers import PARSERS, use_parser
 
-from symgmm.data.readers.columns import NumberColumn
-from symgmm.data.readers.delimited import DelimitedTable
+from symgmm.data.readers.cells.columns import NumberColumn
+from symgmm.data.readers.text.delimited import DelimitedTable
 from symgmm.data.spelling import Spelling
 from symgmm.errors import DataError
 

@@ -9,9 +9,9 @@ import statsmodels.datasets
 from numpy.testing import assert_array_equal
 from provider_layouts import as_text, draw
 
-from symgmm.data.readers import bulk
-from symgmm.data.readers.columns import NumberColumn
-from symgmm.data.readers.excel import SheetTable
+from symgmm.data.readers.cells.columns import NumberColumn
+from symgmm.data.readers.formats.excel import SheetTable
+from symgmm.data.readers.text import bulk
 from symgmm.data.spelling import Spelling
 from symgmm.errors import DataError
 

@@ -10,7 +10,8 @@ import zipfile
 import pytest
 from numpy.testing import assert_array_equal
 
-from symgmm.data.readers import files, open_table
+from symgmm.data.readers import open_table
+from symgmm.data.readers.formats import files
 from symgmm.errors import DataError
 
 NAN = float("nan")

@@ -1,6 +1,6 @@
 """Send text of any size through one of the parsers."""
 
-from symgmm.data.readers import bulk, parsers
+from symgmm.data.readers.text import bulk, parsers
 
 PARSERS = ["csv", "pandas", "pyarrow"]
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from samples import EXPONENTIAL, LINEAR, instrumented
 
 import symgmm
-from symgmm.algebra.kernels import KERNELS
-from symgmm.data import sample
+from symgmm.algebra.hac_kernels import HAC_KERNELS
+from symgmm.data.memory import sample
 
 DATA = instrumented(900)
 MEANS = "param a, b\nmoment [y - a, size - b]"
@@ -33,7 +33,7 @@ def small_blocks(monkeypatch):
 @pytest.mark.usefixtures("small_blocks")
 @pytest.mark.parametrize("bandwidth", [2.0, 7.5, 300.0])
 @pytest.mark.parametrize("order", ["", "time t", "panel unit, t"])
-@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("kernel", HAC_KERNELS)
 def test_hac_equals_its_definition(kernel, order, bandwidth):
     time = np.cumsum(np.random.default_rng(1).choice([1, 1, 1, 2, 40], len(DATA))) if order else np.arange(len(DATA))
     unit = DATA.firm.to_numpy() % 3 * order.startswith("panel")

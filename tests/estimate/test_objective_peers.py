@@ -8,8 +8,8 @@ from samples import instrumented, matrices, slopes
 from scipy import optimize, stats
 
 import symgmm
+from symgmm.language.distributions import DISTRIBUTIONS
 from symgmm.language.families import FAMILIES
-from symgmm.language.laws import LAWS
 
 DATA = instrumented(600).assign(wins=lambda frame: np.minimum(frame["count"], 5))
 X = matrices(DATA)[0]
@@ -60,7 +60,7 @@ def fitted(text, **options):
     return symgmm.parse(HEAD + text).fit(DATA, **options)
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("law", DISTRIBUTIONS)
 def test_each_law_maximises_scipys_likelihood_with_its_hessian_and_scores(law):
     text, density = LAW_MODELS[law]
     fit = fitted(text, information="hessian")

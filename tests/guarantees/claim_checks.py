@@ -11,8 +11,8 @@ from claim_data import claim_data
 from claim_models import draw_design, draw_options
 
 import symgmm
-from symgmm.compiler.moments import MomentEvaluator
-from symgmm.invariance.audit import Auditor, Request
+from symgmm.compiler.bound.moments import MomentEvaluator
+from symgmm.invariance.audit import Auditor, AuditSettings
 from symgmm.invariance.refits import estimated, point_of
 from symgmm.invariance.versions import asking, reparameterised
 from symgmm.language.options import settle
@@ -72,7 +72,7 @@ class _Draw:
             self.outcome.unfitted = str(error)
 
     def _auditor(self, methods, options):
-        request = Request(None, self.data, None, methods, {}, options, TIMEOUT)
+        request = AuditSettings(None, self.data, None, methods, {}, options, TIMEOUT)
         return Auditor(self.model, request, list(self.model.hypotheses))
 
     def _versions(self, auditor, values):
@@ -141,5 +141,5 @@ def fingerprint(estimate):
 
     evaluator.sum(estimate.theta, keep)
     leverages = np.sort((np.linalg.qr(np.hstack(blocks).T).Q ** 2).sum(axis=1))
-    rigid = estimate.setup.options.method == "ml" or estimate.setup.variance_params
+    rigid = estimate.problem.options.method == "ml" or estimate.problem.variance_params
     return np.append(leverages, [np.trace(estimate.local.meat)] if rigid else [])

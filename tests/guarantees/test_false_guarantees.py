@@ -75,7 +75,7 @@ def test_a_check_that_fails_is_not_printed_as_if_it_held(load, monkeypatch):
     target = "param a, b\nloglik dur ~ gamma((cnt + 1) * exp(-a - b * w), cnt + 1)"
     proof = load(EXPOSURE + TO, target).prove()
     assert "Not verified, and so not used: (4.18)" in str(proof) and proof.guaranteed["n"]["ml.lr"]
-    monkeypatch.setattr("symgmm.proof.information._WORK", 0)
+    monkeypatch.setattr("symgmm.proof.guarantees.information._WORK", 0)
     starved = load(EXPOSURE + block("w -> w + c", "a -> a - b * c")).prove()
     assert "Not verified" in str(starved) and not starved.guaranteed["n"]["ml.score"]
 

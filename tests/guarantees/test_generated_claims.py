@@ -8,7 +8,7 @@ from claim_checks import check, fingerprint
 from claim_data import claim_data
 
 import symgmm
-from symgmm.proof import guarantees
+from symgmm.proof.guarantees import rules as guarantees
 
 BATCHES, DRAWS = 3, 24
 

@@ -11,7 +11,7 @@ from linearmodels.iv import IVGMM
 from samples import EXPONENTIAL, LINEAR, instrumented, matrices
 
 import symgmm
-from symgmm.estimate import search
+from symgmm.estimate.search import multistart as search
 
 DATA = instrumented()
 X, Z = matrices(DATA)

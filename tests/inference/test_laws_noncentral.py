@@ -5,7 +5,7 @@ import math
 import mpmath as mp
 import pytest
 
-from symgmm.inference.noncentral import lower_quantile, lower_tail, noncentrality_at
+from symgmm.inference.distributions.noncentral import lower_quantile, lower_tail, noncentrality_at
 
 
 def poisson_mixture(x, df, noncentrality):

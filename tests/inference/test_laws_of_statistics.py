@@ -6,7 +6,7 @@ import mpmath as mp
 import pytest
 from scipy import stats
 
-from symgmm.inference.distributions import ChiSquare, FLaw, Mixture, quantile, two_sided
+from symgmm.inference.distributions.central import ChiSquare, FDistribution, Mixture, quantile, two_sided
 
 
 def paired_tail(weights, x):
@@ -47,7 +47,7 @@ def test_equal_weights_give_a_chi_square(df, level):
     assert Mixture((2.5,) * df).tail(2.5 * x) == pytest.approx(ChiSquare(df).tail(x), rel=1e-10, abs=0)
 
 
-@pytest.mark.parametrize("law", [ChiSquare(2), FLaw(2, 9), Mixture((1, 0.3, 0, -1e-12))])
+@pytest.mark.parametrize("law", [ChiSquare(2), FDistribution(2, 9), Mixture((1, 0.3, 0, -1e-12))])
 def test_ends_and_inverse(law):
     assert [law.tail(x) for x in (-1e-12, 0, 1e-300, math.inf)] == [1, 1, 1, 0]
     assert math.isnan(law.tail(math.nan))
@@ -61,7 +61,7 @@ def test_bad_weights(weights):
 
 
 def test_f_is_on_the_wald_scale():
-    assert FLaw(3, 20).tail(6) == pytest.approx(stats.f.sf(2, 3, 20), rel=1e-12)
+    assert FDistribution(3, 20).tail(6) == pytest.approx(stats.f.sf(2, 3, 20), rel=1e-12)
 
 
 @pytest.mark.parametrize(("df", "peer"), [(None, stats.norm), (7, stats.t(7))])

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from symgmm.errors import ModelError
-from symgmm.inference.validity import approximate_validity
+from symgmm.inference.validity.approximate import approximate_validity
 
 # Statistic, df, n; then the p-value with its decimals, δ²_inf and Δ_inf, as Tables 1 and 2 print them.
 PUBLISHED = [

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from symgmm.errors import EstimationError, ModelError
-from symgmm.inference.validity import approximate_validity
-from symgmm.inference.violations import admissible_violations
+from symgmm.inference.validity.approximate import approximate_validity
+from symgmm.inference.validity.violations import admissible_violations
 
 LABELS = ["const", "x", "z^2", "w", "v"]
 _rng = np.random.default_rng(3)

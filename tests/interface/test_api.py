@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from samples import EXPONENTIAL, LINEAR, instrumented
 
 import symgmm
-from symgmm.data import selection
+from symgmm.data.memory import selection
 
 DATA = instrumented(200)
 MODEL = symgmm.parse(EXPONENTIAL + "hypothesis flat: b[w] = 0\nderive ratio = b[w] / b[x]")

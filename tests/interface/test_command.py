@@ -1,15 +1,17 @@
 """The command line: its output, its exit status, and that it holds no logic of its own."""
 
 import json
+import re
 import subprocess
 import sys
 
 import pytest
 
 import symgmm
-from symgmm.cli.arguments import OPTIONS, SWITCHES
+from symgmm.cli.arguments import parse_arguments
 from symgmm.cli.main import main
-from symgmm.language import options
+from symgmm.options.methods import METHODS
+from symgmm.options.table import OPTIONS
 from symgmm.shipped import shipped
 
 EXAMPLES = shipped("models")
@@ -37,8 +39,11 @@ def test_every_example_checks_shows_and_fits_as_the_api_does(path, run):
         assert (status, json.loads(out)) == (0, model.fit().to_dict())
 
 
-def test_every_option_has_a_flag():
-    assert {*OPTIONS, *SWITCHES} == set(options.OPTIONS)
+def test_every_option_and_method_is_in_the_help(capsys):
+    with pytest.raises(SystemExit):
+        parse_arguments(["fit", "--help"])
+    words = set(re.findall(r"[-\w]+", capsys.readouterr().out))
+    assert {*(f"--{name}" for name in OPTIONS), *METHODS} <= words
 
 
 def test_flags_reach_the_api(run):

@@ -10,7 +10,7 @@ import pytest
 
 import symgmm
 from symgmm.cli.main import main
-from symgmm.estimate.run import estimate
+from symgmm.estimate.methods.run import estimate
 
 IV = """
 param a, b

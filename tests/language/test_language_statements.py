@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 from symgmm.algebra.terms import ONE, call, column, param
+from symgmm.data.memory.selection import select
 from symgmm.data.readers import open_table
-from symgmm.data.selection import select
 from symgmm.language.blocks import used_columns
 from symgmm.language.options import settle
 from symgmm.language.resolve import load, parse

@@ -143,7 +143,7 @@ def test_changed_columns_are_lagged_across_partitions(folder):
     values = []
     for data in (folder, FIRMS):
         dataset = DataSource.of(model, settle(model, {})[0], data).sample(model, changes)[1]
-        values.append(dataset.bind(layout).sum(lambda block: block.loose[0].tolist()))
+        values.append(dataset.bind(layout).sum(lambda block: block.data_terms[0].tolist()))
     assert values[0] == values[1]
 
 

@@ -9,12 +9,12 @@ import pytest
 from symgmm.algebra.functions import FUNCTIONS
 from symgmm.algebra.symbolic import constant_value
 from symgmm.algebra.terms import call, number, param, substitute, walk
-from symgmm.proof.clock import Stuck, allowance
-from symgmm.proof.conditions import POSITIVE, Condition, definedness
-from symgmm.proof.normal import Algebra
-from symgmm.proof.points import Point
-from symgmm.proof.slopes import slopes
-from symgmm.proof.writing import written
+from symgmm.proof.decide.points import ExactPoint
+from symgmm.proof.forms.clock import Stuck, allowance
+from symgmm.proof.forms.conditions import POSITIVE, SignCondition, definedness
+from symgmm.proof.forms.normal import Algebra
+from symgmm.proof.forms.slopes import slopes
+from symgmm.proof.forms.writing import written
 
 A, B, C = map(param, "abc")
 CALLABLE = {name: entry.arity for name, entry in FUNCTIONS.items() if entry.arity}
@@ -37,28 +37,28 @@ def random_point(rng):
 def test_a_normal_form_has_the_value_and_the_sign_of_its_term_wherever_that_is_defined():
     rng, compared = random.Random(1), 0
     for _ in range(500):
-        term, algebra = random_term(rng, 4), Algebra([Condition(C, POSITIVE)])
+        term, algebra = random_term(rng, 4), Algebra([SignCondition(C, POSITIVE)])
         try:
             with allowance(20_000):
                 form = algebra.form(term)
                 normal, signs = written(form), algebra.signs.of(form)
         except Stuck:
             continue
-        for point in (Point(random_point(rng)) for _ in range(5)):
+        for point in (ExactPoint(random_point(rng)) for _ in range(5)):
             value, again = point.approximately(term), point.approximately(normal)
             if value is not None and again is not None:
                 compared += 1
                 assert again == pytest.approx(value, rel=1e-14, abs=1e-60), (term, point.values)
-                assert point.holds(Condition(term, signs)) is not False, (term, point.values)
+                assert point.holds(SignCondition(term, signs)) is not False, (term, point.values)
     assert compared > 1000
 
 
 def test_a_term_is_defined_exactly_where_its_conditions_hold():
     rng, undefined = random.Random(2), 0
     for _ in range(600):
-        term, point = random_term(rng, 3), Point(random_point(rng))
+        term, point = random_term(rng, 3), ExactPoint(random_point(rng))
         needs = definedness([term])
-        exists = point.holds(Condition(term, frozenset({-1, 0, 1})))
+        exists = point.holds(SignCondition(term, frozenset({-1, 0, 1})))
         met = next((answer for answer in map(point.holds, needs) if not answer), True)
         if None not in (exists, met):
             undefined += not exists
@@ -73,7 +73,7 @@ def test_enclosures_and_slopes_agree_with_floats():
         values = {leaf: number(rng.uniform(0.1, 0.9)) for leaf in (A, B, C)}
         step = Fraction(1, 10**30)
         ahead = substitute([term], {A: A + step})[0]
-        point, parts = Point(values), substitute(list(walk([term])), values)
+        point, parts = ExactPoint(values), substitute(list(walk([term])), values)
         value, slope = point.approximately(term), point.approximately(slopes([term], A)[0])
         if None not in (value, slope) and all(np.isfinite(constant_value(part)) for part in parts):
             compared += 1

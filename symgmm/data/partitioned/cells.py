@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symgmm.arrays import Integers, Mask
-from symgmm.data.readers.columns import DateColumn, NumberColumn
-from symgmm.data.readers.text_column import TextColumn
+from symgmm.data.readers.cells.columns import DateColumn, NumberColumn
+from symgmm.data.readers.cells.text_column import TextColumn
 from symgmm.errors import DataError
 
 
@@ -76,4 +76,4 @@ def joined(columns: Sequence[Any]) -> Any:
 
 def mixed_types(column: Any) -> DataError:
     where = f"column `{column.site.name}` of {column.site.table.origin}"
-    return DataError(f"{where} has different types in different partitions; convert it to one")
+    return DataError(f"{where} has different types in different partitions", advice="convert it to one")

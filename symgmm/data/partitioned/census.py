@@ -10,15 +10,15 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from symgmm.arrays import Floats, Integers
-from symgmm.data.dropped import count_dropped
-from symgmm.data.ordering import gaps_in
+from symgmm.data.memory.dropped import count_dropped
+from symgmm.data.memory.screening import CITED_ROWS, Fault, FaultyRows, Screen, inputs
+from symgmm.data.memory.selection import keep_rows, lag_spacing, row_terms
 from symgmm.data.partitioned.coding import Coding, Levels
 from symgmm.data.partitioned.partitions import Cells, Origin, Partitions
 from symgmm.data.partitioned.plan import Piece, Plan
 from symgmm.data.partitioned.vocabulary import Union
 from symgmm.data.partitioned.window import Window
-from symgmm.data.screening import CITED_ROWS, Fault, FaultyRows, Screen, inputs
-from symgmm.data.selection import keep_rows, lag_spacing, row_terms
+from symgmm.data.time.ordering import gaps_in
 
 T = TypeVar("T")
 
@@ -53,7 +53,7 @@ def sorted_union() -> Union[Any]:
 class _Count(NamedTuple):
     """`units` has the unit of each run of kept rows, and `lengths` its rows. `gaps` are those between all rows."""
 
-    nobs: int
+    row_count: int
     reasons: Counter[str]
     levels: Sequence[dict[float, str]]
     clusters: Sequence[Floats]
@@ -86,14 +86,14 @@ def _counted(piece: Piece) -> _Count:
         labels = [found.levels[code] for code in found.codes[rows].tolist()]
         levels.append(dict(zip(piece.identities(factor)[rows].tolist(), labels, strict=True)))
     clusters = [np.unique(piece.identities(key)[kept]) for key in plan.keys]
-    nobs = int(np.count_nonzero(kept))
-    units = np.zeros(nobs) if plan.model.unit is None else piece.identities(plan.model.unit)[kept]
+    row_count = int(np.count_nonzero(kept))
+    units = np.zeros(row_count) if plan.model.unit is None else piece.identities(plan.model.unit)[kept]
     runs = np.flatnonzero(np.diff(units, prepend=np.nan) != 0)
-    lengths = np.diff(runs, append=nobs)
-    weight = float(nobs if plan.model.weights is None else frame.values(plan.model.weights)[kept].sum())
+    lengths = np.diff(runs, append=row_count)
+    weight = float(row_count if plan.model.weights is None else frame.values(plan.model.weights)[kept].sum())
     gaps = gaps_in(frame.ordering.clock, frame.ordering.span) if frame.ordering else Counter()
     of_frame = screen.has_branches, frame.warnings, gaps, frame.lost_to_gaps
-    return _Count(nobs, reasons, levels, clusters, units[runs], lengths, weight, *of_frame)
+    return _Count(row_count, reasons, levels, clusters, units[runs], lengths, weight, *of_frame)
 
 
 class Census:
@@ -102,11 +102,11 @@ class Census:
     def __init__(self, partitions: Partitions, plan: Plan) -> None:
         levels = {factor: dict[float, str]() for factor in inputs(row_terms(plan.model))[1]}
         clusters = [sorted_union() for _ in plan.keys]
-        counts, slots, reasons, self.nobs = list[_Count](), list(plan.slots), Counter[str](), 0
+        counts, slots, reasons, self.row_count = list[_Count](), list(plan.slots), Counter[str](), 0
         for place, count in enumerate(faultless(partitions.map(_count, partitions.runner.share(plan)), plan.origin)):
             if count is not None:
-                slots[place] = replace(slots[place], start=self.nobs, nobs=count.nobs)
-                self.nobs += count.nobs
+                slots[place] = replace(slots[place], start=self.row_count, row_count=count.row_count)
+                self.row_count += count.row_count
                 reasons.update(count.reasons)
                 for known, found in zip(levels.values(), count.levels, strict=True):
                     known.update(found)
@@ -126,7 +126,7 @@ class Census:
                 for factor, found in levels.items()
             },
             [union.whole() for union in clusters],
-            sum(count.weight for count in counts) / self.nobs,
+            sum(count.weight for count in counts) / self.row_count,
             any(count.has_branches for count in counts),
         )
 

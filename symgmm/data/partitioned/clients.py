@@ -32,9 +32,11 @@ def address_of(scheduler: Any) -> str:
         )
     kind = type(scheduler).__name__
     if scheduler.asynchronous:
-        raise ModelError(f"the Dask {kind} is asynchronous, and a fit is not; make it with `asynchronous=False`")
+        raise ModelError(
+            f"the Dask {kind} is asynchronous, and a fit is not", advice="make it with `asynchronous=False`"
+        )
     if getattr(scheduler.status, "name", scheduler.status) != "running":
-        raise DataError(f"the Dask {kind} is not running; start a new one")
+        raise DataError(f"the Dask {kind} is not running", advice="start a new one")
     is_client = isinstance(scheduler, distributed.Client)
     address: str = scheduler.scheduler.address if is_client else scheduler.scheduler_address
     _given[address] = scheduler
@@ -77,7 +79,9 @@ def _new_client(address: str, security: Any) -> Any:
     try:
         distributed = importlib.import_module("distributed")
     except ImportError:
-        raise DataError("a Dask cluster needs the package distributed; run `pip install distributed`") from None
+        raise DataError(
+            "a Dask cluster needs the package distributed", advice="run `pip install distributed`"
+        ) from None
     import asyncio
 
     from dask import config

@@ -28,7 +28,7 @@ class Cluster(Runner):
         if self._client is None or is_inherited(self._client):
             self._client = connect(self.address)
         if self._client.status != "running":
-            raise DataError(f"the connection to the Dask scheduler at {self.address} is closed; fit again")
+            raise DataError(f"the connection to the Dask scheduler at {self.address} is closed", advice="fit again")
         return self._client
 
     def share(self, thing: Any) -> Any:
@@ -54,7 +54,9 @@ class Cluster(Runner):
             return future.result()
         except KilledWorker:
             advice = "give them more memory, or the data smaller partitions"
-            raise DataError(f"workers of {self.address} died again and again on one partition; {advice}") from None
+            raise DataError(
+                f"workers of {self.address} died again and again on one partition", advice=f"{advice}"
+            ) from None
         except (CancelledError, ConnectionError) as error:
             raise DataError(f"the Dask scheduler at {self.address} did not finish the work: {error}") from None
         except ImportError as error:

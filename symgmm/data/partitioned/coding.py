@@ -12,11 +12,11 @@ import numpy as np
 
 from symgmm.algebra.terms import Term
 from symgmm.arrays import Floats, Integers
+from symgmm.data.memory.sample import Sample
+from symgmm.data.memory.screening import Screen, inputs
+from symgmm.data.memory.selection import keep_rows, row_terms, row_weights
 from symgmm.data.partitioned.plan import Piece, Plan
 from symgmm.data.partitioned.window import places_in
-from symgmm.data.sample import Sample
-from symgmm.data.screening import Screen, inputs
-from symgmm.data.selection import keep_rows, row_terms, row_weights
 from symgmm.data.table import Categories
 from symgmm.errors import DataError
 
@@ -68,11 +68,11 @@ class Coding:
         return [chosen for size in range(2, count + 1) for chosen in combinations(range(count), size)]
 
     def kept(self, piece: Piece) -> Integers | slice:
-        if piece.slot.nobs == piece.slot.size:
+        if piece.slot.row_count == piece.slot.size:
             return piece.own
         screen = Screen(piece.frame, row_terms(self.plan.model))
         rows = np.flatnonzero(keep_rows(screen, self.plan.keys, piece.own_rows())[0])
-        if len(rows) != piece.slot.nobs:
+        if len(rows) != piece.slot.row_count:
             raise self.plan.origin.changed()
         return rows
 
@@ -92,7 +92,9 @@ class Coding:
         """One number for each combination of these cluster columns."""
         sizes = [len(self.clusters[k]) for k in crossing]
         if prod(sizes) >= 2**63:
-            raise DataError("the cluster columns have too many combinations for data in partitions; use fewer columns")
+            raise DataError(
+                "the cluster columns have too many combinations for data in partitions", advice="use fewer columns"
+            )
         return np.ravel_multi_index([self.keys(selected)[k] for k in crossing], sizes)
 
     def sample(self, selected: Selected, groups: Sequence[tuple[int, Integers]] = ()) -> Sample:

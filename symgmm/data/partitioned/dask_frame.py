@@ -18,7 +18,7 @@ from symgmm.data.partitioned.partitions import (
     piece_values,
     run_partition,
 )
-from symgmm.data.readers.frames import PandasTable
+from symgmm.data.readers.formats.frames import PandasTable
 
 
 class FramePartition(Partition):

@@ -11,14 +11,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from symgmm.arrays import Floats, Integers
-from symgmm.data.dataset import Block, Dataset, Grouping, Layout, Rows, add_up
-from symgmm.data.ordering import Spacing
+from symgmm.data.dataset import Block, BoundSample, Dataset, Grouping, Layout, add_up
+from symgmm.data.memory.sample import Sample
 from symgmm.data.partitioned.coding import Coding, Selected
 from symgmm.data.partitioned.partitions import Cells, Partitions
 from symgmm.data.partitioned.plan import Piece
 from symgmm.data.partitioned.window import places_in
-from symgmm.data.sample import Sample
-from symgmm.data.timeline import Timeline
+from symgmm.data.time.ordering import Spacing
+from symgmm.data.time.timeline import Timeline
 
 T = TypeVar("T")
 
@@ -48,12 +48,12 @@ class Recipe:
         selected, slot = coding.selected(piece, coding.kept(piece)), piece.slot
         groups = [(1, codes) for codes in coding.keys(selected)]
         for crossing, known in zip(coding.crossings, self.crossings, strict=True):
-            alone = np.arange(slot.start, slot.start + slot.nobs)
+            alone = np.arange(slot.start, slot.start + slot.row_count)
             codes = alone if known is None else places_in(known, coding.crossed(selected, crossing))
             groups.append(((-1) ** (len(crossing) + 1), codes))
         now, then = fingerprint(selected, self.ordered), self.prints[place]
         # Where order does not matter, Dask may shuffle a partition, which changes the rounding of its sums.
-        if not np.allclose(now, then, 1e-9, 1e-9 * slot.nobs, equal_nan=True):
+        if not np.allclose(now, then, 1e-9, 1e-9 * slot.row_count, equal_nan=True):
             raise coding.plan.origin.changed()
         return coding.sample(selected, groups)
 
@@ -62,7 +62,7 @@ def _sweep(
     layout: Layout, function: Callable[[Block], T], most_groups: int, recipe: Recipe, place: int, cells: Cells
 ) -> list[T]:
     slot = recipe.coding.plan.slots[place]
-    if not slot.nobs:
+    if not slot.row_count:
         return []
     rows = recipe.sample(place, cells).bind(layout)
 
@@ -70,7 +70,7 @@ def _sweep(
         return function(replace(block, start=block.start + slot.start))
 
     # Once added, sums by cluster have a line for every cluster of the whole, which may be more than the piece's rows.
-    return rows.sum(lambda block: [placed(block)]) if most_groups > slot.nobs else [rows.sum(placed)]
+    return rows.sum(lambda block: [placed(block)]) if most_groups > slot.row_count else [rows.sum(placed)]
 
 
 @dataclass(eq=False, repr=False)
@@ -87,10 +87,10 @@ class PartitionedSample(Dataset):
 
     def __post_init__(self) -> None:
         coding = self.recipe.coding
-        self.nobs = sum(slot.nobs for slot in coding.plan.slots)
-        self.span = coding.plan.calendar.span if coding.plan.calendar else self.nobs - 1
+        self.row_count = self.unit_count = sum(slot.row_count for slot in coding.plan.slots)
+        self.span = coding.plan.calendar.span if coding.plan.calendar else self.row_count - 1
         self.groupings = [Grouping(1, len(identities)) for identities in coding.clusters] + [
-            Grouping((-1) ** (len(crossing) + 1), self.nobs if known is None else len(known))
+            Grouping((-1) ** (len(crossing) + 1), self.row_count if known is None else len(known))
             for crossing, known in zip(coding.crossings, self.recipe.crossings, strict=True)
         ]
 
@@ -101,11 +101,11 @@ class PartitionedSample(Dataset):
     def _shared(self) -> Any:
         return self.partitions.runner.share(self.recipe)
 
-    def bind(self, layout: Layout) -> Rows:
+    def bind(self, layout: Layout) -> BoundSample:
         return _BoundPartitions(self, layout)
 
     def sum(self, layout: Layout, function: Callable[[Block], T]) -> T:
-        most_groups = max((size for _, size in self.groupings if size < self.nobs), default=0)
+        most_groups = max((size for _, size in self.groupings if size < self.row_count), default=0)
         job = partial(_sweep, layout, function, most_groups)
         return add_up(chain.from_iterable(self.partitions.map(job, self._shared, None, self.recipe.prints)))
 
@@ -117,7 +117,7 @@ class PartitionedSample(Dataset):
 
 
 @dataclass(eq=False)
-class _BoundPartitions(Rows):
+class _BoundPartitions(BoundSample):
     dataset: PartitionedSample
     layout: Layout
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from symgmm.algebra.terms import Term
 from symgmm.data.dataset import Dataset
+from symgmm.data.memory.selection import meet_columns, select
 from symgmm.data.partitioned.cluster import Cluster
 from symgmm.data.partitioned.dask_frame import frame_partitions
 from symgmm.data.partitioned.parquet import ParquetData
@@ -16,10 +17,9 @@ from symgmm.data.partitioned.partitions import Origin, Streaming
 from symgmm.data.partitioned.selection import Wanted, select_in_partitions
 from symgmm.data.partitioned.uses import Uses
 from symgmm.data.readers.base import BaseTable
-from symgmm.data.selection import meet_columns, select
 from symgmm.errors import DataError
 from symgmm.language.model import CheckedModel
-from symgmm.language.options import Options
+from symgmm.options.table import Options
 
 LOADED_MIB = 512
 

@@ -9,9 +9,9 @@ from typing import Any
 
 from symgmm.data.partitioned.partitions import Cells, Origin, Partition, Partitions, Runner
 from symgmm.data.partitioned.window import Window
-from symgmm.data.readers.arrow import arrow_column
 from symgmm.data.readers.base import Site, optional, reading
-from symgmm.data.readers.parquet import File, ParquetFiles
+from symgmm.data.readers.formats.arrow import arrow_column
+from symgmm.data.readers.formats.parquet import File, ParquetFiles
 
 PIECE_ROWS = 262_144
 PIECE_CELLS = 4_194_304

@@ -32,7 +32,9 @@ class Origin(NamedTuple):
     spelling: Spelling
 
     def changed(self) -> DataError:
-        return DataError(f"{self.name} changed between two passes over the rows; fit again, from data that stay fixed")
+        return DataError(
+            f"{self.name} changed between two passes over the rows", advice="fit again, from data that stay fixed"
+        )
 
 
 class Partition(ABC):
@@ -114,7 +116,7 @@ class Partitions:
     ) -> Iterator[T]:
         """One pass. Partitions that hold none of the pieces `wanted` are not read."""
         if self.partitions is None:
-            raise DataError("a pickled fit does not keep its Dask frame; fit again")
+            raise DataError("a pickled fit does not keep its Dask frame", advice="fit again")
         chosen = [k for k, own in enumerate(self.places) if wanted is None or any(at in wanted for at in own)]
         total, started = sum(len(self.places[k]) for k in chosen), time.monotonic()
         if started - self._ended > _IDLE_SECONDS:

@@ -10,18 +10,18 @@ import numpy as np
 
 from symgmm.algebra.terms import Term
 from symgmm.arrays import Floats, Integers, Mask
-from symgmm.data.frame import Frame
+from symgmm.data.memory.frame import Frame
 from symgmm.data.partitioned.partitions import Cells, Origin
 from symgmm.data.partitioned.uses import Uses
 from symgmm.data.partitioned.window import Excerpt, Lookup
 from symgmm.data.table import Periods
-from symgmm.data.unit_periods import counted_within
+from symgmm.data.time.unit_periods import counted_within
 from symgmm.language.model import CheckedModel
 
 
 @dataclass(frozen=True)
 class Slot:
-    """A piece holds `size` rows of the data from row `offset`, and `nobs` rows of the sample from row `start`.
+    """A piece holds `size` rows of the data from row `offset`, and `row_count` rows of the sample from row `start`.
 
     `before` and `after` are the rows of other pieces that its lags and leads reach. `unit` numbers its first unit.
     Where units count from their own dates, that unit's count stands at `time` in its first row here.
@@ -33,7 +33,7 @@ class Slot:
     after: Excerpt | None = None
     unit: int = 0
     start: int = 0
-    nobs: int = 0
+    row_count: int = 0
     time: int | None = None
 
 

@@ -14,9 +14,12 @@ import numpy as np
 from symgmm.algebra.terms import Term
 from symgmm.arrays import Floats, Integers
 from symgmm.data.dataset import Dataset
-from symgmm.data.dropped import loss_warnings
-from symgmm.data.levels import levels_choose_rows, with_levels
-from symgmm.data.ordering import gaps_in, spacing_of
+from symgmm.data.memory.dropped import loss_warnings
+from symgmm.data.memory.levels import levels_choose_rows, with_levels
+from symgmm.data.memory.sample import clusterings, pilot_rows
+from symgmm.data.memory.screening import Fault, Screen
+from symgmm.data.memory.selection import refuse_faults, row_terms
+from symgmm.data.memory.sentinels import Extremes, extremes, sentinel_warnings
 from symgmm.data.partitioned.census import Census, faultless, or_fault, sorted_union
 from symgmm.data.partitioned.coding import Coding, Selected
 from symgmm.data.partitioned.dataset import PartitionedSample, Recipe, fingerprint
@@ -25,11 +28,8 @@ from symgmm.data.partitioned.plan import Piece, Plan, Slot
 from symgmm.data.partitioned.sequence import sequenced
 from symgmm.data.partitioned.uses import Uses
 from symgmm.data.partitioned.vocabulary import read_vocabulary
-from symgmm.data.sample import clusterings, pilot_rows
-from symgmm.data.screening import Fault, Screen
-from symgmm.data.selection import refuse_faults, row_terms
-from symgmm.data.sentinels import Extremes, extremes, sentinel_warnings
-from symgmm.data.timeline import Timeline
+from symgmm.data.time.ordering import gaps_in, spacing_of
+from symgmm.data.time.timeline import Timeline
 from symgmm.language.model import CheckedModel
 
 
@@ -71,20 +71,22 @@ def select_in_partitions(
     slots = [Slot(offset, size) for offset, size in zip(accumulate(sizes, initial=0), sizes, strict=False)]
     plan = Plan(partitions.origin, wanted.model, wanted.keys, wanted.changes, wanted.uses, lookups, slots)
     census = Census(partitions, sequenced(partitions, plan))
-    coding, nobs = census.coding, census.nobs
+    coding, row_count = census.coding, census.row_count
     present = {
         term: dict(zip(own.labels, own.identities.tolist(), strict=True)) for term, own in coding.factors.items()
     }
     model, of_levels = with_levels(wanted.model, present)
     if levels_choose_rows(wanted.model, row_terms(wanted.model)):
         return select_in_partitions(partitions, wanted._replace(model=model), warnings)
-    loaded = nobs * max(1, len(coding.atoms) + len(coding.factors) + len(coding.clusters)) <= wanted.room
-    pilot = None if loaded else pilot_rows(nobs)
+    loaded = row_count * max(1, len(coding.atoms) + len(coding.factors) + len(coding.clusters)) <= wanted.room
+    pilot = None if loaded else pilot_rows(row_count)
     picked = None if loaded else np.zeros(0, int) if pilot is None else np.sort(census.as_stored(pilot))
-    recipe, selected, gaps, ranges = _inspect_all(partitions, _Inspection(coding, model, picked, wanted.serial), nobs)
+    recipe, selected, gaps, ranges = _inspect_all(
+        partitions, _Inspection(coding, model, picked, wanted.serial), row_count
+    )
     spacing = spacing_of(model, gaps, coding.plan.period)
     of_values = sentinel_warnings(model, partitions.origin.spelling, row_terms(model), ranges)
-    of_losses = loss_warnings(census.dropped, nobs, spacing, census.lost_to_gaps)
+    of_losses = loss_warnings(census.dropped, row_count, spacing, census.lost_to_gaps)
     warnings = (*warnings, *notes, *census.warnings, *of_levels, *of_values, *of_losses)
     timelines = (own.timeline for own in coding.plan.lookups.values() if own.timeline)
     timeline = next(timelines, Timeline((), ()) if spacing else None)
@@ -97,7 +99,7 @@ def select_in_partitions(
 
 
 def _inspect_all(
-    partitions: Partitions, inspection: _Inspection, nobs: int
+    partitions: Partitions, inspection: _Inspection, row_count: int
 ) -> tuple[Recipe, Selected, list[Counter[int]], list[Mapping[Term, Extremes]]]:
     """The last opening pass, which needs the levels: refuse invalid values, and find the intersections of clusters.
 
@@ -105,7 +107,7 @@ def _inspect_all(
     piece's extreme values.
     """
     coding = inspection.coding
-    places = {place for place, slot in enumerate(coding.plan.slots) if slot.nobs}
+    places = {place for place, slot in enumerate(coding.plan.slots) if slot.row_count}
     values = partitions.map(_inspect, partitions.runner.share(inspection), None, places)
     unions, prints, picked = [sorted_union() for _ in coding.crossings], {}, []
     gaps, ends, ranges = list[Counter[int]](), list[int](), []
@@ -117,14 +119,14 @@ def _inspect_all(
         picked.append(found.picked)
         for union, combinations in zip(unions, found.crossings, strict=True):
             union.add(combinations)
-    crossings = [None if len(known := union.whole()) == nobs else known for union in unions]
+    crossings = [None if len(known := union.whole()) == row_count else known for union in unions]
     if calendar := coding.plan.calendar:
         gaps += [gaps_in(np.array(border), calendar.span) for border in zip(ends[1::2], ends[2::2], strict=False)]
     return Recipe(coding, crossings, prints, inspection.serial), Selected.join(picked), gaps, ranges
 
 
 def _inspect(inspection: _Inspection, place: int, cells: Cells) -> _Inspected | Fault | None:
-    if not inspection.coding.plan.slots[place].nobs:
+    if not inspection.coding.plan.slots[place].row_count:
         return None
     piece = Piece(inspection.coding.plan, place, cells)
     return or_fault(piece, partial(_inspected, inspection, place, piece))
@@ -139,9 +141,9 @@ def _inspected(inspection: _Inspection, place: int, piece: Piece) -> _Inspected:
     refuse_faults(screen, kept)
     selected = coding.selected(piece, rows)
     crossings = [np.unique(coding.crossed(selected, crossing)) for crossing in coding.crossings]
-    own: Integers = np.arange(slot.nobs)
+    own: Integers = np.arange(slot.row_count)
     if picked is not None:
-        own = picked[slice(*np.searchsorted(picked, [slot.start, slot.start + slot.nobs]))] - slot.start
+        own = picked[slice(*np.searchsorted(picked, [slot.start, slot.start + slot.row_count]))] - slot.start
     gaps, ends = Counter[int](), []
     if selected.clock is not None and coding.plan.calendar is not None:
         gaps, ends = gaps_in(selected.clock, coding.plan.calendar.span), selected.clock[[0, -1]].tolist()

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symgmm.arrays import Floats, Integers
-from symgmm.data.frame import span_of
-from symgmm.data.ordering import unit_stride
+from symgmm.data.memory.frame import span_of
 from symgmm.data.partitioned.partitions import Cells, Partitions
 from symgmm.data.partitioned.plan import Calendar, Piece, Plan
 from symgmm.data.partitioned.window import Excerpt, Window
-from symgmm.data.unit_periods import Steps, periods_in, with_unit_period
+from symgmm.data.time.ordering import unit_stride
+from symgmm.data.time.unit_periods import Steps, periods_in, with_unit_period
 from symgmm.errors import DataError
 
 
@@ -146,6 +146,7 @@ def _unordered(plan: Plan, fault: str, rows: Integers) -> DataError:
     order = "time" if plan.model.unit is None else "unit and then time"
     return DataError(
         f"the rows are not in order: {fault} {Window(plan.origin, rows).places([0, 1])}. Data that are read in "
-        f"partitions must be sorted by {order}; sort them, or load them whole and pass the frame",
+        f"partitions must be sorted by {order}",
         span_of(plan.model, plan.model.time),
+        advice="sort them, or load them whole and pass the frame",
     )

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 
 from symgmm.algebra.terms import Term, leaves
-from symgmm.data.frame import find_column
-from symgmm.data.screening import inputs
-from symgmm.data.selection import row_terms
+from symgmm.data.memory.frame import find_column
+from symgmm.data.memory.screening import inputs
+from symgmm.data.memory.selection import row_terms
 from symgmm.data.table import Table
 from symgmm.language.model import CheckedModel
 

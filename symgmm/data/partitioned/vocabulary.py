@@ -16,11 +16,11 @@ from symgmm.data.partitioned.cells import stored
 from symgmm.data.partitioned.partitions import Cells, Origin, Partitions
 from symgmm.data.partitioned.uses import Uses
 from symgmm.data.partitioned.window import Excerpt, Lookup
-from symgmm.data.readers.columns import NumberColumn
-from symgmm.data.readers.numerals import Stored
-from symgmm.data.readers.text_column import TextColumn
+from symgmm.data.readers.cells.columns import NumberColumn
+from symgmm.data.readers.cells.numerals import Stored
+from symgmm.data.readers.cells.text_column import TextColumn
 from symgmm.data.table import Categories
-from symgmm.data.timeline import Timeline
+from symgmm.data.time.timeline import Timeline
 
 T = TypeVar("T")
 

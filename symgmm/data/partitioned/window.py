@@ -13,9 +13,9 @@ from symgmm.arrays import Floats, Integers, Mask
 from symgmm.data.partitioned.cells import joined, mixed_types, stored, taken
 from symgmm.data.partitioned.partitions import Cells, Origin
 from symgmm.data.readers.base import BaseTable, Site, SizedColumn, SpeltColumn
-from symgmm.data.readers.text_column import TextColumn
+from symgmm.data.readers.cells.text_column import TextColumn
 from symgmm.data.table import Categories, Periods
-from symgmm.data.timeline import Timeline
+from symgmm.data.time.timeline import Timeline
 from symgmm.errors import DataError
 
 

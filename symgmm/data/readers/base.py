@@ -99,7 +99,7 @@ class BaseTable(Table):
         repeat = f"columns {which} of {self.origin} are each called `{name}`"
         for row in range(copies[0].size):
             if len({copy.cell(row) for copy in copies}) > 1:
-                raise DataError(f"{repeat}, and they differ in {self.places([row])}; rename all but one")
+                raise DataError(f"{repeat}, and they differ in {self.places([row])}", advice="rename all but one")
         self.note(f"{repeat}, and hold the same values")
 
     def row_number(self, row: int) -> int:
@@ -139,7 +139,7 @@ def optional(module: str, kind: str) -> Any:
         return importlib.import_module(module)
     except ImportError:
         package = module.partition(".")[0]
-        raise DataError(f"reading {kind} needs the package {package}; run `pip install {package}`") from None
+        raise DataError(f"reading {kind} needs the package {package}", advice=f"run `pip install {package}`") from None
 
 
 @contextmanager
@@ -150,6 +150,8 @@ def reading(origin: str, kind: str) -> Iterator[None]:
     except DataError:
         raise
     except MemoryError:
-        raise DataError(f"{origin} does not fit in memory; save the columns that you need as Parquet") from None
+        raise DataError(
+            f"{origin} does not fit in memory", advice="save the columns that you need as Parquet"
+        ) from None
     except Exception as error:
         raise DataError(f"cannot read {origin} as {kind}: {excerpt(str(error) or type(error).__name__, 200)}") from None

@@ -1,0 +1,1 @@
+"""A normal form bound to a sample, and the sums over it that estimation needs."""

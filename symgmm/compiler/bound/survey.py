@@ -1,0 +1,115 @@
+"""Look at the regressors and instruments before estimating: which depend on others, and which nearly do."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from symgmm.algebra.terms import Term
+from symgmm.arrays import Floats
+from symgmm.data.dataset import Block, BoundSample, Dataset, Layout, MatrixTerms
+
+# A column's distance from the span of those before it, as a share of its length.
+DEPENDENT = 1e-11
+NEARLY_DEPENDENT = 1e-6
+# Cross-products square the condition number, so beyond this the columns are made orthonormal first.
+_WELL_CONDITIONED = 0.02
+_WIDEST_QR = 300
+_DEPENDENT_IN_GRAM = 1e-6
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`kept` lists the columns that depend on no earlier ones, and `distances` has each one's share.
+
+    Ill-conditioned columns X are replaced by the orthonormal X R⁻¹, and R is `root`. `gram` has the mean
+    cross-products of the columns as they are then used, from a subsample unless `whole`.
+    """
+
+    kept: list[int]
+    distances: Floats
+    gram: Floats
+    whole: bool = True
+    root: Floats | None = None
+
+
+def grams(rows: BoundSample, count: int) -> list[Floats]:
+    """The mean weighted cross-products of each space."""
+
+    def cross(block: Block) -> tuple[Floats, ...]:
+        weights = block.weights
+        return tuple(space.cross(space if weights is None else space.scaled(weights)) for space in block.spaces)
+
+    return [gram / count for gram in rows.sum(cross)]
+
+
+def survey(dataset: Dataset, terms: tuple[Term, ...], gram: Floats, whole: bool) -> Survey:
+    """`gram` comes from a subsample unless `whole`. The full data are read only if it looks ill-conditioned."""
+    sizes = np.sqrt(np.diag(gram))
+    if (distances := _well_conditioned(gram, sizes)) is not None:
+        return Survey(list(range(len(terms))), distances, gram, whole)
+    rows = dataset.bind(Layout((MatrixTerms(terms),)))
+    if not whole:
+        return survey(dataset, terms, grams(rows, dataset.row_count)[0], True)
+    if len(terms) > _WIDEST_QR:
+        kept, distances = _independent_in_gram(gram, sizes)
+        return Survey(kept, distances, gram[np.ix_(kept, kept)])
+    triangle = rows.sum(_triangle).matrix / np.sqrt(dataset.row_count)
+    kept, distances = _independent(triangle)
+    root = np.linalg.qr(triangle[:, kept], "r")
+    return Survey(kept, distances, np.eye(len(kept)), True, root * np.sign(np.diag(root))[:, None])
+
+
+@dataclass
+class Triangle:
+    """The R of a QR decomposition. Adding two gives the R of their rows together."""
+
+    matrix: Floats
+
+    @staticmethod
+    def of(rows: Floats) -> Triangle:
+        return Triangle(np.asarray(np.linalg.qr(rows, "r")))
+
+    def __add__(self, other: Triangle) -> Triangle:
+        return Triangle.of(np.concatenate([self.matrix, other.matrix]))
+
+
+def _triangle(block: Block) -> Triangle:
+    columns = block.spaces[0].dense()
+    return Triangle.of((columns if block.weights is None else columns * np.sqrt(block.weights)).T)
+
+
+def _well_conditioned(gram: Floats, sizes: Floats) -> Floats | None:
+    try:
+        distances = np.linalg.cholesky(gram / sizes / sizes[:, None]).diagonal()
+    except np.linalg.LinAlgError:
+        return None
+    return distances if distances.min() > _WELL_CONDITIONED else None
+
+
+def _independent(matrix: Floats) -> tuple[list[int], Floats]:
+    basis, kept, distances = np.zeros((len(matrix), 0)), [], []
+    for k, line in enumerate(matrix.T):
+        rest = line / (np.abs(line).max() or 1.0)
+        rest = rest / (np.linalg.norm(rest) or 1.0)
+        # Once more removes what rounding left of the first projection.
+        for _ in range(2):
+            rest = rest - basis @ (rest @ basis)
+        if (distance := np.linalg.norm(rest)) > DEPENDENT:
+            basis = np.column_stack([basis, rest / distance])
+            kept.append(k)
+            distances.append(distance)
+    return kept, np.array(distances)
+
+
+def _independent_in_gram(gram: Floats, sizes: Floats) -> tuple[list[int], Floats]:
+    """A Cholesky decomposition that skips the dependent columns."""
+    scale = np.where(sizes > 0, sizes, 1.0)
+    unit, factor, kept = gram / scale / scale[:, None], np.zeros_like(gram), list[int]()
+    for k in range(len(gram)):
+        rest = unit[k, k:] - factor[: len(kept), k] @ factor[: len(kept), k:]
+        if rest[0] > _DEPENDENT_IN_GRAM**2:
+            factor[len(kept), k:] = rest / np.sqrt(rest[0])
+            kept.append(k)
+    return kept, factor[np.arange(len(kept)), kept]

@@ -1,0 +1,1 @@
+"""What needs no data: the normal form, its derivatives and their numpy code."""

@@ -1,0 +1,25 @@
+"""What an M-estimator minimises, as terms."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from symgmm.algebra.terms import Term
+from symgmm.compiler.symbolic.lowering import NormalForm, lower
+from symgmm.compiler.symbolic.row_functions import RowFunctions, row_functions_of
+
+
+@dataclass(frozen=True)
+class Loss:
+    """One term to minimise, or with `squares` residuals whose half sum of squares is minimised.
+
+    Each (c, f, g) of `information` adds c times the symmetrised product of the gradients of f and g.
+    """
+
+    terms: tuple[Term, ...]
+    squares: bool = False
+    information: tuple[tuple[Term, Term, Term], ...] = ()
+
+    def lowered(self) -> tuple[NormalForm, RowFunctions]:
+        form = lower((*self.terms, *(term for triple in self.information for term in triple)))
+        return form, row_functions_of(form, len(self.terms))

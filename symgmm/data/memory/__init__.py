@@ -1,0 +1,1 @@
+"""Choose the estimation sample of a table, and hold it in memory."""

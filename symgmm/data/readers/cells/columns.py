@@ -1,0 +1,195 @@
+"""Columns whose values are stored as numbers or times."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, SupportsIndex
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symgmm.arrays import Floats, Integers, Mask
+from symgmm.data.calendar import Stamps, UnevenTimes, count_numbers, count_stamps, in_periods
+from symgmm.data.readers.base import Site, SizedColumn
+from symgmm.data.readers.cells.numerals import LOGICAL
+from symgmm.data.spelling import Spelling
+from symgmm.data.table import Categories, Periods
+from symgmm.errors import DataError, as_typed, code
+
+
+class LogicalLevels(list[str]):
+    """The levels 0 and 1, which also answer to "FALSE" and "TRUE" in a comparison."""
+
+    def __contains__(self, level: object) -> bool:
+        return super().__contains__(LOGICAL.get(str(level).casefold(), level))
+
+    def index(self, level: str, *bounds: SupportsIndex) -> int:
+        return super().index(LOGICAL.get(level.casefold(), level), *bounds)
+
+
+def number_label(value: Any) -> str:
+    return str(int(value)) if isinstance(value, int) or (value.is_integer() and abs(value) < 1e16) else str(value)
+
+
+def uneven(site: Site) -> DataError:
+    advice = "give `time` a column of dates or whole numbers, or leave it out to take lags in the order of the rows"
+    return DataError(
+        f"the times in column `{site.name}` of {site.table.origin} fit no one frequency", advice=f"{advice}"
+    )
+
+
+def distinct(values: NDArray[Any], missing: Mask) -> tuple[NDArray[Any], Integers]:
+    """The sorted values that occur, and each row's index among them, or -1."""
+    if not missing.any():
+        return _unique(values)
+    codes = np.full(len(values), -1)
+    levels, codes[~missing] = _unique(values[~missing])
+    return levels, codes
+
+
+def _unique(values: NDArray[Any]) -> tuple[NDArray[Any], Integers]:
+    """Identifiers in a narrow range are counted, which takes linear time, and others are sorted."""
+    if values.dtype.kind != "i" or not len(values) or int(values.max()) - (least := int(values.min())) > len(values):
+        return np.unique(values, return_inverse=True)
+    offsets = np.subtract(values, least, dtype=np.int64)
+    present = np.bincount(offsets) > 0
+    levels = (np.flatnonzero(present) + least).astype(values.dtype)
+    return levels, offsets if present.all() else (np.cumsum(present) - 1)[offsets]
+
+
+class NumberColumn(SizedColumn):
+    """Integers stay integers, so that identifiers beyond 2^53 remain distinct. `blank` marks missing rows."""
+
+    def __init__(self, site: Site, values: NDArray[Any], blank: Mask | None = None) -> None:
+        self.site, self.values, self.blank, self.size = site, values, blank, len(values)
+        if site.table.spelling.missing and (codes := self.missing_codes(site.table.spelling)):
+            declared = np.isin(values, codes)
+            self.blank = declared if blank is None else blank | declared
+
+    def missing_codes(self, spelling: Spelling) -> Sequence[float]:
+        return spelling.missing_numbers
+
+    def numbers(self) -> Floats:
+        values = self.values.astype(np.float64, copy=False)
+        return values if self.blank is None or not self.blank.any() else np.where(self.blank, np.nan, values)
+
+    def _distinct(self) -> tuple[NDArray[Any], Integers]:
+        missing = self.values != self.values
+        return distinct(self.values, missing if self.blank is None else missing | self.blank)
+
+    def labels(self, values: NDArray[Any]) -> list[str]:
+        # A float32 prints as it was typed only while it is a float32.
+        return list(map(number_label, values if values.dtype == np.float32 else values.tolist()))
+
+    def categories(self) -> Categories:
+        levels, codes = self._distinct()
+        return Categories(codes, LogicalLevels(self.labels(levels)) if levels.dtype == bool else self.labels(levels))
+
+    def periods(self) -> Periods:
+        levels, codes = self._distinct()
+        try:
+            return self.count(levels).take(codes)
+        except UnevenTimes:
+            raise uneven(self.site) from None
+
+    def count(self, levels: NDArray[Any]) -> Periods:
+        return count_numbers(levels.astype(np.int64) if levels.dtype == bool else levels, self.site.note)
+
+    def cell(self, row: int) -> str:
+        missing = self.values[row] != self.values[row] or (self.blank is not None and self.blank[row])
+        return "NA" if missing else self.labels(self.values[row : row + 1])[0]
+
+
+class LabelledColumn(NumberColumn):
+    """Codes with value labels: the codes are the numbers and order the levels, and the labels name them."""
+
+    def __init__(self, site: Site, values: NDArray[Any], names: Mapping[Any, str], blank: Mask | None = None) -> None:
+        self.names = names
+        super().__init__(site, values, blank)
+
+    def missing_codes(self, spelling: Spelling) -> Sequence[float]:
+        named = [value for value, name in self.names.items() if name.strip() in spelling.missing_words]
+        return [*spelling.missing_numbers, *named]
+
+    def labels(self, values: NDArray[Any]) -> list[str]:
+        return value_labels(values.tolist(), super().labels(values), self.names)
+
+
+def value_labels(values: Sequence[Any], written: Sequence[str], labels: Mapping[Any, str]) -> list[str]:
+    """Each value's label, or else the value as `written`. Values that share a label are told apart."""
+    names = [labels.get(value, "").strip() or text for value, text in zip(values, written, strict=True)]
+    uses = Counter(names)
+    return [f"{name}({text})" if uses[name] > 1 else name for name, text in zip(names, written, strict=True)]
+
+
+class PeriodColumn(NumberColumn):
+    """Counts of a declared period, such as Stata's quarters since 1960. `spell` writes one as 1990q1."""
+
+    period: str | None = None
+
+    def __init__(
+        self, site: Site, values: NDArray[Any], period: str, spell: Callable[[int], str], blank: Mask | None = None
+    ) -> None:
+        super().__init__(site, values, blank)
+        self.period, self.spell = period, spell
+
+    def missing_codes(self, spelling: Spelling) -> Sequence[float]:
+        return ()
+
+    def numbers(self) -> Floats:
+        self.site.note(_as_number(self, values := super().numbers()))
+        return values
+
+    def labels(self, values: NDArray[Any]) -> list[str]:
+        return [self.spell(int(value)) for value in np.floor(values)]
+
+    def count(self, levels: NDArray[Any]) -> Periods:
+        return in_periods(np.floor(levels), self.period)
+
+
+class DateColumn(SizedColumn):
+    """`stamps` are local and `instants` UTC, if there is a zone. `codes` are the numbers that Stata or R would use."""
+
+    def __init__(self, site: Site, stamps: Stamps, instants: Stamps | None = None, codes: Floats | None = None) -> None:
+        self.site, self.stamps, self.instants, self.codes, self.size = site, stamps, instants, codes, len(stamps)
+
+    def numbers(self) -> Floats:
+        if self.codes is not None:
+            self.site.note(_as_number(self, self.codes))
+            return self.codes
+        if len(rows := np.flatnonzero(~np.isnat(self.stamps))):
+            factor = code(f"factor({as_typed(self.site.name)})")
+            advice = f"a date is no number, but can follow `time` or be used as {factor}"
+            raise self.site.error(int(rows[0]), self.cell(int(rows[0])), f"and {advice}")
+        return np.full(self.size, np.nan)
+
+    def categories(self) -> Categories:
+        levels, codes = distinct(self.stamps, np.isnat(self.stamps))
+        return Categories(codes, np.datetime_as_string(levels, "auto").tolist())
+
+    def periods(self) -> Periods:
+        instants, codes = distinct(self.stamps if self.instants is None else self.instants, np.isnat(self.stamps))
+        local = np.empty(len(instants) + 1, self.stamps.dtype)
+        local[codes] = self.stamps
+        try:
+            return count_stamps(local[:-1], instants).take(codes)
+        except UnevenTimes:
+            raise uneven(self.site) from None
+
+    def cell(self, row: int) -> str:
+        return str(np.datetime_as_string(self.stamps[row], "auto"))
+
+
+def _as_number(column: DateColumn | PeriodColumn, codes: Floats) -> str:
+    """A comparison with a year would otherwise go wrong in silence."""
+    known = np.flatnonzero(np.isfinite(codes))
+    example = f", in which {column.cell(int(known[0]))} is {codes[known[0]]:.0f}" if len(known) else ""
+    return f"is a date, and is used by the number that the file stores{example}"
+
+
+def stamps_since(epoch: str, counts: Floats, unit: str) -> Stamps:
+    """NaT where a count is missing or beyond any calendar."""
+    known = np.abs(counts) < (1e7 if unit == "D" else 1e15)
+    stamps = np.datetime64(epoch) + np.floor(np.where(known, counts, 0)).astype(np.int64).astype(f"m8[{unit}]")
+    return np.where(known, stamps, np.datetime64("NaT", "D"))

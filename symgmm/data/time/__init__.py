@@ -1,0 +1,1 @@
+"""The order of rows in time and within panel units."""

@@ -1,0 +1,1 @@
+"""Estimators of I, the covariance of the moments or scores: robust, clustered, classical and HAC."""

@@ -1,0 +1,103 @@
+"""Continuously updated GMM: the criterion D'I(θ)⁻¹D / 2 (Hansen, Heaton and Yaron 1996)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from symgmm.arrays import Floats
+from symgmm.compiler.bound.moments import MomentEvaluation, MomentEvaluator
+from symgmm.data.matrix import Columns
+from symgmm.errors import EstimationError
+from symgmm.estimate.covariance.base import Covariance
+from symgmm.estimate.criteria.base import Criterion, Expansion
+from symgmm.estimate.criteria.equation import FLAT_JACOBIAN, EstimatingEquation
+from symgmm.estimate.criteria.quadratic import moment_equation, sandwich
+from symgmm.estimate.criteria.weights import efficient_weight
+from symgmm.linalg import whitener
+from symgmm.options.table import Options
+
+_MANY_ROWS = 20_000
+
+
+@dataclass(eq=False)
+class Cue(Criterion):
+    """With λ = I⁻¹D and the orthogonal Jacobian J̃ (Kleibergen 2005), the gradient is J̃'λ.
+
+    With a = ∂(λ'h)/∂θ and B = J̃ - Cov(h, a), the Hessian is B'I⁻¹B - Cov(a, a) + the mean of (1 - Kλ'h) ∂²(λ'h).
+    """
+
+    evaluator: MomentEvaluator
+    covariance: Covariance
+    orthogonal: bool = True
+    whole_score = True
+    may_have_local_minima = True
+
+    def _whitened(self, theta: Floats) -> tuple[Floats, Floats] | None:
+        """The root of I⁻¹, and D."""
+        evaluator, part = self.evaluator, self.covariance.moment_part()
+        parts, total = evaluator.sum(theta, lambda point: (part(point), point.total()))
+        try:
+            weight_root = whitener(self.covariance.moment_whole(evaluator, parts)) if np.isfinite(total.sum()) else None
+        except EstimationError:
+            return None
+        return None if weight_root is None else (weight_root, total / evaluator.unit_count)
+
+    def value(self, theta: Floats) -> float:
+        found = self._whitened(theta)
+        return np.inf if found is None else np.sum((found[0] @ found[1]) ** 2) / 2
+
+    def expand(self, theta: Floats, exact: bool) -> Expansion | None:
+        found = self._whitened(theta)
+        if found is None:
+            return None
+        weight_root, moments = found
+        # On many rows Gauss-Newton steps are nearly exact, and much cheaper.
+        residual, second = weight_root @ moments, exact or self.evaluator.row_count < _MANY_ROWS
+        jacobian, mixed, rest = self._derivatives(theta, residual @ weight_root, residual @ residual, second)
+        root, hessian_remainder = weight_root @ jacobian, None
+        if mixed is not None:
+            turned = weight_root @ mixed
+            hessian_remainder = turned.T @ turned - root.T @ turned - turned.T @ root + rest
+        if not np.isfinite(np.vdot(root, root) + (0 if hessian_remainder is None else hessian_remainder.sum())):
+            return None
+        value, precision = residual @ residual / 2, self.evaluator.unit_count**0.5
+        return Expansion(value, residual @ root, root, root, precision, FLAT_JACOBIAN, residual, hessian_remainder)
+
+    def _derivatives(self, theta: Floats, multipliers: Floats, mean: float, second: bool) -> tuple[Floats, Any, Any]:
+        """J̃, and if they are wanted and known, Cov(h, a) and the last two terms of the Hessian."""
+        evaluator, covariance = self.evaluator, self.covariance
+        binding, count = evaluator.binding, len(multipliers)
+        smoother = covariance.smoother(evaluator, theta, lambda point: point.contracted(multipliers).values(), mean)
+        if smoother is None:
+            return evaluator.means(theta).jacobian - covariance.slope(evaluator, theta, multipliers), None, None
+
+        def part(point: MomentEvaluation) -> tuple[Any, ...]:
+            contraction = point.contracted(multipliers)
+            weights = 1 - smoother(point.block, contraction.values())
+            if not second:
+                return (point.jacobian(weights),)
+            curvature = contraction.curvature(weights)
+            joint = covariance.part(lambda _: Columns.stack([point.rows(), contraction.slopes()]))(point)
+            return point.jacobian(weights), curvature, joint
+
+        wide, *others = evaluator.sum(theta, part)
+        jacobian = binding.chained(wide) / evaluator.unit_count
+        if not second:
+            return jacobian, None, None
+        joint = covariance.whole(others[1])
+        rest = binding.chained_twice(others[0] / evaluator.unit_count - joint[count:, count:])
+        return jacobian, binding.chained(joint[:count, count:]), rest
+
+    def for_errors(self, theta: Floats, options: Options, held: Sequence[int]) -> EstimatingEquation:
+        return sandwich(self.evaluator, self.covariance, theta, None, held)
+
+    def for_score(self, theta: Floats) -> EstimatingEquation:
+        weight_root, jacobian = efficient_weight(self.evaluator, self.covariance, theta), None
+        if self.orthogonal:
+            residual = weight_root @ self.evaluator.means(theta).moments
+            jacobian = self._derivatives(theta, residual @ weight_root, residual @ residual, False)[0]
+        return moment_equation(self.evaluator, theta, weight_root, jacobian=jacobian)

@@ -1,0 +1,176 @@
+"""The mean of a row's loss: minus a log-likelihood or pseudo-log-likelihood, or an M-estimator's own."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from symgmm.arrays import EPSILON, Floats
+from symgmm.compiler.bound.losses import LossEvaluation, LossEvaluator
+from symgmm.compiler.bound.survey import Triangle
+from symgmm.data.matrix import Columns
+from symgmm.estimate.covariance.base import Classical, Covariance
+from symgmm.estimate.criteria.base import Criterion, Expansion
+from symgmm.estimate.criteria.equation import (
+    CANCELLED,
+    FAIRLY_CONDITIONED,
+    FLAT_JACOBIAN,
+    FLAT_ROOT,
+    WELL_CONDITIONED,
+    EstimatingEquation,
+    frame_of_root,
+    frame_of_square,
+    summation_error,
+    unidentified,
+)
+from symgmm.estimate.criteria.flatness import flat_at
+from symgmm.linalg import column_lengths, spectrum, whitener
+from symgmm.options.table import Options
+
+# A Jacobian up to this size always gets a QR decomposition. A larger one tries its cross-products first.
+_QR_CELLS = 50_000
+
+
+@dataclass(eq=False)
+class Objective(Criterion):
+    """`information` picks J for the score-type tests. `likelihood` says that the loss has a scale of its own.
+
+    Under `classical`, I is J times the `dispersion`, plus for several responses the expected information of `excess`.
+    """
+
+    evaluator: LossEvaluator
+    covariance: Covariance
+    information: str
+    likelihood: bool
+    dispersion: float = 1.0
+    excess: LossEvaluator | None = None
+
+    def __post_init__(self) -> None:
+        self.efficient = isinstance(self.covariance, Classical) and self.excess is None
+
+    def value(self, theta: Floats) -> float:
+        value = self.evaluator.value(theta)
+        return value if np.isfinite(value) else np.inf
+
+    def expand(self, theta: Floats, exact: bool) -> Expansion | None:
+        value, gradient, hessian, noise = self.evaluator.means(theta)
+        if not np.isfinite(value + gradient.sum() + hessian.sum()):
+            return None
+        precision = np.sqrt(self.evaluator.unit_count / np.float64(max(noise, 1.0) if self.likelihood else noise))
+        weight_root = whitener(hessian, FAIRLY_CONDITIONED)
+        if weight_root is not None:
+            root = weight_root @ hessian
+            return Expansion(value, gradient, root, root, precision, FLAT_ROOT, None, np.zeros_like(hessian))
+        # Away from a minimum, steps follow the absolute curvature, which leads downhill from a saddle too.
+        scale, values, vectors = spectrum(hessian)
+        # The root of an eigenvalue's rounding error would pass for curvature.
+        values = np.where(np.abs(values) <= 2 * EPSILON * np.abs(values).max(), 0.0, values)
+        axes = vectors.T * scale * hessian.any(axis=0)
+        root, hessian_remainder = np.sqrt(np.abs(values))[:, None] * axes, 2 * (axes.T * np.minimum(values, 0)) @ axes
+        if not np.isfinite(np.vdot(root, root) + hessian_remainder.sum()):
+            return None
+        return Expansion(value, gradient, root, root, precision, FLAT_ROOT, None, hessian_remainder)
+
+    def _frame(self, theta: Floats, information: str, held: Sequence[int]) -> tuple[Floats, Floats, Floats]:
+        """The frame in φ, the signs of the curvature and the gradient in it."""
+        evaluator, binding = self.evaluator, self.evaluator.binding
+        _, gradient, square, _ = evaluator.means(theta, information == "expected")
+        if information == "opg":
+            outer = evaluator.sum(theta, LossEvaluation.outer_product)
+            square = binding.chained_twice(outer) / evaluator.unit_count
+        frame, signs = frame_of_square(evaluator, theta, square, held)
+        return frame, signs, gradient @ frame
+
+    def local(self, theta: Floats, information: str, held: Sequence[int] = ()) -> EstimatingEquation:
+        evaluator, binding = self.evaluator, self.evaluator.binding
+        expected, part = information == "expected", self.covariance.part(LossEvaluation.scores)
+        classical, unit_count = isinstance(self.covariance, Classical), evaluator.unit_count
+        parts, means = (None, None) if classical else evaluator.sum_with_means(theta, expected, part)
+        frame, signs, gradient = self._frame(theta, information, held)
+        wide = frame if binding.loading is None else binding.loading @ frame
+        if means is None:
+            meat, noise = self.dispersion * np.diag(signs), np.zeros((len(signs), len(signs)))
+            if self.excess is not None:
+                own = self.excess.binding.to_basis(binding.from_basis(frame))
+                meat, noise = meat + own.T @ self.excess.means(theta, True)[2] @ own, CANCELLED * np.eye(len(signs))
+        else:
+            noise = summation_error(unit_count) ** 2 * means[3] * np.eye(len(signs))
+            if _is_ill_conditioned(frame):
+                meat = self.covariance.of(evaluator, theta, lambda point: Columns(wide.T @ point.scores().dense()))
+            else:
+                square = self.covariance.whole(parts)
+                meat, noise = wide.T @ square @ wide, noise + CANCELLED * wide.T * np.abs(square.diagonal()) @ wide
+        return EstimatingEquation(binding.from_basis(frame), signs, gradient, meat, unit_count, noise / unit_count)
+
+    def for_errors(self, theta: Floats, options: Options, held: Sequence[int]) -> EstimatingEquation:
+        local, evaluator = self.local(theta, options.information or "hessian", held), self.evaluator
+        # Along a curved ridge the Hessian is singular only at the exact minimum, but the scores always show it.
+        doubtful = not evaluator.loss.squares and _is_ill_conditioned(evaluator.binding.to_basis(local.frame))
+        if doubtful and not held and (flat := flat_at(evaluator, theta)) is not None and flat.size:
+            raise unidentified(evaluator, theta, flat)
+        return local
+
+    def for_score(self, theta: Floats) -> EstimatingEquation:
+        return self.local(theta, self.information)
+
+
+def _is_ill_conditioned(frame: Floats) -> bool:
+    rows = frame / np.maximum(column_lengths(frame.T), 1e-300)[:, None]
+    return whitener(rows @ rows.T, 10 * WELL_CONDITIONED) is None
+
+
+@dataclass(eq=False)
+class LeastSquares(Objective):
+    """Works from a QR decomposition of the Jacobian where its cross-products would lose digits."""
+
+    # Sums of exponentials and their kin have long curved valleys.
+    max_iterations = 3000
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.is_quadratic = self.evaluator.is_linear
+
+    def _linearised(self, theta: Floats) -> tuple[float, Floats, Floats] | None:
+        """The value, and R and r with |R δ + r|² the linearised mean square, up to a constant."""
+        evaluator, count, loading = self.evaluator, len(theta), self.evaluator.binding.loading
+        # In a system, QR would spread the rounding of an equation in large units over the others.
+        if evaluator.row_count * count > _QR_CELLS or len(evaluator.loss.terms) > 1:
+            value, gradient, square, _ = evaluator.means(theta, True)
+            if not np.isfinite(value + square.sum()):
+                return None
+            if (weight_root := whitener(square, WELL_CONDITIONED)) is not None:
+                return value, weight_root @ square, weight_root @ gradient
+        found = evaluator.sum(theta, lambda point: Triangle.of(point.linearised(loading))).matrix  # type: ignore[attr-defined]
+        triangle = np.zeros((count + 1, count + 1))
+        triangle[: len(found)] = found / np.sqrt(evaluator.unit_count)
+        if not np.isfinite(np.vdot(triangle, triangle)):
+            return None
+        return float(triangle[:, -1] @ triangle[:, -1]) / 2, triangle[:-1, :-1], triangle[:-1, -1]
+
+    def _hessian_remainder(self, theta: Floats) -> Floats:
+        wide = self.evaluator.sum(theta, lambda point: point.wide_square(point.residual_bends()))  # type: ignore[attr-defined]
+        return self.evaluator.binding.chained_twice(wide) / self.evaluator.unit_count
+
+    def expand(self, theta: Floats, exact: bool) -> Expansion | None:
+        found = self._linearised(theta)
+        if found is None:
+            return None
+        value, root, residual = found
+        hessian_remainder = (
+            np.nan_to_num(self._hessian_remainder(theta), posinf=0.0, neginf=0.0)
+            if exact and not self.is_quadratic
+            else None
+        )
+        precision = np.sqrt(self.evaluator.unit_count / np.float64(2 * value))
+        return Expansion(value, residual @ root, root, root, precision, FLAT_JACOBIAN, residual, hessian_remainder)
+
+    def _frame(self, theta: Floats, information: str, held: Sequence[int]) -> tuple[Floats, Floats, Floats]:
+        _, root, residual = self._linearised(theta) or (0.0, np.full((len(theta), len(theta)), np.nan), theta)
+        frame = frame_of_root(self.evaluator, theta, root, held)
+        signs = np.ones(frame.shape[1])
+        if information == "hessian":
+            values, vectors = np.linalg.eigh(np.diag(signs) + frame.T @ self._hessian_remainder(theta) @ frame)
+            frame, signs = frame @ vectors / np.sqrt(np.abs(values)), np.sign(values)
+        return frame, signs, residual @ (root @ frame)

@@ -1,0 +1,60 @@
+"""Tell a model that cannot identify its parameters anywhere from a search that ended in a flat place."""
+
+from __future__ import annotations
+
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from symgmm.arrays import Floats
+from symgmm.compiler.bound.evaluator import Evaluator
+from symgmm.compiler.bound.losses import LossEvaluation, LossEvaluator
+from symgmm.compiler.bound.moments import MomentEvaluator
+from symgmm.estimate.criteria.flatness import flat_at
+from symgmm.estimate.search.scan import placed
+from symgmm.estimate.search.starts import other_starts, starts_for
+from symgmm.linalg import nonzero, spectrum
+
+
+def flat_everywhere(evaluator: Evaluator[Any], theta: Floats) -> Floats | None:
+    """Flat directions, if there are some at several ordinary points and beside θ."""
+    ordinary = list(islice(other_starts(evaluator, starts_for(evaluator.parameters, {}, ())[0]), 3))
+    beside = next(other_starts(evaluator, theta))
+    found = [flat for point in (*ordinary, beside) if (flat := flat_at(evaluator, point)) is not None]
+    if not found or not all(flat.size for flat in found):
+        return None
+    # A peak that misses the data is flat too, at every ordinary point.
+    where_data_are = flat_at(evaluator, placed(evaluator, beside))
+    return None if where_data_are is not None and not where_data_are.size else found[0]
+
+
+def lost_at(evaluator: Evaluator[Any], theta: Floats, away: Floats) -> Floats:
+    """The directions in φ that move nothing at θ, though they do a little `away` from it.
+
+    The comparison tells a parameter that drops out of the model, as c does from b exp(c x) at b = 0, from a link
+    that is saturated or a multiplier that is merely small.
+    """
+    here, beside = (_sensitivity(evaluator, theta + share * away) for share in (0, 1e-4))
+    nothing = np.zeros((len(theta), 0))
+    if not np.isfinite(here.sum() + beside.sum()):
+        return nothing
+    alive = here.diagonal() >= 1e-12 * beside.diagonal()
+    scale, values, vectors = spectrum(here * np.outer(alive, alive))
+    if not (flat := values <= 1e-14 * values[-1]).any():
+        return nothing
+    if not np.isfinite(there := _sensitivity(evaluator, theta + away)).all():
+        return nothing
+    usual = spectrum(there)[1]
+    return vectors[:, flat & (usual > 1e-12 * usual[-1])] / scale[:, None]
+
+
+def _sensitivity(evaluator: Evaluator[Any], theta: Floats) -> Floats:
+    """The cross-products of the slopes of the moments, the residuals or the rows' losses."""
+    if isinstance(evaluator, MomentEvaluator):
+        _, jacobian, spread = evaluator.means(theta)
+        error_metric = jacobian / nonzero(spread)[:, None]
+        return error_metric.T @ error_metric
+    if isinstance(evaluator, LossEvaluator) and evaluator.loss.squares:
+        return evaluator.means(theta, True)[2]
+    return evaluator.binding.chained_twice(evaluator.sum(theta, LossEvaluation.outer_product))

@@ -1,0 +1,155 @@
+"""An estimate, and how one follows from the end of a search."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from symgmm.arrays import Floats
+from symgmm.compiler.bound.evaluator import Evaluator
+from symgmm.errors import EstimationError, listing
+from symgmm.estimate.criteria.base import Criterion
+from symgmm.estimate.criteria.equation import EstimatingEquation, by_name
+from symgmm.estimate.diagnosis.jumps import refuse_corners
+from symgmm.estimate.diagnosis.ranges import out_of_range
+from symgmm.estimate.methods.small_sample import small_sample
+from symgmm.estimate.methods.standard_errors import covariance_of
+from symgmm.estimate.solver.outcome import Outcome
+from symgmm.estimate.solver.precision import is_rough, refined, unsolved, with_rounding
+from symgmm.language.model import CheckedModel
+from symgmm.options.table import Options
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """How to search. `starts` come before the usual one, and without `thorough` no others are tried.
+
+    `shift` is taken off the moments, by label.
+    """
+
+    start: Mapping[str, Any] = field(default_factory=dict)
+    starts: Sequence[Mapping[str, float]] = ()
+    thorough: bool = True
+    shift: dict[str, float] | None = None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All of an estimate but where its criterion is least. The log-likelihood is n (`constant` - the criterion)."""
+
+    model: CheckedModel
+    options: Options
+    criterion: Criterion
+    warnings: tuple[str, ...] = ()
+    constant: float | None = None
+    variance_params: Mapping[str, float] = field(default_factory=dict)
+    perfect: bool = False
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`edge` lists the parameters that lie at a bound.
+
+    Under `small`, `factor` multiplies each parameter's variance, and `residual_df` is the least of `residual_dfs`.
+    """
+
+    problem: Problem
+    theta: Floats
+    value: float
+    local: EstimatingEquation
+    edge: tuple[int, ...]
+    factor: Floats | float
+    residual_df: int | None
+    cov: Floats
+    warnings: tuple[str, ...]
+    residual_dfs: Floats | None = None
+
+    @property
+    def criterion(self) -> Criterion:
+        return self.problem.criterion
+
+    @property
+    def evaluator(self) -> Evaluator[Any]:
+        return self.problem.criterion.evaluator
+
+    @property
+    def errors(self) -> Floats:
+        return np.sqrt(self.cov.diagonal())
+
+    @property
+    def sampling(self) -> EstimatingEquation:
+        """The equation whose sandwich is the reported covariance, `small` included."""
+        return replace(self.local, frame=np.sqrt(np.reshape(self.factor, (-1, 1))) * self.local.frame)
+
+    def degrees(self, involved: Floats | None = None) -> Floats | None:
+        """Those of the t law of each parameter, or the least among those that are not 0 in each line of `involved`."""
+        if self.residual_df is None:
+            return None
+        own = np.full(len(self.theta), self.residual_df) if self.residual_dfs is None else self.residual_dfs
+        return own if involved is None else np.where(involved != 0, own, own.max()).min(axis=-1)
+
+    def distance(self, value: float) -> float:
+        """How far a value of the criterion lies above the estimate's, on the scale of a χ² statistic."""
+        return 2 * self.evaluator.unit_count * (value - self.value) / np.float64(self.criterion.dispersion)
+
+    def fresh(self) -> Estimate:
+        """A copy to compute with. An evaluator remembers its last point, which shows in later last digits."""
+        criterion = copy(self.criterion)
+        criterion.evaluator = copy(criterion.evaluator)
+        return replace(self, problem=replace(self.problem, criterion=criterion))
+
+
+def conclude(problem: Problem, outcome: Outcome, warnings: Sequence[str] = ()) -> Estimate:
+    """The estimate with its covariance, or an error where the end of the search is no valid estimate."""
+    criterion, evaluator, edge = problem.criterion, problem.criterion.evaluator, list(outcome.edge)
+    theta, value, written = outcome.theta, outcome.value, problem.model.criterion
+    assert written is not None
+    if message := out_of_range(evaluator, written.ranges, theta):
+        raise EstimationError(message, by_name(evaluator, theta))
+    local = criterion.for_errors(theta, problem.options, edge)
+    # After an efficient method, the equation behind the standard errors need not be the one that was solved.
+    solved = not (criterion.efficient or edge or problem.perfect)
+    if solved and is_rough(local):
+        theta = refined(criterion, theta)
+        value, local = criterion.value(theta), criterion.for_errors(theta, problem.options, edge)
+        if left := unsolved(local, theta, edge):
+            raise EstimationError(
+                f"the search could not settle {listing([evaluator.names[k] for k in left])}, whose part of the "
+                "criterion is lost in the rounding of the rest",
+                by_name(evaluator, theta),
+                advice="bring the equations or rows to like units",
+            )
+    if not problem.perfect:
+        refuse_corners(evaluator, written, theta, local.frame @ local.spread @ local.frame.T)
+    local = with_rounding(criterion, problem.options, local, theta, edge, solved)
+    factor, degrees = small_sample(written, problem.options, evaluator)
+    cov, found = covariance_of(local, evaluator.names, edge, problem.options.cov)
+    if problem.perfect:
+        cov, found = (
+            cov * np.nan,
+            ["the model fits perfectly, to rounding error, so it has no standard errors or tests"],
+        )
+    return Estimate(
+        problem,
+        theta,
+        value,
+        local,
+        outcome.edge,
+        factor,
+        None if degrees is None else int(degrees.min()),
+        cov * np.sqrt(np.outer(factor, factor)),
+        (*problem.warnings, *warnings, *found),
+        degrees,
+    )
+
+
+def reported(estimate: Estimate) -> Floats:
+    """The estimate with each parameter on an edge set to that bound, which the search only approaches."""
+    theta, evaluator, edge = estimate.theta.copy(), estimate.evaluator, list(estimate.edge)
+    for k in edge:
+        theta[k] = min(evaluator.low[k], evaluator.high[k], key=lambda bound: abs(bound - theta[k]))
+    return theta

@@ -1,0 +1,163 @@
+"""The first step of GMM, which for as many moments as parameters is a search for a root."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from symgmm.algebra.terms import leaves
+from symgmm.arrays import Floats
+from symgmm.compiler.bound.losses import LossEvaluator
+from symgmm.compiler.bound.moments import MomentEvaluator
+from symgmm.compiler.symbolic.loss import Loss
+from symgmm.data.dataset import Dataset
+from symgmm.errors import EstimationError, ModelError, counted, listing
+from symgmm.estimate.covariance.base import Robust
+from symgmm.estimate.criteria.equation import by_name
+from symgmm.estimate.criteria.objective import LeastSquares
+from symgmm.estimate.criteria.quadratic import Quadratic
+from symgmm.estimate.criteria.weights import first_weight
+from symgmm.estimate.diagnosis.failures import failure
+from symgmm.estimate.methods.estimate import SearchSettings
+from symgmm.estimate.search.multistart import locate
+from symgmm.estimate.solver.outcome import Outcome, best, disagreement
+from symgmm.estimate.solver.trust_region import minimise
+from symgmm.language.model import CheckedModel
+from symgmm.linalg import nonzero
+from symgmm.options.table import Options
+
+_GUIDE_ITERATIONS = 100
+
+
+def is_exactly_identified(model: CheckedModel, evaluator: MomentEvaluator) -> bool:
+    assert model.criterion is not None
+    count, written = len(model.parameters), len(model.criterion.conditions)
+    if evaluator.count >= count:
+        return evaluator.count == count
+    if written >= count and evaluator.binding.collinear:
+        dependent = [
+            label for condition in model.criterion.conditions if (label := condition.label) not in evaluator.labels
+        ]
+        names = listing(evaluator.collinear_parameters(), 12)
+        raise EstimationError(
+            f"{names} are not identified, as the regressors are collinear in this sample: "
+            f"{listing(dependent)} depends linearly on those before it",
+            advice="drop a regressor",
+        )
+    left = "".join(f". {warning}" for warning in evaluator.warnings)
+    message = f"{counted(evaluator.count, 'moment')} cannot identify {counted(count, 'parameter')}; add moments{left}"
+    raise ModelError(message, model.criterion.span)
+
+
+def first_step(
+    evaluator: MomentEvaluator, options: Options, starts: list[Floats], request: SearchSettings
+) -> list[Outcome]:
+    """A weight that is badly scaled for one model suits the next, so where one fails a second shows the way."""
+    exact, statements = evaluator.count == len(starts[0]), evaluator.statements
+
+    def criterion(own: MomentEvaluator, balanced_at: Floats | None = None) -> Quadratic:
+        weight_root = first_weight(own, options.initial) if balanced_at is None else _balanced(own, balanced_at)
+        return Quadratic(own, Robust(own.unit_count, False), weight_root, False)
+
+    def on(dataset: Dataset) -> MomentEvaluator:
+        if dataset is evaluator.dataset:
+            return evaluator
+        own = MomentEvaluator(evaluator.parameters, statements, dataset, request.shift)
+        if own.count < evaluator.count:
+            raise EstimationError("the subsample lacks an instrument")
+        return own
+
+    def guided(start: Floats, balanced: bool) -> list[Floats]:
+        try:
+            guide = minimise(
+                criterion(on(evaluator.dataset.pilot()), start if balanced else None),
+                start,
+                max_iterations=_GUIDE_ITERATIONS,
+            )
+        except EstimationError:
+            return []
+        return [guide.theta] * (guide.converged and not guide.edge)
+
+    def located(starts: list[Floats]) -> list[Outcome]:
+        def build(dataset: Dataset, start: Floats) -> Quadratic:
+            (own := on(dataset)).prepare(start)
+            return criterion(own, start if exact else None)
+
+        return locate(build, evaluator.dataset, starts, request.thorough, evaluator.is_linear)
+
+    if evaluator.is_linear or (_is_one_equation(evaluator) and options.initial == "instruments"):
+        return located(starts)
+    if not request.thorough:
+        return located(starts)
+    fitted = _least_squares_start(evaluator, starts[-1])
+    if exact:
+        return located([*starts[:-1], *(guided(starts[-1], False) or starts[-1:]), *fitted])
+    outcomes = located([*starts, *fitted])
+    guides = (
+        [] if best(outcomes).converged else [theta for start in (starts[0], *fitted) for theta in guided(start, True)]
+    )
+    return outcomes + located(guides) if guides else outcomes
+
+
+def _least_squares_start(evaluator: MomentEvaluator, start: Floats) -> list[Floats]:
+    """Instruments that hold parameters can shrink to 0 and draw a search away. The first residual alone cannot."""
+    residual = evaluator.runs[0].conditions[0].residual
+    used, pilot = set(leaves([residual], "param")), evaluator.dataset.pilot()
+    own = [k for k, parameter in enumerate(evaluator.parameters) if parameter.term in used]
+    if len(evaluator.runs) == 1 or len(own) < 2:
+        return []
+    squares = LossEvaluator([evaluator.parameters[k] for k in own], Loss((residual,), squares=True), pilot)
+    found = minimise(
+        LeastSquares(squares, Robust(pilot.unit_count, False), "expected", False), start[own], max_iterations=300
+    )
+    theta = start.copy()
+    theta[own] = found.theta
+    return [theta] * (found.converged and not found.edge)
+
+
+def _is_one_equation(evaluator: MomentEvaluator) -> bool:
+    return len(evaluator.runs) == 1 and evaluator.runs[0].statement.instrumented
+
+
+def _balanced(evaluator: MomentEvaluator, start: Floats) -> Floats:
+    """A weight that puts every residual on the same scale."""
+    weight_root = first_weight(evaluator, "instruments")
+    if _is_one_equation(evaluator):
+        return weight_root
+    spread = np.sqrt(weight_root**2 @ np.nan_to_num(evaluator.means(start).spread, posinf=0.0) ** 2)
+    return weight_root / nonzero(spread)[:, None]
+
+
+def kept(evaluator: MomentEvaluator, outcomes: Sequence[Outcome], exact: bool, gel: bool = False) -> Outcome:
+    roots = [outcome for outcome in outcomes if outcome.converged and _is_root(outcome)] if exact else []
+    outcome = roots[0] if roots else best(outcomes)
+    if gel and outcome.last is None:
+        message = (
+            "zero is outside the convex hull of the moments at every start, so no reweighting of the rows meets "
+            "them; the model is badly misspecified, or the sample too small for it. `method = cue` allows this"
+        )
+        raise EstimationError(message, by_name(evaluator, outcome.theta))
+    if not outcome.converged or (exact and not roots):
+        raise failure(evaluator, outcome, "root" if exact else "moments")
+    return outcome
+
+
+def _is_root(outcome: Outcome) -> bool:
+    """With J square and regular, the last Newton step leaves nothing of D."""
+    last = outcome.last
+    assert last is not None
+    return not outcome.edge and (
+        last.hessian_remainder is None or abs(outcome.value) <= 1e-3 * last.value or last.value < 1e-20
+    )
+
+
+def several_minima(outcomes: Sequence[Outcome], kept: Outcome, exact: bool) -> list[str]:
+    if not exact:
+        # Higher minima far from the start say nothing against an estimate that the start itself led to.
+        return [] if kept is outcomes[0] else disagreement([outcomes[0], kept], kept, 2.0, "the first-step criterion")
+    roots = [o.theta for o in outcomes if o.converged and _is_root(o) and not np.allclose(o.theta, kept.theta, 1e-5, 0)]
+    if not roots:
+        return []
+    other = listing([f"{value:.6g}" for value in roots[0]], quote="")
+    return [f"the moments have another root, at {other}; a start or a domain chooses between them"]

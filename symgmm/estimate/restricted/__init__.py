@@ -1,0 +1,1 @@
+"""Estimation under the restrictions of a hypothesis."""

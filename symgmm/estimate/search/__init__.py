@@ -1,0 +1,1 @@
+"""Start values, and the search for the lowest minimum from several of them."""

@@ -1,0 +1,1 @@
+"""Minimisation from one start: the step, the stopping rule, bounds and restrictions."""

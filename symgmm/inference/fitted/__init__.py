@@ -1,0 +1,1 @@
+"""Functions of an estimate: derived parameters, predictions and residuals."""

@@ -1,0 +1,76 @@
+"""Points where a hypothesis holds, or why there are none."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from symgmm.algebra.terms import number
+from symgmm.arrays import Floats
+from symgmm.errors import ModelError, listing
+from symgmm.estimate.diagnosis.identification import lost_at
+from symgmm.estimate.restricted.restriction import Restriction
+from symgmm.estimate.search.starts import point_from
+from symgmm.linalg import column_lengths, nonzero, null_space
+
+# The sine of the angle within which a direction counts as lying along the null.
+_ALONG = 1e-5
+
+
+def given_point(restriction: Restriction, given: Mapping[str, Any]) -> Floats:
+    evaluator = restriction.estimate.evaluator
+    values = point_from(evaluator.parameters, given, "at")
+    if missing := [name for k, name in enumerate(evaluator.names) if k not in values]:
+        raise ModelError(f"`at` needs a value for every parameter, and lacks {listing(missing)}")
+    theta = np.array([values[k] for k in range(len(values))])
+    if not restriction.holds(theta):
+        raise ModelError("the point `at` does not satisfy this hypothesis", restriction.span)
+    return theta
+
+
+def null_points(restriction: Restriction, guesses: Sequence[Floats]) -> tuple[list[Floats], list[int]]:
+    """Starts where the hypothesis holds, and the parameters that it puts on the edge of their domain."""
+    evaluator, surface = restriction.estimate.evaluator, restriction.surface()
+    given = (surface.reach(theta, restriction.frame) for theta in guesses)
+    points = restriction.nearest(surface) + [theta for theta in given if theta is not None]
+    if inside := [theta for theta in points if not restriction.on_edge(theta)]:
+        return inside, []
+    anywhere = restriction.nearest(restriction.surface(unbounded=restriction.written.involved.tolist()))
+    for theta in anywhere + points:
+        edge, slack = restriction.on_edge(theta), 1e-9 * restriction.errors
+        if edge and np.all((evaluator.low - slack <= theta) & (theta <= evaluator.high + slack)):
+            return [theta], edge
+    if anywhere:
+        raise ModelError("this hypothesis holds nowhere inside the parameters' domains", restriction.span)
+    if restriction.written.is_linear:
+        raise ModelError("nothing satisfies this hypothesis: its restrictions contradict each other", restriction.span)
+    raise ModelError("nothing satisfies this hypothesis: no start led to a point where it holds", restriction.span)
+
+
+def unidentified_at(restriction: Restriction, theta: Floats) -> Floats:
+    """The directions in φ that are not identified at this point of the null, though they are just off it."""
+    estimate = restriction.estimate.fresh()
+    if estimate.evaluator.is_linear:
+        return np.zeros((len(theta), 0))
+    # Towards the estimate by at most a standard error, in the restricted parameters alone.
+    away = (estimate.theta - theta) * np.isin(np.arange(len(theta)), restriction.written.involved)
+    return lost_at(estimate.evaluator, theta, away / max(1.0, np.abs(away / restriction.errors).max()))
+
+
+def pinned(restriction: Restriction, theta: Floats, lost: Floats) -> Restriction:
+    """With one more restriction for each lost direction along the null, which holds a parameter where it is.
+
+    That changes no value of the criterion, and gives the restricted fit a strict minimum.
+    """
+    evaluator, errors = restriction.estimate.evaluator, restriction.errors
+    moves = np.linalg.qr(evaluator.binding.from_basis(lost) / errors[:, None])[0]
+    normals = np.nan_to_num(restriction.written.linearised(theta)[1]) * errors
+    _, singular, right = np.linalg.svd(normals / nonzero(column_lengths(normals.T))[:, None] @ moves)
+    moves, pins = moves @ right[np.count_nonzero(singular > _ALONG) :].T, []
+    for _ in range(moves.shape[1]):
+        k = int(column_lengths(moves.T).argmax())
+        pins.append(evaluator.parameters[k].term - number(float(theta[k])))
+        moves = moves @ null_space(moves[[k]])
+    return Restriction(restriction.estimate, [*restriction.terms, *pins], restriction.span)

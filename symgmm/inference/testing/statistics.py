@@ -1,0 +1,103 @@
+"""The test statistics, each a function of an estimating equation at one point and of P = dψ/dθ'.
+
+Equation numbers are those of Dufour, Trognon and Tuvaandorj (2015).
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from symgmm.arrays import Floats
+from symgmm.display.result import Record
+from symgmm.estimate.criteria.equation import EstimatingEquation
+from symgmm.inference.distributions.central import NullDistribution
+from symgmm.linalg import column_lengths, spectrum
+
+# Once a matrix is scaled to unit size, a pivot below this is rounding error.
+_SINGULAR = 1e-13
+
+
+@dataclass(frozen=True, repr=False)
+class Statistic(Record):
+    """`pvalue` is None where no law holds. `invariant` says that rewriting the hypothesis cannot change it."""
+
+    stat: float
+    df: int
+    pvalue: float | None
+    law: str | None
+    form: str
+    invariant: bool = True
+
+    @staticmethod
+    def under(law: NullDistribution | None, stat: float, df: int, form: str, invariant: bool = True) -> Statistic:
+        if law is None or math.isnan(stat):
+            return Statistic(float(stat), df, None, None, form, invariant)
+        return Statistic(float(stat), df, 0.0 if stat == math.inf else law.tail(float(stat)), law.name, form, invariant)
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+def _in_frame(local: EstimatingEquation, slopes: Floats) -> tuple[Floats, Floats]:
+    """P in the local coordinates, as R'U' with U orthonormal, so that its rows' scales and angles do no harm."""
+    return np.linalg.qr((slopes @ local.frame).T)
+
+
+def _standardised(local: EstimatingEquation, basis: Floats, vector: Floats) -> float:
+    """v'(U'VU)⁻¹v, or NaN where that covariance is singular."""
+    if not np.isfinite(vector.sum()) or local.is_singular(basis):
+        return math.nan
+    scale, values, vectors = spectrum(basis.T @ local.spread @ basis)
+    return float(np.sum(((vector / scale) @ vectors) ** 2 / values))
+
+
+def _has_full_rank(local: EstimatingEquation, slopes: Floats) -> bool:
+    if len(slopes) > local.frame.shape[1] or not np.isfinite(slopes.sum()):
+        return False
+    triangle = _in_frame(local, slopes)[1]
+    return bool(np.all(np.abs(triangle.diagonal()) > _SINGULAR * column_lengths(triangle)))
+
+
+def wald(local: EstimatingEquation, values: Floats, slopes: Floats) -> float:
+    """ψ'(PVP')⁻¹ψ at the estimate (3.10); χ²(p₁) where P has full row rank."""
+    if not _has_full_rank(local, slopes):
+        return math.nan
+    basis, triangle = _in_frame(local, slopes)
+    return _standardised(local, basis, np.linalg.solve(triangle.T, values))
+
+
+def score(local: EstimatingEquation) -> float:
+    """n D'I⁻¹J (J'I⁻¹J)⁻¹ J'I⁻¹D at the restricted estimate (3.11), for an efficient weight."""
+    return local.unit_count * float(local.gradient @ local.gradient)
+
+
+def calpha(local: EstimatingEquation, slopes: Floats) -> float:
+    """Neyman's C(α) at any point of the null: (3.13), and (3.19) where the weight is not efficient."""
+    basis, _ = _in_frame(local, slopes)
+    return _standardised(local, basis, local.step @ basis)
+
+
+def lagrange(local: EstimatingEquation, slopes: Floats, multipliers: Floats) -> float:
+    """λ'B (PVP')⁻¹ Bλ with B = PA⁻¹P', from the multiplier λ; (3.12) under an efficient weight."""
+    basis, triangle = _in_frame(local, slopes)
+    return _standardised(local, basis, (local.signs * (basis @ (triangle @ multipliers))) @ basis)
+
+
+def difference_weights(sampling: EstimatingEquation, curvature: EstimatingEquation, slopes: Floats) -> Floats | None:
+    """The eigenvalues w of (nPVP')(PA⁻¹P')⁻¹: a difference in an inefficient criterion has the law Σ wᵢ χ²(1).
+
+    V is the sandwich of `sampling`, and A the slope of `curvature`. None unless PVP' and A are positive definite.
+    """
+    if np.any(curvature.signs < 0) or not _has_full_rank(sampling, slopes):
+        return None
+    basis, triangle = _in_frame(sampling, slopes)
+    if sampling.is_singular(basis):
+        return None
+    sizes = column_lengths(triangle)
+    turned = np.linalg.solve((_in_frame(curvature, slopes)[1] / sizes).T, (triangle / sizes).T) @ basis.T
+    weights = np.linalg.eigvalsh(turned @ sampling.spread @ turned.T) * sampling.unit_count
+    return np.maximum(weights, 0) if spectrum(basis.T @ sampling.spread @ basis)[1][0] > 0 else None

@@ -1,0 +1,149 @@
+"""The result of testing hypotheses."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from symgmm.display.document import Block, Cell, Document, Grid, Heading, Number, Paragraph
+from symgmm.display.labels import STATISTIC_LABELS
+from symgmm.display.result import Result
+from symgmm.errors import ModelError, listing
+from symgmm.estimate.methods.estimate import Estimate
+from symgmm.inference.testing.hypothesis import Tested, Wanted, test_hypothesis
+from symgmm.inference.testing.overid import subset_test
+from symgmm.inference.testing.statistics import Statistic
+from symgmm.language.model import CheckedModel, Hypothesis
+from symgmm.language.resolve import hypothesis_from
+
+_LEGEND = (
+    "The last column says whether every way of writing the hypothesis gives the same statistic. It says nothing about "
+    "the units of the data; `symgmm audit --auto` checks those."
+)
+
+
+def statistic_cells(statistic: Statistic) -> list[Cell]:
+    """The statistic, its law and its p-value. Under an F law the statistic shown is F itself."""
+    is_f = (statistic.law or "").startswith("F(")
+    shown = statistic.stat / statistic.df if is_f else statistic.stat
+    pvalue = None if statistic.pvalue is None else Number(statistic.pvalue, "pvalue")
+    return [Number(shown, "statistic"), statistic.law or "none", pvalue]
+
+
+@dataclass(frozen=True)
+class Questions:
+    """The tests asked of an estimate, which a replication asks again. `moments` are the suspects of a C test."""
+
+    hypotheses: Sequence[Hypothesis] = ()
+    wanted: Wanted = field(default_factory=Wanted)
+    moments: Sequence[str] = ()
+
+
+@dataclass(frozen=True, repr=False)
+class Tests(Result):
+    """`result["flat"]["lr"]` is one statistic; with a single hypothesis, so is `result["lr"]`."""
+
+    __test__ = False
+
+    _tested: Mapping[str, Tested]
+    options: Mapping[str, Any]
+    warnings: Sequence[str]
+    _questions: Questions
+    _theta: tuple[float, ...]
+
+    @property
+    def hypotheses(self) -> dict[str, dict[str, Statistic]]:
+        return {name: dict(tested.statistics) for name, tested in self._tested.items()}
+
+    def _by_key(self) -> dict[str, Any]:
+        found = self.hypotheses
+        return {**next(iter(found.values())), **found} if len(found) == 1 else found
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._by_key()
+
+    def __getitem__(self, name: str) -> Any:
+        keys = self._by_key()
+        if name not in keys:
+            raise KeyError(f"no `{name}` here; there are {listing(list(keys), 12)}")
+        return keys[name]
+
+    def _content(self) -> dict[str, Any]:
+        hypotheses = {
+            name: {
+                **{key: statistic.to_dict() for key, statistic in tested.statistics.items()},
+                "text": tested.text,
+                "restricted": tested.restricted,
+                "multipliers": tested.multipliers,
+            }
+            for name, tested in self._tested.items()
+        }
+        return {"hypotheses": hypotheses}
+
+    def _document(self) -> Document:
+        blocks: list[Block] = []
+        for name, tested in self._tested.items():
+            rows = [
+                [STATISTIC_LABELS[key], *statistic_cells(s), "yes" if s.invariant else "no"]
+                for key, s in tested.statistics.items()
+            ]
+            blocks += [
+                Heading(name if tested.text in name else f"{name}: {tested.text}", 2),
+                Grid(["", "statistic", "law", "p-value", "same if rewritten"], rows),
+                *_advice(tested.statistics),
+            ]
+        return [*blocks, Paragraph(_LEGEND)]
+
+
+def _advice(found: Mapping[str, Statistic]) -> list[Paragraph]:
+    rejects = {name: statistic.pvalue < 0.05 for name, statistic in found.items() if statistic.pvalue is not None}
+    against = [STATISTIC_LABELS[name] for name, verdict in rejects.items() if verdict != rejects.get("wald", verdict)]
+    if not against:
+        return []
+    verdict = "rejects" if rejects["wald"] else "does not reject"
+    return [
+        Paragraph(
+            f"At 5%, Wald {verdict}, unlike {listing(against, quote='')}. Trust the others: "
+            "Wald changes when the same hypothesis is written another way."
+        )
+    ]
+
+
+def chosen_hypotheses(model: CheckedModel, given: str | Sequence[str] | None) -> list[Hypothesis]:
+    texts = [given] if isinstance(given, str) else model.hypotheses if given is None else given
+    if not isinstance(texts, Collection) or not all(isinstance(text, str) for text in texts):
+        raise ModelError('a hypothesis is a name or text, such as "a = 0, b = c", or a list of those')
+    if not len(texts):
+        raise ModelError(
+            "there is no hypothesis to test", advice="add a line such as `hypothesis h: a = 0`, or give `--hypothesis`"
+        )
+    return [hypothesis_from(model, text) for text in texts]
+
+
+def test_hypotheses(
+    estimate: Estimate, given: str | Sequence[str] | None, wanted: Wanted, warnings: Sequence[str]
+) -> Tests:
+    hypotheses = chosen_hypotheses(estimate.problem.model, given)
+    tested = {hypothesis.name: test_hypothesis(estimate, hypothesis, wanted) for hypothesis in hypotheses}
+    idle = "calpha" not in wanted.names and (wanted.at is not None or wanted.weight is not None)
+    found = [*warnings, *["`at` and `weight` have no effect without `calpha`"] * idle]
+    found += [warning for one in tested.values() for warning in one.warnings]
+    return _result(estimate, tested, found, Questions(hypotheses, wanted))
+
+
+def test_moments(estimate: Estimate, labels: Sequence[str], warnings: Sequence[str]) -> Tests:
+    tested = Tested(f"{listing(labels, 20, '')} hold, given the others", {"c": subset_test(estimate, labels)})
+    return _result(estimate, {"moments": tested}, warnings, Questions(moments=tuple(labels)))
+
+
+def _result(estimate: Estimate, tested: Mapping[str, Tested], warnings: Sequence[str], questions: Questions) -> Tests:
+    return Tests(tested, estimate.problem.options.to_dict(), tuple(warnings), questions, tuple(estimate.theta.tolist()))
+
+
+def questions_of(tests: Any, estimate: Estimate) -> Questions:
+    """What was asked, once it is known to have been asked of this estimate."""
+    own = estimate.problem.options.to_dict(), tuple(estimate.theta.tolist())
+    if not isinstance(tests, Tests) or (tests.options, tests._theta) != own:
+        raise ModelError("`tests` takes what `test` or `test_moments` of this same fit returned")
+    return tests._questions

@@ -1,0 +1,1 @@
+"""The test of approximate validity of moment conditions (Lavergne 2020)."""

@@ -1,0 +1,79 @@
+"""A claim's verdict, and the argument that is collected on the way to it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+from symgmm.algebra.terms import Term
+from symgmm.display.document import Formula
+from symgmm.display.notation import formula
+from symgmm.display.result import Record
+from symgmm.proof.decide.points import ExactPoint
+from symgmm.proof.decide.steps import ProofStep, step
+
+Verdict: TypeAlias = Literal["proved", "refuted", "unknown"]
+
+
+@dataclass(frozen=True, repr=False)
+class Claim(Record):
+    """`counterexample` gives the values by name where the claim is refuted; the steps give them exactly."""
+
+    verdict: Verdict
+    assumptions: tuple[str, ...]
+    steps: tuple[ProofStep, ...]
+    counterexample: Mapping[str, float | None] | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        steps = [{"text": step.text, "latex": step.latex} for step in self.steps]
+        return {**vars(self), "steps": steps, "counterexample": self.counterexample}
+
+
+class Refuted(Exception):
+    """Ends an argument with a checked counterexample.
+
+    The `cause` is `support` where new data can leave the range of a law, and `domain` where that of a function.
+    """
+
+    def __init__(
+        self, steps: Iterable[ProofStep], values: Mapping[str, float | None], cause: str | None = None
+    ) -> None:
+        self.steps, self.values, self.cause = tuple(steps), values, cause
+
+
+def refutation(point: ExactPoint, variables: Iterable[Term], why: str, formulas: Iterable[Formula] = ()) -> Refuted:
+    variables = list(variables)
+    checked = "The values were checked exactly, or by interval arithmetic with at least 100 digits."
+    steps = [step("Take", point.shown(variables)), step(why, formulas), step(checked)]
+    return Refuted(steps if variables else steps[1:], named_values(point, variables))
+
+
+def named_values(point: ExactPoint, variables: Iterable[Term], tail: str = "") -> dict[str, float | None]:
+    return {name_of(leaf) + tail: point.approximately(leaf) for leaf in variables}
+
+
+def name_of(term: Term) -> str:
+    return term.value if term.op in ("param", "constant") else formula(term).text
+
+
+@dataclass
+class Argument:
+    """Filled as a proof goes on, so that a claim which runs out of time can still show how far it came."""
+
+    assumptions: list[str] = field(default_factory=list)
+    steps: list[ProofStep] = field(default_factory=list)
+
+    def say(self, words: str, formulas: Iterable[Formula] = ()) -> None:
+        """The same sentence twice in a row is said once, with all its formulas."""
+        earlier = self.steps.pop().formulas if self.steps and self.steps[-1].words == words else ()
+        self.steps.append(step(words, (*earlier, *formulas)))
+
+    def assume(self, words: str, listing: str) -> None:
+        if listing:
+            self.assumptions.append(f"{words}: {listing}")
+
+    def claim(
+        self, verdict: Verdict, last: Iterable[ProofStep] = (), values: Mapping[str, float | None] | None = None
+    ) -> Claim:
+        return Claim(verdict, tuple(dict.fromkeys(self.assumptions)), (*self.steps, *last), values)

@@ -1,0 +1,1 @@
+"""Normal forms of expressions, and exact algebra on them."""

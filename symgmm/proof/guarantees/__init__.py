@@ -1,0 +1,1 @@
+"""Which statistics a proved transform leaves unchanged, for each method."""
