@@ -1,4 +1,4 @@
-"""The kinds of array that the stages pass on, and what all of them ask of floats."""
+"""The types of array that the packages pass to each other, and a few tests of their values."""
 
 from typing import Any, TypeAlias
 
@@ -9,8 +9,14 @@ from numpy.typing import NDArray
 Floats: TypeAlias = np.ndarray[Any, Any]
 Integers: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
+# One value for each row of a block, or one number where it is the same in all of them.
+RowValues: TypeAlias = Floats | float
 
 EPSILON = np.finfo(float).eps
+
+
+def as_rows(values: RowValues, size: int) -> Floats:
+    return values if isinstance(values, np.ndarray) and values.ndim else np.full(size, values, float)
 
 
 def is_inside(theta: Floats, low: Floats, high: Floats) -> bool:

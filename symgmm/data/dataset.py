@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from symgmm.algebra.terms import Term
-from symgmm.arrays import Floats, Integers
+from symgmm.arrays import Floats, Integers, RowValues
 from symgmm.data.matrix import Columns
 from symgmm.data.time.ordering import Spacing
 from symgmm.data.time.timeline import Timeline
@@ -29,7 +31,7 @@ class MatrixTerms:
 class Layout:
     """What each block must hold: these matrices, and these terms one by one."""
 
-    spaces: tuple[MatrixTerms, ...]
+    matrices: tuple[MatrixTerms, ...]
     data_terms: tuple[Term, ...] = ()
 
 
@@ -41,20 +43,55 @@ class Grouping(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Block:
-    """The rows `start` to `start + size` of the sample.
+class Units:
+    """The independent units of a block: `size` of them, from unit `start` of the sample.
 
-    `weights` have mean 1 over the sample. `groups` has each row's cluster, for each grouping. `clock` rises by 1 a
-    period and leaps from one panel unit to the next; it is None where rows simply follow each other.
+    Unit k holds the block's rows from `bounds[k]` up to `bounds[k + 1]`. Without `bounds`, each row is a unit. `groups`
+    has each unit's cluster, for each grouping. `clock` rises by 1 a period and leaps from one panel unit to the next;
+    it is None where the units simply follow each other.
     """
 
     start: int
     size: int
-    spaces: Sequence[Columns]
-    data_terms: Sequence[Floats]
-    weights: Floats | None
+    bounds: Integers | None
     groups: Sequence[Integers]
     clock: Integers | None
+
+    @property
+    def are_rows(self) -> bool:
+        return self.bounds is None
+
+    @property
+    def row_shares(self) -> RowValues:
+        """For each row, one over the number of rows in its unit."""
+        return 1.0 if self.bounds is None else self.to_rows(1 / np.diff(self.bounds))
+
+    def sum(self, values: Floats) -> Floats:
+        """Row values, along the last axis, added within each unit."""
+        return values if self.bounds is None else np.add.reduceat(values, self.bounds[:-1], axis=-1)
+
+    def sum_columns(self, columns: Columns) -> Columns:
+        return columns if self.bounds is None else Columns(self.sum(columns.dense()))
+
+    def to_rows(self, values: Floats) -> Floats:
+        """Each unit's value, repeated for its rows."""
+        return values if self.bounds is None else np.repeat(values, np.diff(self.bounds))
+
+
+@dataclass(frozen=True)
+class Block:
+    """The rows `start` to `start + size` of the sample, which make up whole `units`.
+
+    `matrices` and `data_terms` are those of the layout. The sampling `weights` are constant within a unit, and have
+    mean 1 over the sample's units.
+    """
+
+    start: int
+    size: int
+    matrices: Sequence[Columns]
+    data_terms: Sequence[Floats]
+    weights: Floats | None
+    units: Units
 
 
 class BoundSample(ABC):
@@ -68,10 +105,11 @@ class BoundSample(ABC):
 
 
 class Dataset(ABC):
-    """An estimation sample.
+    """An estimation sample: rows, and the independent units that hold them.
 
-    `dropped` counts rows by the reason. `span` is the longest time between two rows of one unit. The first groupings
-    are those of the cluster columns, in their order, and the rest are their intersections.
+    The n of every mean and statistic is `unit_count`. Blocks, the pilot and resamples never cut a unit. `dropped`
+    counts rows by the reason. `span` is the longest time between two rows of one series. The first groupings are those
+    of the cluster columns, in their order, and the rest are their intersections.
     """
 
     row_count: int
@@ -90,6 +128,11 @@ class Dataset(ABC):
     @abstractmethod
     def pilot(self) -> Dataset:
         """A fixed subsample in memory, with no clusters or clock, or the dataset itself where it is small."""
+
+    @property
+    def is_small(self) -> bool:
+        """Whether the sample is its own pilot."""
+        return self.pilot() is self
 
     @abstractmethod
     def verify(self) -> None:

@@ -1,6 +1,6 @@
-"""How a sample is redrawn: by rows, by clusters or by blocks of periods, as its covariance assumes.
+"""How a sample is redrawn: by independent units, by clusters or by blocks of periods, as its covariance assumes.
 
-Under each scheme every row is drawn once on average, so the estimate is the true value of the resampled world.
+Under each scheme every row is drawn once on average, so the estimate is the true value for the resamples.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from symgmm.arguments import whole_number
-from symgmm.data.memory.sample import Sample
+from symgmm.data.memory.sample import Sample, members
 from symgmm.errors import ModelError, counted, listing
 from symgmm.estimate.covariance.bandwidth import default_lags
 from symgmm.estimate.covariance.hac import Hac
@@ -34,11 +34,13 @@ class Scheme(ABC):
     def draw(self, random: np.random.Generator) -> Sample: ...
 
 
-class ByRows(Scheme):
-    unit = "rows"
+class ByUnits(Scheme):
+    def __init__(self, sample: Sample) -> None:
+        super().__init__(sample)
+        self.unit = "rows" if sample.unit_bounds is None else "units"
 
     def draw(self, random: np.random.Generator) -> Sample:
-        return self.sample.take(random.integers(self.sample.row_count, size=self.sample.row_count))
+        return self.sample.take(random.integers(self.sample.unit_count, size=self.sample.unit_count))
 
 
 class ByClusters(Scheme):
@@ -49,15 +51,13 @@ class ByClusters(Scheme):
     def __init__(self, sample: Sample) -> None:
         super().__init__(sample)
         codes = sample.groups[0][1]
-        self._order, self._sizes = np.argsort(codes, kind="stable"), np.bincount(codes)
-        self._ends = np.cumsum(self._sizes)
+        self._order = np.argsort(codes, kind="stable")
+        self._bounds = np.concatenate([[0], np.cumsum(np.bincount(codes))])
 
     def draw(self, random: np.random.Generator) -> Sample:
-        count = len(self._sizes)
-        drawn = random.integers(count, size=count)
-        sizes = self._sizes[drawn]
-        places = np.arange(sizes.sum()) + np.repeat(self._ends[drawn] - np.cumsum(sizes), sizes)
-        return self.sample.take(self._order[places], [np.repeat(np.arange(count), sizes)])
+        count = len(self._bounds) - 1
+        places, bounds = members(self._bounds, random.integers(count, size=count))
+        return self.sample.take(self._order[places], [np.repeat(np.arange(count), np.diff(bounds))])
 
 
 class ByBlocks(Scheme):
@@ -79,9 +79,9 @@ class ByBlocks(Scheme):
             self._steps = np.append(sample.span + 1 if is_panel else 1, steps)
 
     def draw(self, random: np.random.Generator) -> Sample:
-        row_count = self.sample.row_count
-        starts = random.integers(row_count, size=-(-row_count // self.block))
-        rows = (starts[:, None] + np.arange(self.block)).ravel()[:row_count] % row_count
+        count = self.sample.unit_count
+        starts = random.integers(count, size=-(-count // self.block))
+        rows = (starts[:, None] + np.arange(self.block)).ravel()[:count] % count
         drawn = self.sample.take(rows)
         if self._steps is None:
             return drawn
@@ -96,7 +96,7 @@ def scheme_for(estimate: Estimate, block: int | None) -> Scheme:
             advice="load them into a DataFrame and fit that",
         )
     if isinstance(covariance, Hac):
-        given = None if block is None else whole_number(block, "block", 1, max(1, sample.row_count // 2))
+        given = None if block is None else whole_number(block, "block", 1, max(1, sample.unit_count // 2))
         return ByBlocks(sample, given or _default_block(covariance))
     if block is not None:
         raise ModelError(f"`block` needs `cov = hac`, and this fit has `cov = {options.cov}`")
@@ -106,7 +106,7 @@ def scheme_for(estimate: Estimate, block: int | None) -> Scheme:
             f"{counted(len(options.cluster), 'column')} ({listing(options.cluster)})",
             advice="keep one, or use the fit's errors",
         )
-    return ByClusters(sample) if options.cluster else ByRows(sample)
+    return ByClusters(sample) if options.cluster else ByUnits(sample)
 
 
 def _default_block(covariance: Hac) -> int:

@@ -1,11 +1,11 @@
-"""What moments and objectives share: a kernel, its binding to data, and sweeps over the rows."""
+"""What moments and objectives share: a normal form bound to a sample, and sweeps over its blocks."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
-from typing import Any, Generic, TypeVar
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,34 +13,71 @@ from symgmm.algebra.terms import Term
 from symgmm.arrays import Floats
 from symgmm.compiler.bound.binding import Binding
 from symgmm.compiler.bound.evaluation import Evaluation
-from symgmm.compiler.symbolic.row_functions import RowFunctions
+from symgmm.compiler.symbolic.lowering import NormalForm
 from symgmm.data.dataset import Block
 from symgmm.language.model import Parameter
 
-P = TypeVar("P", bound=Evaluation)
+if TYPE_CHECKING:
+    import typing_extensions
+
+    # With a default, a plain `Evaluator` is one of any kind. Python has defaults from 3.13.
+    E = typing_extensions.TypeVar("E", bound=Evaluation, covariant=True, default=Evaluation)
+else:
+    E = TypeVar("E", bound=Evaluation, covariant=True)
+V = TypeVar("V", contravariant=True)
+S = TypeVar("S")
 T = TypeVar("T")
 
 _THINNED_ROWS = 2000
 
 
-class Evaluator(ABC, Generic[P]):
-    """Functions passed to `sum` may run on another machine, so they should hold small arrays only."""
+class Request(ABC, Generic[V, S, T]):
+    """A sum over the sample that an evaluator V can be asked for. Subclasses are frozen dataclasses.
+
+    Equal requests have equal answers, so several share one sweep, and one that is repeated at a θ needs none.
+    """
+
+    # False where an answer is too large to keep, or is never asked for twice.
+    is_remembered: ClassVar[bool] = True
+
+    @abstractmethod
+    def part(self, evaluator: V) -> Callable[[Any], S]:
+        """The function that gives a block's share, from the evaluator's kind of `Evaluation`."""
+
+    @abstractmethod
+    def answer(self, evaluator: V, total: S) -> T:
+        """From the sum of the shares."""
+
+
+class Remembered(NamedTuple):
+    request: object
+    theta: bytes
+    answer: Any
+
+
+class Evaluator(ABC, Generic[E]):
+    """A criterion's terms on a sample. Means divide by `unit_count`, and derivatives are in the binding's φ.
+
+    A function of an `Evaluation` may run on another machine, so it should hold small arrays only.
+    """
 
     # The derivative in the index whose sign must not change: the first of a residual, the second of a loss.
     monotone_order = 1
 
-    def __init__(self, parameters: Sequence[Parameter], functions: RowFunctions, binding: Binding) -> None:
-        self.parameters, self.functions, self.binding = parameters, functions, binding
-        self.dataset = binding.dataset
+    def __init__(self, parameters: Sequence[Parameter], form: NormalForm, binding: Binding) -> None:
+        self.parameters, self.form, self.binding = parameters, form, binding
+        self.functions, self.dataset = form.functions, binding.dataset
         self.row_count, self.unit_count = self.dataset.row_count, self.dataset.unit_count
         self.names = [parameter.name for parameter in parameters]
         bounds: Floats = np.array([parameter.bounds for parameter in parameters])
         self.low: Floats = bounds[:, 0]
         self.high: Floats = bounds[:, 1]
-        self._last: tuple[bytes, P] | None = None
+        self._last: tuple[bytes, E] | None = None
+        self._remembered: dict[type, Remembered] = {}
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_last": None}
+    def __getstate__(self) -> dict[str, object]:
+        """A copy has a memory of its own."""
+        return {**vars(self), "_last": None, "_remembered": dict(self._remembered)}
 
     @property
     @abstractmethod
@@ -48,31 +85,55 @@ class Evaluator(ABC, Generic[P]):
         """The functions of a row as they were written, and whether they are residuals."""
 
     @abstractmethod
-    def _maker(self) -> Callable[[Block, Floats], P]: ...
+    def _evaluation(self) -> Callable[[Block, Floats], E]:
+        """What evaluates a block at given coefficients β, without holding the sample."""
 
-    def maker(self, theta: Floats) -> Callable[[Block], P]:
+    def maker(self, theta: Floats) -> Callable[[Block], E]:
+        """What evaluates a block at θ."""
         coefficients = self.binding.coefficients
-        return partial(_made, self._maker(), theta if coefficients is None else coefficients @ theta)
+        return partial(_evaluated, self._evaluation(), theta if coefficients is None else coefficients @ theta)
 
-    def sum(self, theta: Floats, function: Callable[[P], T]) -> T:
-        """Small data keep their point, so that a second sweep at one θ computes nothing twice.
+    def sum(self, theta: Floats, function: Callable[[E], T]) -> T:
+        """One sweep: the function's sum over the blocks, in row order.
 
-        Larger data do not: computing a block again in cache is faster than reading it back from memory.
+        A sample of one block keeps its evaluation, so a second sweep at one θ computes nothing twice. Larger ones do
+        not, since computing a block again in cache is faster than reading it back from memory.
         """
-        kept = self.binding.rows.kept
+        kept = self.binding.sample.kept
         if kept is None or len(kept) > 1:
-            return self.binding.rows.sum(partial(_applied, function, self.maker(theta)))
+            return self.binding.sample.sum(partial(_applied, function, self.maker(theta)))
         last, key = self._last, theta.tobytes()
         if last is None or last[0] != key:
             last = self._last = key, self.maker(theta)(kept[0])
         return function(last[1])
 
-    def thinned(self, theta: Floats, lines: Callable[[P], Iterable[Floats]]) -> Floats:
-        """The lines of each block, stacked, at a few thousand evenly spaced rows that do not depend on the blocks."""
+    def ask(self, theta: Floats, request: Request[Any, Any, T], also: Sequence[Request[Any, Any, Any]] = ()) -> T:
+        """The answer at θ. If that takes a sweep, the requests in `also` are answered in it, for when they are asked.
+
+        The last answer to each kind of request is remembered. Those in `also` run first, so they should be the ones
+        that need the higher derivatives.
+        """
+        key = theta.tobytes()
+        if self._knows(request, key):
+            return self._remembered[type(request)].answer
+        wanted = [*(other for other in also if not self._knows(other, key)), request]
+        totals = self.sum(theta, partial(_each, [each.part(self) for each in wanted]))
+        for each, total in zip(wanted, totals, strict=True):
+            answer = each.answer(self, total)
+            if each.is_remembered:
+                self._remembered[type(each)] = Remembered(each, key, answer)
+        return answer
+
+    def _knows(self, request: object, key: bytes) -> bool:
+        last = self._remembered.get(type(request))
+        return last is not None and last.theta == key and last.request == request
+
+    def thinned(self, theta: Floats, lines: Callable[[E], Iterable[Floats]]) -> Floats:
+        """The row values that `lines` gives, stacked, at a few thousand evenly spaced rows of the sample."""
         stride = max(1, self.row_count // _THINNED_ROWS)
 
-        def part(point: P) -> list[Floats]:
-            return [np.vstack([line[..., -point.block.start % stride :: stride] for line in lines(point)])]
+        def part(at: E) -> list[Floats]:  # type: ignore[misc]
+            return [np.vstack([line[..., -at.block.start % stride :: stride] for line in lines(at)])]
 
         return np.concatenate(self.sum(theta, part), axis=1)
 
@@ -81,25 +142,29 @@ class Evaluator(ABC, Generic[P]):
         inverse = self.binding.inverse_basis
         return np.abs(theta) if inverse is None else np.abs(inverse) @ np.abs(theta)
 
-    @property
+    @cached_property
     def is_linear(self) -> bool:
-        return self.functions.is_linear
+        return all(stage.is_linear for stage in self.form.stages)
 
     @property
     def has_switches(self) -> bool:
-        return self.functions.has_switches
+        return any(stage.has_switches for stage in self.form.stages)
 
     @property
     def is_rugged(self) -> bool:
-        """Whether local minima are plausible. One index is spared if a loss is convex in it, or residuals monotone."""
-        if self.functions.is_linear:
+        """Whether local minima are plausible. One index has none if a loss is convex in it, or residuals monotone."""
+        if self.is_linear:
             return False
-        return len(self.binding.designs) > 1 or not self.functions.keeps_sign(self.monotone_order)
+        return len(self.functions.indices) > 1 or not self.functions.keeps_sign(self.monotone_order)
 
 
-def _made(make: Callable[[Block, Floats], P], coefficients: Floats, block: Block) -> P:
-    return make(block, coefficients)
+def _evaluated(evaluation: Callable[[Block, Floats], T], coefficients: Floats, block: Block) -> T:
+    return evaluation(block, coefficients)
 
 
-def _applied(function: Callable[[P], T], make: Callable[[Block], P], block: Block) -> T:
-    return function(make(block))
+def _applied(function: Callable[[S], T], evaluate: Callable[[Block], S], block: Block) -> T:
+    return function(evaluate(block))
+
+
+def _each(functions: Sequence[Callable[[S], T]], argument: S) -> tuple[T, ...]:
+    return tuple([function(argument) for function in functions])

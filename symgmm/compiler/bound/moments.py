@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from symgmm.algebra.terms import Term
 from symgmm.arrays import Floats
-from symgmm.compiler.bound.binding import Placed, bind
-from symgmm.compiler.bound.evaluation import Evaluation, collected
-from symgmm.compiler.bound.evaluator import Evaluator
+from symgmm.compiler.bound.binding import BoundMatrix, bind
+from symgmm.compiler.bound.evaluator import Evaluator, Request
+from symgmm.compiler.bound.moment_evaluation import MomentEvaluation
 from symgmm.compiler.bound.survey import NEARLY_DEPENDENT
 from symgmm.compiler.symbolic.lowering import NormalForm, lower
-from symgmm.compiler.symbolic.row_functions import RowFunctions, row_functions_of
 from symgmm.data.dataset import Block, Dataset
 from symgmm.data.matrix import Columns
 from symgmm.language.model import MomentCondition, MomentStatement, Parameter
@@ -30,11 +30,14 @@ class Run(NamedTuple):
 
 
 class Means(NamedTuple):
-    """D and J, and a rough standard deviation for each row moment."""
+    """D, the mean of the moments, its Jacobian J, and a rough standard deviation of each moment."""
 
     moments: Floats
     jacobian: Floats
     spread: Floats
+
+
+_Sums: TypeAlias = tuple[Floats, Floats | float, Floats]
 
 
 def lowered_moments(statements: Sequence[MomentStatement]) -> tuple[list[Run], NormalForm]:
@@ -42,91 +45,11 @@ def lowered_moments(statements: Sequence[MomentStatement]) -> tuple[list[Run], N
     return runs, lower(tuple(run.conditions[0].residual for run in runs))
 
 
-class MomentEvaluation(Evaluation):
-    def __init__(
-        self,
-        functions: RowFunctions,
-        designs: Sequence[Placed],
-        instruments: dict[int, Placed],
-        shift: Floats | None,
-        block: Block,
-        coefficients: Floats,
-    ) -> None:
-        super().__init__(functions, designs, block, coefficients)
-        self.instruments, self.shift = instruments, shift
-        self.count = max(z.columns.stop for z in instruments.values())
-        self._rows: Columns | None = None
-
-    def residuals(self) -> list[Floats]:
-        """Without the sampling weights."""
-        values = self.derivatives(0).values
-        return [self.full(values[r,]) for r in self.instruments]
-
-    def rows(self) -> Columns:
-        if self._rows is None:
-            pairs = zip(self.instruments.values(), self.residuals(), strict=True)
-            rows = Columns.stack([self.scaled(z, self.weighted(u)) for z, u in pairs])
-            if self.shift is not None:
-                rows = Columns(rows.dense() - self.weighted(self.shift[:, None]))
-            self._rows = rows
-        return self._rows
-
-    def total(self) -> Floats:
-        pairs = zip(self.instruments.values(), self.residuals(), strict=True)
-        total = np.concatenate([self.summed(z, self.weighted(u)) for z, u in pairs])
-        return total if self.shift is None else total - self.full(self.weighted(1.0)).sum() * self.shift
-
-    def jacobian(self, weights: Any = None) -> Floats:
-        wide = np.zeros((self.count, self.width))
-        for (r, k), slope in self.derivatives(1).first.items():
-            if r in self.instruments:
-                z, x = self.instruments[r], self.designs[k]
-                wide[z.columns, x.columns] = self.crossed(z, self.weighted(slope, weights), x)
-        return wide
-
-    def sums(self, with_jacobian: bool = True) -> tuple[Floats, Any, Floats]:
-        """What `MomentEvaluator.means` needs of this block."""
-        jacobian = self.jacobian() if with_jacobian else 0.0
-        return self.total(), jacobian, np.array([u @ self.weighted(u) for u in self.residuals()])
-
-    def along(self, direction: Floats) -> Floats:
-        """The rows' derivatives along a direction of the wide coefficients."""
-        first = self.derivatives(1).first.items()
-        slopes = collected((r, slope * self.combined(self.designs[k], direction)) for (r, k), slope in first)
-        parts = [self.scaled(z, self.weighted(slopes.get(r, 0.0))) for r, z in self.instruments.items()]
-        return Columns.stack(parts).dense()
-
-    def contracted(self, multipliers: Floats) -> Contraction:
-        return Contraction(self, multipliers)
-
-
-class Contraction:
-    """The scalar λ'h of each row, and its derivatives."""
-
-    def __init__(self, point: MomentEvaluation, multipliers: Floats) -> None:
-        self.point = point
-        self._offset = 0.0 if point.shift is None else point.shift @ multipliers
-        self._loads = {r: point.combined(z, multipliers) for r, z in point.instruments.items()}
-
-    def _by_rest(self, table: dict[tuple[int, ...], Any]) -> dict[Any, Any]:
-        return collected((key[1:], self._loads[key[0]] * v) for key, v in table.items() if key[0] in self._loads)
-
-    def values(self) -> Floats:
-        point = self.point
-        return point.full(point.weighted(self._by_rest(point.derivatives(0).values)[()] - self._offset))
-
-    def slopes(self) -> Columns:
-        point = self.point
-        return point.wide_rows({k: point.weighted(v) for (k,), v in self._by_rest(point.derivatives(1).first).items()})
-
-    def curvature(self, weights: Any = None) -> Floats:
-        return self.point.wide_square(self._by_rest(self.point.derivatives(2).second), weights)
-
-
 class MomentEvaluator(Evaluator[MomentEvaluation]):
-    """Ill-conditioned instruments are made orthonormal, and `to_user` turns the moments back into those written.
+    """`count` moments with these `labels`, once dependent instruments are dropped. `owners` has each one's residual.
 
-    `shift`, in the moments as written and by label, is taken off every row before its weight, for the bootstrap.
+    Ill-conditioned instruments are made orthonormal, and `to_user` turns the moments back into those written. `shift`,
+    in the moments as written and by label, is taken off every unit before its weight, to recentre a bootstrap.
     """
 
     def __init__(
@@ -137,10 +60,10 @@ class MomentEvaluator(Evaluator[MomentEvaluation]):
         shift: dict[str, float] | None = None,
     ) -> None:
         self.runs, form = lowered_moments(statements)
-        self.statements, self.form = statements, form
+        self.statements = statements
         instruments = [tuple(condition.instrument for condition in run.conditions) for run in self.runs]
         binding = bind(form, [parameter.term for parameter in parameters], dataset, instruments)
-        super().__init__(parameters, row_functions_of(form, len(self.runs)), binding)
+        super().__init__(parameters, form, binding)
         self.instruments = {r: z for r, z in enumerate(binding.instruments) if z.survey.kept}
         self.labels = [self.runs[r].conditions[k].label for r, z in self.instruments.items() for k in z.survey.kept]
         self.count = len(self.labels)
@@ -149,15 +72,13 @@ class MomentEvaluator(Evaluator[MomentEvaluation]):
         self.shift = None if shift is None else np.linalg.solve(self.to_user, [shift[k] for k in self.labels])
         self._products: Floats | None = None
         self._design_products: dict[int, Floats] = {}
-        self.last_covariance: tuple[Any, Any] = None, None
-        self._remembered: tuple[Floats, Means] | None = None
 
     @property
     def terms(self) -> tuple[tuple[Term, ...], bool]:
         return tuple(run.conditions[0].residual for run in self.runs), True
 
-    def _maker(self) -> Callable[[Block, Floats], MomentEvaluation]:
-        return partial(MomentEvaluation, self.functions, self.binding.designs, self.instruments, self.shift)
+    def _evaluation(self) -> Callable[[Block, Floats], MomentEvaluation]:
+        return partial(MomentEvaluation, self.form.stages, self.binding.designs, self.instruments, self.shift)
 
     @cached_property
     def to_user(self) -> Floats:
@@ -194,70 +115,91 @@ class MomentEvaluator(Evaluator[MomentEvaluation]):
 
     def means(self, theta: Floats) -> Means:
         """A linear model is swept once, and its means elsewhere follow from those."""
-        if self._remembered is not None and self.functions.is_linear:
-            known, means = self._remembered
-            return means._replace(moments=means.moments + means.jacobian @ self.binding.to_basis(theta - known))
-        return self.sum_with_means(theta, None)[1]
+        if (known := self.linear_means()) is None:
+            return self.ask(theta, MeanMoments())
+        there, means = known
+        return means._replace(moments=means.moments + means.jacobian @ self.binding.to_basis(theta - there))
 
-    def sum_with_means(self, theta: Floats, function: Callable[[MomentEvaluation], Any] | None) -> tuple[Any, Means]:
-        """The function's sum and the means, from one sweep."""
-        known, means = self._remembered or (None, None)
-        if means is not None and known is not None and known.tobytes() == theta.tobytes():
-            return function and self.sum(theta, function), means
-        fresh = means is None or not self.functions.is_linear
-        (total, jacobian, squares), wanted = self.sum(
-            theta, lambda point: (point.sums(fresh), function(point) if function else 0)
-        )
-        jacobian = self.binding.chained(jacobian) / self.unit_count if fresh or means is None else means.jacobian
-        means = Means(total / self.unit_count, jacobian, np.sqrt(squares / self.unit_count)[self.owners] * self._sizes)
-        self._remembered = (theta, means) if np.isfinite(total.sum()) else None
-        return wanted, means
+    def linear_means(self) -> tuple[Floats, Means] | None:
+        """For a linear model that has been swept, the last θ and the means there, if they are finite."""
+        last = self._remembered.get(MeanMoments)
+        if last is None or not self.is_linear or not np.isfinite(last.answer.moments.sum()):
+            return None
+        return np.frombuffer(last.theta), last.answer
 
     def curvature(self, theta: Floats, multipliers: Floats) -> Floats:
         """Σ λ_j ∂²D_j."""
-        wide = self.sum(theta, lambda point: point.contracted(multipliers).curvature())
-        return self.binding.chained_twice(wide) / self.unit_count
+        total = self.sum(theta, lambda at: at.contracted(multipliers).curvature())
+        return self.binding.chained_twice(total) / self.unit_count
 
     def prepare(self, theta: Floats) -> None:
-        """Take Z'Z and a linear model's X'X, if they are still to come, in the sweep for the means at a start."""
+        """Take Z'Z and a linear model's X'X, where the survey saw only the pilot, in the sweep for the first means."""
         if self._products is None and not all(z.survey.whole for z in self.instruments.values()):
-            designs = self.binding.designs if self.functions.is_linear else ()
-            jobs: list[Callable[[Block], Floats]] = [
-                self._crossing(),
-                *(partial(_products, [design]) for design in designs),
-            ]
-            self._products, *grams = (
-                total / self.unit_count for total in self.sum_with_means(theta, partial(_of_point, jobs))[0]
-            )
-            self._design_products = dict(enumerate(grams))
+            self._products, *of_regressors = self.ask(theta, _CrossProducts(), also=[MeanMoments()])
+            self._design_products = dict(enumerate(of_regressors))
 
     def design_products(self, k: int) -> Floats:
-        """X'X/n of an index over the whole sample, weighted. Its survey may have seen only the pilot."""
+        """The weighted mean of xx' over all the rows, for the regressors of index k."""
         design = self.binding.designs[k]
         if design.survey.whole:
             return design.survey.gram
-        if k in self._design_products:
-            return self._design_products[k]
-        return self.binding.rows.sum(partial(_products, [design])) / self.unit_count
-
-    def _crossing(self) -> Callable[[Block], Floats]:
-        return partial(_products, list(self.instruments.values()))
+        return self._design_products[k] if k in self._design_products else self._mean_products([design])
 
     @property
     def instrument_products(self) -> Floats:
-        """Z'Z/n over all the instruments together, weighted."""
+        """The weighted mean of zz' over all the rows, for all the instruments together."""
         if self._products is None:
-            first, *others = (z.survey for z in self.instruments.values())
-            known = first.whole and not others
-            self._products = first.gram if known else self.binding.rows.sum(self._crossing()) / self.unit_count
+            first, *others = instruments = list(self.instruments.values())
+            known = first.survey.whole and not others
+            self._products = first.survey.gram if known else self._mean_products(instruments)
         return self._products
 
+    def _mean_products(self, matrices: Sequence[BoundMatrix]) -> Floats:
+        return self.binding.sample.sum(partial(_products, matrices)) / self.row_count
 
-def _products(placed: Sequence[Placed], block: Block) -> Floats:
+    def means_from(self, total: Floats, jacobian: Floats, squares: Floats) -> Means:
+        """From Σ h, the mean Jacobian, and each residual's sum of squares."""
+        n = self.unit_count
+        return Means(total / n, jacobian, np.sqrt(squares / n)[self.owners] * self._sizes)
+
+
+@dataclass(frozen=True)
+class MeanMoments(Request[MomentEvaluator, _Sums, Means]):
+    """D and J. A linear model's J is the same everywhere, and is summed once."""
+
+    def part(self, evaluator: MomentEvaluator) -> Callable[[MomentEvaluation], _Sums]:
+        return partial(_sums, evaluator.linear_means() is None)
+
+    def answer(self, evaluator: MomentEvaluator, total: _Sums) -> Means:
+        moments, summed, squares = total
+        if (known := evaluator.linear_means()) is not None:
+            return evaluator.means_from(moments, known[1].jacobian, squares)
+        jacobian = evaluator.binding.chained(np.asarray(summed)) / evaluator.unit_count
+        return evaluator.means_from(moments, jacobian, squares)
+
+
+def _sums(with_jacobian: bool, at: MomentEvaluation) -> _Sums:
+    jacobian = at.jacobian() if with_jacobian else 0.0
+    return at.total(), jacobian, np.array([u @ at.weighted(u) for u in at.residuals()])
+
+
+@dataclass(frozen=True)
+class _CrossProducts(Request[MomentEvaluator, tuple[Floats, ...], list[Floats]]):
+    """The mean of zz', and for a linear model that of xx' for each index."""
+
+    is_remembered = False
+
+    def part(self, evaluator: MomentEvaluator) -> Callable[[MomentEvaluation], tuple[Floats, ...]]:
+        sets = [list(evaluator.instruments.values())]
+        if evaluator.is_linear:
+            sets += [[design] for design in evaluator.binding.designs]
+        return lambda at: tuple(_products(matrices, at.block) for matrices in sets)
+
+    def answer(self, evaluator: MomentEvaluator, total: tuple[Floats, ...]) -> list[Floats]:
+        return [products / evaluator.row_count for products in total]
+
+
+def _products(matrices: Sequence[BoundMatrix], block: Block) -> Floats:
     ones = Columns(np.ones((1, block.size)))
-    columns = Columns.stack([ones if z.space is None else block.spaces[z.space] for z in placed])
+    columns = Columns.stack([ones if each.position is None else block.matrices[each.position] for each in matrices])
     return columns.cross(columns if block.weights is None else columns.scaled(block.weights))
-
-
-def _of_point(functions: Sequence[Callable[[Block], Floats]], point: Evaluation) -> tuple[Floats, ...]:
-    return tuple(function(point.block) for function in functions)

@@ -15,13 +15,14 @@ DEPENDENT = 1e-11
 NEARLY_DEPENDENT = 1e-6
 # Cross-products square the condition number, so beyond this the columns are made orthonormal first.
 _WELL_CONDITIONED = 0.02
+# More columns than this are judged by their cross-products, which resolve only the larger distance below.
 _WIDEST_QR = 300
 _DEPENDENT_IN_GRAM = 1e-6
 
 
 @dataclass(frozen=True)
 class Survey:
-    """`kept` lists the columns that depend on no earlier ones, and `distances` has each one's share.
+    """`kept` lists the columns that depend on no earlier ones, and `distances` has how far each lies from those.
 
     Ill-conditioned columns X are replaced by the orthonormal X R⁻¹, and R is `root`. `gram` has the mean
     cross-products of the columns as they are then used, from a subsample unless `whole`.
@@ -34,14 +35,14 @@ class Survey:
     root: Floats | None = None
 
 
-def grams(rows: BoundSample, count: int) -> list[Floats]:
-    """The mean weighted cross-products of each space."""
+def grams(sample: BoundSample, count: int) -> list[Floats]:
+    """The mean weighted cross-products of each matrix."""
 
     def cross(block: Block) -> tuple[Floats, ...]:
         weights = block.weights
-        return tuple(space.cross(space if weights is None else space.scaled(weights)) for space in block.spaces)
+        return tuple(matrix.cross(matrix if weights is None else matrix.scaled(weights)) for matrix in block.matrices)
 
-    return [gram / count for gram in rows.sum(cross)]
+    return [gram / count for gram in sample.sum(cross)]
 
 
 def survey(dataset: Dataset, terms: tuple[Term, ...], gram: Floats, whole: bool) -> Survey:
@@ -49,13 +50,13 @@ def survey(dataset: Dataset, terms: tuple[Term, ...], gram: Floats, whole: bool)
     sizes = np.sqrt(np.diag(gram))
     if (distances := _well_conditioned(gram, sizes)) is not None:
         return Survey(list(range(len(terms))), distances, gram, whole)
-    rows = dataset.bind(Layout((MatrixTerms(terms),)))
+    sample = dataset.bind(Layout((MatrixTerms(terms),)))
     if not whole:
-        return survey(dataset, terms, grams(rows, dataset.row_count)[0], True)
+        return survey(dataset, terms, grams(sample, dataset.row_count)[0], True)
     if len(terms) > _WIDEST_QR:
         kept, distances = _independent_in_gram(gram, sizes)
         return Survey(kept, distances, gram[np.ix_(kept, kept)])
-    triangle = rows.sum(_triangle).matrix / np.sqrt(dataset.row_count)
+    triangle = sample.sum(_triangle).matrix / np.sqrt(dataset.row_count)
     kept, distances = _independent(triangle)
     root = np.linalg.qr(triangle[:, kept], "r")
     return Survey(kept, distances, np.eye(len(kept)), True, root * np.sign(np.diag(root))[:, None])
@@ -76,7 +77,7 @@ class Triangle:
 
 
 def _triangle(block: Block) -> Triangle:
-    columns = block.spaces[0].dense()
+    columns = block.matrices[0].dense()
     return Triangle.of((columns if block.weights is None else columns * np.sqrt(block.weights)).T)
 
 

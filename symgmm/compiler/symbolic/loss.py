@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from symgmm.algebra.terms import Term
 from symgmm.compiler.symbolic.lowering import NormalForm, lower
-from symgmm.compiler.symbolic.row_functions import RowFunctions, row_functions_of
+from symgmm.compiler.symbolic.row_functions import RowFunctions
 
 
 @dataclass(frozen=True)
@@ -21,5 +21,5 @@ class Loss:
     information: tuple[tuple[Term, Term, Term], ...] = ()
 
     def lowered(self) -> tuple[NormalForm, RowFunctions]:
-        form = lower((*self.terms, *(term for triple in self.information for term in triple)))
-        return form, row_functions_of(form, len(self.terms))
+        form = lower(self.terms, tuple(term for triple in self.information for term in triple))
+        return form, form.functions

@@ -1,73 +1,57 @@
-"""Lower terms to the normal form f(η₁, ..., η_K, data), in which each index η = Xθ is linear in the parameters."""
+"""Lower terms to the normal form: indices η = Xθ that are linear in the parameters, then f(η₁, ..., η_K, data)."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import NamedTuple
-
-import numpy as np
+from functools import lru_cache
 
 from symgmm.algebra.shapes import signed_parts
 from symgmm.algebra.symbolic import constant_value
-from symgmm.algebra.terms import ONE, Term, column, param, product, total
-from symgmm.arrays import Floats
+from symgmm.algebra.terms import ONE, Term, product, total
+from symgmm.compiler.stages.base import Stage
+from symgmm.compiler.stages.index import Addend, Index, IndexStage
+from symgmm.compiler.stages.rows import RowStage
+from symgmm.compiler.symbolic.row_functions import RowFunctions, data_leaf, index_leaf, row_functions
 from symgmm.errors import ModelError
 from symgmm.language.calls import check_symbolic_size
 from symgmm.language.limits import VECTOR_LENGTH
 
 
-class Addend(NamedTuple):
-    """coefficient * feature * parameter, where the feature is data or 1."""
-
-    coefficient: float
-    feature: Term
-    parameter: Term
-
-
-@dataclass(frozen=True)
-class Index:
-    addends: tuple[Addend, ...]
-
-    @cached_property
-    def features(self) -> tuple[Term, ...]:
-        return tuple(dict.fromkeys(addend.feature for addend in self.addends))
-
-    def loading(self, positions: dict[Term, int]) -> Floats:
-        """The matrix L with η = features' L θ."""
-        lines = {feature: k for k, feature in enumerate(self.features)}
-        matrix = np.zeros((len(lines), len(positions)))
-        for coefficient, feature, parameter in self.addends:
-            matrix[lines[feature], positions[parameter]] += coefficient
-        return matrix
-
-
 @dataclass(frozen=True, eq=False)
 class NormalForm:
-    """`cores` are written in `index_leaf(k)` and `data_leaf(j)` alone, so no user's name is left in them."""
+    """A criterion as a list of `stages`, from the indices to the functions of a row. They read the `data_terms`."""
 
-    cores: tuple[Term, ...]
-    indices: tuple[Index, ...]
+    stages: tuple[Stage, ...]
     data_terms: tuple[Term, ...]
 
+    @property
+    def indices(self) -> tuple[Index, ...]:
+        return tuple(index for stage in self.stages if isinstance(stage, IndexStage) for index in stage.indices)
 
-def index_leaf(k: int) -> Term:
-    return param(f"eta{k + 1}")
+    @property
+    def functions(self) -> RowFunctions:
+        """Those of the last row stage: the residuals or the loss."""
+        return next(stage.functions for stage in reversed(self.stages) if isinstance(stage, RowStage))
 
-
-def data_leaf(j: int) -> Term:
-    return column(f"d{j + 1}")
+    @property
+    def cores(self) -> tuple[Term, ...]:
+        return self.functions.cores
 
 
 @lru_cache(maxsize=128)
-def lower(terms: tuple[Term, ...]) -> NormalForm:
+def lower(terms: tuple[Term, ...], information: tuple[Term, ...] = ()) -> NormalForm:
+    """The normal form of these functions of a row, and of the triples of their expected `information`."""
     lowering = _Lowering()
-    cores = tuple(map(lowering.core, terms))
+    cores = tuple(map(lowering.core, (*terms, *information)))
     check_symbolic_size(cores, None)
-    return NormalForm(cores, tuple(map(Index, lowering.indices)), tuple(lowering.data_terms))
+    functions = row_functions(cores, len(lowering.indices), len(lowering.data_terms), len(terms))
+    stages = IndexStage(tuple(map(Index, lowering.indices))), RowStage(functions)
+    return NormalForm(stages, tuple(lowering.data_terms))
 
 
 class _Lowering:
+    """Collects the distinct indices and data terms, while `core` rewrites each term in them."""
+
     def __init__(self) -> None:
         self.indices: dict[tuple[Addend, ...], int] = {}
         self.data_terms: dict[Term, int] = {}

@@ -10,31 +10,33 @@ import numpy as np
 from symgmm.algebra.terms import ONE, Term, number, product, total
 from symgmm.arrays import Floats
 from symgmm.compiler.symbolic.lowering import lower
-from symgmm.compiler.symbolic.row_functions import Derivatives, row_functions_of
+from symgmm.compiler.symbolic.row_functions import Derivatives
 
 # A number that is given at each call, so that one compiled restriction serves a whole confidence set.
 LEVEL = Term("constant", (), "tested level")
 
 
 class ParameterFunctions:
+    """`count` functions of θ and of `LEVEL`. `involved` lists the parameters that any of them holds."""
+
     def __init__(self, terms: Sequence[Term], parameters: Sequence[Term]) -> None:
         form = lower(tuple(terms))
         positions = {term: k for k, term in enumerate([*parameters, LEVEL])}
         loading = np.array([index.loading(positions)[0] for index in form.indices]).reshape(-1, len(positions))
         self._loading, self._level = loading[:, :-1], loading[:, -1]
-        self._kernel, self.count = row_functions_of(form, len(terms)), len(terms)
+        self._functions, self.count = form.functions, len(terms)
         self.involved = np.flatnonzero(self._loading.any(axis=0))
 
     @property
     def is_linear(self) -> bool:
         """In the parameters, at any one level."""
-        varying = [index for index, line in zip(self._kernel.indices, self._loading, strict=True) if line.any()]
-        slopes = self._kernel.symbolic(1).first
+        varying = [index for index, line in zip(self._functions.indices, self._loading, strict=True) if line.any()]
+        slopes = self._functions.symbolic(1).first
         curved = any(slope.has(*varying) for (_, k), slope in slopes.items() if self._loading[k].any())
-        return not (curved or self._kernel.has_switches)
+        return not (curved or self._functions.has_switches)
 
     def _at(self, order: int, theta: Floats, level: float) -> Derivatives:
-        return self._kernel(order, *(self._loading @ theta + self._level * level))
+        return self._functions(order, *(self._loading @ theta + self._level * level))
 
     def values(self, theta: Floats, level: float = 0.0) -> Floats:
         return np.array(list(self._at(0, theta, level).values.values()), dtype=float)
@@ -51,8 +53,8 @@ class ParameterFunctions:
     def curvature(self, theta: Floats, weights: Floats, level: float = 0.0) -> Floats:
         """The weighted sum of the functions' Hessians."""
         inner = np.zeros((len(self._loading), len(self._loading)))
-        for (r, k, j), bend in self._at(2, theta, level).second.items():
-            inner[k, j] += weights[r] * bend
+        for (r, k, j), second in self._at(2, theta, level).second.items():
+            inner[k, j] += weights[r] * second
             inner[j, k] = inner[k, j]
         return self._loading.T @ inner @ self._loading
 

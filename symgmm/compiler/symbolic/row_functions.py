@@ -14,19 +14,28 @@ from symgmm.algebra import functions
 from symgmm.algebra.differentiation import Differentiator
 from symgmm.algebra.stable import guard_products, stabilise
 from symgmm.algebra.symbolic import to_sympy
-from symgmm.algebra.terms import Term
+from symgmm.algebra.terms import Term, column, param
+from symgmm.arrays import RowValues
 from symgmm.compiler.symbolic.emit import emit
-from symgmm.compiler.symbolic.lowering import NormalForm, data_leaf, index_leaf
 from symgmm.errors import ModelError
 from symgmm.language import limits
 from symgmm.language.environment import own_settings
 from symgmm.process import fork_safe
 
+# Sympy expressions, or their values on the rows.
 Table: TypeAlias = dict[tuple[int, ...], Any]
 
 # An order of derivatives, beside 0, 1 and 2, that stands for the expected information.
 INFORMATION = 3
 _compiling = fork_safe(threading.RLock())
+
+
+def index_leaf(k: int) -> Term:
+    return param(f"eta{k + 1}")
+
+
+def data_leaf(j: int) -> Term:
+    return column(f"d{j + 1}")
 
 
 class Derivatives(NamedTuple):
@@ -38,9 +47,14 @@ class Derivatives(NamedTuple):
 
 
 class RowFunctions:
-    """The first `count` cores are the functions. The rest, in threes (c, f, g), are the expected information."""
+    """Functions of indices and data terms, as sympy expressions and as numpy code.
+
+    The `cores` are written in `index_leaf(k)` and `data_leaf(j)` alone, so no user's name is left in them. The first
+    `count` are the functions. The rest, in threes (c, f, g), are the expected information, as in `Loss`.
+    """
 
     def __init__(self, cores: tuple[Term, ...], indices: int, data_terms: int, count: int) -> None:
+        self.cores = cores
         self._key = cores, indices, data_terms, count
         leaves = {index_leaf(k): sp.Symbol(f"eta{k + 1}", real=True) for k in range(indices)}
         self.indices = list(leaves.values())
@@ -54,8 +68,8 @@ class RowFunctions:
         self._monotone: dict[int, bool] = {}
         self._compiled: dict[int, tuple[Callable[..., list[Any]], list[list[tuple[int, ...]]]]] = {}
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _kernel, self._key
+    def __reduce__(self) -> tuple[object, ...]:
+        return row_functions, self._key
 
     def _differentiated(self, table: Table) -> Table:
         found, work = {}, 0
@@ -99,7 +113,7 @@ class RowFunctions:
 
     @cached_property
     def has_switches(self) -> bool:
-        """Whether the indices decide a comparison, a branch or a sign, where a function may jump or bend."""
+        """Whether the indices decide a comparison, a branch or a sign, where a function may jump or kink."""
         switches = (functions.step, functions.sign, functions.choose, functions.FUNCTIONS["abs"].symbolic)
         found = (call for value in self._values.values() for call in value.atoms(*switches))
         return any(call.args[0].has(*self.indices) for call in found)
@@ -131,19 +145,19 @@ class RowFunctions:
                     self._compiled[order] = emit(self.arguments, outputs), [list(table) for table in tables]
         return self._compiled[order][0]
 
-    def __call__(self, order: int, *arguments: Any) -> Derivatives:
+    def __call__(self, order: int, *arguments: RowValues) -> Derivatives:
         """Each output is an array, or a number where it is the same in every row."""
         outputs = iter(self.compiled(order)(*arguments))
         return Derivatives(*(dict(zip(keys, outputs, strict=False)) for keys in self._compiled[order][1]))
 
 
 @lru_cache(maxsize=256)
-def _kernel(cores: tuple[Term, ...], indices: int, data_terms: int, count: int) -> RowFunctions:
-    # Unpickling a fit comes here too, outside any call of ours.
+def row_functions(cores: tuple[Term, ...], indices: int, data_terms: int, count: int) -> RowFunctions:
+    """Models that differ only in their names and regressors share one compiled set of functions."""
+    # A worker that unpickles its task comes here too, outside any call of ours.
     with own_settings():
         return RowFunctions(cores, indices, data_terms, count)
 
 
-def row_functions_of(form: NormalForm, count: int) -> RowFunctions:
-    """Models that differ only in their names and regressors share one kernel."""
-    return _kernel(form.cores, len(form.indices), len(form.data_terms), count)
+def row_functions_of(form: Any, count: int) -> RowFunctions:
+    return form.functions

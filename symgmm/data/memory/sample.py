@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import combinations, groupby
-from typing import Any, TypeVar
+from itertools import combinations, groupby, pairwise
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from symgmm.algebra.terms import Term
 from symgmm.arrays import Floats, Integers
-from symgmm.data.dataset import Block, BoundSample, Dataset, Grouping, Layout, MatrixTerms, add_up
+from symgmm.data.dataset import Block, BoundSample, Dataset, Grouping, Layout, MatrixTerms, Units, add_up
 from symgmm.data.matrix import Columns, Dummies
 from symgmm.data.memory.screening import checksums
 from symgmm.data.memory.values import Values
@@ -23,9 +23,13 @@ from symgmm.data.time.timeline import Timeline
 from symgmm.errors import DataError
 
 T = TypeVar("T")
+# Adjacent columns of a matrix: a list of dense ones, or the codes and the number of one factor's dummies.
+_Run: TypeAlias = list[Floats] | tuple[Integers, int]
 
+# A block this long stays in cache through a sweep.
 BLOCK_ROWS = 32_768
 PILOT_ROWS = 16_384
+# The most numbers in one block, and in all the blocks if they are to be kept between sweeps.
 _BLOCK_CELLS = 4_000_000
 _KEPT_CELLS = 4_000_000
 # Dummies stay as codes where there are this many, and a dense matrix of them would be large.
@@ -44,8 +48,18 @@ def clusterings(keys: Sequence[Integers]) -> list[tuple[int, Integers]]:
     return found
 
 
+def members(bounds: Integers, chosen: Integers) -> tuple[Integers, Integers]:
+    """The places from `bounds[k]` up to `bounds[k + 1]` for each chosen k, joined, and their new bounds."""
+    sizes = bounds[chosen + 1] - bounds[chosen]
+    joined = np.concatenate([[0], np.cumsum(sizes)])
+    return np.arange(joined[-1]) + np.repeat(bounds[chosen] - joined[:-1], sizes), joined
+
+
 def pilot_rows(row_count: int) -> Integers | None:
-    """Short runs of rows spread by the golden ratio, so that they keep step with no period of the data."""
+    """The places of a pilot among this many, or None if they are too few to need one.
+
+    It is short runs, spread by the golden ratio so that they fall in step with no cycle of the data.
+    """
     if row_count <= 4 * PILOT_ROWS:
         return None
     runs = np.arange(PILOT_ROWS // 8)
@@ -55,7 +69,12 @@ def pilot_rows(row_count: int) -> Integers | None:
 
 @dataclass(eq=False, repr=False)
 class Sample(Dataset, Values):
-    """`rows` are the table's. With `has_branches`, a value may be missing where no `if` takes it."""
+    """The values of a model's columns (`atoms`) and factors, at these `rows` of the table.
+
+    Unit k holds the rows from `unit_bounds[k]` up to the next bound, and without bounds each row is a unit. `groups`
+    and `clock` have one entry for each unit. With `has_branches`, a value may be missing where no `if` takes it. A
+    `watched` sample shares memory with the user's data, and `sums` tells whether they have changed.
+    """
 
     rows: Integers | slice
     atoms: Mapping[Term, Floats]
@@ -71,13 +90,14 @@ class Sample(Dataset, Values):
     sums: Sequence[float] | None = None
     spacing: Spacing | None = None
     timeline: Timeline | None = None
+    unit_bounds: Integers | None = None
 
     def __post_init__(self) -> None:
         self.row_count = self.count = (
             self.rows.stop - self.rows.start if isinstance(self.rows, slice) else len(self.rows)
         )
-        self.unit_count = self.row_count
-        self.span = self.row_count - 1 if self.clock_span is None else self.clock_span
+        self.unit_count = self.row_count if self.unit_bounds is None else len(self.unit_bounds) - 1
+        self.span = self.unit_count - 1 if self.clock_span is None else self.clock_span
         self.groupings = [Grouping(sign, int(codes.max()) + 1) for sign, codes in self.groups]
         if self.watched and self.sums is None:
             self.sums = checksums(list(self.atoms.values())).tolist()
@@ -102,15 +122,20 @@ class Sample(Dataset, Values):
             if not np.allclose(now, self.sums, rtol=1e-12, atol=1e-12 * self.row_count, equal_nan=True):
                 raise DataError("the data have been changed in place since this fit", advice="fit again")
 
-    def take(self, rows: Integers, keys: Sequence[Integers] = ()) -> Sample:
-        """These rows, which may repeat, as a sample with no clock. `keys` are their clusters, coded from 0."""
-        weights = None if self.weights is None else self.weights[rows]
+    def take(self, units: Integers, keys: Sequence[Integers] = ()) -> Sample:
+        """These units, which may repeat, as a sample with no clock. `keys` are their clusters, coded from 0."""
+        rows, bounds = (units, None) if self.unit_bounds is None else members(self.unit_bounds, units)
+        weights = None
+        if self.weights is not None:
+            weights = self.weights[rows]
+            weights = weights / (weights if bounds is None else weights[bounds[:-1]]).mean()
         return replace(
             self,
             rows=rows + self.rows.start if isinstance(self.rows, slice) else self.rows[rows],
             atoms={term: values[rows] for term, values in self.atoms.items()},
             factors={term: Categories(found.codes[rows], found.levels) for term, found in self.factors.items()},
-            weights=None if weights is None else weights / weights.mean(),
+            weights=weights,
+            unit_bounds=bounds,
             groups=clusterings(keys),
             clock=None,
             clock_span=None,
@@ -120,8 +145,8 @@ class Sample(Dataset, Values):
 
     @cached_property
     def _pilot(self) -> Sample | None:
-        rows = pilot_rows(self.row_count)
-        return None if rows is None else self.take(rows)
+        units = pilot_rows(self.unit_count)
+        return None if units is None else self.take(units)
 
     def pilot(self) -> Dataset:
         return self._pilot or self
@@ -133,24 +158,27 @@ class _BoundInMemory(BoundSample):
     def __init__(self, sample: Sample, layout: Layout) -> None:
         self.sample, self.layout = sample, layout
         self._computed: dict[Term, Floats] = {}
-        self._runs = [self._split(space) for space in layout.spaces]
+        self._runs = [self._split(matrix_terms) for matrix_terms in layout.matrices]
         self._data_terms = [sample.values(term) for term in layout.data_terms]
         dense = sum(len(run) if isinstance(run, list) else 2 for runs in self._runs for run in runs)
-        width = max((len(space.terms) for space in layout.spaces), default=0)
-        # A block's sums are as large as the widest space squared, so it must have enough rows to pay for them.
+        width = max((len(matrix_terms.terms) for matrix_terms in layout.matrices), default=0)
+        # A block's sums are as large as the square of the widest matrix, so it must have enough rows to pay for them.
         size = max(256, min(max(BLOCK_ROWS, width * width // 8), _BLOCK_CELLS // max(dense, 1)))
         count = -(-sample.row_count // size)
-        self._cuts = [slice(k * sample.row_count // count, (k + 1) * sample.row_count // count) for k in range(count)]
+        ends = [k * sample.row_count // count for k in range(count + 1)]
+        if sample.unit_bounds is not None:
+            # Each block runs on to the end of its last unit.
+            ends = np.unique(np.searchsorted(sample.unit_bounds, ends)).tolist()
+        self._cuts = [slice(*pair) for pair in pairwise(ends)]
         if dense * sample.row_count <= _KEPT_CELLS:
             self.kept = list(in_order(self._block, self._cuts))
 
-    def _split(self, space: MatrixTerms) -> list[Any]:
-        """Runs of dense columns, each a list, and runs of one factor's dummies, each its codes and width."""
-        runs: list[Any] = []
-        for factor, run in groupby(space.terms, lambda term: term.args[0] if term.op == "dummy" else None):
+    def _split(self, matrix_terms: MatrixTerms) -> list[_Run]:
+        runs: list[_Run] = []
+        for factor, run in groupby(matrix_terms.terms, lambda term: term.args[0] if term.op == "dummy" else None):
             terms = list(run)
             wide = len(set(terms)) == len(terms) >= _WIDE_FACTOR and len(terms) * self.sample.row_count > _WIDE_CELLS
-            if factor is not None and wide and space.mixing is None:
+            if factor is not None and wide and matrix_terms.mixing is None:
                 found, places = self.sample.factors[factor], {term.value: k for k, term in enumerate(terms)}
                 recode = np.array([places.get(level, len(terms)) for level in found.levels] + [len(terms)])
                 runs.append((recode[found.codes], len(terms)))
@@ -169,24 +197,29 @@ class _BoundInMemory(BoundSample):
             self._computed[term] = values
         return self._computed[term]
 
-    def _block(self, cut: slice) -> Block:
-        sample, size = self.sample, cut.stop - cut.start
+    def _block(self, units: slice) -> Block:
+        sample, rows, bounds = self.sample, units, None
+        if sample.unit_bounds is not None:
+            bounds = sample.unit_bounds[units.start : units.stop + 1]
+            rows, bounds = slice(int(bounds[0]), int(bounds[-1])), bounds - bounds[0]
+        size = rows.stop - rows.start
 
-        def piece(run: Any, mixing: Floats | None) -> Any:
+        def piece(run: _Run, mixing: Floats | None) -> Floats | Dummies:
             if not isinstance(run, list):
-                return Dummies(run[0][cut], run[1], np.ones(size))
-            matrix = np.concatenate([values[cut] for values in run]).reshape(len(run), size)
+                return Dummies(run[0][rows], run[1], np.ones(size))
+            matrix = np.concatenate([values[rows] for values in run]).reshape(len(run), size)
             return matrix if mixing is None else mixing @ matrix
 
-        pairs = zip(self.layout.spaces, self._runs, strict=True)
+        pairs = zip(self.layout.matrices, self._runs, strict=True)
+        groups = [codes[units] for _, codes in sample.groups]
+        clock = None if sample.clock is None else sample.clock[units]
         return Block(
-            cut.start,
+            rows.start,
             size,
-            [Columns(*(piece(run, space.mixing) for run in runs)) for space, runs in pairs],
-            [values[cut] for values in self._data_terms],
-            None if sample.weights is None else sample.weights[cut],
-            [codes[cut] for _, codes in sample.groups],
-            None if sample.clock is None else sample.clock[cut],
+            [Columns(*(piece(run, wanted.mixing) for run in runs)) for wanted, runs in pairs],
+            [values[rows] for values in self._data_terms],
+            None if sample.weights is None else sample.weights[rows],
+            Units(units.start, units.stop - units.start, bounds, groups, clock),
         )
 
     def sum(self, function: Callable[[Block], T]) -> T:

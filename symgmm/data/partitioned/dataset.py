@@ -67,7 +67,8 @@ def _sweep(
     rows = recipe.sample(place, cells).bind(layout)
 
     def placed(block: Block) -> T:
-        return function(replace(block, start=block.start + slot.start))
+        units = replace(block.units, start=block.units.start + slot.start)
+        return function(replace(block, start=block.start + slot.start, units=units))
 
     # Once added, sums by cluster have a line for every cluster of the whole, which may be more than the piece's rows.
     return rows.sum(lambda block: [placed(block)]) if most_groups > slot.row_count else [rows.sum(placed)]
@@ -75,7 +76,7 @@ def _sweep(
 
 @dataclass(eq=False, repr=False)
 class PartitionedSample(Dataset):
-    """`subsample` is the pilot, where the sample is large enough to have one."""
+    """Each row is a unit. `subsample` is the pilot, where the sample is large enough to have one."""
 
     partitions: Partitions
     recipe: Recipe
@@ -94,7 +95,7 @@ class PartitionedSample(Dataset):
             for crossing, known in zip(coding.crossings, self.recipe.crossings, strict=True)
         ]
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_shared"}
 
     @cached_property

@@ -14,7 +14,7 @@ from symgmm.linalg import whitener
 
 
 def default_lags(unit_count: int) -> int:
-    """It depends on n alone, which keeps statistics invariant."""
+    """⌊4 (n/100)^(2/9)⌋. It depends on n alone, which keeps statistics invariant."""
     return math.floor(4 * (unit_count / 100) ** (2 / 9) + 1e-9)
 
 
@@ -48,8 +48,8 @@ def andrews(rows: Floats, clock: Integers, kernel: HacKernel) -> float:
     rho = np.divide(np.sum(now * past, axis=1), squares, out=np.zeros(len(rows)), where=squares > 0)
     variances = np.mean((now - rho[:, None] * past) ** 2, axis=1)
     shares = (variances / variances.max()) ** 2 / (1 - rho) ** 4
-    steepness = 4 * rho**2 / ((1 - rho) ** 4 if kernel.order == 2 else (1 - rho**2) ** 2)
-    return kernel.constant * (len(clock) * (shares @ steepness) / shares.sum()) ** (1 / (2 * kernel.order + 1))
+    alphas = 4 * rho**2 / ((1 - rho) ** 4 if kernel.order == 2 else (1 - rho**2) ** 2)
+    return kernel.constant * (len(clock) * (shares @ alphas) / shares.sum()) ** (1 / (2 * kernel.order + 1))
 
 
 def newey_west(
@@ -59,5 +59,5 @@ def newey_west(
     assert kernel.pilot_rate is not None
     lags = min(span, math.floor((3 if prewhitened else 4) * (unit_count / 100) ** kernel.pilot_rate + 1e-9))
     summed = rows.sum(axis=0)
-    level, steep = (summed @ smooth(summed, clock, lambda j, q=q: j**q, lags) for q in (0, kernel.order))  # type: ignore[misc]
-    return kernel.constant * ((steep / level) ** 2 * unit_count) ** (1 / (2 * kernel.order + 1))
+    spectrum, derivative = (summed @ smooth(summed, clock, lambda j, q=q: j**q, lags) for q in (0, kernel.order))  # type: ignore[misc]
+    return kernel.constant * ((derivative / spectrum) ** 2 * unit_count) ** (1 / (2 * kernel.order + 1))

@@ -1,87 +1,112 @@
-"""The covariance I of a mean of rows, as H'KH / n for a matrix K that says which rows are correlated."""
+"""The covariance I = H'KH / n of a mean, where H has one row a unit and K says which units are correlated."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
 
 from symgmm.arrays import Floats
-from symgmm.compiler.bound.evaluator import Evaluator
-from symgmm.compiler.bound.moments import MomentEvaluation, MomentEvaluator
-from symgmm.data.dataset import Block, Grouping
+from symgmm.compiler.bound.evaluation import Evaluation
+from symgmm.compiler.bound.evaluator import Evaluator, Request
+from symgmm.compiler.bound.losses import LossEvaluation, LossEvaluator
+from symgmm.compiler.bound.moment_evaluation import MomentEvaluation
+from symgmm.compiler.bound.moments import MeanMoments, MomentEvaluator
+from symgmm.data.dataset import Grouping, Units
 from symgmm.data.matrix import Columns
 from symgmm.estimate.covariance.group_sums import GroupSums
+from symgmm.estimate.covariance.pooling import ClusterSums, Pooling
 
-RowsOf: TypeAlias = Callable[[Any], Columns]
-Smoother: TypeAlias = Callable[[Block, Floats], Floats]
+E = TypeVar("E", bound=Evaluation)
+
+# From a block's units and their values v, their part of Kv.
+Smoother: TypeAlias = Callable[[Units, Floats], Floats]
 
 
 @dataclass(frozen=True)
 class Covariance(ABC):
-    """With `center`, the rows are taken about their mean."""
+    """An estimator of I. With `center`, the columns of H are taken about their means.
+
+    It is summed block by block: `part` gives a block's share, in a form of the estimator's own that adds up, and
+    `whole` turns the sum of those into I.
+    """
 
     unit_count: int
     center: bool
 
+    # What it takes to be independent, as messages call it.
+    independent: ClassVar[str] = "row"
+    # Whether it is the one that the model implies, with no allowance for heteroskedasticity.
+    is_classical: ClassVar[bool] = False
+    is_clustered: ClassVar[bool] = False
+
     @property
     def may_cancel(self) -> bool:
-        """Whether the products of different rows can cancel the rows' own squares in every direction at once."""
+        """Whether the products of different units can cancel the units' own squares in every direction at once."""
         return False
 
+    @property
+    def highest_rank(self) -> int:
+        """The number of independent terms in I, which bounds its rank before centring."""
+        return self.unit_count
+
+    @property
+    def hac_bandwidth(self) -> float | None:
+        return None
+
     @abstractmethod
-    def _part(self, block: Block, columns: Columns) -> Any:
-        """What a block contributes, in a form that adds up."""
+    def _part(self, units: Units, columns: Columns) -> Any: ...
 
     @abstractmethod
     def _whole(self, parts: Any) -> Floats:
-        """H'KH from the parts."""
+        """H'KH."""
 
-    def tuned(self, evaluator: Evaluator[Any], theta: Floats, rows: RowsOf) -> Covariance:
-        """The estimator once it has seen rows, as the user wrote them, from which to choose a bandwidth."""
+    def pooling(self, evaluator: MomentEvaluator) -> Pooling | None:
+        """What makes dependent units into the terms that GEL reweights. Independent ones need nothing."""
+        return None
+
+    def tuned(self, evaluator: Evaluator[E], theta: Floats, columns_of: Callable[[E], Columns]) -> Covariance:
+        """The estimator with any automatic bandwidth chosen, from the moments or scores as the user wrote them."""
         return self
 
-    def part(self, rows: RowsOf) -> Callable[[Any], Any]:
-        def part(point: Any) -> Any:
-            columns = rows(point)
+    def part(self, columns_of: Callable[[E], Columns]) -> Callable[[E], Any]:
+        def part(at: E) -> object:
+            columns, units = columns_of(at), at.block.units
             if not self.center:
-                return self._part(point.block, columns)
-            ones = np.ones(point.block.size)
-            return self._part(point.block, Columns.stack([columns, Columns(ones[None])])), columns.dot(ones)
+                return self._part(units, columns)
+            ones = np.ones(units.size)
+            return self._part(units, Columns.stack([columns, Columns(ones[None])])), columns.dot(ones)
 
         return part
 
     def whole(self, parts: Any) -> Floats:
         if not self.center:
             return self._whole(parts) / self.unit_count
-        square, mean = self._whole(parts[0]) / self.unit_count, parts[1] / self.unit_count
-        mixed = np.outer(square[-1, :-1] - square[-1, -1] * mean / 2, mean)
-        return square[:-1, :-1] - mixed - mixed.T
+        products, mean = self._whole(parts[0]) / self.unit_count, parts[1] / self.unit_count
+        mixed = np.outer(products[-1, :-1] - products[-1, -1] * mean / 2, mean)
+        return products[:-1, :-1] - mixed - mixed.T
 
-    def of(self, evaluator: Evaluator[Any], theta: Floats, rows: RowsOf) -> Floats:
-        return self.whole(evaluator.sum(theta, self.part(rows)))
+    def of(self, evaluator: Evaluator[E], theta: Floats, columns_of: Callable[[E], Columns]) -> Floats:
+        """I for any values of the units."""
+        return self.whole(evaluator.sum(theta, self.part(columns_of)))
 
     def moment_part(self) -> Callable[[MomentEvaluation], Any]:
-        return self.part(MomentEvaluation.rows)
+        return self.part(MomentEvaluation.moments)
 
     def moment_whole(self, evaluator: MomentEvaluator, parts: Any) -> Floats:
         return self.whole(parts)
 
     def of_moments(self, evaluator: MomentEvaluator, theta: Floats) -> Floats:
-        """The same sweep leaves D and J with the evaluator, which also keeps the last result."""
-        key, square = evaluator.last_covariance
-        if key != (self, theta.tobytes()):
-            square = self.moment_whole(evaluator, evaluator.sum_with_means(theta, self.moment_part())[0])
-            evaluator.last_covariance = (self, theta.tobytes()), square
-        return square
+        """I for the moments. The same sweep finds D and J."""
+        return evaluator.ask(theta, MomentCovariance(self), also=[MeanMoments()])
 
     def smoother(
-        self, evaluator: Evaluator[Any], theta: Floats, values: Callable[[Any], Floats], mean: float
+        self, evaluator: Evaluator[E], theta: Floats, values: Callable[[E], Floats], mean: float
     ) -> Smoother | None:
-        """What gives a block's rows of Kv, for a row value v with this mean. None where I is no such product."""
+        """The product with K, for values of the units with this mean. None where I is not of the form H'KH."""
         return None
 
     def slope(self, evaluator: MomentEvaluator, theta: Floats, multipliers: Floats) -> Floats:
@@ -90,92 +115,130 @@ class Covariance(ABC):
 
 
 @dataclass(frozen=True)
+class MomentCovariance(Request[MomentEvaluator, object, Floats]):
+    """I for the moments, by this estimator."""
+
+    estimator: Covariance
+
+    def part(self, evaluator: MomentEvaluator) -> Callable[[MomentEvaluation], object]:
+        return self.estimator.moment_part()
+
+    def answer(self, evaluator: MomentEvaluator, total: object) -> Floats:
+        return self.estimator.moment_whole(evaluator, total)
+
+
+@dataclass(frozen=True)
+class ScoreParts(Request[LossEvaluator, object, object]):
+    """The sums from which the estimator's `whole` gives I for the scores in β. They may hold every unit."""
+
+    estimator: Covariance
+    is_remembered = False
+
+    def part(self, evaluator: LossEvaluator) -> Callable[[LossEvaluation], object]:
+        return self.estimator.part(LossEvaluation.scores)
+
+    def answer(self, evaluator: LossEvaluator, total: object) -> object:
+        return total
+
+
+@dataclass(frozen=True)
 class Robust(Covariance):
-    def _part(self, block: Block, columns: Columns) -> Floats:
+    """K is the identity, which allows for heteroskedasticity (White 1980)."""
+
+    def _part(self, units: Units, columns: Columns) -> Floats:
         return columns.cross(columns)
 
     def _whole(self, parts: Floats) -> Floats:
         return parts
 
     def smoother(
-        self, evaluator: Evaluator[Any], theta: Floats, values: Callable[[Any], Floats], mean: float
-    ) -> Smoother:
-        return lambda block, own: own - mean if self.center else own
+        self, evaluator: Evaluator[E], theta: Floats, values: Callable[[E], Floats], mean: float
+    ) -> Smoother | None:
+        return lambda units, own: own - mean if self.center else own
 
 
 @dataclass(frozen=True)
 class Clustered(Covariance):
-    """One-way, or multiway by inclusion and exclusion (Cameron, Gelbach and Miller 2011)."""
+    """K is 1 within a cluster. Several ways combine by inclusion and exclusion (Cameron, Gelbach and Miller 2011)."""
 
     groupings: Sequence[Grouping]
+
+    independent = "cluster"
+    is_clustered = True
 
     @property
     def may_cancel(self) -> bool:
         return len(self.groupings) > 1
 
-    def _part(self, block: Block, columns: Columns) -> tuple[Any, ...]:
-        pairs = zip(block.groups, self.groupings, strict=True)
+    @property
+    def highest_rank(self) -> int:
+        return min(size for _, size in self.groupings)
+
+    def pooling(self, evaluator: MomentEvaluator) -> Pooling:
+        return ClusterSums(self.groupings[0].size)
+
+    def _part(self, units: Units, columns: Columns) -> tuple[Floats | GroupSums, ...]:
+        pairs = zip(units.groups, self.groupings, strict=True)
         return tuple(
             columns.cross(columns) if size == self.unit_count else GroupSums.of(codes, size, columns)
             for codes, (_, size) in pairs
         )
 
-    def _whole(self, parts: tuple[Any, ...]) -> Floats:
-        squares = (part.full().T @ part.full() if isinstance(part, GroupSums) else part for part in parts)
-        return np.sum([sign * square for (sign, _), square in zip(self.groupings, squares, strict=True)], axis=0)
+    def _whole(self, parts: tuple[Floats | GroupSums, ...]) -> Floats:
+        products = (part.full().T @ part.full() if isinstance(part, GroupSums) else part for part in parts)
+        return np.sum([sign * own for (sign, _), own in zip(self.groupings, products, strict=True)], axis=0)
 
-    def smoother(
-        self, evaluator: Evaluator[Any], theta: Floats, values: Callable[[Any], Floats], mean: float
-    ) -> Smoother:
-        def part(point: Any) -> tuple[GroupSums, ...]:
-            own = values(point)
+    def smoother(self, evaluator: Evaluator[E], theta: Floats, values: Callable[[E], Floats], mean: float) -> Smoother:
+        def part(at: E) -> tuple[GroupSums, ...]:
+            own = values(at)
             columns = Columns(np.stack([own - mean, np.ones(len(own))]) if self.center else own[None])
-            pairs = zip(point.block.groups, self.groupings, strict=True)
+            pairs = zip(at.block.units.groups, self.groupings, strict=True)
             return tuple(GroupSums.of(codes, size, columns) for codes, (_, size) in pairs)
 
         found = [sums.full() for sums in evaluator.sum(theta, part)]
         signed = [sign * sums[:, 0] for (sign, _), sums in zip(self.groupings, found, strict=True)]
-        offset = (
-            sum(own @ sums[:, 1] for own, sums in zip(signed, found, strict=True)) / self.unit_count
-            if self.center
-            else 0
-        )
-        return lambda block, own: np.sum([s[codes] for s, codes in zip(signed, block.groups, strict=True)], 0) - offset
+        offset = 0.0
+        if self.center:
+            offset = sum(own @ sums[:, 1] for own, sums in zip(signed, found, strict=True)) / self.unit_count
+        return lambda units, own: np.sum([s[codes] for s, codes in zip(signed, units.groups, strict=True)], 0) - offset
 
 
 @dataclass(frozen=True)
 class Classical(Robust):
-    """For moments, Σ ⊗ Z'Z/n block by block, with Σ the covariance of the residuals."""
+    """For moments, Σ ⊗ Z'Z/n block by block, with Σ the covariance of the rows' residuals."""
 
-    def moment_part(self) -> Callable[[MomentEvaluation], Any]:
-        def part(point: MomentEvaluation) -> tuple[Floats, Floats]:
-            residuals = np.array(point.residuals())
-            weighted = point.weighted(residuals)
+    is_classical = True
+
+    def moment_part(self) -> Callable[[MomentEvaluation], tuple[Floats, Floats]]:
+        def part(at: MomentEvaluation) -> tuple[Floats, Floats]:
+            residuals = np.array(at.residuals())
+            weighted = at.weighted(residuals)
             return weighted @ residuals.T, weighted.sum(axis=1)
 
         return part
 
-    def moment_whole(self, evaluator: MomentEvaluator, parts: Any) -> Floats:
-        square, mean = parts[0] / self.unit_count, parts[1] / self.unit_count
-        residual = square - np.outer(mean, mean) if self.center else square
-        return residual[np.ix_(evaluator.owners, evaluator.owners)] * evaluator.instrument_products
+    def moment_whole(self, evaluator: MomentEvaluator, parts: tuple[Floats, Floats]) -> Floats:
+        sigma, mean = parts[0] / evaluator.row_count, parts[1] / evaluator.row_count
+        if self.center:
+            sigma = sigma - np.outer(mean, mean)
+        by_row = sigma[np.ix_(evaluator.owners, evaluator.owners)] * evaluator.instrument_products
+        return by_row * (evaluator.row_count / self.unit_count)
 
-    def smoother(self, evaluator: Evaluator[Any], theta: Floats, values: Callable[[Any], Floats], mean: float) -> None:  # type: ignore[override]
+    def smoother(self, evaluator: Evaluator[E], theta: Floats, values: Callable[[E], Floats], mean: float) -> None:
         return None
 
     def slope(self, evaluator: MomentEvaluator, theta: Floats, multipliers: Floats) -> Floats:
-        means = evaluator.sum(theta, self.moment_part())[1] / self.unit_count * self.center
-        count = len(means)
+        count = len(evaluator.instruments)
+        means = evaluator.sum(theta, self.moment_part())[1] / evaluator.row_count if self.center else np.zeros(count)
 
-        def part(point: MomentEvaluation) -> Floats:
+        def part(at: MomentEvaluation) -> Floats:
             """Entry (r, s) is the sum of u_s ∂u_r."""
-            sums, places = np.zeros((count, count, point.width)), {r: k for k, r in enumerate(point.instruments)}
-            for (r, k), slope in point.derivatives(1).first.items():
-                for s, residual in enumerate(point.residuals() if r in places else ()):
-                    design = point.designs[k]
-                    sums[places[r], s, design.columns] = point.summed(
-                        design, point.weighted(slope, residual - means[s])
-                    )
+            sums, places = np.zeros((count, count, at.flow.width)), {r: k for k, r in enumerate(at.instruments)}
+            for (r, k), slope in at.derivatives(1).first.items():
+                if r in places:
+                    design = at.designs[k]
+                    for s, residual in enumerate(at.residuals()):
+                        sums[places[r], s, design.columns] += design.dot(at.weighted(slope, residual - means[s]))
             return sums
 
         slopes = evaluator.binding.chained(evaluator.sum(theta, part)) / self.unit_count

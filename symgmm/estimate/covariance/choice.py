@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+import math
+
+import numpy as np
+
+from symgmm.algebra.hac_kernels import HAC_KERNELS
 from symgmm.data.dataset import Dataset
 from symgmm.errors import EstimationError
 from symgmm.estimate.covariance.bandwidth import default_lags
@@ -18,13 +23,14 @@ def covariance_for(options: Options, dataset: Dataset) -> Covariance:
                 raise EstimationError(f"`{name}` has one cluster in the sample, and a covariance needs several")
         return Clustered(unit_count, center, tuple(dataset.groupings))
     if options.cov == "hac":
-        width, spacing = _bandwidth(options, unit_count), dataset.spacing
-        rule = options.bandwidth_rule
+        spacing, rule = dataset.spacing, options.bandwidth_rule
         if (rule or options.prewhite) and spacing is not None and spacing.gap != 1:
-            needy = f"bandwidth = {rule}" if rule else "prewhite"
-            raise EstimationError(f"`{needy}` needs rows in adjacent periods, but {spacing.finding}{spacing.advice}")
+            option = f"bandwidth = {rule}" if rule else "prewhite"
+            raise EstimationError(f"`{option}` needs rows in adjacent periods, but {spacing.finding}{spacing.advice}")
         kind = Prewhitened if options.prewhite else Hac
-        return kind(unit_count, center, options.kernel or "bartlett", width, dataset.span, rule)
+        return kind(
+            unit_count, center, options.kernel or "bartlett", _bandwidth(options, unit_count), dataset.span, rule
+        )
     return (Classical if options.cov == "classical" else Robust)(unit_count, center)
 
 
@@ -39,8 +45,9 @@ def spacing_warnings(options: Options, dataset: Dataset) -> list[str]:
     spacing, width = dataset.spacing, _bandwidth(options, dataset.unit_count)
     if options.cov != "hac" or spacing is None or spacing.gap == 1 or width <= 1:
         return []
-    if spacing.gap is None or spacing.gap > width or (spacing.gap == width and options.kernel != "truncated"):
-        exactly = options.kernel != "qs" and not spacing.closer
+    kernel = HAC_KERNELS[options.kernel or ""]
+    if spacing.gap is None or spacing.gap > width or (spacing.gap == width and kernel.weight(np.ones(1))[0] < 1):
+        exactly = math.isfinite(kernel.support) and not spacing.closer
         effect = f"{'hardly any' if spacing.closer else 'no two'} rows are within it, so `hac` is "
         effect += "`robust`" if exactly else "close to `robust`"
     else:

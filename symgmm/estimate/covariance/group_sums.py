@@ -9,12 +9,13 @@ import numpy as np
 from symgmm.arrays import Floats, Integers
 from symgmm.data.matrix import Columns, Dummies
 
+# Rows, beyond which they are counted to bound the memory.
 _MOST_WAITING = 400_000
 
 
 @dataclass
 class GroupSums:
-    """`sums` has one line a variable, for the clusters from `first` on.
+    """`sums[j, k]` is the sum of variable j in cluster `first` + k. Two of these add up.
 
     Where a block's clusters are so scattered that summing it saves nothing, its codes and rows are `waiting`, to be
     counted with those of other blocks: each count costs a pass over all `size` clusters.
@@ -35,7 +36,7 @@ class GroupSums:
         return GroupSums(size, first, columns.cross(Columns(dummies)))
 
     def full(self) -> Floats:
-        """One line a cluster."""
+        """The sums, with one row for each cluster."""
         self._widen()
         if self.waiting:
             codes = np.concatenate([codes for codes, _ in self.waiting])

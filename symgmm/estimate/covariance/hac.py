@@ -5,49 +5,54 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 
 from symgmm.algebra.hac_kernels import HAC_KERNELS
 from symgmm.arrays import Floats, Integers
 from symgmm.compiler.bound.evaluator import Evaluator
-from symgmm.compiler.bound.moments import MomentEvaluation, MomentEvaluator
-from symgmm.data.dataset import Block
+from symgmm.compiler.bound.moment_evaluation import MomentEvaluation
+from symgmm.compiler.bound.moments import MomentEvaluator
+from symgmm.data.dataset import Units
 from symgmm.data.matrix import Columns
 from symgmm.errors import EstimationError
 from symgmm.estimate.covariance.bandwidth import Autoregression, andrews, newey_west
-from symgmm.estimate.covariance.base import Covariance, RowsOf, Smoother
+from symgmm.estimate.covariance.base import Covariance, E, Smoother
+from symgmm.estimate.covariance.pooling import MovingAverage, Pooling
+from symgmm.estimate.covariance.series import Series, clock_of, gathered, joined
 from symgmm.estimate.covariance.smoothing import smooth, weights_at
 
 # Up to this many lags, blocks pass on only their first and last rows. Beyond it, all rows are brought together.
 _EDGE_ROWS = 400
 
 
-def clock_of(block: Block) -> Integers:
-    return np.arange(block.start, block.start + block.size) if block.clock is None else block.clock
-
-
-def gathered(evaluator: Evaluator[Any], theta: Floats, rows: Callable[[Any], Floats]) -> tuple[Floats, Integers]:
-    """A function's values on all the rows, and their clock."""
-    return _joined(evaluator.sum(theta, lambda point: [(rows(point), clock_of(point.block))]))
-
-
-def _joined(parts: list[tuple[Floats, Integers]]) -> tuple[Floats, Integers]:
-    return np.concatenate([rows for rows, _ in parts], axis=-1), np.concatenate([clock for _, clock in parts])
-
-
 @dataclass(frozen=True)
 class Hac(Covariance):
-    """A `rule` chooses the `bandwidth` once, from the first estimate. No lag exceeds `span`, so none crosses units."""
+    """A `rule` chooses the `bandwidth` B once, at the first estimate.
+
+    No lag exceeds `span`, so none reaches from one panel unit into the next.
+    """
 
     kernel: str
     bandwidth: float
     span: int
     rule: str | None = None
 
+    independent = "run of rows within the bandwidth"
+    is_prewhitened: ClassVar[bool] = False
+
+    @property
+    def hac_bandwidth(self) -> float:
+        return self.bandwidth
+
+    def pooling(self, evaluator: MomentEvaluator) -> Pooling:
+        return MovingAverage(evaluator, self.kernel, self.bandwidth)
+
     @property
     def reach(self) -> int:
+        """The longest lag that has any weight."""
         return math.floor(min(self.span, self.bandwidth * HAC_KERNELS[self.kernel].support))
 
     @property
@@ -58,15 +63,15 @@ class Hac(Covariance):
     def weight(self, lags: Floats) -> Floats:
         return HAC_KERNELS[self.kernel].weight(lags / self.bandwidth)
 
-    def _series(self, rows: Floats, clock: Integers) -> tuple[Floats, Integers]:
+    def _series(self, rows: Floats, clock: Integers) -> Series:
         return rows, clock
 
-    def tuned(self, evaluator: Evaluator[Any], theta: Floats, rows: RowsOf) -> Covariance:
+    def tuned(self, evaluator: Evaluator[E], theta: Floats, columns_of: Callable[[E], Columns]) -> Covariance:
         if self.rule is None:
             return self
-        values, clock = gathered(evaluator, theta, lambda point: rows(point).dense())
+        values, clock = gathered(evaluator, theta, lambda at: columns_of(at).dense())
         series = self._series(values - values.mean(axis=1, keepdims=True) if self.center else values, clock)
-        kernel, prewhitened = HAC_KERNELS[self.kernel], isinstance(self, Prewhitened)
+        kernel, prewhitened = HAC_KERNELS[self.kernel], self.is_prewhitened
         if self.rule == "andrews":
             chosen = andrews(*series, kernel)
         else:
@@ -77,73 +82,80 @@ class Hac(Covariance):
             )
         return replace(self, bandwidth=max(float(chosen), 1e-300), rule=None)
 
-    def _part(self, block: Block, columns: Columns) -> tuple[Any, list[Any]]:
-        rows, clock, reach = columns.dense(), clock_of(block), self.reach
+    def _part(self, units: Units, columns: Columns) -> tuple[Any, list[list[Series]]]:
+        """The block's own products, and its first and last rows for the products across blocks."""
+        rows, clock, reach = columns.dense(), clock_of(units), self.reach
         if reach > _EDGE_ROWS:
-            return 0.0, [(rows, clock)]
-        ends = (slice(reach), slice(max(block.size - reach, 0), None))
+            return 0.0, [[(rows, clock)]]
+        ends = (slice(reach), slice(max(units.size - reach, 0), None))
         edges = [(rows[:, end].copy(), clock[end].copy()) for end in ends]
-        return rows @ smooth(rows, block.clock, self.weight, reach).T, [edges]
+        return rows @ smooth(rows, units.clock, self.weight, reach).T, [edges]
 
-    def _whole(self, parts: tuple[Any, list[Any]]) -> Floats:
-        (square, pieces), reach = parts, self.reach
+    def _whole(self, parts: tuple[Any, list[list[Series]]]) -> Floats:
+        (products, pieces), reach = parts, self.reach
         if reach > _EDGE_ROWS:
-            rows, clock = _joined(pieces)
-            square = rows @ smooth(rows, clock, self.weight, reach).T
+            rows, clock = joined([whole for (whole,) in pieces])
+            products = rows @ smooth(rows, clock, self.weight, reach).T
         elif reach:
-            behind, then = pieces[0][1]
-            for (ahead, now), tail in pieces[1:]:
-                square = square + 2 * behind @ weights_at(now - then[:, None], self.weight, reach) @ ahead.T
-                behind, then = (part[..., -reach:] for part in _joined([(behind, then), tail]))
-        return (square + square.T) / 2
+            earlier, earlier_clock = pieces[0][1]
+            for (later, later_clock), tail in pieces[1:]:
+                products = (
+                    products
+                    + 2 * earlier @ weights_at(later_clock - earlier_clock[:, None], self.weight, reach) @ later.T
+                )
+                earlier, earlier_clock = (part[..., -reach:] for part in joined([(earlier, earlier_clock), tail]))
+        return (products + products.T) / 2
 
     def smoother(
-        self, evaluator: Evaluator[Any], theta: Floats, values: Callable[[Any], Floats], mean: float
+        self, evaluator: Evaluator[E], theta: Floats, values: Callable[[E], Floats], mean: float
     ) -> Smoother | None:
         series, clock = gathered(evaluator, theta, values)
         smoothed = smooth(series - mean if self.center else series, clock, self.weight, self.reach)
-        smoothed -= smoothed.mean() if self.center else 0.0
-        return lambda block, own: smoothed[block.start : block.start + block.size]
+        if self.center:
+            smoothed -= smoothed.mean()
+        return lambda units, own: smoothed[units.start : units.start + units.size]
 
 
 @dataclass(frozen=True)
 class Prewhitened(Hac):
-    """The kernel estimate for the residuals of a VAR(1), recoloured."""
+    """The kernel estimate for the residuals of a VAR(1), recoloured (Andrews and Monahan 1992)."""
 
-    def _series(self, rows: Floats, clock: Integers) -> tuple[Floats, Integers]:
+    is_prewhitened = True
+
+    def _series(self, rows: Floats, clock: Integers) -> Series:
         fitted = Autoregression(rows, clock)
         return fitted.residuals, fitted.clock
 
-    def part(self, rows: RowsOf) -> Callable[[Any], Any]:
-        return lambda point: [(rows(point).dense(), clock_of(point.block))]
+    def part(self, columns_of: Callable[[E], Columns]) -> Callable[[E], list[Series]]:
+        return lambda at: [(columns_of(at).dense(), clock_of(at.block.units))]
 
     def _centred(self, rows: Floats) -> Floats:
         return rows - rows.mean(axis=1, keepdims=True) if self.center else rows
 
-    def _fitted(self, parts: Any) -> tuple[Autoregression, Floats, Floats]:
+    def _fitted(self, parts: list[Series]) -> tuple[Autoregression, Floats, Floats]:
         """The VAR, its smoothed residuals, and I."""
-        rows, clock = _joined(parts)
+        rows, clock = joined(parts)
         fitted = Autoregression(self._centred(rows), clock)
         smoothed = smooth(fitted.residuals, fitted.clock, self.weight, self.reach)
-        square = fitted.recolour @ (fitted.residuals @ smoothed.T) @ fitted.recolour.T / self.unit_count
-        return fitted, smoothed, (square + square.T) / 2
+        products = fitted.recolour @ (fitted.residuals @ smoothed.T) @ fitted.recolour.T / self.unit_count
+        return fitted, smoothed, (products + products.T) / 2
 
-    def whole(self, parts: Any) -> Floats:
+    def whole(self, parts: list[Series]) -> Floats:
         return self._fitted(parts)[2]
 
-    def smoother(self, evaluator: Evaluator[Any], theta: Floats, values: Callable[[Any], Floats], mean: float) -> None:
+    def smoother(self, evaluator: Evaluator[E], theta: Floats, values: Callable[[E], Floats], mean: float) -> None:
         return None
 
     def slope(self, evaluator: MomentEvaluator, theta: Floats, multipliers: Floats) -> Floats:
         """With F the recolouring and E the residuals, C = F dA I + F dE K E'F'/n, so that dI = C + C'."""
-        fitted, smoothed, square = self._fitted(evaluator.sum(theta, self.part(MomentEvaluation.rows)))
+        fitted, smoothed, products = self._fitted(evaluator.sum(theta, self.part(MomentEvaluation.moments)))
         pull = (multipliers @ fitted.recolour) @ smoothed / self.unit_count
         inverse_products = fitted.projector @ fitted.projector.T
         columns = []
         for direction in evaluator.binding.chained(np.eye(evaluator.binding.width)).T:
-            moved = self._centred(gathered(evaluator, theta, lambda point, d=direction: point.along(d))[0])  # type: ignore[misc]
+            moved = self._centred(gathered(evaluator, theta, partial(MomentEvaluation.along, direction=direction))[0])
             past = moved[:, fitted.later - 1]
             direct = moved[:, fitted.later] - fitted.coefficients @ past
             turned = direct @ fitted.projector.T + fitted.residuals @ past.T @ inverse_products
-            columns.append(turned @ (square @ multipliers) + (direct - turned @ fitted.past) @ pull)
+            columns.append(turned @ (products @ multipliers) + (direct - turned @ fitted.past) @ pull)
         return fitted.recolour @ np.array(columns).T

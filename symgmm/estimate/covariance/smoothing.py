@@ -10,7 +10,7 @@ from symgmm.arrays import Floats, Integers
 
 
 def smooth(values: Floats, clock: Integers | None, weight: Callable[[Floats], Floats], reach: int) -> Floats:
-    """Place t of each line becomes the sum over s of weight(|clock_t - clock_s|) values_s, for lags up to `reach`."""
+    """Σ_s weight(|clock_t - clock_s|) values_s at each t of the last axis, over the lags up to `reach`."""
     count = values.shape[-1]
     places = np.arange(count)
     if clock is not None:

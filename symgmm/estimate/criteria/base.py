@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from symgmm.arrays import Floats
 from symgmm.compiler.bound.evaluator import Evaluator
@@ -16,10 +15,11 @@ from symgmm.options.table import Options
 
 @dataclass(slots=True)
 class Expansion:
-    """A criterion to second order, in the evaluator's coordinates φ. Its Hessian is root'root + bend.
+    """A criterion to second order, in the evaluator's coordinates φ.
 
-    Where there is a `residual`, the gradient is root'residual, which keeps more digits. A step δ measures
-    `precision` * |ruler δ| standard errors. Singular values of the ruler below `flat`, relative, count as 0.
+    Its Hessian is `root`'`root` + `hessian_remainder`. Where there is a `residual`, the gradient is `root`'`residual`,
+    which keeps more digits. A step δ is `precision` |`error_metric` δ| standard errors long. Singular values of the
+    metric below `rank_tolerance` times the largest count as 0.
     """
 
     value: float
@@ -33,9 +33,12 @@ class Expansion:
 
 
 class Criterion(ABC):
-    """`efficient` says that a difference in the criterion, divided by `dispersion`, has a χ² law."""
+    """A function of θ to minimise, and the estimating equations that each statistic takes from it.
 
-    evaluator: Evaluator[Any]
+    `efficient` says that 2n times a difference in the criterion, divided by `dispersion`, has a χ² distribution.
+    """
+
+    evaluator: Evaluator
     covariance: Covariance
     efficient = True
     dispersion = 1.0
@@ -43,6 +46,10 @@ class Criterion(ABC):
     max_iterations = 500
     # Whether the score statistic is the whole gradient's, n g'A⁻¹g, rather than the C(α) form.
     whole_score = False
+    # Whether the weight moves with θ, as in CUE and GEL.
+    is_continuous = False
+    # Whether it is infinite wherever zero lies outside the convex hull of the moments.
+    needs_convex_hull = False
 
     @property
     def may_have_local_minima(self) -> bool:
@@ -50,7 +57,7 @@ class Criterion(ABC):
 
     @abstractmethod
     def expand(self, theta: Floats, exact: bool) -> Expansion | None:
-        """None where the criterion or its derivatives are undefined. Unless `exact`, the bend may be left out."""
+        """None where the criterion or its derivatives are undefined. Unless `exact`, the remainder may be missing."""
 
     def value(self, theta: Floats) -> float:
         found = self.expand(theta, False)
@@ -65,7 +72,9 @@ class Criterion(ABC):
         return errors
 
     @abstractmethod
-    def for_score(self, theta: Floats) -> EstimatingEquation: ...
+    def for_score(self, theta: Floats) -> EstimatingEquation:
+        """The equation behind the score and LM statistics, at the restricted estimate."""
 
     def for_calpha(self, theta: Floats) -> EstimatingEquation:
+        """The equation behind C(α), at any point of the null."""
         return self.for_score(theta)

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from symgmm.arrays import Floats
-from symgmm.compiler.bound.moments import MomentEvaluation, MomentEvaluator
+from symgmm.compiler.bound.moment_evaluation import MomentEvaluation
+from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.data.matrix import Columns
 from symgmm.errors import EstimationError
 from symgmm.estimate.covariance.base import Covariance
@@ -20,6 +21,7 @@ from symgmm.estimate.criteria.weights import efficient_weight
 from symgmm.linalg import whitener
 from symgmm.options.table import Options
 
+# Beyond this many rows Gauss-Newton steps are nearly exact, and much cheaper than Newton's.
 _MANY_ROWS = 20_000
 
 
@@ -34,55 +36,59 @@ class Cue(Criterion):
     covariance: Covariance
     orthogonal: bool = True
     whole_score = True
+    is_continuous = True
     may_have_local_minima = True
 
-    def _whitened(self, theta: Floats) -> tuple[Floats, Floats] | None:
-        """The root of I⁻¹, and D."""
+    def _weight_and_mean(self, theta: Floats) -> tuple[Floats, Floats] | None:
+        """The root of I⁻¹, and D. None where I is singular or undefined."""
         evaluator, part = self.evaluator, self.covariance.moment_part()
-        parts, total = evaluator.sum(theta, lambda point: (part(point), point.total()))
+        parts, total = evaluator.sum(theta, lambda at: (part(at), at.total()))
+        if not np.isfinite(total.sum()):
+            return None
         try:
-            weight_root = whitener(self.covariance.moment_whole(evaluator, parts)) if np.isfinite(total.sum()) else None
+            weight_root = whitener(self.covariance.moment_whole(evaluator, parts))
         except EstimationError:
             return None
         return None if weight_root is None else (weight_root, total / evaluator.unit_count)
 
     def value(self, theta: Floats) -> float:
-        found = self._whitened(theta)
+        found = self._weight_and_mean(theta)
         return np.inf if found is None else np.sum((found[0] @ found[1]) ** 2) / 2
 
     def expand(self, theta: Floats, exact: bool) -> Expansion | None:
-        found = self._whitened(theta)
+        found = self._weight_and_mean(theta)
         if found is None:
             return None
         weight_root, moments = found
-        # On many rows Gauss-Newton steps are nearly exact, and much cheaper.
         residual, second = weight_root @ moments, exact or self.evaluator.row_count < _MANY_ROWS
         jacobian, mixed, rest = self._derivatives(theta, residual @ weight_root, residual @ residual, second)
         root, hessian_remainder = weight_root @ jacobian, None
-        if mixed is not None:
-            turned = weight_root @ mixed
-            hessian_remainder = turned.T @ turned - root.T @ turned - turned.T @ root + rest
+        if mixed is not None and rest is not None:
+            whitened = weight_root @ mixed
+            hessian_remainder = whitened.T @ whitened - root.T @ whitened - whitened.T @ root + rest
         if not np.isfinite(np.vdot(root, root) + (0 if hessian_remainder is None else hessian_remainder.sum())):
             return None
         value, precision = residual @ residual / 2, self.evaluator.unit_count**0.5
         return Expansion(value, residual @ root, root, root, precision, FLAT_JACOBIAN, residual, hessian_remainder)
 
-    def _derivatives(self, theta: Floats, multipliers: Floats, mean: float, second: bool) -> tuple[Floats, Any, Any]:
+    def _derivatives(
+        self, theta: Floats, multipliers: Floats, mean: float, second: bool
+    ) -> tuple[Floats, Floats | None, Floats | None]:
         """J̃, and if they are wanted and known, Cov(h, a) and the last two terms of the Hessian."""
         evaluator, covariance = self.evaluator, self.covariance
         binding, count = evaluator.binding, len(multipliers)
-        smoother = covariance.smoother(evaluator, theta, lambda point: point.contracted(multipliers).values(), mean)
+        smoother = covariance.smoother(evaluator, theta, lambda at: at.contracted(multipliers).values(), mean)
         if smoother is None:
             return evaluator.means(theta).jacobian - covariance.slope(evaluator, theta, multipliers), None, None
 
-        def part(point: MomentEvaluation) -> tuple[Any, ...]:
-            contraction = point.contracted(multipliers)
-            weights = 1 - smoother(point.block, contraction.values())
+        def part(at: MomentEvaluation) -> tuple[Any, ...]:
+            contraction = at.contracted(multipliers)
+            weights = 1 - smoother(at.block.units, contraction.values())
             if not second:
-                return (point.jacobian(weights),)
+                return (at.jacobian(weights),)
             curvature = contraction.curvature(weights)
-            joint = covariance.part(lambda _: Columns.stack([point.rows(), contraction.slopes()]))(point)
-            return point.jacobian(weights), curvature, joint
+            joint = covariance.part(lambda _: Columns.stack([at.moments(), contraction.gradients()]))(at)
+            return at.jacobian(weights), curvature, joint
 
         wide, *others = evaluator.sum(theta, part)
         jacobian = binding.chained(wide) / evaluator.unit_count

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -12,9 +12,15 @@ from symgmm.arrays import Floats
 from symgmm.data.matrix import Columns
 from symgmm.linalg import whitener
 
-# Armijo's rule: the share of the foreseen gain that a step must achieve.
+T = TypeVar("T")
+
+# Armijo's rule: the share of the predicted gain that a step must achieve.
 _SUFFICIENT = 1e-4
 _MOST_STEPS = 200
+# The share of its diagonal that is added to a singular Hessian.
+_DAMPING = 1e-10
+# A relative change in the value, or a share of a step, that is lost in rounding.
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,12 @@ class CressieRead:
         return np.expm1(index * log_slope) / index, slope, np.where(slope == 0, 0.0, slope / (1 + scaled))
 
 
+class Total(Protocol):
+    """Sums a function over the blocks of the terms g."""
+
+    def __call__(self, function: Callable[[Columns], T], /) -> T: ...
+
+
 class Dual(NamedTuple):
     """The divergence, (t₀, t), and the root of the inverse of minus the Hessian in them."""
 
@@ -47,51 +59,53 @@ class Dual(NamedTuple):
 
 
 def solve_dual(
-    total: Callable[[Callable[[Columns], Any]], Any],
+    total: Total,
     count: int,
     conjugate: CressieRead,
     start: Floats,
     tolerance: float = 1e-10,
 ) -> Dual | None:
-    """By Newton's method with backtracking. `total` sums a function of blocks of the `count` rows g.
+    """By Newton's method with backtracking. There are `count` terms g.
 
-    None means that no probabilities give the rows a mean of zero: zero is outside their convex hull.
+    None means that no probabilities give them a mean of zero: zero is outside their convex hull.
     """
 
     def expand(point: Floats) -> tuple[float, Floats, Floats, bool]:
-        def part(rows: Columns) -> tuple[Any, ...]:
-            tilt = rows.combined(point[1:])
-            value, slope, bend = conjugate(point[0] + tilt)
-            square = np.empty((len(point), len(point)))
-            square[0, 0], square[1:, 1:] = bend.sum(), rows.cross(rows.scaled(bend))
-            square[0, 1:] = square[1:, 0] = rows.dot(bend)
-            return value.sum(), np.append(slope.sum(), rows.dot(slope)), square, np.count_nonzero(~(tilt < 0))
+        def part(terms: Columns) -> tuple[float, Floats, Floats, int]:
+            tilt = terms.combined(point[1:])
+            value, slope, curvature = conjugate(point[0] + tilt)
+            hessian = np.empty((len(point), len(point)))
+            hessian[0, 0], hessian[1:, 1:] = curvature.sum(), terms.cross(terms.scaled(curvature))
+            hessian[0, 1:] = hessian[1:, 0] = terms.dot(curvature)
+            return value.sum(), np.append(slope.sum(), terms.dot(slope)), hessian, int(np.count_nonzero(~(tilt < 0)))
 
-        value, slopes, square, not_below = total(part)
+        value, slopes, hessian, not_below = total(part)
         gradient = -slopes / count
         gradient[0] += 1
-        return point[0] - value / count, gradient, square / count, not_below == 0 and conjugate.index != 2
+        return point[0] - value / count, gradient, hessian / count, not_below == 0 and conjugate.index != 2
 
     point, found = start, expand(start)
     if not found[0] >= 0:
         point = np.zeros(len(start))
         found = expand(point)
     for _ in range(_MOST_STEPS):
-        value, gradient, square, separated = found
+        value, gradient, hessian, separated = found
         # Few rows may carry all the weight on the way, which makes the Hessian singular for a while.
-        weight_root = whitener(square)
+        weight_root = whitener(hessian)
         damped = (
-            weight_root if weight_root is not None else whitener(square + 1e-10 * np.diag(square.diagonal()), np.inf)
+            weight_root
+            if weight_root is not None
+            else whitener(hessian + _DAMPING * np.diag(hessian.diagonal()), np.inf)
         )
         if separated or damped is None:
             return None
-        pull = damped @ gradient
-        move, gain = pull @ damped, pull @ pull
+        whitened = damped @ gradient
+        move, gain = whitened @ damped, whitened @ whitened
         if gain * count < tolerance and weight_root is not None:
             return Dual(value + gain / 2, point + move, weight_root)
-        share, rounding = 1.0, 1e-14 * (1 + abs(point[0]))
+        share, rounding = 1.0, _ROUNDING * (1 + abs(point[0]))
         while not (found := expand(point + share * move))[0] > value + _SUFFICIENT * share * gain - rounding:
-            if (share := share / 3) < 1e-14:
+            if (share := share / 3) < _ROUNDING:
                 return None
         point = point + share * move
     return None

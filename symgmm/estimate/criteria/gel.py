@@ -1,21 +1,20 @@
-"""Generalised empirical likelihood: the Cressie-Read divergence that reweighting the rows to meet the moments takes."""
+"""Generalised empirical likelihood: the least Cressie-Read divergence of weights under which the moments hold."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from symgmm.arrays import Floats
-from symgmm.compiler.bound.moments import MomentEvaluation, MomentEvaluator
+from symgmm.compiler.bound.moment_evaluation import MomentEvaluation
+from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.data.matrix import Columns
 from symgmm.estimate.covariance.base import Covariance
-from symgmm.estimate.covariance.pooling import pooling_for
 from symgmm.estimate.criteria.base import Criterion, Expansion
 from symgmm.estimate.criteria.cue import Cue
-from symgmm.estimate.criteria.dual import CressieRead, Dual, solve_dual
+from symgmm.estimate.criteria.dual import CressieRead, Dual, Total, solve_dual
 from symgmm.estimate.criteria.equation import FLAT_JACOBIAN, EstimatingEquation
 from symgmm.estimate.criteria.quadratic import sandwich
 from symgmm.options.table import Options
@@ -23,73 +22,85 @@ from symgmm.options.table import Options
 
 @dataclass(eq=False)
 class Gel(Criterion):
-    """By the envelope theorem the gradient is -mean ψ' a, with a = ∂(t'g)/∂θ; the Hessian adds the response of t."""
+    """The value of the dual problem at θ, over `count` terms g: the units' moments, or those that `pooling` makes.
+
+    By the envelope theorem the gradient is -mean ψ' a, with a = ∂(t'g)/∂θ. The Hessian adds the response of t to θ.
+    """
 
     evaluator: MomentEvaluator
     covariance: Covariance
     conjugate: CressieRead
     orthogonal: bool = True
     whole_score = True
+    is_continuous = True
+    needs_convex_hull = True
     may_have_local_minima = True
 
     def __post_init__(self) -> None:
-        self.pooling = pooling_for(self.evaluator, self.covariance)
+        self.pooling = self.covariance.pooling(self.evaluator)
         self.count = self.pooling.count if self.pooling else self.evaluator.unit_count
         self._scale = self.count * self.pooling.scale / self.evaluator.unit_count if self.pooling else 1.0
-        self._warm = np.zeros(self.evaluator.count + 1)
+        self._last_multipliers = np.zeros(self.evaluator.count + 1)
 
-    def _total(self, theta: Floats) -> Callable[[Callable[[Columns], Any]], Any]:
+    def _total(self, theta: Floats) -> Total:
         if self.pooling is None:
-            return lambda function: self.evaluator.sum(theta, lambda point: function(point.rows()))
-        rows = Columns(self.pooling.pooled(self.evaluator, theta, MomentEvaluation.rows))
+            return lambda function: self.evaluator.sum(theta, lambda at: function(at.moments()))
+        rows = Columns(self.pooling.pooled(self.evaluator, theta, MomentEvaluation.moments))
         return lambda function: function(rows)
 
     def dual(self, theta: Floats) -> Dual | None:
-        return solve_dual(self._total(theta), self.count, self.conjugate, self._warm)
+        return solve_dual(self._total(theta), self.count, self.conjugate, self._last_multipliers)
 
     def value(self, theta: Floats) -> float:
-        """Only as exact as a probe needs."""
-        dual = solve_dual(self._total(theta), self.count, self.conjugate, np.zeros(len(self._warm)), 1e-2)
+        """To a hundredth of a χ² unit, which is enough to compare starts."""
+        dual = solve_dual(self._total(theta), self.count, self.conjugate, np.zeros(len(self._last_multipliers)), 1e-2)
         return np.inf if dual is None else self._scale * dual.value
 
     def expand(self, theta: Floats, exact: bool) -> Expansion | None:
         evaluator, binding = self.evaluator, self.evaluator.binding
         conjugate, total = self.conjugate, self._total(theta)
-        dual = solve_dual(total, self.count, conjugate, self._warm)
+        dual = solve_dual(total, self.count, conjugate, self._last_multipliers)
         if dual is None:
             return None
-        self._warm = dual.multipliers
-        level, tilts = dual.multipliers[0], dual.multipliers[1:]
+        self._last_multipliers = dual.multipliers
+        normaliser, tilts = dual.multipliers[0], dual.multipliers[1:]
 
-        def of_rows(rows: Columns, slopes: Columns) -> tuple[Floats, Floats, Floats]:
-            _, weights, bend = conjugate(level + rows.combined(tilts))
-            bent = slopes.scaled(bend)
-            return weights, np.vstack([slopes.dot(bend), rows.cross(bent)]), slopes.cross(bent)
+        def of_terms(rows: Columns, slopes: Columns) -> tuple[Floats, Floats, Floats]:
+            _, weights, curvature_weights = conjugate(normaliser + rows.combined(tilts))
+            weighted = slopes.scaled(curvature_weights)
+            return weights, np.vstack([slopes.dot(curvature_weights), rows.cross(weighted)]), slopes.cross(weighted)
 
-        def of_point(point: MomentEvaluation, weights: Floats) -> tuple[Floats, Floats]:
-            curvature = point.contracted(tilts).curvature(weights)
-            return point.jacobian(weights), curvature
+        def of_block(at: MomentEvaluation, weights: Floats) -> tuple[Floats, Floats]:
+            curvature = at.contracted(tilts).curvature(weights)
+            return at.jacobian(weights), curvature
 
-        def of_both(point: MomentEvaluation) -> tuple[Floats, ...]:
-            weights, mixed, square = of_rows(point.rows(), point.contracted(tilts).slopes())
-            return *of_point(point, weights), mixed, square
+        def of_both(at: MomentEvaluation) -> tuple[Floats, ...]:
+            weights, mixed, products = of_terms(at.moments(), at.contracted(tilts).gradients())
+            return *of_block(at, weights), mixed, products
 
         if self.pooling is None:
-            jacobian, curvature, mixed, square = evaluator.sum(theta, of_both)
+            jacobian, curvature, mixed, products = evaluator.sum(theta, of_both)
         else:
-            slopes = Columns(self.pooling.pooled(evaluator, theta, lambda point: point.contracted(tilts).slopes()))
-            weights, mixed, square = total(lambda rows: of_rows(rows, slopes))
-            spread = self.pooling.spread(weights)
-            jacobian, curvature = evaluator.sum(theta, lambda point: of_point(point, spread(point.block)))
+            slopes = Columns(self.pooling.pooled(evaluator, theta, lambda at: at.contracted(tilts).gradients()))
+            weights, mixed, products = total(lambda rows: of_terms(rows, slopes))
+            transposed = self.pooling.transposed(weights)
+            jacobian, curvature = evaluator.sum(theta, lambda at: of_block(at, transposed(at.block.units)))
         mixed[1:] += jacobian
         share = self._scale / self.count
         root = dual.weight_root @ binding.chained(mixed) * np.sqrt(self._scale) / self.count
         gradient = -share * binding.chained(tilts @ jacobian)
-        bend = -share * binding.chained_twice(square + curvature)
-        if not np.isfinite(np.vdot(root, root) + bend.sum()):
+        curvature_weights = -share * binding.chained_twice(products + curvature)
+        if not np.isfinite(np.vdot(root, root) + curvature_weights.sum()):
             return None
         return Expansion(
-            self._scale * dual.value, gradient, root, root, evaluator.unit_count**0.5, FLAT_JACOBIAN, None, bend
+            self._scale * dual.value,
+            gradient,
+            root,
+            root,
+            evaluator.unit_count**0.5,
+            FLAT_JACOBIAN,
+            None,
+            curvature_weights,
         )
 
     def for_errors(self, theta: Floats, options: Options, held: Sequence[int]) -> EstimatingEquation:
@@ -99,14 +110,17 @@ class Gel(Criterion):
         return Cue(self.evaluator, self.covariance, self.orthogonal).for_score(theta)
 
     def multiplier_statistic(self, theta: Floats, dual: Dual) -> float:
-        """n t'It, with I the mean square of the rows that were reweighted."""
-        tilts, center = dual.multipliers[1:], self.covariance.center
+        """n t'It, with I the mean square of the terms that were reweighted."""
+        tilts = dual.multipliers[1:]
         total, squares = self._total(theta)(lambda rows: ((tilt := rows.combined(tilts)).sum(), tilt @ tilt))
-        return (squares - center * total**2 / self.count) * self._scale * self.evaluator.unit_count / self.count
+        if self.covariance.center:
+            squares = squares - total**2 / self.count
+        return squares * self._scale * self.evaluator.unit_count / self.count
 
     def probabilities(self, theta: Floats, dual: Dual) -> Floats:
-        """One for each row, or for each cluster."""
-        level, tilts, conjugate = dual.multipliers[0], dual.multipliers[1:], self.conjugate
+        """The implied probability of each unit, or of each cluster."""
+        normaliser, tilts, conjugate = dual.multipliers[0], dual.multipliers[1:], self.conjugate
         return (
-            np.concatenate(self._total(theta)(lambda rows: [conjugate(level + rows.combined(tilts))[1]])) / self.count
+            np.concatenate(self._total(theta)(lambda rows: [conjugate(normaliser + rows.combined(tilts))[1]]))
+            / self.count
         )

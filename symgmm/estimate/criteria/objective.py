@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from symgmm.arrays import EPSILON, Floats
-from symgmm.compiler.bound.losses import LossEvaluation, LossEvaluator
+from symgmm.compiler.bound.evaluator import Request
+from symgmm.compiler.bound.losses import (
+    LossEvaluator,
+    MeanLoss,
+    OuterProduct,
+    ResidualCurvature,
+    SquaresEvaluation,
+)
 from symgmm.compiler.bound.survey import Triangle
 from symgmm.data.matrix import Columns
-from symgmm.estimate.covariance.base import Classical, Covariance
+from symgmm.estimate.covariance.base import Covariance, ScoreParts
 from symgmm.estimate.criteria.base import Criterion, Expansion
 from symgmm.estimate.criteria.equation import (
     CANCELLED,
@@ -48,17 +55,19 @@ class Objective(Criterion):
     excess: LossEvaluator | None = None
 
     def __post_init__(self) -> None:
-        self.efficient = isinstance(self.covariance, Classical) and self.excess is None
+        self.efficient = self.covariance.is_classical and self.excess is None
 
     def value(self, theta: Floats) -> float:
         value = self.evaluator.value(theta)
         return value if np.isfinite(value) else np.inf
 
     def expand(self, theta: Floats, exact: bool) -> Expansion | None:
-        value, gradient, hessian, noise = self.evaluator.means(theta)
+        value, gradient, hessian, dispersion = self.evaluator.means(theta)
         if not np.isfinite(value + gradient.sum() + hessian.sum()):
             return None
-        precision = np.sqrt(self.evaluator.unit_count / np.float64(max(noise, 1.0) if self.likelihood else noise))
+        precision = np.sqrt(
+            self.evaluator.unit_count / np.float64(max(dispersion, 1.0) if self.likelihood else dispersion)
+        )
         weight_root = whitener(hessian, FAIRLY_CONDITIONED)
         if weight_root is not None:
             root = weight_root @ hessian
@@ -74,51 +83,69 @@ class Objective(Criterion):
         return Expansion(value, gradient, root, root, precision, FLAT_ROOT, None, hessian_remainder)
 
     def _frame(self, theta: Floats, information: str, held: Sequence[int]) -> tuple[Floats, Floats, Floats]:
-        """The frame in φ, the signs of the curvature and the gradient in it."""
-        evaluator, binding = self.evaluator, self.evaluator.binding
-        _, gradient, square, _ = evaluator.means(theta, information == "expected")
+        """The T in φ for which T'JT is diagonal with entries ±1, those entries, and T' times the gradient."""
+        evaluator = self.evaluator
+        _, gradient, curvature, _ = evaluator.means(theta, information == "expected")
         if information == "opg":
-            outer = evaluator.sum(theta, LossEvaluation.outer_product)
-            square = binding.chained_twice(outer) / evaluator.unit_count
-        frame, signs = frame_of_square(evaluator, theta, square, held)
+            curvature = evaluator.ask(theta, OuterProduct())
+        frame, signs = frame_of_square(evaluator, theta, curvature, held)
         return frame, signs, gradient @ frame
 
-    def local(self, theta: Floats, information: str, held: Sequence[int] = ()) -> EstimatingEquation:
-        evaluator, binding = self.evaluator, self.evaluator.binding
-        expected, part = information == "expected", self.covariance.part(LossEvaluation.scores)
-        classical, unit_count = isinstance(self.covariance, Classical), evaluator.unit_count
-        parts, means = (None, None) if classical else evaluator.sum_with_means(theta, expected, part)
-        frame, signs, gradient = self._frame(theta, information, held)
-        wide = frame if binding.loading is None else binding.loading @ frame
-        if means is None:
+    def _equation(self, theta: Floats, information: str, held: Sequence[int] = ()) -> EstimatingEquation:
+        evaluator, binding, n = self.evaluator, self.evaluator.binding, self.evaluator.unit_count
+        if self.covariance.is_classical:
+            frame, signs, gradient = self._frame(theta, information, held)
             meat, noise = self.dispersion * np.diag(signs), np.zeros((len(signs), len(signs)))
             if self.excess is not None:
                 own = self.excess.binding.to_basis(binding.from_basis(frame))
-                meat, noise = meat + own.T @ self.excess.means(theta, True)[2] @ own, CANCELLED * np.eye(len(signs))
+                meat = meat + own.T @ self.excess.means(theta, True).curvature @ own
+                noise = CANCELLED * np.eye(len(signs))
+            return EstimatingEquation(binding.from_basis(frame), signs, gradient, meat, n, noise / n)
+        means = MeanLoss(information == "expected")
+        parts = evaluator.ask(theta, ScoreParts(self.covariance), also=[means])
+        dispersion = evaluator.ask(theta, means).dispersion
+        frame, signs, gradient = self._frame(theta, information, held)
+        loading = frame if binding.loading is None else binding.loading @ frame
+        noise = summation_error(n) ** 2 * dispersion * np.eye(len(signs))
+        if _is_ill_conditioned(frame):
+            # Scores that are turned first keep the digits that their products would lose.
+            meat = self.covariance.of(evaluator, theta, lambda at: Columns(loading.T @ at.scores().dense()))
         else:
-            noise = summation_error(unit_count) ** 2 * means[3] * np.eye(len(signs))
-            if _is_ill_conditioned(frame):
-                meat = self.covariance.of(evaluator, theta, lambda point: Columns(wide.T @ point.scores().dense()))
-            else:
-                square = self.covariance.whole(parts)
-                meat, noise = wide.T @ square @ wide, noise + CANCELLED * wide.T * np.abs(square.diagonal()) @ wide
-        return EstimatingEquation(binding.from_basis(frame), signs, gradient, meat, unit_count, noise / unit_count)
+            products = self.covariance.whole(parts)
+            meat = loading.T @ products @ loading
+            noise = noise + CANCELLED * loading.T * np.abs(products.diagonal()) @ loading
+        return EstimatingEquation(binding.from_basis(frame), signs, gradient, meat, n, noise / n)
 
     def for_errors(self, theta: Floats, options: Options, held: Sequence[int]) -> EstimatingEquation:
-        local, evaluator = self.local(theta, options.information or "hessian", held), self.evaluator
+        equation, evaluator = self._equation(theta, options.information or "hessian", held), self.evaluator
         # Along a curved ridge the Hessian is singular only at the exact minimum, but the scores always show it.
-        doubtful = not evaluator.loss.squares and _is_ill_conditioned(evaluator.binding.to_basis(local.frame))
+        doubtful = not evaluator.loss.squares and _is_ill_conditioned(evaluator.binding.to_basis(equation.frame))
         if doubtful and not held and (flat := flat_at(evaluator, theta)) is not None and flat.size:
             raise unidentified(evaluator, theta, flat)
-        return local
+        return equation
 
     def for_score(self, theta: Floats) -> EstimatingEquation:
-        return self.local(theta, self.information)
+        return self._equation(theta, self.information)
 
 
 def _is_ill_conditioned(frame: Floats) -> bool:
     rows = frame / np.maximum(column_lengths(frame.T), 1e-300)[:, None]
     return whitener(rows @ rows.T, 10 * WELL_CONDITIONED) is None
+
+
+@dataclass(frozen=True)
+class _JacobianTriangle(Request[LossEvaluator, Triangle, Floats]):
+    """The square R in the QR decomposition of the rows [∂u/∂φ, u] / √n."""
+
+    def part(self, evaluator: LossEvaluator) -> Callable[[SquaresEvaluation], Triangle]:
+        loading = evaluator.binding.loading
+        return lambda at: Triangle.of(at.linearised(loading))
+
+    def answer(self, evaluator: LossEvaluator, total: Triangle) -> Floats:
+        size = len(evaluator.names) + 1
+        triangle = np.zeros((size, size))
+        triangle[: len(total.matrix)] = total.matrix / np.sqrt(evaluator.unit_count)
+        return triangle
 
 
 @dataclass(eq=False)
@@ -134,24 +161,18 @@ class LeastSquares(Objective):
 
     def _linearised(self, theta: Floats) -> tuple[float, Floats, Floats] | None:
         """The value, and R and r with |R δ + r|² the linearised mean square, up to a constant."""
-        evaluator, count, loading = self.evaluator, len(theta), self.evaluator.binding.loading
+        evaluator = self.evaluator
         # In a system, QR would spread the rounding of an equation in large units over the others.
-        if evaluator.row_count * count > _QR_CELLS or len(evaluator.loss.terms) > 1:
-            value, gradient, square, _ = evaluator.means(theta, True)
-            if not np.isfinite(value + square.sum()):
+        if evaluator.row_count * len(theta) > _QR_CELLS or len(evaluator.loss.terms) > 1:
+            value, gradient, curvature, _ = evaluator.means(theta, True)
+            if not np.isfinite(value + curvature.sum()):
                 return None
-            if (weight_root := whitener(square, WELL_CONDITIONED)) is not None:
-                return value, weight_root @ square, weight_root @ gradient
-        found = evaluator.sum(theta, lambda point: Triangle.of(point.linearised(loading))).matrix  # type: ignore[attr-defined]
-        triangle = np.zeros((count + 1, count + 1))
-        triangle[: len(found)] = found / np.sqrt(evaluator.unit_count)
+            if (weight_root := whitener(curvature, WELL_CONDITIONED)) is not None:
+                return value, weight_root @ curvature, weight_root @ gradient
+        triangle = evaluator.ask(theta, _JacobianTriangle())
         if not np.isfinite(np.vdot(triangle, triangle)):
             return None
         return float(triangle[:, -1] @ triangle[:, -1]) / 2, triangle[:-1, :-1], triangle[:-1, -1]
-
-    def _hessian_remainder(self, theta: Floats) -> Floats:
-        wide = self.evaluator.sum(theta, lambda point: point.wide_square(point.residual_bends()))  # type: ignore[attr-defined]
-        return self.evaluator.binding.chained_twice(wide) / self.evaluator.unit_count
 
     def expand(self, theta: Floats, exact: bool) -> Expansion | None:
         found = self._linearised(theta)
@@ -159,7 +180,7 @@ class LeastSquares(Objective):
             return None
         value, root, residual = found
         hessian_remainder = (
-            np.nan_to_num(self._hessian_remainder(theta), posinf=0.0, neginf=0.0)
+            np.nan_to_num(self.evaluator.ask(theta, ResidualCurvature()), posinf=0.0, neginf=0.0)
             if exact and not self.is_quadratic
             else None
         )
@@ -171,6 +192,8 @@ class LeastSquares(Objective):
         frame = frame_of_root(self.evaluator, theta, root, held)
         signs = np.ones(frame.shape[1])
         if information == "hessian":
-            values, vectors = np.linalg.eigh(np.diag(signs) + frame.T @ self._hessian_remainder(theta) @ frame)
+            values, vectors = np.linalg.eigh(
+                np.diag(signs) + frame.T @ self.evaluator.ask(theta, ResidualCurvature()) @ frame
+            )
             frame, signs = frame @ vectors / np.sqrt(np.abs(values)), np.sign(values)
         return frame, signs, residual @ (root @ frame)

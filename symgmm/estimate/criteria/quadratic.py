@@ -31,7 +31,7 @@ _UNDERFLOW = 1e-130
 
 @dataclass(eq=False)
 class Quadratic(Criterion):
-    """The weight is white'white. It is `efficient` if it is the inverse covariance at a consistent estimate."""
+    """The weight W is `weight_root`'`weight_root`. It is `efficient` if it is I⁻¹ at a consistent estimate."""
 
     evaluator: MomentEvaluator
     covariance: Covariance
@@ -49,7 +49,7 @@ class Quadratic(Criterion):
         underflows = 0 < np.abs(root).max() < _UNDERFLOW and np.abs(residual).max() < _UNDERFLOW
         if underflows or not np.isfinite(value + gradient.sum() + np.vdot(root, root)):
             return None
-        error_metric = root if self.efficient else jacobian / _spread(evaluator, theta, means)[:, None]
+        error_metric = root if self.efficient else jacobian / _deviations(evaluator, theta, means)[:, None]
         hessian_remainder = (
             evaluator.curvature(theta, residual @ self.weight_root) if exact and not self.is_quadratic else None
         )
@@ -68,8 +68,8 @@ class Quadratic(Criterion):
         return moment_equation(self.evaluator, theta, self.weight_root, held=held)
 
     def for_score(self, theta: Floats) -> EstimatingEquation:
-        square = None if self.efficient else self.covariance.of_moments(self.evaluator, theta)
-        return moment_equation(self.evaluator, theta, self.weight_root, square)
+        moment_covariance = None if self.efficient else self.covariance.of_moments(self.evaluator, theta)
+        return moment_equation(self.evaluator, theta, self.weight_root, moment_covariance)
 
     def for_calpha(self, theta: Floats) -> EstimatingEquation:
         if not self.efficient:
@@ -80,10 +80,13 @@ class Quadratic(Criterion):
 def sandwich(
     evaluator: MomentEvaluator, covariance: Covariance, theta: Floats, weight_root: Floats | None, held: Sequence[int]
 ) -> EstimatingEquation:
-    """With I at θ, and the weight I⁻¹ if none is given. It refuses parameters that the moments do not identify."""
-    square = covariance.of_moments(evaluator, theta)
+    """The equation whose covariance is (J'WJ)⁻¹ J'WIWJ (J'WJ)⁻¹ / n at θ, with W = I⁻¹ if no weight is given.
+
+    Raises where the moments do not identify the parameters.
+    """
+    moment_covariance = covariance.of_moments(evaluator, theta)
     means = evaluator.means(theta)
-    spread = _spread(evaluator, theta, means)
+    spread = _deviations(evaluator, theta, means)
     error_metric = means.jacobian / spread[:, None]
     if (
         whitener(error_metric.T @ error_metric) is None
@@ -95,12 +98,12 @@ def sandwich(
         # Every weight gives the same result, and this one is well scaled and exists even if I is singular.
         weight_root = np.diag(1 / spread)
     elif weight_root is None:
-        weight_root = efficient_weight(evaluator, covariance, theta, square)
-    return moment_equation(evaluator, theta, weight_root, square, held=held)
+        weight_root = efficient_weight(evaluator, covariance, theta, moment_covariance)
+    return moment_equation(evaluator, theta, weight_root, moment_covariance, held=held)
 
 
-def _spread(evaluator: MomentEvaluator, theta: Floats, means: Means) -> Floats:
-    """Dividing by it puts each moment in its own standard deviations, whatever its units and its weight."""
+def _deviations(evaluator: MomentEvaluator, theta: Floats, means: Means) -> Floats:
+    """Each moment's rough standard deviation, or its rounding error if that is larger."""
     _, jacobian, spread = means
     return nonzero(np.maximum(spread, ROUNDING * (np.abs(jacobian) @ evaluator.magnitudes(theta))))
 
@@ -109,19 +112,22 @@ def moment_equation(
     evaluator: MomentEvaluator,
     theta: Floats,
     weight_root: Floats,
-    square: Floats | None = None,
+    moment_covariance: Floats | None = None,
     jacobian: Floats | None = None,
     held: Sequence[int] = (),
 ) -> EstimatingEquation:
-    """The equation J'WD = 0. `square` is I, and without it W counts as I⁻¹."""
+    """The equation J'WD = 0. `moment_covariance` is I, and without it W counts as I⁻¹."""
     means = evaluator.means(theta)
     root = weight_root @ (means.jacobian if jacobian is None else jacobian)
     frame = frame_of_root(evaluator, theta, root, held)
     combinations = (root @ frame).T @ weight_root
     meat, noise, unit_count = np.eye(frame.shape[1]), None, evaluator.unit_count
-    if square is not None:
-        floors = CANCELLED * np.abs(square.diagonal()) + (summation_error(unit_count) * means.spread) ** 2
-        meat, noise = combinations @ square @ combinations.T, combinations * floors @ combinations.T / unit_count
+    if moment_covariance is not None:
+        floors = CANCELLED * np.abs(moment_covariance.diagonal()) + (summation_error(unit_count) * means.spread) ** 2
+        meat, noise = (
+            combinations @ moment_covariance @ combinations.T,
+            combinations * floors @ combinations.T / unit_count,
+        )
     return EstimatingEquation(
         evaluator.binding.from_basis(frame), np.ones(len(meat)), combinations @ means.moments, meat, unit_count, noise
     )

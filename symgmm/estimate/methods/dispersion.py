@@ -25,10 +25,13 @@ def with_dispersion(written: WrittenCriterion, criterion: Objective, outcome: Ou
 
     In a system, equations that share parameters are divided by the mean of theirs, so that the estimate stays.
     """
-    evaluator, unit_count = criterion.evaluator, criterion.evaluator.unit_count
-    shares = np.sqrt([unit_count / max(1, unit_count - len(own)) for own in parameters_by_equation(written)])
+    evaluator, row_count = criterion.evaluator, criterion.evaluator.row_count
+    shares = np.sqrt([row_count / max(1, row_count - len(own)) for own in parameters_by_equation(written)])
     if len(shares) == 1 and evaluator.loss.squares:
-        return replace(criterion, dispersion=2 * max(outcome.value, 0.0) * float(shares[0]) ** 2)
+        return replace(
+            criterion,
+            dispersion=2 * max(outcome.value, 0.0) * float(shares[0]) ** 2 * (evaluator.unit_count / row_count),
+        )
     products, sizes = _pearson_products(written, evaluator, outcome.theta)
     covariances = products * np.outer(shares, shares)
     if len(shares) == 1:
@@ -58,13 +61,13 @@ def _pearson_products(written: WrittenCriterion, evaluator: LossEvaluator, theta
     terms = [call("gate", r.observed - r.mean, scale) for r, scale in pairs]
     terms += [call("gate", r.observed, scale) for r, scale in pairs] if len(pairs) > 1 else []
 
-    def part(point: LossEvaluation) -> Floats:
-        rows = np.array([point.full(values) for values in point.derivatives(0).values.values()])
-        return point.weighted(rows) @ rows.T
+    def part(at: LossEvaluation) -> Floats:
+        rows = np.array([at.full(values) for values in at.derivatives(0).values.values()])
+        return at.weighted(rows) @ rows.T
 
     own = LossEvaluator(evaluator.parameters, Loss(tuple(terms), squares=True), evaluator.dataset)
-    square, count = own.sum(theta, part) / evaluator.unit_count, len(pairs)
-    return square[:count, :count], square.diagonal()[count:]
+    products, count = own.sum(theta, part) / evaluator.row_count, len(pairs)
+    return products[:count, :count], products.diagonal()[count:]
 
 
 def _score_products(written: WrittenCriterion, weights: Floats) -> Loss:

@@ -1,4 +1,4 @@
-"""An estimate, and how one follows from the end of a search."""
+"""An estimate with its covariance, and the checks that the end of a search must pass to become one."""
 
 from __future__ import annotations
 
@@ -26,9 +26,9 @@ from symgmm.options.table import Options
 
 @dataclass(frozen=True)
 class SearchSettings:
-    """How to search. `starts` come before the usual one, and without `thorough` no others are tried.
+    """`start` has the user's start values, and `starts` whole points to try first. A `thorough` search adds its own.
 
-    `shift` is taken off the moments, by label.
+    `shift` is taken off the moments, by label, to recentre a bootstrap.
     """
 
     start: Mapping[str, Any] = field(default_factory=dict)
@@ -39,7 +39,11 @@ class SearchSettings:
 
 @dataclass(frozen=True)
 class Problem:
-    """All of an estimate but where its criterion is least. The log-likelihood is n (`constant` - the criterion)."""
+    """What an estimate minimises: the model, the options and the final criterion, with its weights fixed.
+
+    The log-likelihood is n (`constant` - criterion), if there is one. `variance_params` come from step 2 of QGPML.
+    A `perfect` fit has residuals of rounding error alone.
+    """
 
     model: CheckedModel
     options: Options
@@ -52,8 +56,9 @@ class Problem:
 
 @dataclass(frozen=True)
 class Estimate:
-    """`edge` lists the parameters that lie at a bound.
+    """The minimum `theta` of a problem, the criterion's `value` there, and the covariance `cov`.
 
+    `local` is the equation behind the standard errors, and `edge` lists the parameters that lie on a bound.
     Under `small`, `factor` multiplies each parameter's variance, and `residual_df` is the least of `residual_dfs`.
     """
 
@@ -73,7 +78,7 @@ class Estimate:
         return self.problem.criterion
 
     @property
-    def evaluator(self) -> Evaluator[Any]:
+    def evaluator(self) -> Evaluator:
         return self.problem.criterion.evaluator
 
     @property
@@ -86,7 +91,7 @@ class Estimate:
         return replace(self.local, frame=np.sqrt(np.reshape(self.factor, (-1, 1))) * self.local.frame)
 
     def degrees(self, involved: Floats | None = None) -> Floats | None:
-        """Those of the t law of each parameter, or the least among those that are not 0 in each line of `involved`."""
+        """Under `small`, each parameter's degrees of freedom. Given rows of coefficients, the least in each row."""
         if self.residual_df is None:
             return None
         own = np.full(len(self.theta), self.residual_df) if self.residual_dfs is None else self.residual_dfs
@@ -97,7 +102,7 @@ class Estimate:
         return 2 * self.evaluator.unit_count * (value - self.value) / np.float64(self.criterion.dispersion)
 
     def fresh(self) -> Estimate:
-        """A copy to compute with. An evaluator remembers its last point, which shows in later last digits."""
+        """A copy to compute with, so that what its evaluator remembers cannot change the last digits of other calls."""
         criterion = copy(self.criterion)
         criterion.evaluator = copy(criterion.evaluator)
         return replace(self, problem=replace(self.problem, criterion=criterion))
@@ -127,7 +132,7 @@ def conclude(problem: Problem, outcome: Outcome, warnings: Sequence[str] = ()) -
         refuse_corners(evaluator, written, theta, local.frame @ local.spread @ local.frame.T)
     local = with_rounding(criterion, problem.options, local, theta, edge, solved)
     factor, degrees = small_sample(written, problem.options, evaluator)
-    cov, found = covariance_of(local, evaluator.names, edge, problem.options.cov)
+    cov, found = covariance_of(local, evaluator.names, edge, criterion.covariance.independent)
     if problem.perfect:
         cov, found = (
             cov * np.nan,

@@ -12,7 +12,7 @@ from symgmm.compiler.bound.losses import LossEvaluator
 from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.compiler.symbolic.loss import Loss
 from symgmm.data.dataset import Dataset
-from symgmm.errors import EstimationError, ModelError, counted, listing
+from symgmm.errors import Cause, EstimationError, ModelError, counted, listing
 from symgmm.estimate.covariance.base import Robust
 from symgmm.estimate.criteria.equation import by_name
 from symgmm.estimate.criteria.objective import LeastSquares
@@ -27,10 +27,18 @@ from symgmm.language.model import CheckedModel
 from symgmm.linalg import nonzero
 from symgmm.options.table import Options
 
+# Searches that only suggest a start get few iterations.
 _GUIDE_ITERATIONS = 100
+_LEAST_SQUARES_ITERATIONS = 300
+# At a root, the last Newton step leaves at most this share of the criterion, unless that is already negligible.
+_ROOT_SHARE = 1e-3
+_NEGLIGIBLE = 1e-20
+# Roots that agree to this relative tolerance are the same.
+_SAME_ROOT = 1e-5
 
 
 def is_exactly_identified(model: CheckedModel, evaluator: MomentEvaluator) -> bool:
+    """Whether the moments that are left are as many as the parameters. Raises if they are fewer."""
     assert model.criterion is not None
     count, written = len(model.parameters), len(model.criterion.conditions)
     if evaluator.count >= count:
@@ -44,16 +52,20 @@ def is_exactly_identified(model: CheckedModel, evaluator: MomentEvaluator) -> bo
             f"{names} are not identified, as the regressors are collinear in this sample: "
             f"{listing(dependent)} depends linearly on those before it",
             advice="drop a regressor",
+            cause=Cause.NOT_IDENTIFIED,
         )
-    left = "".join(f". {warning}" for warning in evaluator.warnings)
-    message = f"{counted(evaluator.count, 'moment')} cannot identify {counted(count, 'parameter')}; add moments{left}"
-    raise ModelError(message, model.criterion.span)
+    finding = f"{counted(evaluator.count, 'moment')} cannot identify {counted(count, 'parameter')}"
+    advice = ". ".join(["add moments", *evaluator.warnings])
+    raise ModelError(finding, model.criterion.span, advice=advice, cause=Cause.NOT_IDENTIFIED)
 
 
 def first_step(
-    evaluator: MomentEvaluator, options: Options, starts: list[Floats], request: SearchSettings
+    evaluator: MomentEvaluator, options: Options, starts: list[Floats], settings: SearchSettings
 ) -> list[Outcome]:
-    """A weight that is badly scaled for one model suits the next, so where one fails a second shows the way."""
+    """Minimise D'WD with the `initial` weight, from each start.
+
+    No one weight is well scaled for every model, so a nonlinear search also starts from the minimum under another.
+    """
     exact, statements = evaluator.count == len(starts[0]), evaluator.statements
 
     def criterion(own: MomentEvaluator, balanced_at: Floats | None = None) -> Quadratic:
@@ -63,7 +75,7 @@ def first_step(
     def on(dataset: Dataset) -> MomentEvaluator:
         if dataset is evaluator.dataset:
             return evaluator
-        own = MomentEvaluator(evaluator.parameters, statements, dataset, request.shift)
+        own = MomentEvaluator(evaluator.parameters, statements, dataset, settings.shift)
         if own.count < evaluator.count:
             raise EstimationError("the subsample lacks an instrument")
         return own
@@ -77,18 +89,18 @@ def first_step(
             )
         except EstimationError:
             return []
-        return [guide.theta] * (guide.converged and not guide.edge)
+        return [guide.theta] if guide.converged and not guide.edge else []
 
     def located(starts: list[Floats]) -> list[Outcome]:
         def build(dataset: Dataset, start: Floats) -> Quadratic:
             (own := on(dataset)).prepare(start)
             return criterion(own, start if exact else None)
 
-        return locate(build, evaluator.dataset, starts, request.thorough, evaluator.is_linear)
+        return locate(build, evaluator.dataset, starts, settings.thorough, evaluator.is_linear)
 
     if evaluator.is_linear or (_is_one_equation(evaluator) and options.initial == "instruments"):
         return located(starts)
-    if not request.thorough:
+    if not settings.thorough:
         return located(starts)
     fitted = _least_squares_start(evaluator, starts[-1])
     if exact:
@@ -101,7 +113,10 @@ def first_step(
 
 
 def _least_squares_start(evaluator: MomentEvaluator, start: Floats) -> list[Floats]:
-    """Instruments that hold parameters can shrink to 0 and draw a search away. The first residual alone cannot."""
+    """The least-squares fit of the first residual, as one more start where it exists.
+
+    Instruments that hold parameters can shrink to 0 and draw a search away, which this criterion cannot do.
+    """
     residual = evaluator.runs[0].conditions[0].residual
     used, pilot = set(leaves([residual], "param")), evaluator.dataset.pilot()
     own = [k for k, parameter in enumerate(evaluator.parameters) if parameter.term in used]
@@ -109,11 +124,13 @@ def _least_squares_start(evaluator: MomentEvaluator, start: Floats) -> list[Floa
         return []
     squares = LossEvaluator([evaluator.parameters[k] for k in own], Loss((residual,), squares=True), pilot)
     found = minimise(
-        LeastSquares(squares, Robust(pilot.unit_count, False), "expected", False), start[own], max_iterations=300
+        LeastSquares(squares, Robust(pilot.unit_count, False), "expected", False),
+        start[own],
+        max_iterations=_LEAST_SQUARES_ITERATIONS,
     )
     theta = start.copy()
     theta[own] = found.theta
-    return [theta] * (found.converged and not found.edge)
+    return [theta] if found.converged and not found.edge else []
 
 
 def _is_one_equation(evaluator: MomentEvaluator) -> bool:
@@ -130,14 +147,16 @@ def _balanced(evaluator: MomentEvaluator, start: Floats) -> Floats:
 
 
 def kept(evaluator: MomentEvaluator, outcomes: Sequence[Outcome], exact: bool, gel: bool = False) -> Outcome:
+    """The first root if the model is exactly identified, and else the lowest minimum. Raises if there is none."""
     roots = [outcome for outcome in outcomes if outcome.converged and _is_root(outcome)] if exact else []
     outcome = roots[0] if roots else best(outcomes)
     if gel and outcome.last is None:
-        message = (
-            "zero is outside the convex hull of the moments at every start, so no reweighting of the rows meets "
-            "them; the model is badly misspecified, or the sample too small for it. `method = cue` allows this"
+        raise EstimationError(
+            "zero is outside the convex hull of the moments at every start, so no reweighting of the rows meets them",
+            by_name(evaluator, outcome.theta),
+            advice="the model is badly misspecified, or the sample too small for it. `method = cue` allows this",
+            cause=Cause.CONVEX_HULL,
         )
-        raise EstimationError(message, by_name(evaluator, outcome.theta))
     if not outcome.converged or (exact and not roots):
         raise failure(evaluator, outcome, "root" if exact else "moments")
     return outcome
@@ -148,7 +167,7 @@ def _is_root(outcome: Outcome) -> bool:
     last = outcome.last
     assert last is not None
     return not outcome.edge and (
-        last.hessian_remainder is None or abs(outcome.value) <= 1e-3 * last.value or last.value < 1e-20
+        last.hessian_remainder is None or abs(outcome.value) <= _ROOT_SHARE * last.value or last.value < _NEGLIGIBLE
     )
 
 
@@ -156,7 +175,9 @@ def several_minima(outcomes: Sequence[Outcome], kept: Outcome, exact: bool) -> l
     if not exact:
         # Higher minima far from the start say nothing against an estimate that the start itself led to.
         return [] if kept is outcomes[0] else disagreement([outcomes[0], kept], kept, 2.0, "the first-step criterion")
-    roots = [o.theta for o in outcomes if o.converged and _is_root(o) and not np.allclose(o.theta, kept.theta, 1e-5, 0)]
+    roots = [
+        o.theta for o in outcomes if o.converged and _is_root(o) and not np.allclose(o.theta, kept.theta, _SAME_ROOT, 0)
+    ]
     if not roots:
         return []
     other = listing([f"{value:.6g}" for value in roots[0]], quote="")

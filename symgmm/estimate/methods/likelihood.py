@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
 from symgmm.algebra.symbolic import constant_value
-from symgmm.algebra.terms import leaves, substitute
+from symgmm.algebra.terms import leaves
 from symgmm.arrays import Floats
 from symgmm.compiler.bound.losses import LossEvaluation, LossEvaluator
 from symgmm.compiler.symbolic.loss import Loss
@@ -23,7 +23,7 @@ from symgmm.estimate.criteria.objective import LeastSquares, Objective
 from symgmm.estimate.diagnosis.failures import failure
 from symgmm.estimate.methods.dispersion import with_dispersion
 from symgmm.estimate.methods.estimate import Estimate, Problem, SearchSettings, conclude
-from symgmm.estimate.methods.qgpml import as_numbers, decorrelated, reweighted
+from symgmm.estimate.methods.qgpml import as_numbers, decorrelated, reweighted, variance_loss
 from symgmm.estimate.search.multistart import locate
 from symgmm.estimate.search.starts import starts_for
 from symgmm.estimate.solver.outcome import Outcome, best, disagreement
@@ -36,55 +36,47 @@ from symgmm.options.methods import Method
 from symgmm.options.table import Options
 
 
-def estimate_objective(model: CheckedModel, options: Options, dataset: Dataset, request: SearchSettings) -> Estimate:
+def estimate_objective(model: CheckedModel, options: Options, dataset: Dataset, settings: SearchSettings) -> Estimate:
     written = model.criterion
     assert written is not None
-    covariance = covariance_for(options, dataset)
+    covariance, fitter = covariance_for(options, dataset), _Fitter(written, dataset, settings.thorough)
     of_variance = variance_parameters(model)
-    parameters = [parameter for parameter in model.parameters if parameter not in of_variance]
-    every = starts_for(model.parameters, request.start, request.starts)
-    own = np.array([parameter not in of_variance for parameter in model.parameters])
-    fitter = _Fitter(written, dataset, request.thorough)
+    of_mean = np.array([parameter not in of_variance for parameter in model.parameters])
+    starts = starts_for(model.parameters, settings.start, settings.starts)
     first = first_family(written)
-    criterion, outcome = fitter.solve_system(first, parameters, [start[own] for start in every])
+    parameters = list(compress(model.parameters, of_mean))
+    criterion, outcome = fitter.solve_system(first, parameters, [start[of_mean] for start in starts])
     variance_params: dict[str, float] = {}
     if options.estimator.reweighted:
         known = as_numbers(parameters, outcome.theta)
         if of_variance:
-            misfits = [(r.observed - r.mean) ** 2 - r.variance for r in written.responses if r.variance]
-            loss = Loss(tuple(substitute(misfits, known)), squares=True)
-            second = fitter.solve(of_variance, loss, [every[-1][~own]])[1]
+            second = fitter.solve(of_variance, variance_loss(written, known), [starts[-1][~of_mean]])[1]
             known |= as_numbers(of_variance, second.theta)
             variance_params = fitter.reported(of_variance, second)
-        loss = (
-            reweighted(written, known, dataset, fitter.warnings)
-            if written.responses[0].variance
-            else decorrelated(written, known, dataset)
-        )
+        if written.responses[0].variance:
+            loss = reweighted(written, known, dataset, fitter.warnings)
+        else:
+            loss = decorrelated(written, known, dataset)
         criterion, outcome = fitter.solve(parameters, loss, [outcome.theta], first)
-    evaluator, theta = criterion.evaluator, outcome.theta
-    information, for_tests = informations_for(written, options)
-    basis = evaluator.binding.inverse_basis
-    to_user = evaluator.binding.chained(np.eye(evaluator.binding.width)) if options.cov == "hac" else np.zeros(0)
-    covariance = covariance.tuned(
-        evaluator, theta, lambda point: _scores(point, to_user if basis is None else to_user @ basis)
-    )
-    criterion = replace(criterion, covariance=covariance, information=for_tests)
-    constant = _loglik_constant(written, options.estimator)
-    perfect = _is_perfect(criterion, outcome)
+    evaluator, informations = criterion.evaluator, informations_for(written, options)
+    if options.bandwidth_rule:
+        covariance = covariance.tuned(evaluator, outcome.theta, _scores_in_theta(evaluator))
+    criterion = replace(criterion, covariance=covariance, information=informations.tests)
+    constant, perfect = _loglik_constant(written, options.estimator), _is_perfect(criterion, outcome)
     if constant is not None and options.divides_by_dispersion:
         criterion = with_dispersion(first, criterion, outcome)
         if criterion.evaluator is not evaluator:
             # The reported pseudo-log-likelihood stays at unit dispersion.
-            value = criterion.value(theta)
+            value = criterion.value(outcome.theta)
             constant, outcome = constant + value - outcome.value, replace(outcome, value=value)
-    options = replace(options, information=information)
-    return conclude(
-        Problem(model, options, criterion, tuple(fitter.warnings), constant, variance_params, perfect), outcome
-    )
+    options = replace(options, information=informations.errors)
+    problem = Problem(model, options, criterion, tuple(fitter.warnings), constant, variance_params, perfect)
+    return conclude(problem, outcome)
 
 
 class _Fitter:
+    """Minimises one loss after another on a sample, and collects their warnings."""
+
     def __init__(self, written: WrittenCriterion, dataset: Dataset, thorough: bool) -> None:
         self.dataset, self.thorough, self.warnings = dataset, thorough, list[str]()
         self.likelihood = written.kind == "loglik" or (written.kind == "mean" and family_of(written.family).proper)
@@ -132,19 +124,21 @@ class _Fitter:
             raise failure(
                 criterion.evaluator, outcome, "discrete" if discrete else "loss", written.ranges if written else ()
             )
-        what = (
-            "the sum of squares"
-            if loss.squares
-            else "minus twice the log-likelihood"
-            if self.likelihood
-            else "twice the loss"
-        )
         # Higher minima far from the start say nothing against an estimate that the start itself led to.
         if outcome is not outcomes[0]:
-            self.warnings += disagreement([outcomes[0], outcome], outcome, 2 * self.dataset.unit_count, what)
+            self.warnings += disagreement(
+                [outcomes[0], outcome], outcome, 2 * self.dataset.unit_count, self._name(loss)
+            )
         return criterion, outcome
 
+    def _name(self, loss: Loss) -> str:
+        """That of 2n times the criterion."""
+        if loss.squares:
+            return "the sum of squares"
+        return "minus twice the log-likelihood" if self.likelihood else "twice the loss"
+
     def reported(self, parameters: Sequence[Parameter], outcome: Outcome) -> dict[str, float]:
+        """The variance parameters by name. One on an edge is set to its bound, with a warning."""
         values = {parameter.name: float(value) for parameter, value in zip(parameters, outcome.theta, strict=True)}
         for parameter in (parameters[k] for k in outcome.edge):
             values[parameter.name] = min(parameter.bounds, key=lambda bound: abs(bound - values[parameter.name]))
@@ -167,11 +161,16 @@ def _looks_discrete(written: WrittenCriterion) -> bool:
     return any(leaves([written.objective], name) for name in ("logistic", "normcdf", "exp"))
 
 
-def _scores(point: LossEvaluation, to_user: Floats) -> Columns:
-    return Columns(to_user.T @ point.scores().dense())
+def _scores_in_theta(evaluator: LossEvaluator) -> Callable[[LossEvaluation], Columns]:
+    binding = evaluator.binding
+    loading = binding.chained(np.eye(binding.width))
+    if binding.inverse_basis is not None:
+        loading = loading @ binding.inverse_basis
+    return lambda at: Columns(loading.T @ at.scores().dense())
 
 
 def _is_perfect(criterion: Objective, outcome: Outcome) -> bool:
+    """Whether the residuals, or the scores, are no larger than the rounding of θ would make them."""
     evaluator, last = criterion.evaluator, outcome.last
     assert last is not None
     noise = 2 * evaluator.value(outcome.theta) if evaluator.loss.squares else evaluator.unit_count / last.precision**2

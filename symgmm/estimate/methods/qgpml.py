@@ -1,4 +1,4 @@
-"""The last step of QGPML: a loss weighted by the variances that the first two steps found."""
+"""The losses of steps 2 and 3 of QGPML (Gourieroux, Monfort and Trognon 1984). Step 1 is pseudo-ML."""
 
 from __future__ import annotations
 
@@ -18,6 +18,9 @@ from symgmm.language.families import FAMILIES
 from symgmm.language.model import FamilyChoice, Parameter, WrittenCriterion
 from symgmm.linalg import whitener
 
+# A variance that exceeds the mean by a smaller share is the Poisson's, to the precision of step 2.
+_LEAST_OVERDISPERSION = 1e-7
+
 
 def as_numbers(parameters: Sequence[Parameter], theta: Floats) -> dict[Term, Term]:
     return {parameter.term: number(value) for parameter, value in zip(parameters, theta.tolist(), strict=True)}
@@ -32,12 +35,18 @@ def _sums(dataset: Dataset, terms: Sequence[Term], weighted: bool = True) -> Flo
     )
 
 
+def variance_loss(written: WrittenCriterion, known: Mapping[Term, Term]) -> Loss:
+    """Step 2: least squares of the squared residuals on the `variance`, at the `known` parameters of the means."""
+    misfits = [(r.observed - r.mean) ** 2 - r.variance for r in written.responses if r.variance]
+    return Loss(tuple(substitute(misfits, known)), squares=True)
+
+
 def reweighted(written: WrittenCriterion, known: Mapping[Term, Term], dataset: Dataset, warnings: list[str]) -> Loss:
-    """Step 3 of QGPML: the member of the family whose variance is the fitted one in each row."""
+    """Step 3: the member of the family whose variance is the fitted one in each row."""
     family, responses = family_of(written.family), written.responses
     means = substitute([r.mean for r in responses], known)
     variances = substitute([r.variance for r in responses if r.variance], known)
-    floors = [mean * number(1 + 1e-7) if family.shape_for else number(0) for mean in means]
+    floors = [mean * number(1 + _LEAST_OVERDISPERSION) if family.shape_for else number(0) for mean in means]
     short = int(_sums(dataset, [call("<=", v, floor) for v, floor in zip(variances, floors, strict=True)], False).sum())
     if family.shape_for and short == dataset.row_count * len(responses):
         warnings.append("the fitted variance does not exceed the mean, so the Poisson family is used")
@@ -54,7 +63,7 @@ def reweighted(written: WrittenCriterion, known: Mapping[Term, Term], dataset: D
 
 
 def decorrelated(written: WrittenCriterion, known: Mapping[Term, Term], dataset: Dataset) -> Loss:
-    """Several normal means, weighted by the inverse covariance of their residuals."""
+    """Step 3 with no `variance`: several normal means, weighted by the inverse covariance of their residuals."""
     residuals = [r.observed - r.mean for r in written.responses]
     fitted = substitute(residuals, known)
     weight_root = whitener(

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from symgmm.arrays import Floats
@@ -14,10 +12,8 @@ from symgmm.language.model import WrittenCriterion
 from symgmm.options.table import Options
 
 
-def small_sample(
-    written: WrittenCriterion, options: Options, evaluator: Evaluator[Any]
-) -> tuple[Floats, Floats | None]:
-    """The factors of the variances, and the degrees of freedom of the t laws.
+def small_sample(written: WrittenCriterion, options: Options, evaluator: Evaluator) -> tuple[Floats, Floats | None]:
+    """The factors of the variances, and the degrees of freedom of the t distributions.
 
     A parameter counts those of its own equation, or of the largest equation that holds it.
     """

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -13,34 +12,37 @@ from symgmm.estimate.criteria.equation import EstimatingEquation
 
 
 def covariance_of(
-    local: EstimatingEquation, names: Sequence[str], edge: Sequence[int], cov_option: str
+    equation: EstimatingEquation, names: Sequence[str], edge: Sequence[int], independent: str
 ) -> tuple[Floats, list[str]]:
-    """With NaN for each parameter that has no standard error, and the reasons."""
-    cov = local.frame @ local.spread @ local.frame.T
-    cov, variances, floors = (cov + cov.T) / 2, cov.diagonal(), local.floors(local.frame)
-    unit = {"cluster": "cluster", "hac": "run of rows within the bandwidth"}.get(cov_option, "row")
-    reasons: list[tuple[list[Any], str]] = [
+    """The sandwich, with NaN for each parameter that has no standard error, and warnings that say why.
+
+    `independent` names what the covariance estimator takes to be independent, such as a row or a cluster.
+    """
+    cov = equation.frame @ equation.spread @ equation.frame.T
+    variances, floors = cov.diagonal(), equation.floors(equation.frame)
+    cov = (cov + cov.T) / 2
+    reasons: list[tuple[list[int], str]] = [
         (
             list(edge),
             "the estimate of {} lies on the edge of its domain, where no usual standard error holds; "
             "the others take it as fixed there",
         ),
         (
-            [k for k in np.flatnonzero(variances < -floors) if k not in edge],
+            [k for k in np.flatnonzero(variances < -floors).tolist() if k not in edge],
             "this covariance estimator gives {} a negative variance, and so no standard error",
         ),
         (
-            [k for k in np.flatnonzero(np.abs(variances) <= floors) if k not in edge],
+            [k for k in np.flatnonzero(np.abs(variances) <= floors).tolist() if k not in edge],
             "this covariance estimator gives {} a variance of 0, to rounding error, and so no standard error or "
-            f"p-value: the fit is exact in each {unit} that bears on it, as when there is only one",
+            f"p-value: the fit is exact in each {independent} that bears on it, as when there is only one",
         ),
     ]
     for lacking, _ in reasons:
         cov[lacking] = cov[:, lacking] = np.nan
-    found = [reason.format(listing([names[k] for k in lacking])) for lacking, reason in reasons if lacking]
-    if not found and local.is_singular(np.eye(len(local.signs))):
-        found.append(
-            f"the covariance is singular, as when a dummy stands for one {unit}; the standard errors and tests of "
-            "such a dummy leave out the noise that it fits exactly, and some joint tests are undefined"
+    warnings = [reason.format(listing([names[k] for k in lacking])) for lacking, reason in reasons if lacking]
+    if not warnings and equation.is_singular(np.eye(len(equation.signs))):
+        warnings.append(
+            f"the covariance is singular, as when a dummy stands for one {independent}; the standard errors and tests "
+            "of such a dummy leave out the noise that it fits exactly, and some joint tests are undefined"
         )
-    return cov, found
+    return cov, warnings

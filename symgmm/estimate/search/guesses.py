@@ -31,11 +31,11 @@ class _Guesses:
     def __init__(self, evaluator: Evaluator[Any], start: Floats) -> None:
         self.evaluator, self.start, self.random = evaluator, start, np.random.default_rng(0)
         binding = evaluator.binding
-        designs = [design for design in binding.designs if design.space is not None and len(design.sizes) <= _WIDEST]
+        designs = [design for design in binding.designs if design.position is not None and len(design.sizes) <= _WIDEST]
 
         def lines(point: Evaluation) -> list[Floats]:
-            spaces = [point.block.spaces[design.space or 0].dense() for design in designs]
-            return [np.ones(point.block.size), *point.block.data_terms, *spaces]
+            matrices = [point.block.matrices[design.position or 0].dense() for design in designs]
+            return [np.ones(point.block.size), *point.block.data_terms, *matrices]
 
         rows = evaluator.thinned(start, lines)
         width = sum(len(design.sizes) for design in designs)

@@ -86,7 +86,7 @@ def _scales(evaluator: MomentEvaluator, theta: Floats) -> Floats:
 
     def part(point: MomentEvaluation) -> tuple[Any, ...]:
         residuals, ones = np.array(point.residuals()), point.weighted(1.0)
-        instruments = np.concatenate([point.summed(z, ones) for z in point.instruments.values()])
+        instruments = np.concatenate([z.dot(ones) for z in point.instruments.values()])
         return point.weighted(residuals).sum(axis=1), point.weighted(residuals**2).sum(axis=1), instruments
 
     mean, square, instruments = (total / evaluator.row_count for total in evaluator.sum(theta, part))
