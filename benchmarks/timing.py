@@ -8,7 +8,7 @@ import sympy
 import symgmm
 from symgmm.compiler.bound.moments import lowered_moments
 from symgmm.compiler.symbolic import lowering
-from symgmm.compiler.symbolic import row_functions as kernel
+from symgmm.compiler.symbolic.row_functions import row_functions
 from symgmm.language import resolve
 
 
@@ -23,15 +23,15 @@ def best_time(function, seconds=4.0, most=7, summary=min):
 
 
 def forget():
-    kernel._kernel.cache_clear()
+    row_functions.cache_clear()
     lowering.lower.cache_clear()
     sympy.core.cache.clear_cache()
 
 
 def compiled(model):
     forget()
-    runs, form = lowered_moments(model.criterion.moments)
-    return [kernel.kernel_of(form, len(runs)).compiled(order) for order in range(3)]
+    _, form = lowered_moments(model.criterion.moments)
+    return [form.functions.compiled(order) for order in range(3)]
 
 
 def from_text(text, frame, **options):

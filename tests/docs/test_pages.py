@@ -53,7 +53,7 @@ def test_the_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, c
 
     def checked(found):
         kind, block = found.groups()
-        assert kind in ("text", "model", "python", "sh", "console"), f"mark this block: {block}"
+        assert kind in ("text", "diff", "model", "python", "sh", "console"), f"mark this block: {block}"
         if kind == "model":
             check_model(block)
         elif kind == "python":

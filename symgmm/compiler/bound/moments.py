@@ -178,6 +178,17 @@ class MeanMoments(Request[MomentEvaluator, _Sums, Means]):
         return evaluator.means_from(moments, jacobian, squares)
 
 
+@dataclass(frozen=True)
+class MeanMomentsOnly(Request[MomentEvaluator, Floats, Floats]):
+    """D alone, which needs no derivative."""
+
+    def part(self, evaluator: MomentEvaluator) -> Callable[[MomentEvaluation], Floats]:
+        return MomentEvaluation.total
+
+    def answer(self, evaluator: MomentEvaluator, total: Floats) -> Floats:
+        return total / evaluator.unit_count
+
+
 def _sums(with_jacobian: bool, at: MomentEvaluation) -> _Sums:
     jacobian = at.jacobian() if with_jacobian else 0.0
     return at.total(), jacobian, np.array([u @ at.weighted(u) for u in at.residuals()])

@@ -12,6 +12,9 @@ from symgmm.errors import EstimationError
 from symgmm.estimate.covariance.smoothing import smooth
 from symgmm.linalg import whitener
 
+# An eigenvalue this close to 1 leaves the recolouring half its digits.
+_UNIT_ROOT = 1e-8
+
 
 def default_lags(unit_count: int) -> int:
     """⌊4 (n/100)^(2/9)⌋. It depends on n alone, which keeps statistics invariant."""
@@ -29,13 +32,13 @@ class Autoregression:
     def __init__(self, rows: Floats, clock: Integers) -> None:
         self.later = followers(clock)
         self.clock, self.past = clock[self.later], rows[:, self.later - 1]
-        weight_root = whitener(self.past @ self.past.T)
+        weight_root = whitener(self.past @ self.past.T) if np.isfinite(rows.sum()) else None
         if weight_root is None:
             raise EstimationError("`prewhite` fails: the lagged moments are collinear, or too few periods are adjacent")
         self.projector = weight_root.T @ (weight_root @ self.past)
         self.coefficients = rows[:, self.later] @ self.projector.T
         self.residuals = rows[:, self.later] - self.coefficients @ self.past
-        if np.abs(np.linalg.eigvals(self.coefficients) - 1).min() < 1e-8:
+        if np.abs(np.linalg.eigvals(self.coefficients) - 1).min() < _UNIT_ROOT:
             raise EstimationError("`prewhite` fails: the moments have a unit root")
         self.recolour = np.linalg.inv(np.eye(len(rows)) - self.coefficients)
 

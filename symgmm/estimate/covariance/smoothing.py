@@ -8,6 +8,12 @@ import numpy as np
 
 from symgmm.arrays import Floats, Integers
 
+# Direct sums beat the FFT for this few lags, and on a long grid with this many periods to each row.
+_FEW_LAGS = 2
+_SPARSE = 20
+_SHORT_GRID = 10_000
+_BATCH_CELLS = 300_000
+
 
 def smooth(values: Floats, clock: Integers | None, weight: Callable[[Floats], Floats], reach: int) -> Floats:
     """Σ_s weight(|clock_t - clock_s|) values_s at each t of the last axis, over the lags up to `reach`."""
@@ -18,9 +24,11 @@ def smooth(values: Floats, clock: Integers | None, weight: Callable[[Floats], Fl
         places = np.concatenate([[0], np.cumsum(np.minimum(np.diff(clock), reach + 1))])
     extent = int(places[-1]) + 1
     reach = min(reach, extent - 1)
-    if reach <= 2 or extent > 20 * count + 10_000:
+    if reach <= _FEW_LAGS or extent > _SPARSE * count + _SHORT_GRID:
         return _by_offsets(values, places, weight, reach)
-    size = _fast_size(extent + reach)
+    from scipy.fft import next_fast_len
+
+    size = next_fast_len(extent + reach, real=True)
     taps = np.zeros(size)
     taps[: reach + 1] = weight(np.arange(reach + 1.0))
     taps[size - reach :] = taps[reach:0:-1]
@@ -28,7 +36,7 @@ def smooth(values: Floats, clock: Integers | None, weight: Callable[[Floats], Fl
     lines, smoothed = values.reshape(-1, count), np.empty(values.shape)
     where = slice(count) if extent == count else places
     # A few lines at a time, which bounds memory on long series.
-    for first in range(0, len(lines), batch := max(1, 300_000 // size)):
+    for first in range(0, len(lines), batch := max(1, _BATCH_CELLS // size)):
         grid = np.zeros((len(lines[first : first + batch]), size))
         grid[:, where] = lines[first : first + batch]
         smoothed.reshape(-1, count)[first : first + batch] = np.fft.irfft(np.fft.rfft(grid) * response, size)[:, where]
@@ -49,8 +57,3 @@ def _by_offsets(values: Floats, places: Integers, weight: Callable[[Floats], Flo
 
 def weights_at(lags: Integers, weight: Callable[[Floats], Floats], reach: int) -> Floats:
     return np.where(lags <= reach, weight(np.minimum(lags, reach).astype(float)), 0.0)
-
-
-def _fast_size(least: int) -> int:
-    """A length of at least this many with no prime factor above 5, at which the FFT is quick."""
-    return min(odd << max(0, (-(-least // odd) - 1).bit_length()) for odd in (1, 3, 5, 9, 15, 25, 27, 45, 75, 135))

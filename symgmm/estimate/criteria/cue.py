@@ -10,10 +10,10 @@ import numpy as np
 
 from symgmm.arrays import Floats
 from symgmm.compiler.bound.moment_evaluation import MomentEvaluation
-from symgmm.compiler.bound.moments import MomentEvaluator
+from symgmm.compiler.bound.moments import MeanMomentsOnly, MomentEvaluator
 from symgmm.data.matrix import Columns
 from symgmm.errors import EstimationError
-from symgmm.estimate.covariance.base import Covariance
+from symgmm.estimate.covariance.base import Covariance, MomentCovariance
 from symgmm.estimate.criteria.base import Criterion, Expansion
 from symgmm.estimate.criteria.equation import FLAT_JACOBIAN, EstimatingEquation
 from symgmm.estimate.criteria.quadratic import moment_equation, sandwich
@@ -41,15 +41,12 @@ class Cue(Criterion):
 
     def _weight_and_mean(self, theta: Floats) -> tuple[Floats, Floats] | None:
         """The root of I⁻¹, and D. None where I is singular or undefined."""
-        evaluator, part = self.evaluator, self.covariance.moment_part()
-        parts, total = evaluator.sum(theta, lambda at: (part(at), at.total()))
-        if not np.isfinite(total.sum()):
-            return None
         try:
-            weight_root = whitener(self.covariance.moment_whole(evaluator, parts))
+            matrix = self.evaluator.ask(theta, MomentCovariance(self.covariance), also=[MeanMomentsOnly()])
         except EstimationError:
             return None
-        return None if weight_root is None else (weight_root, total / evaluator.unit_count)
+        weight_root = whitener(matrix) if np.isfinite(matrix.sum()) else None
+        return None if weight_root is None else (weight_root, self.evaluator.ask(theta, MeanMomentsOnly()))
 
     def value(self, theta: Floats) -> float:
         found = self._weight_and_mean(theta)

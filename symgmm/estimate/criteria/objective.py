@@ -30,6 +30,7 @@ from symgmm.estimate.criteria.equation import (
     frame_of_root,
     frame_of_square,
     summation_error,
+    undefined,
     unidentified,
 )
 from symgmm.estimate.criteria.flatness import flat_at
@@ -85,9 +86,11 @@ class Objective(Criterion):
     def _frame(self, theta: Floats, information: str, held: Sequence[int]) -> tuple[Floats, Floats, Floats]:
         """The T in φ for which T'JT is diagonal with entries ±1, those entries, and T' times the gradient."""
         evaluator = self.evaluator
-        _, gradient, curvature, _ = evaluator.means(theta, information == "expected")
         if information == "opg":
-            curvature = evaluator.ask(theta, OuterProduct())
+            curvature = evaluator.ask(theta, OuterProduct(), also=[MeanLoss(False)])
+            gradient = evaluator.means(theta).gradient
+        else:
+            _, gradient, curvature, _ = evaluator.means(theta, information == "expected")
         frame, signs = frame_of_square(evaluator, theta, curvature, held)
         return frame, signs, gradient @ frame
 
@@ -159,36 +162,40 @@ class LeastSquares(Objective):
         super().__post_init__()
         self.is_quadratic = self.evaluator.is_linear
 
-    def _linearised(self, theta: Floats) -> tuple[float, Floats, Floats] | None:
-        """The value, and R and r with |R δ + r|² the linearised mean square, up to a constant."""
-        evaluator = self.evaluator
+    def _linearised(self, theta: Floats, with_remainder: bool) -> tuple[float, Floats, Floats] | None:
+        """The value, and R and r with |R δ + r|² the linearised mean square, up to a constant.
+
+        If the Hessian's remainder will be wanted, the same sweep finds it.
+        """
+        evaluator, also = self.evaluator, [ResidualCurvature()] if with_remainder else []
         # In a system, QR would spread the rounding of an equation in large units over the others.
         if evaluator.row_count * len(theta) > _QR_CELLS or len(evaluator.loss.terms) > 1:
-            value, gradient, curvature, _ = evaluator.means(theta, True)
+            value, gradient, curvature, _ = evaluator.ask(theta, MeanLoss(True), also)
             if not np.isfinite(value + curvature.sum()):
                 return None
             if (weight_root := whitener(curvature, WELL_CONDITIONED)) is not None:
                 return value, weight_root @ curvature, weight_root @ gradient
-        triangle = evaluator.ask(theta, _JacobianTriangle())
+        triangle = evaluator.ask(theta, _JacobianTriangle(), also)
         if not np.isfinite(np.vdot(triangle, triangle)):
             return None
         return float(triangle[:, -1] @ triangle[:, -1]) / 2, triangle[:-1, :-1], triangle[:-1, -1]
 
     def expand(self, theta: Floats, exact: bool) -> Expansion | None:
-        found = self._linearised(theta)
+        with_remainder = exact and not self.is_quadratic
+        found = self._linearised(theta, with_remainder)
         if found is None:
             return None
         value, root, residual = found
-        hessian_remainder = (
-            np.nan_to_num(self.evaluator.ask(theta, ResidualCurvature()), posinf=0.0, neginf=0.0)
-            if exact and not self.is_quadratic
-            else None
-        )
+        hessian_remainder = None
+        if with_remainder:
+            hessian_remainder = np.nan_to_num(self.evaluator.ask(theta, ResidualCurvature()), posinf=0.0, neginf=0.0)
         precision = np.sqrt(self.evaluator.unit_count / np.float64(2 * value))
         return Expansion(value, residual @ root, root, root, precision, FLAT_JACOBIAN, residual, hessian_remainder)
 
     def _frame(self, theta: Floats, information: str, held: Sequence[int]) -> tuple[Floats, Floats, Floats]:
-        _, root, residual = self._linearised(theta) or (0.0, np.full((len(theta), len(theta)), np.nan), theta)
+        if (found := self._linearised(theta, information == "hessian")) is None:
+            raise undefined(self.evaluator, theta)
+        _, root, residual = found
         frame = frame_of_root(self.evaluator, theta, root, held)
         signs = np.ones(frame.shape[1])
         if information == "hessian":
