@@ -17,7 +17,7 @@ _MARKS = (
 )
 # Python's codec refuses five bytes that Windows itself passes through.
 _WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
-# What chardet may choose, under the names that users know. The rarer ones that it knows mostly win by chance.
+# The encodings that chardet may choose, with the names that users know. When it picks a rarer one, it is mostly wrong.
 _CANDIDATES = {
     **{f"cp{page}": f"Windows-{page}" for page in (1250, 1251, 1252, 1253, 1254, 1255, 1256, 1257)},
     **{"mac-roman": "Mac Roman", "cp850": "cp850", "cp874": "cp874", "koi8-r": "KOI8-R", "iso8859-2": "ISO-8859-2"},
@@ -25,9 +25,16 @@ _CANDIDATES = {
     "cp949": "cp949",
 }
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}+[\x80-\xff][@-\xff]{0,60}")
-_JUDGED_WORDS, _JUDGED_BYTES = 300, 2**20
-# In Western text: a control, a sign inside a word, an accented capital after a small letter, or accents in a run.
+# An encoding is guessed from this many distinct non-ASCII words, among a bounded number of matches and bytes.
+_JUDGED_WORDS = 300
+_JUDGED_MATCHES = 20 * _JUDGED_WORDS
+_JUDGED_BYTES = 2**20
+# Enough of a file's start to tell UTF-16, and its line endings.
+_HEAD_BYTES = 4096
+# Line endings are scanned in blocks that fit the processor's cache.
+_BLOCK_BYTES = 2**18
 _LETTER = "A-Za-zÀ-ÖØ-öø-ÿŠšŽžŒœŸ"
+# Rare in Western text: a control, a sign inside a word, an accented capital after a small letter, or a run of accents.
 _NOT_WESTERN = re.compile(
     rf"[\x80-\x9f¤¦¨¬¯¸ˆ˜ƒŸ]|[{_LETTER}][‚„…†‡‰‹›™¡¢¥§©±¶¹¼½¾¿×÷•“‘][{_LETTER}]|[a-z][À-ÖØ-ÞŠŽŒ]|[A-Z][ŠŽŒ][a-z]|[À-ÿ]{{4}}"
     rf"|[‡¹](?![0-9])\B|[‚‹][a-z]"
@@ -45,26 +52,33 @@ def decode(raw: bytes) -> tuple[str, str | None]:
 
 
 def as_utf8(raw: bytes, encoding: str | None, origin: str) -> tuple[bytes, str | None]:
-    """The same for a data file, as UTF-8. It may keep its CR LF, to spare a copy. `encoding` is that option."""
+    """A data file's bytes as UTF-8, and a note if the encoding was a guess.
+
+    `encoding` is the user's option, and `origin` names the file in messages. CR LF may be kept, to spare a copy.
+    """
     note = None
     if encoding is not None:
         raw = decode_as(raw, encoding, origin).encode(errors="replace")
     else:
         raw, note = _recoded(raw)
-    return _with_line_feeds(raw).rstrip(b"\0"), note and f"{note}; the option `encoding` can name another"
+    if note:
+        note += "; the option `encoding` can name another"
+    return _with_line_feeds(raw).rstrip(b"\0"), note
 
 
 def decode_as(raw: bytes, encoding: str, origin: str) -> str:
+    """The text in the encoding that the user named. Bytes that do not fit it are a `DataError`."""
     try:
         return _as_windows_1252(raw) if encoding == "cp1252" else raw.decode(encoding)
     except UnicodeError as error:
         start = getattr(error, "start", 0)
         near = raw[max(0, start - 12) : start + 12].decode(encoding, "replace").split()
         advice = "correct the option `encoding`, or leave it out"
-        raise DataError(f"{origin} is not in {encoding}, as near `{' '.join(near)}`", advice=f"{advice}") from None
+        raise DataError(f"{origin} is not in {encoding}, as near `{' '.join(near)}`", advice=advice) from None
 
 
 def _with_line_feeds(raw: bytes) -> bytes:
+    """With lone CRs as line feeds, and without byte-order marks or the end-of-file mark of DOS."""
     if b"\r" in raw and _has_lone_return(raw):
         # Windows programs that translate line endings twice write CR CR LF.
         raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -74,8 +88,8 @@ def _with_line_feeds(raw: bytes) -> bytes:
 
 
 def _has_lone_return(raw: bytes) -> bool:
-    data, size = np.frombuffer(raw, np.uint8), 2**18
-    blocks = (data[at : at + size + 1] for at in range(0, len(data), size))
+    data = np.frombuffer(raw, np.uint8)
+    blocks = (data[at : at + _BLOCK_BYTES + 1] for at in range(0, len(data), _BLOCK_BYTES))
     return raw.endswith(b"\r") or any(np.any((block[:-1] == ord("\r")) & (block[1:] != ord("\n"))) for block in blocks)
 
 
@@ -84,9 +98,11 @@ def _recoded(raw: bytes) -> tuple[bytes, str | None]:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding, "replace").encode(), None
-    if encoding := _unmarked_utf16(raw[:4096]):
+    if encoding := _unmarked_utf16(raw[:_HEAD_BYTES]):
         return raw.decode(encoding, "replace").encode(), "the text was read as UTF-16, though it has no byte-order mark"
-    encoding, note = ("utf-8", None) if raw.isascii() else guess_encoding(raw)
+    if raw.isascii():
+        return raw, None
+    encoding, note = guess_encoding(raw)
     if note is None:
         return raw, None
     return decode_leniently(raw.removeprefix(codecs.BOM_UTF8), encoding).encode(errors="replace"), note
@@ -97,16 +113,16 @@ def guess_encoding(raw: bytes) -> tuple[str, str | None]:
     try:
         raw.decode("utf-8")
     except UnicodeDecodeError as error:
-        start = max(0, error.start - 4096)
+        start = max(0, error.start - _HEAD_BYTES)
     else:
         return "utf-8", None
-    found = islice(_FOREIGN_WORD.finditer(raw, start, start + _JUDGED_BYTES), 20 * _JUDGED_WORDS)
+    found = islice(_FOREIGN_WORD.finditer(raw, start, start + _JUDGED_BYTES), _JUDGED_MATCHES)
     words = list(dict.fromkeys(match[0] for match in found))[:_JUDGED_WORDS]
     broken = [word for word in words if "\ufffd" in word.decode("utf-8", "replace")] or words
     if 2 * len(broken) < len(words):
         encoding, name = "utf-8", "UTF-8 with some Windows-1252"
     else:
-        encoding = _likeliest(b" ".join(words), on_a_mac=b"\r" in raw[:4096] and b"\n" not in raw[:4096])
+        encoding = _likeliest(b" ".join(words), on_a_mac=b"\r" in raw[:_HEAD_BYTES] and b"\n" not in raw[:_HEAD_BYTES])
         name = _CANDIDATES[encoding]
     telling = next((word for word in broken if decode_leniently(word, encoding) != _as_windows_1252(word)), broken[0])
     example = "".join(filter(str.isprintable, decode_leniently(telling, encoding)))[:20]
@@ -114,15 +130,19 @@ def guess_encoding(raw: bytes) -> tuple[str, str | None]:
 
 
 def _likeliest(words: bytes, on_a_mac: bool) -> str:
-    """A few names are too little for chardet, which then takes Western text for Czech or Russian."""
+    """The likeliest encoding of these words: chardet's choice, unless Windows-1252 reads them plausibly.
+
+    A few names are too little for chardet alone, which then takes Western text for Czech or Russian.
+    """
     import chardet
 
     found = chardet.detect_all(words, ignore_threshold=True, include_encodings=list(_CANDIDATES), compat_names=False)
     scores = {codecs.lookup(own["encoding"]).name: own["confidence"] for own in reversed(found) if own["encoding"]}
     scores = {name: score for name, score in scores.items() if name in _CANDIDATES} or {"cp1252": 0.0}
-    best, western = max(scores, key=scores.__getitem__), _as_windows_1252(words)
+    best = max(scores, key=scores.__getitem__)
     if on_a_mac and scores.get("mac-roman", 0) >= scores[best]:
         return "mac-roman"
+    western = _as_windows_1252(words)
     if _NOT_WESTERN.search(western):
         return best
     accented = {letter for letter in western.lower() if letter.isalpha() and not letter.isascii()}
@@ -133,7 +153,7 @@ def _likeliest(words: bytes, on_a_mac: bool) -> str:
 
 
 def decode_leniently(raw: bytes, encoding: str) -> str:
-    """Bytes that the encoding does not know are read as Windows-1252, so that unlike words stay unlike."""
+    """Decode, reading any byte that the encoding lacks as Windows-1252, so that different words stay different."""
     if encoding == "cp1252":
         return _as_windows_1252(raw)
     try:
@@ -148,7 +168,11 @@ def _as_windows_1252(raw: bytes) -> str:
 
 
 def _unmarked_utf16(head: bytes) -> str:
-    """Digits and separators have a zero byte in UTF-16, always on the same side."""
+    """The codec if the text is UTF-16 without a byte-order mark, and otherwise an empty string.
+
+    In UTF-16, digits and separators have a zero byte, always on the same side. So such text has zeros in over an eighth
+    of its bytes, and over four times as many on one side as on the other.
+    """
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) <= max(len(head) // 8, 4 * min(even, odd)):
         return ""

@@ -7,18 +7,21 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from operator import methodcaller
+from typing import TypeVar
+
+L = TypeVar("L")
 
 
-def _after_fork(mend: Callable[[], None]) -> None:
+def _after_fork(callback: Callable[[], None]) -> None:
     if hasattr(os, "register_at_fork"):
-        os.register_at_fork(after_in_child=mend)
+        os.register_at_fork(after_in_child=callback)
 
 
-def fork_safe(lock: Any) -> Any:
-    """The lock, which a forked child finds free: the thread that held it does not exist there."""
-    _after_fork(lambda: lock._at_fork_reinit())
+def fork_safe(lock: L) -> L:
+    """Have a `threading` lock reset in each forked child, where the thread that held it does not exist."""
+    _after_fork(partial(methodcaller("_at_fork_reinit"), lock))
     return lock
 
 
@@ -59,7 +62,7 @@ class Setting:
 
 
 def _free_cached_properties() -> None:
-    """Before Python 3.12, each `cached_property` holds one lock for all instances while it computes."""
+    """Reset the locks of `cached_property`, which before Python 3.12 holds one for all instances while it computes."""
     for name, module in list(sys.modules.items()):
         if name.startswith("symgmm."):
             for owner in (value for value in vars(module).values() if isinstance(value, type)):

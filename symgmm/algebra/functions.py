@@ -6,27 +6,30 @@ import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import sympy as sp
 
 from symgmm.algebra import special
+from symgmm.arrays import Floats, Mask
 
-Builder = Callable[..., Any]
+NumpyForm: TypeAlias = Callable[..., Floats]
+SympyForm: TypeAlias = Callable[..., sp.Expr]
 
 
 @dataclass(frozen=True)
 class Function:
-    """`symbolic` builds the form that the compiler differentiates, and `meaning` the textbook one, for proofs.
+    """An operation in three forms: `numeric` on arrays, `symbolic` for the compiler, and `meaning` for proofs.
 
-    `arity` is the number of arguments that users may pass; it is None where they cannot call the name. `needs` says
-    when the value is defined, for messages.
+    `symbolic` is the numerically stable form, and `meaning` the textbook definition. `arity` is the number of arguments
+    that users may pass; it is None where they cannot call the name. `needs` says where the value is defined, for
+    messages.
     """
 
-    numeric: Builder
-    symbolic: Builder
-    meaning: Builder
+    numeric: NumpyForm
+    symbolic: SympyForm
+    meaning: SympyForm
     arity: int | None = None
     needs: str = ""
 
@@ -34,21 +37,26 @@ class Function:
 FUNCTIONS: dict[str, Function] = {}
 
 
-def _plain(name: str, numeric: Builder, symbolic: Builder, arity: int | None = None, needs: str = "") -> None:
+def _plain(name: str, numeric: NumpyForm, symbolic: SympyForm, arity: int | None = None, needs: str = "") -> None:
+    """Register an operation whose stable form is sympy's own."""
     FUNCTIONS[name] = Function(numeric, symbolic, symbolic, arity, needs)
 
 
 def _opaque(
     name: str,
-    numeric: Builder,
-    meaning: Builder,
-    partials: Callable[..., Sequence[Any]],
+    numeric: NumpyForm,
+    meaning: SympyForm,
+    partials: Callable[..., Sequence[sp.Expr]],
     arity: int | None = None,
     needs: str = "",
-    derivative: Builder | None = None,
-) -> Any:
-    """A function that sympy does not look into, so that its stable form survives differentiation."""
-    members: dict[str, Any] = {
+    derivative: SympyForm | None = None,
+) -> type[sp.Function]:
+    """Register a function that sympy does not look into, so that its stable form survives differentiation.
+
+    `partials` gives the derivative in each argument. `derivative` replaces the chain rule instead: it takes a function
+    that differentiates an argument, and then the arguments. Returns the new sympy function.
+    """
+    members: dict[str, object] = {
         "fdiff": lambda self, argindex=1: sp.S.Zero + partials(*self.args)[argindex - 1],
         "is_real": True,
     }
@@ -60,39 +68,40 @@ def _opaque(
     return symbolic
 
 
-def _indicator(condition: Any) -> Any:
+def _indicator(condition: sp.Basic) -> sp.Expr:
     return sp.Piecewise((1, condition), (0, True))
 
 
-def _cdf(z: Any) -> Any:
+def _cdf(z: sp.Expr) -> sp.Expr:
     return (1 + sp.erf(z / sp.sqrt(2))) / 2
 
 
-def _pdf(z: Any) -> Any:
+def _pdf(z: sp.Expr) -> sp.Expr:
     return sp.exp(-(z**2) / 2) / sp.sqrt(2 * sp.pi)
 
 
-def _derivative_at(build: Builder, point: Any, order: Any) -> Any:
+def _derivative_at(build: SympyForm, point: sp.Expr, order: sp.Expr | int) -> sp.Expr:
+    """The derivative of this order of the function `build`, at `point`."""
     free = sp.Dummy(real=True)
     return sp.diff(build(free), free, int(order)).subs(free, point)
 
 
-def _gap_meaning(z: Any, order: Any = 0) -> Any:
+def _gap_meaning(z: sp.Expr, order: sp.Expr | int = 0) -> sp.Expr:
     return _derivative_at(lambda free: free + _pdf(free) / _cdf(free), z, order)
 
 
-def _boxcox_meaning(x: Any, power: Any, order: Any = 0) -> Any:
+def _boxcox_meaning(x: sp.Expr, power: sp.Expr, order: sp.Expr | int = 0) -> sp.Expr:
     if power == 0:
         return sp.log(x) ** (order + 1) / (order + 1)
     return _derivative_at(lambda free: (x**free - 1) / free, power, order)
 
 
-def _choose_derivative(slope_of: Builder, condition: Any, taken: Any, otherwise: Any) -> Any:
+def _choose_derivative(slope_of: SympyForm, condition: sp.Expr, taken: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
     slopes = slope_of(taken), slope_of(otherwise)
     return slopes[0] if slopes[0] == slopes[1] else choose(condition, *slopes)
 
 
-def _gate_derivative(slope_of: Builder, weight: Any, value: Any) -> Any:
+def _gate_derivative(slope_of: SympyForm, weight: sp.Expr, value: sp.Expr) -> sp.Expr:
     slope = slope_of(value)
     return slope_of(weight) * value + (0 if slope == 0 else gate(weight, slope))
 
@@ -110,13 +119,13 @@ gate = _opaque("gate", special.gate, operator.mul, lambda w, v: (), derivative=_
 _opaque("abs", np.abs, sp.Abs, lambda x: (sign(x),), 1)
 log1p = _opaque("log1p", np.log1p, lambda x: sp.log(1 + x), lambda x: (1 / (1 + x),))
 expm1 = _opaque("expm1", np.expm1, lambda x: sp.exp(x) - 1, lambda x: (sp.exp(x),))
-logistic: Any = _opaque(
+logistic: type[sp.Function] = _opaque(
     "logistic", special.logistic, lambda z: 1 / (1 + sp.exp(-z)), lambda z: (logistic(z) * logistic(-z),), 1
 )
 log_logistic = _opaque(
     "log_logistic", special.log_logistic, lambda z: -sp.log(1 + sp.exp(-z)), lambda z: (logistic(-z),)
 )
-log_cloglog_slope: Any = _opaque(
+log_cloglog_slope: type[sp.Function] = _opaque(
     "log_cloglog_slope",
     special.log_cloglog_slope,
     lambda z: sp.exp(z) / (sp.exp(sp.exp(z)) - 1),
@@ -127,19 +136,21 @@ log_cloglog = _opaque(
 )
 _opaque("tanh", np.tanh, sp.tanh, lambda z: (4 * logistic(2 * z) * logistic(-2 * z),), 1)
 _opaque("logit", special.logit, lambda p: sp.log(p / (1 - p)), lambda p: (1 / (p * (1 - p)),), 1, "a value in (0, 1)")
-normpdf: Any = _opaque("normpdf", special.normpdf, _pdf, lambda z: (-z * normpdf(z),), 1)
+normpdf: type[sp.Function] = _opaque("normpdf", special.normpdf, _pdf, lambda z: (-z * normpdf(z),), 1)
 normcdf = _opaque("normcdf", special.normcdf, _cdf, lambda z: (normpdf(z),), 1)
-mills: Any = _opaque("mills", special.mills, lambda z: _pdf(z) / _cdf(z), lambda z: (-mills(z) * mills_gap(z),))
-mills_gap: Any = _opaque("mills_gap", special.mills_gap, _gap_meaning, lambda z: (mills_gap_slope(z, 1),))
-mills_gap_slope: Any = _opaque(
+mills: type[sp.Function] = _opaque(
+    "mills", special.mills, lambda z: _pdf(z) / _cdf(z), lambda z: (-mills(z) * mills_gap(z),)
+)
+mills_gap: type[sp.Function] = _opaque("mills_gap", special.mills_gap, _gap_meaning, lambda z: (mills_gap_slope(z, 1),))
+mills_gap_slope: type[sp.Function] = _opaque(
     "mills_gap_slope", special.mills_gap, _gap_meaning, lambda z, n: (mills_gap_slope(z, n + 1), 0)
 )
 log_normcdf = _opaque("log_normcdf", special.log_normcdf, lambda z: sp.log(_cdf(z)), lambda z: (mills(z),))
-polygamma: Any = _opaque(
+polygamma: type[sp.Function] = _opaque(
     "polygamma", special.polygamma, lambda x, n: sp.polygamma(n, x), lambda x, n: (polygamma(x, n + 1), 0)
 )
 _opaque("lgamma", special.lgamma, sp.loggamma, lambda x: (polygamma(x, 0),), 1, "a value above 0")
-power_log: Any = _opaque(
+power_log: type[sp.Function] = _opaque(
     "power_log",
     special.power_log,
     lambda x, b, n: x**b * sp.log(x) ** n,
@@ -149,7 +160,7 @@ power_log: Any = _opaque(
         0,
     ),
 )
-boxcox_slope: Any = _opaque(
+boxcox_slope: type[sp.Function] = _opaque(
     "boxcox_slope",
     special.boxcox,
     _boxcox_meaning,
@@ -163,7 +174,7 @@ _opaque(
     2,
     "a first argument above 0",
 )
-log_rising: Any = _opaque(
+log_rising: type[sp.Function] = _opaque(
     "log_rising",
     special.log_rising,
     lambda k, y, n: _derivative_at(lambda free: sp.loggamma(free + y) - sp.loggamma(free) - y * sp.log(free), k, n),
@@ -192,31 +203,51 @@ FUNCTIONS["min"] = Function(np.minimum, lambda a, b: choose(step(b - a, 1), a, b
 FUNCTIONS["max"] = Function(np.maximum, lambda a, b: choose(step(a - b, 1), a, b), sp.Max, 2)
 
 
-def _truth(name: str, test: Builder, symbolic: Builder, relation: Builder) -> None:
-    """A comparison or connective: worth 0 or 1, and undefined where an operand is.
+def _logical(
+    name: str,
+    test: Callable[..., Mask],
+    symbolic: SympyForm,
+    relation: SympyForm,
+    settles: Callable[[Floats], Mask] | None = None,
+) -> None:
+    """Register a comparison or a connective. Its value is 0 or 1, and is undefined where an operand is.
 
-    `and` and `or` are three-valued: false and undefined is false, and true or undefined is true.
+    The exception is an operand that `settles` the result alone: false and undefined is false, and true or undefined is
+    true.
     """
 
-    def numeric(*args: Any) -> Any:
+    def numeric(*args: Floats) -> Floats:
         unknown = reduce(operator.or_, map(np.isnan, args))
-        for arg in args if name in ("and", "or") else ():
-            unknown = unknown & np.logical_not(arg == 0 if name == "and" else np.abs(arg) > 0)
+        if settles is not None:
+            for arg in args:
+                unknown = unknown & np.logical_not(settles(arg))
         return np.where(unknown, np.nan, test(*args))
 
     FUNCTIONS[name] = Function(numeric, symbolic, lambda *args: _indicator(relation(*args)))
 
 
-def _is_zero(x: Any) -> Any:
+def _is_zero(x: sp.Expr) -> sp.Expr:
     return step(x, 1) * step(-x, 1)
 
 
-_truth("<", operator.lt, lambda a, b: step(b - a, 0), sp.Lt)
-_truth("<=", operator.le, lambda a, b: step(b - a, 1), sp.Le)
-_truth(">", operator.gt, lambda a, b: step(a - b, 0), sp.Gt)
-_truth(">=", operator.ge, lambda a, b: step(a - b, 1), sp.Ge)
-_truth("==", operator.eq, lambda a, b: _is_zero(a - b), sp.Eq)
-_truth("!=", operator.ne, lambda a, b: 1 - _is_zero(a - b), sp.Ne)
-_truth("not", np.logical_not, lambda a: choose(a, 0, 1), lambda a: sp.Eq(a, 0))
-_truth("and", np.logical_and, lambda a, b: choose(a * b, 1, 0), lambda a, b: sp.Ne(a, 0) & sp.Ne(b, 0))
-_truth("or", np.logical_or, lambda a, b: choose(a, 1, choose(b, 1, 0)), lambda a, b: sp.Ne(a, 0) | sp.Ne(b, 0))
+_logical("<", operator.lt, lambda a, b: step(b - a, 0), sp.Lt)
+_logical("<=", operator.le, lambda a, b: step(b - a, 1), sp.Le)
+_logical(">", operator.gt, lambda a, b: step(a - b, 0), sp.Gt)
+_logical(">=", operator.ge, lambda a, b: step(a - b, 1), sp.Ge)
+_logical("==", operator.eq, lambda a, b: _is_zero(a - b), sp.Eq)
+_logical("!=", operator.ne, lambda a, b: 1 - _is_zero(a - b), sp.Ne)
+_logical("not", np.logical_not, lambda a: choose(a, 0, 1), lambda a: sp.Eq(a, 0))
+_logical(
+    "and",
+    np.logical_and,
+    lambda a, b: choose(a * b, 1, 0),
+    lambda a, b: sp.Ne(a, 0) & sp.Ne(b, 0),
+    settles=lambda x: x == 0,
+)
+_logical(
+    "or",
+    np.logical_or,
+    lambda a, b: choose(a, 1, choose(b, 1, 0)),
+    lambda a, b: sp.Ne(a, 0) | sp.Ne(b, 0),
+    settles=lambda x: np.abs(x) > 0,
+)

@@ -10,14 +10,18 @@ import numpy as np
 
 from symgmm.arrays import Floats
 
+# Near 0 the quadratic spectral kernel's closed form cancels, and this many Taylor terms reach full precision.
+_QS_SERIES_BELOW = 0.5
+_QS_SERIES_TERMS = 8
+
 
 @dataclass(frozen=True)
 class HacKernel:
-    """`weight` is k(x) for x = lag / bandwidth >= 0, and is 0 beyond `support`.
+    """A HAC kernel: `weight` is k(x) for x = lag / bandwidth >= 0, and is 0 beyond `support`.
 
-    The best bandwidth is `constant` * (alpha(order) n)^(1 / (2 order + 1)) (Andrews 1991). Newey and West (1994) take
-    alpha from a number of lags that grows as n^`pilot_rate`. `window` gives, at lags 0, 1, ... and a bandwidth, the
-    smoothing of the moments whose autocorrelation is this kernel (Smith 2011).
+    The optimal bandwidth is `constant` * (alpha(order) n)^(1 / (2 order + 1)) (Andrews 1991). Newey and West (1994)
+    take alpha from a number of lags that grows as n^`pilot_rate`. `window` takes the lags 0, 1, ... and a bandwidth,
+    and gives the smoothing weights for GEL's moments whose autocorrelation is this kernel (Smith 2011).
     """
 
     weight: Callable[[Floats], Floats]
@@ -34,9 +38,9 @@ def _parzen(x: Floats) -> Floats:
 
 def _quadratic_spectral(x: Floats) -> Floats:
     z = 6 * np.pi * x / 5
-    near, far = np.minimum(z, 0.5), np.maximum(z, 0.5)
-    series = sum((-1) ** k * 6 * (k + 1) / math.factorial(2 * k + 3) * near ** (2 * k) for k in range(8))
-    return np.where(z < 0.5, series, 3 * (np.sin(far) / far - np.cos(far)) / far**2)
+    near, far = np.minimum(z, _QS_SERIES_BELOW), np.maximum(z, _QS_SERIES_BELOW)
+    series = sum((-1) ** k * 6 * (k + 1) / math.factorial(2 * k + 3) * near ** (2 * k) for k in range(_QS_SERIES_TERMS))
+    return np.where(z < _QS_SERIES_BELOW, series, 3 * (np.sin(far) / far - np.cos(far)) / far**2)
 
 
 def _bessel_window(lags: Floats, bandwidth: float) -> Floats:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from functools import cache
-from typing import Any
 
 import sympy as sp
 
@@ -14,11 +13,11 @@ _POSITIVE = (sp.exp, fn.logistic, fn.normcdf, fn.normpdf, fn.mills)
 _SYMMETRIC = (fn.logistic, fn.normcdf)
 
 
-def stabilise(expression: Any, data: frozenset[Any] = frozenset()) -> Any:
-    """`data` holds the symbols that stand for columns, which may be exactly 0 in some rows."""
-    done: dict[Any, Any] = {}
+def stabilise(expression: sp.Expr, data: frozenset[sp.Symbol] = frozenset()) -> sp.Expr:
+    """The expression in its stable form. `data` holds the symbols of columns, which may be exactly 0 in some rows."""
+    done: dict[sp.Expr, sp.Expr] = {}
 
-    def visit(node: Any) -> Any:
+    def visit(node: sp.Expr) -> sp.Expr:
         if not node.args:
             return node
         if node not in done:
@@ -34,7 +33,8 @@ def stabilise(expression: Any, data: frozenset[Any] = frozenset()) -> Any:
     return visit(expression)
 
 
-def _sum(*args: Any) -> Any:
+def _sum(*args: sp.Expr) -> sp.Expr:
+    """1 - F(z) becomes F(-z) for a symmetric F, exp(z) - 1 becomes expm1(z), and expm1(z) + 1 becomes exp(z)."""
     whole = sp.Add(*args)
     constant, rest = whole.as_coeff_Add()
     factor, atom = rest.as_coeff_Mul()
@@ -49,7 +49,8 @@ def _sum(*args: Any) -> Any:
     return whole
 
 
-def _product(*args: Any) -> Any:
+def _product(*args: sp.Expr) -> sp.Expr:
+    """logistic(z) exp(-z) becomes logistic(-z), and normpdf(z) / normcdf(z) becomes mills(z)."""
     whole = sp.Mul(*args)
     powers = whole.as_powers_dict() if whole.is_Mul else {}
     for base, exponent in powers.items():
@@ -63,13 +64,14 @@ def _product(*args: Any) -> Any:
     return whole
 
 
-def _one_plus_exp(expression: Any) -> Any:
+def _one_plus_exp(expression: sp.Expr) -> sp.Expr | None:
     """z where the expression is 1 + exp(z), else None."""
     rest = expression - 1 if expression.is_Add and len(expression.args) == 2 else None
     return rest.args[0] if isinstance(rest, sp.exp) else None
 
 
-def _power(base: Any, exponent: Any, data: frozenset[Any]) -> Any:
+def _power(base: sp.Expr, exponent: sp.Expr, data: frozenset[sp.Symbol]) -> sp.Expr:
+    """Powers of 1 + exp(z) go through the logistic function, and x^b takes its limit where x is 0."""
     z = _one_plus_exp(base)
     if z is not None:
         if not exponent.is_number:
@@ -85,12 +87,12 @@ def _power(base: Any, exponent: Any, data: frozenset[Any]) -> Any:
     return fn.choose(sp.Mul(*columns), power, fn.power_log(0, exponent, 0)) if columns else power
 
 
-def _is_positive(expression: Any) -> bool:
+def _is_positive(expression: sp.Expr) -> bool:
     base = expression.base if expression.is_Pow else expression
     return isinstance(base, _POSITIVE) or bool(expression.is_number and expression.is_positive)
 
 
-def _cloglog_index(x: Any) -> Any:
+def _cloglog_index(x: sp.Expr) -> sp.Expr | None:
     """z + log(c) where the expression is 1 - exp(-c exp(z)), else None."""
     rate = -(-x).args[0] if isinstance(-x, fn.expm1) else sp.S.One
     if rate.could_extract_minus_sign() or not any(isinstance(part, sp.exp) for part in sp.Mul.make_args(rate)):
@@ -98,7 +100,8 @@ def _cloglog_index(x: Any) -> Any:
     return _log(rate)
 
 
-def _log(x: Any) -> Any:
+def _log(x: sp.Expr) -> sp.Expr:
+    """log(x), taken without computing x where that could underflow or round to 1."""
     if isinstance(x, sp.exp):
         return x.args[0]
     if isinstance(x, fn.logistic):
@@ -123,36 +126,42 @@ def _log(x: Any) -> Any:
     return sp.log(x, evaluate=x.is_number)
 
 
-def _gate(weight: Any, value: Any) -> Any:
+def _gate(weight: sp.Expr, value: sp.Expr) -> sp.Expr:
+    """weight * value, guarded against 0 * inf only where the value can be infinite."""
     return fn.gate(weight, value) if value.has(sp.log, fn.log1p, sp.exp) else weight * value
 
 
-def _vanishes_fast(factor: Any) -> bool:
+def _cotangent(x: sp.Expr) -> sp.Expr:
+    return sp.cos(x) / sp.sin(x)
+
+
+def _vanishes_fast(factor: sp.Expr) -> bool:
     return isinstance(factor, fn.log_cloglog_slope) or (isinstance(factor, sp.exp) and factor.args[0].has(sp.exp))
 
 
-def guard_products(derivatives: Sequence[Any], values: Iterable[Any]) -> list[Any]:
-    """In the derivatives of these values, a product such as exp(z) exp(-exp(z)) is 0 where exp(z) overflows."""
+def guard_products(derivatives: Sequence[sp.Expr], values: Iterable[sp.Expr]) -> list[sp.Expr]:
+    """The `derivatives` of `values`, with a product such as exp(z) exp(-exp(z)) set to 0 where exp(z) overflows."""
     calls = [call for value in values for call in value.atoms(sp.exp, fn.expm1, fn.log_cloglog, fn.log_cloglog_slope)]
     if not any(call.func not in (sp.exp, fn.expm1) or call.args[0].has(sp.exp) for call in calls):
         return list(derivatives)
 
     @cache
-    def visit(node: Any) -> Any:
+    def visit(node: sp.Expr) -> sp.Expr:
         args = [visit(arg) for arg in node.args]
-        vanishing, rest = sp.sift(args, _vanishes_fast, binary=True) if node.is_Mul else ([], [])
-        if vanishing and any(factor.has(sp.exp) for factor in rest):
-            return fn.gate(sp.Mul(*vanishing), sp.Mul(*rest))
+        if node.is_Mul:
+            vanishing, rest = sp.sift(args, _vanishes_fast, binary=True)
+            if vanishing and any(factor.has(sp.exp) for factor in rest):
+                return fn.gate(sp.Mul(*vanishing), sp.Mul(*rest))
         return node if args == list(node.args) else node.func(*args)
 
     return [visit(derivative) for derivative in derivatives]
 
 
 # Sympy brings in the last two unasked, from sqrt(x^2) and tan(pi/2 - x).
-_RULES: dict[Any, Any] = {
+_RULES: dict[object, fn.SympyForm] = {
     sp.Add: _sum,
     sp.Mul: _product,
     fn.gate: _gate,
     sp.Abs: fn.FUNCTIONS["abs"].symbolic,
-    sp.cot: lambda x: sp.cos(x) / sp.sin(x),
+    sp.cot: _cotangent,
 }

@@ -7,7 +7,7 @@ sums of hundreds of regressors. So models are held as these terms, and only thei
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any, TypeAlias
@@ -17,7 +17,7 @@ from symgmm.process import fork_safe
 
 Operand: TypeAlias = "Term | int | Fraction"
 
-_interned: WeakValueDictionary[tuple[Any, ...], Term] = WeakValueDictionary()
+_interned: WeakValueDictionary[tuple[str, tuple[Term, ...], Hashable], Term] = WeakValueDictionary()
 _interning = fork_safe(threading.Lock())
 # Levels of a term that pickle may recurse over at a stretch.
 _BAND = 16
@@ -29,6 +29,8 @@ class Term:
     Leaves, by `op` and `value`: `number` (a Fraction), `pi`, `text` (a string), `param` (its name), `constant` (the
     name of a transform's or a process's constant), `column` ((name, lag); a lead is a negative lag). `dummy` has one
     argument, and is 1 where that has the level `value`. Any other `op` is a key of `functions.FUNCTIONS`.
+
+    `has_param` says that a `param` or a `constant` occurs in the term, and `has_data` that a `column` does.
     """
 
     __slots__ = ("__weakref__", "args", "depth", "has_data", "has_param", "op", "value")
@@ -39,14 +41,16 @@ class Term:
     has_data: bool
     depth: int
 
-    def __new__(cls, op: str, args: tuple[Term, ...] = (), value: Any = None) -> Term:
+    def __new__(cls, op: str, args: tuple[Term, ...] = (), value: Hashable = None) -> Term:
         key = (op, args, value)
         with _interning:
             term = _interned.get(key)
             if term is None:
                 term = object.__new__(cls)
                 term.op, term.args, term.value = key
-                has_param, has_data, depth = op in ("param", "constant"), op == "column", 0
+                has_param = op in ("param", "constant")
+                has_data = op == "column"
+                depth = 0
                 for arg in args:
                     has_param |= arg.has_param
                     has_data |= arg.has_data
@@ -129,8 +133,11 @@ ZERO, ONE, PI = number(0), number(1), Term("pi")
 
 
 def _chain(op: str, terms: Iterable[Term], neutral: Term) -> Term:
+    """A sum or a product of any number of terms, without those that are its `neutral` element."""
     kept = tuple(term for term in terms if term is not neutral)
-    return Term(op, kept) if len(kept) > 1 else kept[0] if kept else neutral
+    if len(kept) > 1:
+        return Term(op, kept)
+    return kept[0] if kept else neutral
 
 
 def total(terms: Iterable[Term]) -> Term:
@@ -155,6 +162,7 @@ def walk(roots: Iterable[Term], enter: Callable[[Term], bool] | None = None) -> 
 
 
 def leaves(roots: Iterable[Term], op: str) -> list[Term]:
+    """The distinct subterms with this `op`, in reading order."""
     return list(_leaves(tuple(roots), op))
 
 

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 from symgmm.display.cells import one_line, value_of
-from symgmm.display.document import Cell, Code, Facts, Formula, Grid, Heading, Paragraph
+from symgmm.display.document import Block, Cell, Code, Facts, Formula, Grid, Heading, Paragraph
 
 
 def _field(cell: Cell) -> str | int | float | None:
-    """A spreadsheet would run text that starts like a formula; a leading apostrophe keeps it text."""
+    """A cell's value. Text that starts like a formula gets a leading apostrophe, or a spreadsheet would run it."""
     value = value_of(cell)
     if not isinstance(value, str):
         return value
@@ -26,12 +25,11 @@ def _rows(rows: Iterable[Sequence[Cell]]) -> str:
     return buffer.getvalue().removesuffix("\n")
 
 
-def _lines(block: Heading | Paragraph | Formula | Code) -> str:
-    return _rows([line] for line in block.text.splitlines())
-
-
-BLOCKS: dict[type, Callable[[Any], str]] = {
-    **dict.fromkeys((Heading, Paragraph, Formula, Code), _lines),
-    Facts: lambda block: _rows(block.pairs),
-    Grid: lambda block: _rows([block.columns, *block.rows]),
-}
+def render_block(block: Block) -> str:
+    match block:
+        case Facts():
+            return _rows(block.pairs)
+        case Grid():
+            return _rows([block.columns, *block.rows])
+        case Heading() | Paragraph() | Formula() | Code():
+            return _rows([line] for line in block.text.splitlines())

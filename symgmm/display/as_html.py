@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Iterable
 
-from symgmm.display.cells import QUOTED, columns_of, one_line, shown
-from symgmm.display.document import Code, Facts, Formula, Grid, Heading, Paragraph
+from symgmm.display.cells import QUOTED, columns_of, formatted, one_line
+from symgmm.display.document import Block, Code, Facts, Formula, Grid, Heading, Paragraph
 
 _TABLE = "border-collapse:collapse;margin:0.8em 0;font-variant-numeric:tabular-nums"
 _RULE = ' style="border-top:1px solid"'
+# The widths of the marks that are narrower than a digit, in digits.
+_NARROW = dict.fromkeys(".()[]-", 0.5) | {"*": 0.75}
 
 
 def _escaped(text: str) -> str:
@@ -19,8 +20,7 @@ def _escaped(text: str) -> str:
 
 def _cell(tag: str, text: str, numeric: bool = False, pad: str = "", centred: bool = False) -> str:
     style = f"text-align:{'center' if centred else 'right'};white-space:nowrap" if numeric else "text-align:left"
-    # A point or a bracket is about half as wide as a digit.
-    blank = 1 + sum(0.5 if mark in ".()[]-" else 0.75 if mark == "*" else 1 for mark in pad)
+    blank = 1 + sum(_NARROW.get(mark, 1) for mark in pad)
     return f'<{tag} style="{style};padding:2px {blank:g}ch 2px 1ch">{_escaped(text)}</{tag}>'
 
 
@@ -29,7 +29,7 @@ def _row(cells: Iterable[str], ruled: bool = False) -> str:
 
 
 def _facts(block: Facts) -> str:
-    rows = (_row([_cell("td", label), _cell("td", shown(cell))]) for label, cell in block.pairs)
+    rows = (_row([_cell("td", label), _cell("td", formatted(cell))]) for label, cell in block.pairs)
     return "\n".join([f'<table class="facts" style="{_TABLE}">', *rows, "</table>"])
 
 
@@ -47,11 +47,18 @@ def _grid(block: Grid) -> str:
     return "\n".join([opening, f"<thead>{head}</thead>", "<tbody>", *rows, "</tbody>", "</table>"])
 
 
-BLOCKS: dict[type, Callable[[Any], str]] = {
-    Heading: lambda block: "<h{0}>{1}</h{0}>".format(min(block.level + 1, 6), _escaped(block.text)),
-    Paragraph: lambda block: "<p>" + QUOTED.sub(r"<code>\1</code>", _escaped(block.text)) + "</p>",
-    Facts: _facts,
-    Grid: _grid,
-    Formula: lambda block: f'<div style="overflow-x:auto">{block.mathml or _escaped(block.text)}</div>',
-    Code: lambda block: f"<pre>{html.escape(block.text)}</pre>",
-}
+def render_block(block: Block) -> str:
+    match block:
+        case Heading():
+            tag = f"h{min(block.level + 1, 6)}"
+            return f"<{tag}>{_escaped(block.text)}</{tag}>"
+        case Paragraph():
+            return "<p>" + QUOTED.sub(r"<code>\1</code>", _escaped(block.text)) + "</p>"
+        case Facts():
+            return _facts(block)
+        case Grid():
+            return _grid(block)
+        case Formula():
+            return f'<div style="overflow-x:auto">{block.mathml or _escaped(block.text)}</div>'
+        case Code():
+            return f"<pre>{html.escape(block.text)}</pre>"

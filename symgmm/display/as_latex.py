@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
-from typing import Any
 
 from symgmm.display import latex_tables
 from symgmm.display.cells import QUOTED
-from symgmm.display.document import Code, Facts, Formula, Grid, Heading, Paragraph
-from symgmm.display.tex import escape, in_ascii
+from symgmm.display.document import Block, Code, Facts, Formula, Grid, Heading, Paragraph
+from symgmm.display.tex import code_point_width, escape, in_ascii
 
 _SECTIONS = ("subsection", "subsubsection", "paragraph")
+# A formula of up to this many characters fits on one line.
 _ONE_LINE = 70
-# By the tallest thing between them.
+# What replaces `\left` and `\right` in a long formula, by the tallest thing between them.
 _BRACKETS = {r"\begin{array}": (r"\left", r"\right"), r"\frac": (r"\Bigl", r"\Bigr"), "": (r"\mathopen", r"\mathclose")}
 
 
@@ -23,9 +22,9 @@ def _paragraph(block: Paragraph) -> str:
 
 
 def _formula(block: Formula) -> str:
-    """A display cannot break across lines, and nor can anything between `\\left` and `\\right`."""
+    """A short formula is a display. A long one is inline with fixed brackets, the only form that TeX can break."""
     latex = in_ascii(block.latex)
-    if len(block.text) + 8 * latex.count(r"\symgmmmissing") <= _ONE_LINE:
+    if len(block.text) + code_point_width(latex) <= _ONE_LINE:
         return rf"\[ {latex} \]"
     groups = [""]
     for piece in re.split(r"(\\left(?![a-z])|\\right(?![a-z]))", latex):
@@ -42,16 +41,22 @@ def _formula(block: Formula) -> str:
 
 
 def _code(block: Code) -> str:
-    """Not `verbatim`, which its own text could end, and which cannot set Greek."""
+    """Code as escaped typewriter lines. `verbatim` could be ended by its own text, and cannot set Greek."""
     lines = (r"\mbox{}" + escape(line).replace(" ", r"\ ") for line in block.text.rstrip("\n").split("\n"))
     return "\\begin{flushleft}\\ttfamily\\small\n" + "\\\\\n".join(lines) + "\n\\end{flushleft}"
 
 
-BLOCKS: dict[type, Callable[[Any], str]] = {
-    Heading: lambda block: rf"\{_SECTIONS[min(block.level, 3) - 1]}*{{{escape(block.text)}}}",
-    Paragraph: _paragraph,
-    Facts: latex_tables.facts,
-    Grid: latex_tables.grid,
-    Formula: _formula,
-    Code: _code,
-}
+def render_block(block: Block) -> str:
+    match block:
+        case Heading():
+            return rf"\{_SECTIONS[min(block.level, 3) - 1]}*{{{escape(block.text)}}}"
+        case Paragraph():
+            return _paragraph(block)
+        case Facts():
+            return latex_tables.facts(block)
+        case Grid():
+            return latex_tables.grid(block)
+        case Formula():
+            return _formula(block)
+        case Code():
+            return _code(block)

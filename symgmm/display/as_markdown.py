@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Iterable
 
-from symgmm.display.cells import columns_of, is_number, one_line, shown
-from symgmm.display.document import Cell, Code, Facts, Formula, Grid, Heading, Paragraph
+from symgmm.display.cells import columns_of, formatted, is_number, one_line
+from symgmm.display.document import Block, Cell, Code, Facts, Formula, Grid, Heading, Paragraph
 
 # Inline markup, then what would start a list, then what would be turned into a link.
 _MARKUP = re.compile(r"[\\`*_\[\]<>|&$~^#@]|^[-+]|:(?=//)|(?<=www)\.")
@@ -21,7 +20,7 @@ def _escaped(text: str) -> str:
 
 
 def _cell(cell: Cell) -> str:
-    return re.sub(r"[<*\[\]|]", r"\\\g<0>", shown(cell)) if is_number(cell) else _escaped(shown(cell))
+    return re.sub(r"[<*\[\]|]", r"\\\g<0>", formatted(cell)) if is_number(cell) else _escaped(formatted(cell))
 
 
 def _row(cells: Iterable[str]) -> str:
@@ -35,7 +34,7 @@ def _grid(block: Grid) -> str:
 
 
 def _formula(block: Formula) -> str:
-    """For KaTeX, which expands only so many macros in a formula, and `\\operatorname` is one."""
+    """A formula for KaTeX. That limits the macros in a formula, so `\\operatorname`, which is one, is replaced."""
     latex = _SIGN.sub(
         lambda sign: rf"\textup{{\char{ord(sign[0])}}}", block.latex.replace(r"\operatorname", r"\mathrm")
     )
@@ -50,11 +49,17 @@ def _code(block: Code) -> str:
     return "\n".join([fence, block.text.rstrip("\n"), fence])
 
 
-BLOCKS: dict[type, Callable[[Any], str]] = {
-    Heading: lambda block: f"{'#' * min(block.level, 6)} {_escaped(block.text)}",
-    Paragraph: lambda block: _escaped(block.text),
-    Facts: lambda block: "\n".join(f"- {_escaped(label)}: {_cell(cell)}" for label, cell in block.pairs),
-    Grid: _grid,
-    Formula: _formula,
-    Code: _code,
-}
+def render_block(block: Block) -> str:
+    match block:
+        case Heading():
+            return f"{'#' * min(block.level, 6)} {_escaped(block.text)}"
+        case Paragraph():
+            return _escaped(block.text)
+        case Facts():
+            return "\n".join(f"- {_escaped(label)}: {_cell(cell)}" for label, cell in block.pairs)
+        case Grid():
+            return _grid(block)
+        case Formula():
+            return _formula(block)
+        case Code():
+            return _code(block)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import textwrap
 import unicodedata
-from collections.abc import Callable
-from typing import Any
 
-from symgmm.display.cells import Column, columns_of, one_line, shown
-from symgmm.display.document import Code, Facts, Formula, Grid, Heading, Paragraph
+from symgmm.display.cells import GridColumn, columns_of, formatted, one_line
+from symgmm.display.document import Block, Code, Facts, Formula, Grid, Heading, Paragraph
 
+# Text wraps at this column, but keeps at least the second width beside a long label.
 _WIDTH = 88
+_LEAST_WIDTH = 40
 
 
 def width(text: str) -> int:
@@ -25,7 +25,7 @@ def _padded(text: str, size: int, right: bool = False) -> str:
 
 
 def _wrapped(text: str, indent: int = 0) -> str:
-    lines = textwrap.wrap(text, max(_WIDTH - indent, 40), break_long_words=False, break_on_hyphens=False)
+    lines = textwrap.wrap(text, max(_WIDTH - indent, _LEAST_WIDTH), break_long_words=False, break_on_hyphens=False)
     return ("\n" + " " * indent).join(lines)
 
 
@@ -40,15 +40,16 @@ def _paragraph(block: Paragraph) -> str:
 
 def _facts(block: Facts) -> str:
     size = max((width(one_line(label)) for label, _ in block.pairs), default=0) + 2
-    lines = (_padded(one_line(label), size) + _wrapped(shown(cell), size) for label, cell in block.pairs)
+    lines = (_padded(one_line(label), size) + _wrapped(formatted(cell), size) for label, cell in block.pairs)
     return "\n".join(line.rstrip() for line in lines)
 
 
-def _lines_of(column: Column) -> list[str]:
+def _lines_of(column: GridColumn) -> list[str]:
     texts = [column.title, *(text + " " * len(pad) for text, pad in zip(column.texts, column.pads, strict=True))]
     size = max(map(width, texts))
-    centred = [column.is_centred(row) for row in (None, *range(len(column.cells)))]
-    texts = [text + " " * ((size - width(text)) // 2 * middle) for text, middle in zip(texts, centred, strict=True)]
+    for k, row in enumerate([None, *range(len(column.cells))]):
+        if column.is_centred(row):
+            texts[k] += " " * ((size - width(texts[k])) // 2)
     return [_padded(text, size, column.numeric) for text in texts]
 
 
@@ -57,15 +58,23 @@ def _grid(block: Grid) -> str:
     rule = "-" * width(title)
     lines = [title, rule]
     for k, row in enumerate(rows):
-        lines += [rule, row] if k and k in block.breaks else [row]
+        if k > 0 and k in block.breaks:
+            lines.append(rule)
+        lines.append(row)
     return "\n".join(line.rstrip() for line in [*lines, rule])
 
 
-BLOCKS: dict[type, Callable[[Any], str]] = {
-    Heading: _heading,
-    Paragraph: _paragraph,
-    Facts: _facts,
-    Grid: _grid,
-    Formula: lambda block: "\n".join("    " + one_line(line) for line in block.lines or [block.text]),
-    Code: lambda block: block.text.rstrip("\n"),
-}
+def render_block(block: Block) -> str:
+    match block:
+        case Heading():
+            return _heading(block)
+        case Paragraph():
+            return _paragraph(block)
+        case Facts():
+            return _facts(block)
+        case Grid():
+            return _grid(block)
+        case Formula():
+            return "\n".join("    " + one_line(line) for line in block.lines or [block.text])
+        case Code():
+            return block.text.rstrip("\n")

@@ -12,13 +12,17 @@ import numpy as np
 
 from symgmm.display.document import Cell, Grid, Number
 
-# Messages quote a name in backticks, which print sets in its own way.
+# A name that a message quotes in backticks. HTML and LaTeX each set it in their own way.
 QUOTED = re.compile(r"(?<!\S)`([^`]+)`")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+# Numbers with these powers of ten are written in full, and others in scientific notation.
+_PLAIN_EXPONENTS = range(-4, 9)
+# Whole numbers from here on get commas, so that a year has none.
+_GROUPED_FROM = 10_000
 
 
 def one_line(text: str) -> str:
-    """Control characters would break a row, or drive the terminal."""
+    """The text with blanks for control characters, which would break a row or drive the terminal."""
     return _UNPRINTABLE.sub(" ", text)
 
 
@@ -28,12 +32,12 @@ def code_point(character: str) -> str:
 
 
 def _digits(value: float, significant: int, decimals: int, most: int) -> str:
-    """At least `significant` digits; `decimals` places where the digits then number at most `most`."""
+    """The value to at least `significant` digits, and to as many of `decimals` places as fit in `most` digits."""
     scientific = f"{value:.{significant - 1}e}"
     exponent = int(scientific.partition("e")[2])
     if value == 0:
         return f"{0:.{decimals}f}"
-    if not -5 < exponent < 9:
+    if exponent not in _PLAIN_EXPONENTS:
         return scientific
     return f"{value:.{max(0, significant - 1 - exponent, min(decimals, most - 1 - exponent))}f}"
 
@@ -62,21 +66,25 @@ def is_number(cell: Cell) -> bool:
     return isinstance(value_of(cell), int | float)
 
 
-def shown(cell: Cell) -> str:
-    """A `percent` is given as a share: 0.05 shows as 5.00%."""
+def formatted(cell: Cell) -> str:
+    """The text that a cell shows. A `percent` is given as a share: 0.05 shows as 5.00%."""
     value = value_of(cell)
     if value is None or isinstance(value, str):
         return one_line(value or "")
     if isinstance(cell, Number):
         return cell.pattern.replace("{}", _STYLES[cell.style](value) if math.isfinite(value) else str(value))
     if isinstance(value, int):
-        return f"{value:,}" if abs(value) >= 10_000 else str(value)
-    return shown(Number(value))
+        return f"{value:,}" if abs(value) >= _GROUPED_FROM else str(value)
+    return formatted(Number(value))
 
 
 @dataclass(frozen=True)
-class Column:
-    """A `numeric` column is set flush right. Each text is then followed by a blank as wide as its `pads` entry."""
+class GridColumn:
+    """One column of a `Grid`, with its cells as `texts`.
+
+    A `numeric` column is set flush right. Each text is then followed by a blank as wide as its entry in `pads`, which
+    lines up the decimal points.
+    """
 
     title: str
     cells: Sequence[Cell]
@@ -85,23 +93,23 @@ class Column:
     numeric: bool
 
     def is_centred(self, row: int | None = None) -> bool:
-        """Words among numbers have no point to line up on, so they are centred, and their title (no `row`) too."""
+        """Whether a row, or with None the title, is centred. Words among numbers are, and so is their title."""
         if row is None:
             return any(map(self.is_centred, range(len(self.cells))))
         return self.numeric and isinstance(self.cells[row], str) and bool(self.texts[row])
 
 
-def columns_of(grid: Grid) -> list[Column]:
-    """Short rows are filled with empty cells."""
+def columns_of(grid: Grid) -> list[GridColumn]:
+    """The grid by column. Short rows are filled with empty cells."""
     columns = []
     for k, title in enumerate(grid.columns):
         cells = [row[k] if k < len(row) else None for row in grid.rows]
-        texts = [shown(cell) for cell in cells]
+        texts = [formatted(cell) for cell in cells]
         numeric = k > 0 and any(map(is_number, cells))
         tails = {row: _tail(texts[row]) for row, cell in enumerate(cells) if numeric and is_number(cell)}
         longest = max(tails.values(), key=len, default="")
         pads = [longest[len(tails[row]) :] if row in tails else "" for row in range(len(cells))]
-        columns.append(Column(one_line(title), cells, texts, pads, numeric))
+        columns.append(GridColumn(one_line(title), cells, texts, pads, numeric))
     return columns
 
 

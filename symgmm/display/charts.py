@@ -6,25 +6,32 @@ import io
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from symgmm.display.cells import code_point, one_line
-from symgmm.display.document import Chart, Series, reworded, texts_in
+from symgmm.display.document import Chart, Series, map_texts, texts_in
 from symgmm.display.files import FilePath, write_whole
 from symgmm.errors import SymgmmError, listing
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.legend import Legend
 
 _INCHES = (6.4, 4.0)
 _DPI = 150
 _KINDS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tiff")
+# The grey of reference lines.
 _GUIDE = "0.55"
 # Lines differ in more than colour, for print.
 _DASHES = ("-", "--", "-.")
 # Labels hold users' names, in which `$` and `_` mean nothing.
-_LITERAL = {"parse_math": False, "usetex": False}
+_LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
-def plot(charts: Sequence[Chart], path: FilePath | None, warn: Callable[[str], None]) -> Any:
-    """One figure, a panel a chart. It is saved in the format of the path's suffix; without one, pyplot can show it."""
+def plot(charts: Sequence[Chart], path: FilePath | None, warn: Callable[[str], None]) -> Figure:
+    """A figure with a panel for each chart, saved in the format of the path's suffix. With no path, pyplot holds it."""
     _require_matplotlib()
     from matplotlib.text import Text
 
@@ -40,10 +47,11 @@ def plot(charts: Sequence[Chart], path: FilePath | None, warn: Callable[[str], N
             f"no installed font has {named}, so the plot shows the numbers in brackets instead; "
             "install a font that has them, such as one of the Noto family, and plot again"
         )
-        charts = reworded(charts, lambda text: "".join(code_point(c) if c in missing else c for c in text))
-    figure = _figure(charts, shown=path is None)
-    for label in figure.findobj(Text) if files else ():
-        label.set_fontproperties(fonts.WithFallbacks(label.get_fontproperties(), files))
+        charts = map_texts(charts, lambda text: "".join(code_point(c) if c in missing else c for c in text))
+    figure = _figure(charts, in_pyplot=path is None)
+    if files:
+        for label in figure.findobj(Text):
+            label.set_fontproperties(fonts.WithFallbacks(label.get_fontproperties(), files))
     if path is not None:
         write_whole(path, _encoded(figure, kind))
     return figure
@@ -54,7 +62,7 @@ def svg(chart: Chart) -> str:
     _require_matplotlib()
     from symgmm.display.svg import element
 
-    return element(_figure([chart], shown=False))
+    return element(_figure([chart], in_pyplot=False))
 
 
 def _require_matplotlib() -> None:
@@ -64,7 +72,7 @@ def _require_matplotlib() -> None:
         raise SymgmmError("plots need matplotlib", advice="install it with `pip install matplotlib`") from None
 
 
-def _encoded(figure: Any, kind: str) -> bytes:
+def _encoded(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
     if kind in ("jpg", "jpeg"):
         from PIL import Image
@@ -78,30 +86,32 @@ def _encoded(figure: Any, kind: str) -> bytes:
     return buffer.getvalue()
 
 
-def _figure(charts: Sequence[Chart], shown: bool) -> Any:
+def _figure(charts: Sequence[Chart], in_pyplot: bool) -> Figure:
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
+
     from symgmm.display.figure import ChartFigure
 
-    create: Callable[..., Any] = ChartFigure
-    if shown:
+    create: Callable[..., Figure] = ChartFigure
+    if in_pyplot:
         from matplotlib import pyplot
 
         create = partial(pyplot.figure, FigureClass=ChartFigure)
-    figure = create(figsize=(_INCHES[0], _INCHES[1] * len(charts)), layout="constrained")
-    figure.get_layout_engine().set(h_pad=0.12, w_pad=0.12)
+    layout = ConstrainedLayoutEngine(h_pad=0.12, w_pad=0.12)
+    figure = create(figsize=(_INCHES[0], _INCHES[1] * len(charts)), layout=layout)
     for axes, chart in zip(figure.subplots(len(charts), squeeze=False).flat, charts, strict=True):
         _draw(axes, chart)
     return figure
 
 
-def _draw(axes: Any, chart: Chart) -> None:
+def _draw(axes: Axes, chart: Chart) -> None:
     axes.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y else "linear")
     handles = [_series(axes, series, k) for k, series in enumerate(chart.series)]
     for y, label in chart.levels:
         axes.axhline(y, color=_GUIDE, linestyle=":", linewidth=0.9)
-        _note(axes, label, (1, y), (-3, 3), xycoords=("axes fraction", "data"), ha="right")
+        _annotate(axes, label, (1, y), (-3, 3), xycoords=("axes fraction", "data"), ha="right")
     for x, label in chart.marks:
         axes.axvline(x, color=_GUIDE, linestyle=":", linewidth=0.9)
-        _note(axes, label, (x, 1), (3, -3), xycoords=("data", "axes fraction"), va="top")
+        _annotate(axes, label, (x, 1), (3, -3), xycoords=("data", "axes fraction"), va="top")
     left, right = axes.get_xlim()
     for low, high in chart.bands:
         if low < right and high > left:
@@ -120,13 +130,13 @@ def _draw(axes: Any, chart: Chart) -> None:
     named = [(handle, series.name) for handle, series in zip(handles, chart.series, strict=True) if series.name]
     if len(handles) > 1 and named:
         # Names are set afterwards, since a legend drops those that start with an underscore.
-        legend = axes.legend([handle for handle, _ in named], ["name"] * len(named), **_legend_below(axes))
+        legend = _legend_below(axes, [handle for handle, _ in named])
         for text, (_, name) in zip(legend.get_texts(), named, strict=True):
             text.set(text=one_line(name), **_LITERAL)
 
 
-def _ticks(axes: Any, ticks: Sequence[tuple[float, str]]) -> None:
-    """Given the labels too, `set_xticks` would change the global filters of warnings."""
+def _ticks(axes: Axes, ticks: Sequence[tuple[float, str]]) -> None:
+    """Label these places on the x axis. Passing labels to `set_xticks` would change the global warning filters."""
     from matplotlib.ticker import FixedFormatter
 
     axes.set_xticks([x for x, _ in ticks])
@@ -136,24 +146,32 @@ def _ticks(axes: Any, ticks: Sequence[tuple[float, str]]) -> None:
         label.set(**_LITERAL)
 
 
-def _legend_below(axes: Any) -> dict[str, Any]:
-    """Under the axis label, where it hides nothing that is drawn."""
+def _legend_below(axes: Axes, handles: Sequence[Artist]) -> Legend:
+    """A legend with placeholder names, under the axis label, where it hides nothing that is drawn."""
     from matplotlib.transforms import offset_copy
 
-    below = offset_copy(axes.transAxes, axes.figure, y=-34, units="points")
-    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
-    return {**place, "ncols": 2, "frameon": False, "fontsize": "small"}
+    below = offset_copy(axes.transAxes, axes.figure.figure, y=-34, units="points")
+    return axes.legend(
+        handles,
+        ["name"] * len(handles),
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=below,
+        ncols=2,
+        frameon=False,
+        fontsize="small",
+    )
 
 
-def _series(axes: Any, series: Series, position: int) -> Any:
+def _series(axes: Axes, series: Series, position: int) -> Artist:
     colour, dashes = f"C{position}", _DASHES[position % len(_DASHES)]
     for index, label in series.labels:
-        _note(axes, label, (series.x[index], series.y[index]), (0, 5), ha="center")
+        _annotate(axes, label, (series.x[index], series.y[index]), (0, 5), ha="center")
     if series.kind == "area":
         return axes.fill(series.x, series.y, color=colour, alpha=0.3)[0]
     style = {"points": "o", "line": dashes, "joined": f"o{dashes}"}[series.kind]
     return axes.plot(series.x, series.y, style, color=colour, markersize=4)[0]
 
 
-def _note(axes: Any, label: str, at: tuple[float, float], offset: tuple[int, int], **placing: Any) -> None:
+def _annotate(axes: Axes, label: str, at: tuple[float, float], offset: tuple[int, int], **placing: Any) -> None:
     axes.annotate(one_line(label), at, offset, textcoords="offset points", fontsize="small", **placing, **_LITERAL)

@@ -6,7 +6,7 @@ import re
 import sys
 from dataclasses import replace
 
-from symgmm.display.document import Document, Formula, reworded
+from symgmm.display.document import Document, Formula, map_texts
 from symgmm.display.formats import render
 from symgmm.display.tex import GREEK
 
@@ -17,13 +17,13 @@ _WORD = re.compile(r"\w+|\W")
 
 
 def escaped(text: str) -> str:
-    """With Python's escapes for the characters that standard output lacks."""
+    """The text, with Python's escapes for the characters that standard output cannot encode."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def printable(document: Document) -> str:
-    """The document as text. Words are respelt before the layout, so that columns stay aligned."""
+    """The document as text that standard output can encode. Words are respelt first, to keep columns aligned."""
     text = render(document, "text")
     if escaped(text) == text:
         return text
@@ -36,7 +36,8 @@ def printable(document: Document) -> str:
 
     def respelt(text: str) -> str:
         for phrase, plain in _PHRASES.items():
-            text = text if escaped(phrase) == phrase else text.replace(phrase, plain)
+            if escaped(phrase) != phrase:
+                text = text.replace(phrase, plain)
         return _WORD.sub(word, text)
 
     # A matrix was laid out for its own characters, so it goes on one line.
@@ -44,4 +45,4 @@ def printable(document: Document) -> str:
         replace(b, lines=()) if isinstance(b, Formula) and any(escaped(line) != line for line in b.lines) else b
         for b in document
     ]
-    return render(reworded(blocks, respelt), "text")
+    return render(map_texts(blocks, respelt), "text")

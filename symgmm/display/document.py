@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, is_dataclass, replace
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, TypeVar
 
 
 @dataclass(frozen=True)
 class Number:
-    """`style` sets the digits. `pattern` wraps them, as in "({})" for a standard error."""
+    """A number in a cell. `style` sets its digits, and `pattern` wraps them, as "({})" does a standard error."""
 
     value: float
     style: Literal["estimate", "statistic", "pvalue", "percent"] = "estimate"
@@ -67,7 +67,7 @@ class Code:
 
 @dataclass(frozen=True)
 class Series:
-    """`labels` annotates points by index. `joined` is a line with its points, and `area` a filled outline."""
+    """A chart's points. `labels` annotates by index. `joined` is a line with its points, `area` a filled outline."""
 
     name: str
     x: Sequence[float]
@@ -78,10 +78,11 @@ class Series:
 
 @dataclass(frozen=True)
 class Chart:
-    """`levels` and `marks` are labelled horizontal and vertical lines; `bands` are shaded ranges of x.
+    """One panel of a plot.
 
-    Without a `y_label`, heights only keep the series apart, and no vertical axis is drawn.
-    `ticks` are labelled places that replace the scale of x.
+    `levels` and `marks` are labelled horizontal and vertical lines, and `bands` are shaded ranges of x. `ticks` are
+    labelled places that replace the scale of x. Without a `y_label`, heights only keep the series apart, and no
+    vertical axis is drawn.
     """
 
     title: str
@@ -98,27 +99,32 @@ class Chart:
 
 Block: TypeAlias = Heading | Paragraph | Facts | Grid | Formula | Code
 Document: TypeAlias = Sequence[Block]
+Part = TypeVar("Part", bound=Block | Chart)
 
 
-def reworded(part: Any, change: Callable[[str], str]) -> Any:
-    """A document, a chart or any part of one, with each plain text changed."""
-    if isinstance(part, str):
-        return change(part)
-    if isinstance(part, list | tuple):
-        return [reworded(item, change) for item in part]
-    if is_dataclass(part) and not isinstance(part, type | Number):
-        plain = {name: value for name, value in vars(part).items() if name not in ("latex", "mathml", "kind")}
-        return replace(part, **{name: reworded(value, change) for name, value in plain.items()})
-    return part
+def map_texts(parts: Sequence[Part], change: Callable[[str], str]) -> list[Part]:
+    """The blocks or charts, with `change` applied to each plain text in them."""
+
+    def visit(part: Any) -> Any:
+        if isinstance(part, str):
+            return change(part)
+        if isinstance(part, list | tuple):
+            return [visit(item) for item in part]
+        if is_dataclass(part) and not isinstance(part, type | Number):
+            plain = {name: value for name, value in vars(part).items() if name not in ("latex", "mathml", "kind")}
+            return replace(part, **{name: visit(value) for name, value in plain.items()})
+        return part
+
+    return visit(parts)
 
 
-def texts_in(part: Any) -> list[str]:
-    """The texts that `reworded` would change."""
+def texts_in(parts: Sequence[Block | Chart]) -> list[str]:
+    """The texts that `map_texts` would change."""
     found: list[str] = []
 
     def keep(text: str) -> str:
         found.append(text)
         return text
 
-    reworded(part, keep)
+    map_texts(parts, keep)
     return found

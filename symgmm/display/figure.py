@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from matplotlib.figure import Figure
 
 
 class ChartFigure(Figure):
-    """A notebook shows the value of a cell, and then each figure that pyplot still has open."""
+    """Leaves pyplot when a notebook shows it. Else it would show twice: as a cell's value, and as an open figure."""
 
-    def _repr_mimebundle_(self, **_: Any) -> None:
+    def _repr_mimebundle_(self, **_: object) -> None:
         """IPython calls this whenever it shows the figure, and then draws it as it does any other."""
         if self.canvas.manager is not None:
             from matplotlib import pyplot

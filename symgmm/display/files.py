@@ -15,7 +15,7 @@ FilePath: TypeAlias = str | os.PathLike[str]
 
 
 def write_whole(path: FilePath, content: str | bytes) -> None:
-    """Text is written as UTF-8. On failure, whatever was at `path` is left as it was."""
+    """Write the file, with text as UTF-8. On failure, whatever was at `path` is left as it was."""
     raw = content.encode("utf-8", "replace") if isinstance(content, str) else content
     try:
         target = Path(os.path.expanduser(path))
@@ -31,7 +31,7 @@ def write_whole(path: FilePath, content: str | bytes) -> None:
 
 
 def refuse_overwriting(path: FilePath, inputs: Iterable[object]) -> None:
-    """Inputs that are not paths, such as frames, are passed over."""
+    """Raise if `path` is one of the `inputs`. Those that are not paths, such as data frames, are passed over."""
     target = os.path.realpath(os.path.expanduser(path))
     if any(isinstance(each, Path) and os.path.realpath(os.path.expanduser(each)) == target for each in inputs):
         raise SymgmmError(
@@ -40,6 +40,7 @@ def refuse_overwriting(path: FilePath, inputs: Iterable[object]) -> None:
 
 
 def _replace(target: Path, raw: bytes) -> None:
+    """Write a draft beside the target, and rename it into place."""
     draft = target.with_name(f".symgmm-{secrets.token_hex(6)}")
     try:
         with draft.open("xb") as file:

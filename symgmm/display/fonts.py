@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from typing import NamedTuple
 
 from matplotlib import font_manager
 from matplotlib.ft2font import FT2Font
@@ -39,25 +40,36 @@ def lacking(text: str) -> set[str]:
     return missing
 
 
+class _Candidate(NamedTuple):
+    """A font with the wanted `glyphs` that it has. Regular faces sort first, and then sans-serif ones."""
+
+    is_styled: bool
+    is_serif: bool
+    family: str
+    file: str
+    glyphs: set[str]
+
+
 def fallbacks(characters: set[str]) -> tuple[dict[str, str], set[str]]:
     """The files, by family, of a few fonts that have these characters; and the characters that no font has."""
-    offers = sorted(_offers(characters)) if characters else []
-    files, missing = {}, set(characters)
-    while useful := [offer for offer in offers if offer[-1] & missing]:
-        _, _, family, file, glyphs = max(useful, key=lambda offer: len(offer[-1] & missing))
-        files[family] = file
-        missing -= glyphs
-        offers = [offer for offer in offers if offer[2] != family]
+    candidates = sorted(_candidates(characters)) if characters else []
+    files: dict[str, str] = {}
+    missing = set(characters)
+    while useful := [font for font in candidates if font.glyphs & missing]:
+        best = max(useful, key=lambda font: len(font.glyphs & missing))
+        files[best.family] = best.file
+        missing -= best.glyphs
+        candidates = [font for font in candidates if font.family != best.family]
     return files, missing
 
 
-def _offers(characters: set[str]) -> Iterator[tuple[bool, bool, str, str, set[str]]]:
-    """What each font has, after keys that sort regular and sans-serif faces first."""
+def _candidates(characters: set[str]) -> Iterator[_Candidate]:
     for file in {*font_manager.findSystemFonts(), *(str(entry.fname) for entry in font_manager.fontManager.ttflist)}:
         with suppress(OSError, RuntimeError):
             font = FT2Font(file)
-            family, regular = font.family_name, font.style_name in ("Regular", "Book")
+            family = font.family_name
+            regular = font.style_name in ("Regular", "Book")
             # Last Resort has a box for every character.
             if font.scalable and not family.replace(" ", "").lstrip(".").startswith("LastResort"):
                 glyphs = {character for character in characters if font.get_char_index(ord(character))}
-                yield not regular, "Sans" not in family, family, file, glyphs
+                yield _Candidate(not regular, "Sans" not in family, family, file, glyphs)

@@ -2,30 +2,41 @@
 
 from __future__ import annotations
 
-from symgmm.display import as_csv, as_html, as_latex, as_markdown, as_text, lookalikes, tex_macros
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from symgmm.display import as_csv, as_html, as_latex, as_markdown, as_text, tex_macros
 from symgmm.display.cells import one_line
-from symgmm.display.document import Document
-from symgmm.errors import ModelError, listing, suggestion
+from symgmm.display.document import Block, Document
+from symgmm.display.lookalikes import with_distinct_letters, with_distinct_symbols
+from symgmm.errors import ModelError, did_you_mean, listing
+
+
+class OutputFormat(NamedTuple):
+    """The document goes through each of `prepare`, its blocks through `render_block`, and the text through `finish`."""
+
+    render_block: Callable[[Block], str]
+    prepare: Sequence[Callable[[Document], Document]] = ()
+    finish: Callable[[str], str] = str
+
 
 FORMATS = {
-    "text": as_text.BLOCKS,
-    "markdown": as_markdown.BLOCKS,
-    "latex": as_latex.BLOCKS,
-    "html": as_html.BLOCKS,
-    "csv": as_csv.BLOCKS,
+    "text": OutputFormat(as_text.render_block),
+    "markdown": OutputFormat(as_markdown.render_block, [with_distinct_symbols]),
+    "latex": OutputFormat(as_latex.render_block, [with_distinct_letters, with_distinct_symbols], tex_macros.defined),
+    "html": OutputFormat(as_html.render_block, [with_distinct_symbols]),
+    "csv": OutputFormat(as_csv.render_block),
 }
 
 
 def render(document: Document, format: str = "text") -> str:
     """The blocks with an empty line between them, and no newline at the end."""
     if format not in FORMATS:
-        advice = suggestion(format, FORMATS) or f"; the formats are {listing(list(FORMATS))}"
-        raise ModelError(f"no format `{format}`{advice}")
-    if format == "latex":
-        document = lookalikes.with_distinct_letters(document)
-    if format in ("latex", "markdown", "html"):
-        document = lookalikes.with_distinct_symbols(document)
-    text = "\n\n".join(filter(None, (FORMATS[format][type(block)](block) for block in document)))
-    text = tex_macros.defined(text) if format == "latex" else text
+        advice = did_you_mean(format, FORMATS) or f"the formats are {listing(list(FORMATS))}"
+        raise ModelError(f"no format `{format}`", advice=advice)
+    output = FORMATS[format]
+    for prepare in output.prepare:
+        document = prepare(document)
+    text = output.finish("\n\n".join(filter(None, map(output.render_block, document))))
     # Code and formulas keep their own lines, and may quote a name that holds a control character.
     return "\n".join(map(one_line, text.split("\n")))

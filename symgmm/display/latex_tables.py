@@ -7,16 +7,24 @@ import re
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
-from symgmm.display.cells import Column, columns_of, is_number, shown
+from symgmm.display.cells import GridColumn, columns_of, formatted, is_number
 from symgmm.display.document import Cell, Facts, Grid
-from symgmm.display.tex import escape
+from symgmm.display.tex import code_point_width, escape
 
 # Only TeX knows the page, so these sizes just choose how a table is written. Widths are in digits.
-_SAFE_LINES, _SAFE_WIDTH = 20, 64
+
+# A table within both of these fits any page as it is.
+_SAFE_LINES = 20
+_SAFE_WIDTH = 64
+# A longer table may break over pages.
 _MOST_LINES = 30
-_WIDEST, _PANEL_WIDTH = 112, 85
+# A wider table would shrink too much, and is cut into panels of about the second width.
+_WIDEST = 112
+_PANEL_WIDTH = 85
+# A wider cell of a grid wraps, and so does a wider value in a list of facts.
 _WIDEST_CELL = 34
 _LONG_FACT = 50
+# The space between two columns.
 _GAP = 2.4
 # TeX cannot measure a box that is taller than about 1,000 lines.
 _MOST_ROWS = 200
@@ -27,8 +35,9 @@ _TEMPLATES = {
 
 
 def facts(block: Facts) -> str:
-    labels, texts = [label for label, _ in block.pairs], [shown(cell) for _, cell in block.pairs]
-    lines, label_width = sum(1 + _width(text) // _LONG_FACT for text in texts), max(map(_width, labels), default=0)
+    texts = [formatted(cell) for _, cell in block.pairs]
+    lines = sum(1 + _width(text) // _LONG_FACT for text in texts)
+    label_width = max((_width(label) for label, _ in block.pairs), default=0)
     if lines > _SAFE_LINES or label_width > _WIDEST_CELL:
         pairs = (rf"\hangindent=2em {escape(label)}\quad {_cell(cell)}\par" for label, cell in block.pairs)
         return "\n".join([r"\begin{flushleft}", *pairs, r"\end{flushleft}"])
@@ -42,8 +51,8 @@ def grid(block: Grid) -> str:
     return "\n\n".join(_panel(columns, block.breaks) for columns in _panels(columns_of(block)))
 
 
-def _panels(columns: Sequence[Column]) -> list[list[Column]]:
-    """Runs of columns, each after the labels. A table that must be cut is cut so that it need hardly shrink."""
+def _panels(columns: Sequence[GridColumn]) -> list[list[GridColumn]]:
+    """The columns in panels, each led by the labels. A table that must be cut is cut so that it need hardly shrink."""
     labels, *rest = columns
     if _total_width(columns) <= _WIDEST or not rest:
         return [list(columns)]
@@ -52,11 +61,11 @@ def _panels(columns: Sequence[Column]) -> list[list[Column]]:
     return [[labels, *rest[first : first + size]] for first in range(0, len(rest), size)]
 
 
-def _panel(columns: Sequence[Column], breaks: Sequence[int]) -> str:
+def _panel(columns: Sequence[GridColumn], breaks: Sequence[int]) -> str:
     alignment = "".join("r" if column.numeric else "l" for column in columns)
     head = [r"\toprule", _row(_placed(_stacked(c.title), c.is_centred()) for c in columns), r"\midrule"]
     cells = list(zip(*map(_cells, columns), strict=True))
-    rows = ["\\midrule\n" * (k > 0 and k in breaks) + _row(own) for k, own in enumerate(cells)]
+    rows = ["\\midrule\n" + _row(own) if k > 0 and k in breaks else _row(own) for k, own in enumerate(cells)]
     lines = sum(max(len(_lines(text)) for text in texts) for texts in zip(*(c.texts for c in columns), strict=True))
     if lines <= _MOST_LINES:
         fits = lines <= _SAFE_LINES and _total_width(columns) <= _SAFE_WIDTH
@@ -73,7 +82,7 @@ def _tabular(alignment: str, lines: Iterable[str], fits: bool) -> str:
     return "\n".join([r"\noindent", table if fits else rf"\symgmmfit{{{table}}}", r"\medskip"])
 
 
-def _cells(column: Column) -> Iterator[str]:
+def _cells(column: GridColumn) -> Iterator[str]:
     # A blank cannot match the width of a power of ten, so such a column is left flush right.
     flush = "e" in "".join(column.pads)
     for k, cell in enumerate(column.cells):
@@ -82,13 +91,13 @@ def _cells(column: Column) -> Iterator[str]:
 
 
 def _width(text: str) -> int:
-    """Capitals are wider by half, and a character that the font may lack takes the room of its code point."""
-    lacking = 0 if text.isascii() else escape(text).count(r"\symgmmmissing")
-    return len(text) + sum(map(str.isupper, text)) // 2 + 8 * lacking
+    """The rough width in digits. Capitals are wider by half, and a character that the font may lack is wider still."""
+    lacking = 0 if text.isascii() else code_point_width(escape(text))
+    return len(text) + sum(map(str.isupper, text)) // 2 + lacking
 
 
-def _total_width(columns: Sequence[Column]) -> float:
-    def widths(column: Column) -> Iterator[int]:
+def _total_width(columns: Sequence[GridColumn]) -> float:
+    def widths(column: GridColumn) -> Iterator[int]:
         padded = (text + pad for text, pad in zip(column.texts, column.pads, strict=True))
         return (_width(line) for text in (column.title, *padded) for line in _lines(text))
 
@@ -101,6 +110,7 @@ def _lines(text: str) -> list[str]:
 
 
 def _stacked(text: str) -> str:
+    """A cell's text, wrapped over several lines if it is wide."""
     lines = _lines(text)
     stack = r"\\\quad ".join(map(escape, lines))
     return stack if len(lines) == 1 else r"\begin{tabular}[t]{@{}l@{}}" + stack + r"\end{tabular}"
@@ -119,8 +129,8 @@ def _number(text: str) -> str:
 
 def _cell(cell: Cell, pad: str = "") -> str:
     if not is_number(cell):
-        return escape(shown(cell))
-    text = _number(shown(cell))
+        return escape(formatted(cell))
+    text = _number(formatted(cell))
     return text + rf"\phantom{{{escape(pad)}}}" if pad else text
 
 

@@ -1,4 +1,4 @@
-"""Names of one document that differ, but would print alike."""
+"""Keep apart the names of a document that differ, but would print alike."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from symgmm.display import tex, typeset
 from symgmm.display.cells import code_point
-from symgmm.display.document import Block, Code, Document, Facts, Formula, Grid, reworded
+from symgmm.display.document import Block, Code, Document, Facts, Formula, Grid, map_texts
 
 # Cyrillic, upright or italic, and Greek, with the Latin letters that they resemble; then other twins.
 _TWINS = dict(zip("АВЕКМНОРСТХІЈЅЁЇаеорсухіјѕёїипт", "ABEKMHOPCTXIJSËÏaeopcyxijsëïunm", strict=True))
@@ -21,19 +21,19 @@ _DOUBTFUL = re.compile(r'^ | $|(?<= ) |"|[^ -~]')
 
 def with_distinct_letters(document: Document) -> Document:
     """Where names differ only as Cyrillic `с` does from Latin `c`, the doubtful characters become code points."""
-    groups = _alike((name for block in document for name in _names(block)), _letters_look)
+    groups = _alike((name for block in document for name in _names(block)), _look_in_text)
     spellings = {name: _marked(name, group) for group in groups for name in group}
     spellings = {name: marked for name, marked in spellings.items() if marked != name}
     if not spellings:
         return document
     pattern = re.compile(rf"(?<!\w)(?:{'|'.join(map(re.escape, sorted(spellings, key=len, reverse=True)))})(?!\w)")
-    return reworded(_as_written(document, spellings), lambda text: pattern.sub(lambda name: spellings[name[0]], text))
+    return map_texts(_as_written(document, spellings), lambda text: pattern.sub(lambda name: spellings[name[0]], text))
 
 
 def with_distinct_symbols(document: Document) -> Document:
-    """Formulas set `x1` as they do `x_1`, and `beta` as `β`. Where both occur, their formulas are shown as typed."""
+    """Show formulas as typed where two of their names would be set alike, as `x1` and `x_1`, or `beta` and `β`."""
     names = (name for block in document if isinstance(block, Formula) for name in _names(block))
-    return _as_written(document, {name for group in _alike(names, _symbol_look) for name in group})
+    return _as_written(document, {name for group in _alike(names, _look_in_formula) for name in group})
 
 
 def _names(block: Block) -> Iterator[str]:
@@ -45,23 +45,24 @@ def _names(block: Block) -> Iterator[str]:
 
 
 def _alike(names: Iterable[str], look: Callable[[str], str]) -> list[list[str]]:
+    """The groups of two or more names that have the same `look`."""
     groups: dict[str, list[str]] = {}
     for name in dict.fromkeys(names):
         groups.setdefault(look(name), []).append(name)
     return [group for group in groups.values() if len(group) > 1]
 
 
-def _letters_look(name: str) -> str:
+def _look_in_text(name: str) -> str:
     plain = "".join(_TWINS.get(c, c) for c in unicodedata.normalize("NFC", name))
     return " ".join(tex.escape(plain).split())
 
 
-def _symbol_look(name: str) -> str:
+def _look_in_formula(name: str) -> str:
     return re.sub(r"\\text(?:it)?|[{}]", "", typeset.name(name).latex)
 
 
 def _marked(name: str, group: Iterable[str]) -> str:
-    """Letters in which the whole group agrees stay as they are."""
+    """The name with code points for its doubtful characters, but for letters in which its whole group agrees."""
 
     def mark(found: re.Match[str]) -> str:
         shared = found[0].isalpha() and all(other[found.start() : found.end()] == found[0] for other in group)
@@ -71,5 +72,6 @@ def _marked(name: str, group: Iterable[str]) -> str:
 
 
 def _as_written(document: Document, names: Iterable[str]) -> Document:
+    """The document, with each formula that holds one of these names shown as code."""
     names = set(names)
     return [Code(b.text) if isinstance(b, Formula) and not names.isdisjoint(_names(b)) else b for b in document]

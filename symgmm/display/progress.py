@@ -9,14 +9,16 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
+# Work that ends within this time shows no bar.
 QUIET_SECONDS = 1.0
 
 
 def progress(iterable: Iterable[T], description: str, total: int | None = None, spent: float = 0.0) -> Iterator[T]:
-    """The items of `iterable`, after `spent` seconds of the same job. The bar goes to standard error, and is wiped."""
+    """Yield the items, with a bar on standard error that is wiped at the end. `spent` is the job's seconds so far."""
     if total is None and isinstance(iterable, Sized):
         total = len(iterable)
-    items, started = iter(iterable), time.monotonic() - spent
+    items = iter(iterable)
+    started = time.monotonic() - spent
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     for done, item in enumerate(items, 1):
         yield item

@@ -1,6 +1,6 @@
 """A figure as an `<svg>` element whose text the browser sets. Importing this loads matplotlib.
 
-`savefig` keeps text as text, and ids the same on each run, only under settings that all threads share.
+`savefig` is not used: to keep text as text, and ids the same on each run, it needs settings that all threads share.
 """
 
 from __future__ import annotations
@@ -8,14 +8,18 @@ from __future__ import annotations
 import hashlib
 import io
 import re
-from typing import Any
+from typing import Literal
 
+from matplotlib.backend_bases import GraphicsContextBase
 from matplotlib.backends.backend_svg import FigureCanvasSVG, RendererSVG
 from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.text import Text
 
 from symgmm.display.fonts import lacking
 
-_POINTS = 72
+_POINTS_PER_INCH = 72
 _ANCHORS = {"left": ("start", 0.0), "center": ("middle", 0.5), "right": ("end", 1.0)}
 _FAMILIES = "'DejaVu Sans', Verdana, Helvetica, Arial, sans-serif"
 _TAG = re.compile("<[^>]*>")
@@ -23,13 +27,23 @@ _ID = re.compile(r'( id="|href="#|url\(#)([^")]*)')
 
 
 class _Renderer(RendererSVG):
-    def get_text_width_height_descent(self, s: str, prop: Any, ismath: Any) -> tuple[float, float, float]:
+    def get_text_width_height_descent(
+        self, s: str, prop: FontProperties, ismath: bool | Literal["TeX"]
+    ) -> tuple[float, float, float]:
         # A dash is as wide as a Chinese character, and is measured without a warning about missing glyphs.
         measured = s.translate(dict.fromkeys(map(ord, lacking(s)), "—"))
         return super().get_text_width_height_descent(measured, prop, ismath)
 
     def draw_text(
-        self, gc: Any, x: float, y: float, s: str, prop: Any, angle: float, ismath: Any = False, mtext: Any = None
+        self,
+        gc: GraphicsContextBase,
+        x: float,
+        y: float,
+        s: str,
+        prop: FontProperties,
+        angle: float,
+        ismath: bool | Literal["TeX"] = False,
+        mtext: Text | None = None,
     ) -> None:
         if ismath:
             return super().draw_text(gc, x, y, s, prop, angle, ismath, mtext)
@@ -56,10 +70,11 @@ class _Canvas(FigureCanvasSVG):
         return self.renderer
 
 
-def element(figure: Any) -> str:
-    buffer, canvas = io.StringIO(), _Canvas(figure)
-    figure.set_dpi(_POINTS)
-    width, height = figure.get_size_inches() * _POINTS
+def element(figure: Figure) -> str:
+    buffer = io.StringIO()
+    canvas = _Canvas(figure)
+    figure.set_dpi(_POINTS_PER_INCH)
+    width, height = figure.get_size_inches() * _POINTS_PER_INCH
     canvas.renderer = _Renderer(width, height, buffer, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     figure.draw(canvas.renderer)
     canvas.renderer.finalize()
@@ -68,8 +83,9 @@ def element(figure: Any) -> str:
 
 
 def _with_own_ids(text: str) -> str:
-    """Matplotlib's ids are random, or repeat in each figure of a page. These follow from the picture alone."""
-    text, numbers = re.sub(r'<g id="[^"]*"', "<g", text), dict[str, int]()
+    """The SVG with ids that depend on the picture alone. Matplotlib's are random, or repeat between figures."""
+    text = re.sub(r'<g id="[^"]*"', "<g", text)
+    numbers: dict[str, int] = {}
 
     def renamed(prefix: str) -> str:
         def number(found: re.Match[str]) -> str:

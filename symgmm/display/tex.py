@@ -46,6 +46,7 @@ _LETTER = re.compile(f".{_ACCENT.pattern}*", re.DOTALL)
 _T1 = {"ð": "dh", "Ð": "DH", "þ": "th", "Þ": "TH", "đ": "dj", "Đ": "DJ", "ŋ": "ng", "Ŋ": "NG"}
 _T1 |= {"«": "guillemotleft", "»": "guillemotright", "„": "quotedblbase"}
 _IN_T1 = r"{\fontencoding{T1}\selectfont%s}"
+# Runs of letters in the font wncyr, by the slot of the first.
 _CYRILLIC = {
     0: "ЊЉЏЭІЄЂЋњљџэієђћЮЖЙЁѴѲЅЯюжйёѵѳѕя",
     65: "АБЦДЕФГХИЈКЛМНОПЧРСТУВЩШЫЗ",
@@ -59,12 +60,12 @@ _STAND_INS |= {c: rf"\symgmmcyr{{{slot}}}" for first, run in _CYRILLIC.items() f
 
 
 def escape(text: str) -> str:
-    """For text mode, in ASCII. No character is dropped: one that no font at hand has is set as its code point."""
+    """The text as ASCII LaTeX, for text mode. A character that no font at hand has is set as its code point."""
     return _without_dashes("".join(map(_letter, _letters(text))))
 
 
 def in_formula(text: str, command: str) -> str:
-    """Text under a `command` such as `\\text`, for KaTeX as it is, and for LaTeX once it is `in_ascii`."""
+    """Text inside a formula, under a LaTeX text `command`. KaTeX takes it as it is, and LaTeX after `in_ascii`."""
     pieces = []
     for is_math, letters in groupby(_letters(text), lambda letter: _math(letter) is not None):
         if is_math:
@@ -75,8 +76,13 @@ def in_formula(text: str, command: str) -> str:
 
 
 def in_ascii(formula: str) -> str:
-    """Only what `in_formula` wrote can hold other characters, and it is in text mode."""
+    """A formula with its non-ASCII characters escaped. Only `in_formula` writes any, and always in text mode."""
     return re.sub("[^\x00-\x7f]+", lambda found: escape(found[0]), formula)
+
+
+def code_point_width(latex: str) -> int:
+    """The room, in characters, for the code points that may be printed in place of what the font lacks."""
+    return len("[U+0000]") * latex.count(r"\symgmmmissing")
 
 
 def _letters(text: str) -> list[str]:
@@ -85,11 +91,12 @@ def _letters(text: str) -> list[str]:
 
 
 def _without_dashes(latex: str) -> str:
-    """Hyphens in a row would join into a dash."""
+    """With hyphens kept apart, since TeX joins a run of them into a dash."""
     return re.sub("-(?=-)", "-{}", latex)
 
 
 def _math(letter: str) -> str | None:
+    """A letter's form in math mode, with its accents, or None if it has none."""
     base, *marks = list(letter if letter in MATH else unicodedata.normalize("NFD", letter))
     if base not in MATH or not _MATH_ACCENTS.keys() >= set(marks):
         return None
@@ -97,11 +104,14 @@ def _math(letter: str) -> str | None:
 
 
 def _unicode_letter(letter: str) -> str:
-    """KaTeX refuses most accents that stand apart from their letter."""
-    return "".join(
-        _letter(c) if c.isascii() else c if c.isprintable() and not _ACCENT.match(c) else _unprintable(c)
-        for c in letter
-    )
+    """A letter for KaTeX, which takes Unicode but refuses most accents that stand apart from their letter."""
+    return "".join(map(_unicode_character, letter))
+
+
+def _unicode_character(character: str) -> str:
+    if character.isascii():
+        return _letter(character)
+    return character if character.isprintable() and not _ACCENT.match(character) else _unprintable(character)
 
 
 def _letter(letter: str) -> str:
@@ -117,7 +127,8 @@ def _letter(letter: str) -> str:
         return "".join(map(_letter, letter))
     if not letter.isprintable():
         return _unprintable(letter)
-    position, plain = unicodedata.decomposition(letter).partition(" ")[0], unicodedata.normalize("NFKC", letter)
+    position = unicodedata.decomposition(letter).partition(" ")[0]
+    plain = unicodedata.normalize("NFKC", letter)
     if position in ("<super>", "<sub>"):
         return rf"\text{position[1:-1]}script{{{escape(plain)}}}"
     if plain in MATH:

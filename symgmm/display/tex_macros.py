@@ -33,7 +33,7 @@ _DEFINITIONS = {
 
 
 def defined(latex: str) -> str:
-    """The LaTeX, after the definitions that it needs, unless the document has its own. They survive in headings."""
+    """The LaTeX, after the macros that it uses. Each is defined only if it is new, and is robust in headings."""
     needed: dict[str, str] = {}
     while names := [name for name in _DEFINITIONS if name not in needed and name in "".join([latex, *needed.values()])]:
         needed |= {name: rf"\ifdefined{name}\else\protected\def{name}{_DEFINITIONS[name]}\fi" for name in names}

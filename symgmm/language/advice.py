@@ -1,11 +1,11 @@
-"""The fix that a syntax error offers, which knows the habits that users bring from other programs."""
+"""The advice that follows a syntax error. It knows the habits that users bring from Stata, R and Python."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Mapping
 
-from symgmm.errors import listing, suggestion
+from symgmm.errors import alternatives, did_you_mean
 
 KEYWORDS = (
     *("data", "sample", "time", "panel", "weights", "let", "param", "moment", "loglik", "minimize", "mean", "family"),
@@ -23,27 +23,41 @@ _STATA_COMMANDS = {
     **dict.fromkeys(("reg", "regress"), "`mean y = X'b`"),
     **dict.fromkeys(("gmm", "ivregress"), "`moment (y - X'b) * Z`"),
 }
+_BY_SIGN = {
+    "&": "write `and`",
+    "&&": "write `and`",
+    "|": "write `or`",
+    "||": "write `or`",
+    "!": "write `not`",
+    "@": "the inner product is written X'b",
+    ";": "write one statement a line",
+    '"': "the text is never closed",
+    "`": "the quoted name is empty or never closed",
+    ".": "put a column name that has a dot in backticks",
+}
+# Tokens that could follow any operand, so that listing them as expected tells the user nothing.
+_OPERATORS = {"PLUS", "MINUS", "TIMES", "DIVIDE", "QUOTE", "OPEN"}
 
 
 def opening_advice(word: str, rest: str) -> str:
+    """For a line that starts with `word`, which is no keyword. `rest` is the text from that word on."""
     if re.match(r"\w+ *(=|<-)", rest):
-        return f"; to define it, write `let {word} = ...`"
+        return f"to define it, write `let {word} = ...`"
     if word in _STATA_COMMANDS:
-        return f"; write {_STATA_COMMANDS[word]}"
+        return f"write {_STATA_COMMANDS[word]}"
     if word.isidentifier():
-        return suggestion(word, KEYWORDS) or "; each starts with a keyword, such as `param`, `let` or `moment`"
+        return did_you_mean(word, KEYWORDS) or "each starts with a keyword, such as `param`, `let` or `moment`"
     if rest.startswith(("//", "/*", "%", "* ")):
-        return "; a comment starts with `#`"
-    return "; to go on from the line above, use brackets"
+        return "a comment starts with `#`"
+    return "to go on from the line above, use brackets"
 
 
-def advice(word: str, before: str, accepted: set[str], spellings: Mapping[str, str]) -> str:
+def inline_advice(word: str, before: str, accepted: set[str], spellings: Mapping[str, str]) -> str:
+    """For an unexpected `word` inside a statement, whose line so far is `before`.
+
+    `accepted` names the tokens that the parser could have taken, and `spellings` gives the text of the fixed ones.
+    """
     after_operand = "PLUS" in accepted and "NUMBER" not in accepted
-    fixes = {
-        "&": "write `and`", "&&": "write `and`", "|": "write `or`", "||": "write `or`", "!": "write `not`",
-        "@": "the inner product is written X'b", ";": "write one statement a line", '"': "the text is never closed",
-        "`": "the quoted name is empty or never closed", ".": "put a column name that has a dot in backticks",
-    }  # fmt: skip
     if word == "." and (prefix := re.search(r"\b([iLDF])\d*$", before)):
         return f"write {_STATA_PREFIXES[prefix[1]]}(x) for {prefix[1]}.x"
     if word == "." and before.endswith(("=", "<")):
@@ -52,8 +66,8 @@ def advice(word: str, before: str, accepted: set[str], spellings: Mapping[str, s
         return "a comment starts with `#`"
     if word == "if" and after_operand:
         return "to choose rows, write `sample CONDITION` on a line of its own"
-    if word in fixes:
-        return fixes[word]
+    if word in _BY_SIGN:
+        return _BY_SIGN[word]
     if word in ("and", "or", "not") and "NAME" in accepted and "NUMBER" not in accepted:
         return "the word is reserved, so choose another name"
     if word == "=" and before.startswith("moment"):
@@ -73,6 +87,6 @@ def advice(word: str, before: str, accepted: set[str], spellings: Mapping[str, s
     if "NUMBER" in accepted:
         return "expected an expression" + (", with text in double quotes" if word == "'" else "")
     shown = {**spellings, **_DESCRIBED}
-    operators = {"PLUS", "MINUS", "TIMES", "DIVIDE", "QUOTE", "OPEN"} if after_operand else set()
-    wanted = sorted({shown[name] for name in accepted - operators if name in shown})
-    return "expected " + listing(wanted, quote="").replace(" and ", " or ")
+    worth_listing = accepted - _OPERATORS if after_operand else accepted
+    wanted = sorted({shown[name] for name in worth_listing if name in shown})
+    return "expected " + alternatives(wanted, quote="")

@@ -8,16 +8,15 @@ from itertools import cycle
 
 from symgmm.algebra.symbolic import differentiate
 from symgmm.algebra.terms import ONE, Term, as_term, leaves, total
-from symgmm.errors import ModelError, Span, counted, listing, suggestion
-from symgmm.language.calls import arguments, resolver_for
+from symgmm.errors import ModelError, Span, counted, did_you_mean, listing
+from symgmm.language.calls import arguments, resolver_for, unknown_distribution
 from symgmm.language.custom_family import check_exponential_family
-from symgmm.language.declarations import spread
+from symgmm.language.declarations import broadcast
 from symgmm.language.distributions import DISTRIBUTIONS, Support
 from symgmm.language.expressions import Resolver
 from symgmm.language.families import FAMILIES, MEAN, RESPONSE, Family
 from symgmm.language.model import (
     FamilyChoice,
-    Kind,
     MomentCondition,
     MomentStatement,
     Range,
@@ -27,12 +26,22 @@ from symgmm.language.model import (
 )
 from symgmm.language.syntax import Node
 from symgmm.language.values import Definition
+from symgmm.options.methods import CriterionKind
 
-_LAW_COST = 20
-_KINDS: dict[str, Kind] = {"moment": "moment", "loglik": "loglik", "law": "loglik", "minimize": "minimize"}
+# Operations of the work budget for one response's log-density and information.
+_DISTRIBUTION_COST = 20
+_KINDS: dict[str, CriterionKind] = {
+    "moment": "moment",
+    "loglik": "loglik",
+    "distribution": "loglik",
+    "minimize": "minimize",
+}
+# Models that users name as if they were distributions, with the link that each stands for.
+_BINARY_LINKS = {"probit": "normcdf", "logit": "logistic"}
 
 
 def family_of(choice: FamilyChoice) -> Family:
+    """The family of the table that was chosen, or the one built from a custom A and C."""
     if choice.custom is None:
         return FAMILIES[choice.name]
     a, c = choice.custom
@@ -41,11 +50,15 @@ def family_of(choice: FamilyChoice) -> Family:
 
 @dataclass
 class CriterionBuilder:
-    """Collects a file's criterion statements, each by the method of its name."""
+    """Collects a file's criterion statements. A node of the grammar's rule `x` goes to the method `_x`.
+
+    `first` is the kind and place of the first statement, and `chosen` the family with its place. `information` becomes
+    None once a term has no known expected information.
+    """
 
     resolver: Resolver
     warnings: list[str]
-    first: tuple[Kind, Span] | None = None
+    first: tuple[CriterionKind, Span] | None = None
     moments: list[MomentStatement] = field(default_factory=list)
     objectives: list[Term] = field(default_factory=list)
     information: list[tuple[Term, Term, Term]] | None = field(default_factory=list)
@@ -55,7 +68,7 @@ class CriterionBuilder:
     requirements: list[Requirement] = field(default_factory=list)
     ranges: list[Range] = field(default_factory=list)
 
-    STATEMENTS = ("moment", "loglik", "law", "minimize", "mean", "family", "custom", "variance")
+    STATEMENTS = ("moment", "loglik", "distribution", "minimize", "mean", "family", "custom", "variance")
 
     def add(self, node: Node) -> None:
         kind = _KINDS.get(node.kind, "mean")
@@ -63,8 +76,9 @@ class CriterionBuilder:
         if kind != self.first[0]:
             keyword = node.parts[0]
             raise ModelError(
-                f"`{keyword.text}` cannot join `{self.first[0]}`: a model has one kind of criterion, so keep one",
+                f"`{keyword.text}` cannot join `{self.first[0]}`: a model has one kind of criterion",
                 keyword.span,
+                advice="keep one",
             )
         getattr(self, f"_{node.kind}")(node, *node.parts[1:])
 
@@ -99,8 +113,10 @@ class CriterionBuilder:
         if self.objectives[-1].has_param:
             self.information = None
 
+    _minimize = _loglik
+
     def _per_row(self, node: Node) -> Node:
-        """A `sum` around a whole criterion, up to a number, means the sum over the rows, which is taken anyway."""
+        """The node without a `sum` around the whole, up to a numeric factor: rows are summed over anyway."""
         parts = list(node.parts)
         if node.kind == "group" or (node.kind == "prefix" and parts[0].text == "-"):
             return replace(node, parts=(parts[0], self._per_row(parts[1]), *parts[2:]))
@@ -115,37 +131,38 @@ class CriterionBuilder:
                 return inside[0]
         return node
 
-    _minimize = _loglik
-
-    def _law(self, node: Node, left: Node, named: Node) -> None:
+    def _distribution(self, node: Node, left: Node, named: Node) -> None:
         name = named.parts[0]
         if name.text not in DISTRIBUTIONS:
-            link = {"probit": "normcdf", "logit": "logistic"}.get(name.text)
-            advice = f"; write `bernoulli({link}(...))`" if link else suggestion(name.text, DISTRIBUTIONS)
-            advice = advice or f"; the laws are {listing(list(DISTRIBUTIONS), 10)}"
-            raise ModelError(f"no law `{name.text}`{advice}", name.span)
-        law, observed = DISTRIBUTIONS[name.text], self.resolver.vector(left)
-        parts = arguments(named, len(law.arguments), names=law.arguments)
-        self.resolver.scope.spend(_LAW_COST * len(observed), node.span)
-        given = [spread(self.resolver, part, observed, "an argument") for part in parts]
+            link = _BINARY_LINKS.get(name.text)
+            raise unknown_distribution(name, list(DISTRIBUTIONS), f"write `bernoulli({link}(...))`" if link else "")
+        distribution = DISTRIBUTIONS[name.text]
+        observed = self.resolver.vector(left)
+        parts = arguments(named, len(distribution.arguments), names=distribution.arguments)
+        self.resolver.scope.spend(_DISTRIBUTION_COST * len(observed), node.span)
+        given = [broadcast(self.resolver, part, observed, "an argument") for part in parts]
         for label, y, *values in zip(observed.labels(), observed.terms, *given, strict=True):
-            self.objectives.append(law.log_density(y, *values))
-            self.responses.append((Response(label, y, law.mean(*values)), left.span))
-            self._require(law.support, f"`{label}` must be {{}} under `{name.text}`", left.span, y, *values)
-            if law.support is not None:
-                self._bound(law.support, label, values[-1] if law.support.bounded else law.mean(*values))
+            mean = distribution.mean(*values)
+            self.objectives.append(distribution.log_density(y, *values))
+            self.responses.append((Response(label, y, mean), left.span))
+            if (support := distribution.support) is not None:
+                message = f"`{label}` must be {support.phrase} under `{name.text}`"
+                self._require(support.holds(y, *values), message, left.span)
+                self._bound(support, label, values[-1] if support.bounded else mean)
             if y.has_param:
                 self.information = None
                 message = f"`{label}` depends on parameters, so its log-Jacobian must stand in a `loglik` of its own"
                 self.warnings.append(f"{left.span.place}: {message}")
             elif self.information is not None:
-                self.information += [(as_term(c), f, g) for c, f, g in law.information(*values)]
+                self.information += [(as_term(c), f, g) for c, f, g in distribution.information(*values)]
 
-    def _require(self, support: Support | None, message: str, span: Span, *values: Term) -> None:
-        if support is not None and not (holds := support.holds(*values)).has_param:
-            self.requirements.append(Requirement(holds, message.replace("{}", support.phrase), span))
+    def _require(self, holds: Term, message: str, span: Span) -> None:
+        """Record a condition on each row, if the data alone decide it."""
+        if not holds.has_param:
+            self.requirements.append(Requirement(holds, message, span))
 
     def _bound(self, support: Support, label: str, fitted: Term) -> None:
+        """Record that a fitted probability or mean must lie in the range of its support."""
         if fitted.has_param:
             self.ranges.append(Range(label, fitted, support.bounded))
 
@@ -156,7 +173,7 @@ class CriterionBuilder:
                 "the left side of `mean` must be data, with no parameter", left.span, advice="move those to the right"
             )
         like = observed if len(observed) > 1 else ONE
-        means = spread(self.resolver, right, like, "the mean of one response")
+        means = broadcast(self.resolver, right, like, "the mean of one response")
         for label, y, mean in zip(observed.labels(), observed.terms, means, strict=False):
             self.responses.append((Response(label, y, mean), left.span))
 
@@ -166,13 +183,13 @@ class CriterionBuilder:
     def _family(self, node: Node, named: Node) -> None:
         name = named if named.kind == "name" else named.parts[0]
         if name.text == "custom":
-            raise ModelError("write a custom family as `family custom(m): A, C`", name.span)
+            raise _malformed_custom_family(name.span)
         if name.text not in FAMILIES:
-            advice = suggestion(name.text, FAMILIES) or f"; the families are {listing(list(FAMILIES), 10)}"
-            raise ModelError(f"no family `{name.text}`{advice}", name.span)
+            advice = did_you_mean(name.text, FAMILIES) or f"the families are {listing(list(FAMILIES), len(FAMILIES))}"
+            raise ModelError(f"no family `{name.text}`", name.span, advice=advice)
         shape = None
         if named.kind == "call":
-            for part in arguments(named, int(FAMILIES[name.text].argument is not None)):
+            for part in arguments(named, 1 if FAMILIES[name.text].argument else 0):
                 shape = self.resolver.scalar(part, "a family's argument")
                 if shape.has_param:
                     raise ModelError(
@@ -183,7 +200,7 @@ class CriterionBuilder:
     def _custom(self, node: Node, named: Node, a: Node, c: Node) -> None:
         variables = named.parts[2:-1]
         if named.parts[0].text != "custom" or [part.kind for part in variables] != ["name"]:
-            raise ModelError("write a custom family as `family custom(m): A, C`", named.span)
+            raise _malformed_custom_family(named.span)
         inner = resolver_for(self.resolver.scope, {variables[0].text: MEAN})
         pair = inner.scalar(a, "A"), inner.scalar(c, "C")
         if leaves(pair, "param"):
@@ -202,23 +219,25 @@ class CriterionBuilder:
                 "`family` and `variance` go with a `mean` statement", span, advice="add one, such as `mean y = X'b`"
             )
         choice, chosen_at = self.chosen or (FamilyChoice(), span)
-        family, count = family_of(choice), len(self.responses)
-        estimated = bool(self.variances and family.shape_for)
-        if family.argument and (choice.shape is None) != estimated:
-            message = f"needs its {family.argument}: write {choice.name}({family.argument})"
-            if estimated:
-                message = f"takes no {family.argument} beside `variance`, which sets it; remove one of them"
-            raise ModelError(f"family `{choice.name}` {message}", chosen_at)
+        family = family_of(choice)
+        count = len(self.responses)
+        shape_from_variance = bool(self.variances and family.shape_for)
+        if family.argument and choice.shape is None and not shape_from_variance:
+            finding = f"family `{choice.name}` needs its {family.argument}"
+            raise ModelError(finding, chosen_at, advice=f"write {choice.name}({family.argument})")
+        if choice.shape is not None and shape_from_variance:
+            finding = f"family `{choice.name}` takes no {family.argument} beside `variance`, which sets it"
+            raise ModelError(finding, chosen_at, advice="remove one of them")
         if len(self.variances) not in (0, 1, count):
-            message = f"{counted(len(self.variances), 'variance')} for {counted(count, 'response')}; give one for each"
-            raise ModelError(message, self.variances[-1][1])
+            finding = f"{counted(len(self.variances), 'variance')} for {counted(count, 'response')}"
+            raise ModelError(finding, self.variances[-1][1], advice="give one for each")
         variances: list[Term | None] = [term for term, _ in self.variances]
         responses = []
         for (response, at), variance in zip(self.responses, cycle(variances or [None]), strict=False):
             responses.append(replace(response, variance=variance))
-            message = f"`{response.label}` must be {{}} in family `{choice.name}`"
-            self._require(family.support, message, at, response.observed, choice.shape or ONE)
             if family.support is not None:
+                message = f"`{response.label}` must be {family.support.phrase} in family `{choice.name}`"
+                self._require(family.support.holds(response.observed, choice.shape or ONE), message, at)
                 trials = choice.shape if family.support.bounded and choice.shape else ONE
                 self._bound(family.support, response.label, response.mean / trials)
         return WrittenCriterion(
@@ -231,12 +250,16 @@ class CriterionBuilder:
         )
 
 
+def _malformed_custom_family(span: Span) -> ModelError:
+    return ModelError("this custom family is not in the right form", span, advice="write `family custom(m): A, C`")
+
+
 def _is_numeral(node: Node) -> bool:
     return node.kind == "number" or (node.kind == "prefix" and node.parts[1].kind == "number")
 
 
 def _labelled_apart(statements: list[MomentStatement]) -> tuple[MomentStatement, ...]:
-    """Where statements share a label, it is led by the statement's number: `2:govt`."""
+    """The statements, with each label that several share prefixed by its statement's number: `2:govt`."""
     uses = Counter(condition.label for statement in statements for condition in statement.conditions)
     return tuple(
         replace(

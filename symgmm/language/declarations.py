@@ -6,38 +6,42 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from symgmm.algebra.symbolic import constant_value
-from symgmm.algebra.terms import Term, leaves, walk
-from symgmm.errors import ModelError, Span, suggestion
+from symgmm.algebra.terms import ONE, Term, leaves, walk
+from symgmm.errors import ModelError, Span, did_you_mean
 from symgmm.language.expressions import Resolver
 from symgmm.language.model import Hypothesis, Parameter
 from symgmm.language.syntax import Node
 from symgmm.language.values import Element, Value, Vector, padded, squeeze, terms_of, text_of
 
-_EMPTY = "this domain is empty; put the lower end first, as in (0, inf)"
-
 
 def declare(resolver: Resolver, node: Node, op: str = "param") -> tuple[Value, list[Parameter]]:
-    """`name[shape] = start in (low, high)`: the value of the name, and one parameter an element."""
+    """Resolve `name[shape] = start in (low, high)` to the name's value and a `Parameter` for each element.
+
+    `op` is the kind of term to make: `param`, or `constant` for a block's constants.
+    """
     name, shape, start, domain = node.parts
     names = [name.text]
     value: Value = Term(op, (), name.text)
     if shape is not None:
         like = resolver.vector(shape)
-        if [part.kind for part in shape.parts[1:-1]] == ["number"] and like.labels() != ["const"]:
-            raise ModelError(f"the brackets take a vector, not a length: write {name.text}[1, x, z]", shape.span)
+        if [part.kind for part in shape.parts[1:-1]] == ["number"] and like.terms != [ONE]:
+            raise ModelError(
+                "the brackets take a vector, not a length", shape.span, advice=f"write {name.text}[1, x, z]"
+            )
         names = [f"{name.text}[{label}]" for label in like.labels()]
         elements = (
             Element(Term(op, (), full), label, full, level_of=element.level_of if label == element.label else None)
             for full, label, element in zip(names, like.labels(), like.elements, strict=True)
         )
         value = Vector(tuple(elements), like.provisional)
-    low, high = (_end(resolver, domain, 1, "-inf"), _end(resolver, domain, 2, "inf")) if domain else (None, None)
+    low = _domain_end(resolver, domain.parts[1], "-inf") if domain else None
+    high = _domain_end(resolver, domain.parts[2], "inf") if domain else None
     bounds = Parameter(name.text, node.span, None, low, high).bounds
     if bounds[0] >= bounds[1]:
-        raise ModelError(_EMPTY, domain.span)
+        raise _empty_domain(domain.span)
     starts: list[float | None] = [None] * len(names)
     if start is not None:
-        given = spread(resolver, start, value, "a start", constant=True)
+        given = broadcast(resolver, start, value, "a start", constant=True)
         starts = [float(constant_value(term, resolver.scope.constants)) for term in given]
         if not all(bounds[0] < at < bounds[1] for at in starts if at is not None):
             raise ModelError(
@@ -46,47 +50,52 @@ def declare(resolver: Resolver, node: Node, op: str = "param") -> tuple[Value, l
     return value, [Parameter(full, name.span, at, low, high) for full, at in zip(names, starts, strict=True)]
 
 
-def spread(resolver: Resolver, node: Node, like: Value, role: str, constant: bool = False) -> list[Term]:
-    """One term for each element of `like`: a scalar is repeated."""
+def _empty_domain(span: Span) -> ModelError:
+    return ModelError("this domain is empty", span, advice="put the lower end first, as in (0, inf)")
+
+
+def broadcast(resolver: Resolver, node: Node, like: Value, role: str, constant: bool = False) -> list[Term]:
+    """The node's value as one term for each element of `like`: a scalar is repeated. `role` names it in errors."""
     value = resolver.value(node) if isinstance(like, Vector) else resolver.scalar(node, role)
-    terms, count = terms_of(value), len(terms_of(like))
+    terms = terms_of(value)
     if constant and not all(term.is_constant for term in terms):
         raise ModelError(f"{role} must be a number, with no parameter or column in it", node.span)
     if isinstance(value, Vector) and isinstance(like, Vector):
         resolver.common_length([like, value], node)
-    return padded(terms, count)
+    return padded(terms, len(terms_of(like)))
 
 
-def _end(resolver: Resolver, domain: Node, side: int, infinite: str) -> Term | None:
-    node = domain.parts[side]
+def _domain_end(resolver: Resolver, node: Node, infinite: str) -> Term | None:
+    """One end of a domain, or None if it is written as `infinite`, the infinity of its own side."""
     written = squeeze(node.span.text).lstrip("+").lower()
     if written == infinite:
         return None
     if written in ("inf", "-inf"):
-        raise ModelError(_EMPTY, node.span)
-    (end,) = spread(resolver, node, Term("pi"), "the end of a domain", constant=True)
+        raise _empty_domain(node.span)
+    (end,) = broadcast(resolver, node, ONE, "the end of a domain", constant=True)
     resolver.scope.spend(sum(1 for _ in walk([end])), node.span)
     return end
 
 
 def of_parameters(resolver: Resolver, node: Node, role: str) -> Value:
-    """An expression that may use parameters but no data."""
+    """The value of an expression that may use parameters but no data. `role` names it in the error."""
     value = resolver.value(node)
-    for leaf in leaves((term for term in terms_of(value) if term.has_data), "column"):
-        name = leaf.value[0]
-        inside = _find_name(node, name) or node.span
-        advice = _meant(resolver, name, text_of(node))
-        raise ModelError(f"{role} may use only parameters, and `{name}` is not one{advice}", inside)
+    if columns := leaves((term for term in terms_of(value) if term.has_data), "column"):
+        name = columns[0].value[0]
+        span = _find_name(node, name) or node.span
+        advice = _parameter_advice(resolver, name, text_of(node))
+        raise ModelError(f"{role} may use only parameters, and `{name}` is not one", span, advice=advice)
     return value
 
 
-def _meant(resolver: Resolver, name: str, written: str) -> str:
-    """Users of other programs write a regressor's name for its coefficient."""
-    for _, value in resolver.scope.names.values():
-        for term in map(value.selected, (written, name)) if isinstance(value, Vector) else ():
+def _parameter_advice(resolver: Resolver, name: str, written: str) -> str:
+    """For a column where a parameter belongs. Users of other programs write a regressor's name for its coefficient."""
+    vectors = (value for _, value in resolver.scope.names.values() if isinstance(value, Vector))
+    for vector in vectors:
+        for term in map(vector.selected, (written, name)):
             if term is not None and term.op == "param":
-                return f"; did you mean `{term.value}`?"
-    return suggestion(name, resolver.scope.names) or "; remove it, or declare it above with `param`"
+                return f"did you mean `{term.value}`?"
+    return did_you_mean(name, resolver.scope.names) or "remove it, or declare it above with `param`"
 
 
 def _find_name(node: Node, name: str) -> Span | None:
@@ -96,6 +105,7 @@ def _find_name(node: Node, name: str) -> Span | None:
 
 
 def hypothesis(resolver: Resolver, name: str, equations: Sequence[Node]) -> Hypothesis:
+    """Resolve equations to a hypothesis. `a = b = c` makes two restrictions, and vectors make one an element."""
     sides: list[tuple[Term, Term]] = []
     for equation in equations:
         values = [of_parameters(resolver, part, "a hypothesis") for part in equation.parts]

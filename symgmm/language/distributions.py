@@ -1,13 +1,14 @@
-"""The named laws of `loglik y ~ law(...)` and of a simulated process, in one table."""
+"""The named distributions of `loglik y ~ NAME(...)` and of a simulated process, in one table."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from symgmm.algebra.terms import ONE, PI, Operand, Term, call
+from symgmm.arrays import Floats
 
 log, lgamma, gate = partial(call, "log"), partial(call, "lgamma"), partial(call, "gate")
 
@@ -18,9 +19,9 @@ Information: TypeAlias = Sequence[tuple[Operand, Term, Term]]
 
 @dataclass(frozen=True)
 class Support:
-    """Where a response may lie: `holds` takes y and the other arguments.
+    """Where a response may lie, as a `phrase` for messages and as a condition `holds(y, *arguments)`.
 
-    If it is `bounded` above as well as below, the law's last argument is a probability.
+    If it is `bounded` above as well as below, the distribution's last argument is a probability.
     """
 
     phrase: str
@@ -30,13 +31,17 @@ class Support:
 
 @dataclass(frozen=True)
 class Distribution:
-    """`log_density` takes y first, and keeps every constant. `draw` takes a numpy generator and a size first."""
+    """A distribution, as functions of the `arguments` that users give it.
+
+    `log_density(y, *arguments)` keeps every constant, `information(*arguments)` gives the expected information, and
+    `draw(generator, size, *arguments)` samples with numpy.
+    """
 
     arguments: tuple[str, ...]
     log_density: Callable[..., Term]
     information: Callable[..., Information]
     mean: Callable[..., Term]
-    draw: Callable[..., Any]
+    draw: Callable[..., Floats]
     support: Support | None = None
 
 
@@ -46,8 +51,8 @@ def _between(y: Term, high: Operand) -> Term:
 
 NOT_NEGATIVE = Support("0 or more", lambda y, *_: call(">=", y, 0))
 POSITIVE = Support("above 0", lambda y, *_: call(">", y, 0))
-UNIT = Support("between 0 and 1", lambda y, *_: _between(y, 1), True)
-UP_TO_TRIALS = Support("between 0 and the number of trials", lambda y, trials, *_: _between(y, trials), True)
+UNIT = Support("between 0 and 1", lambda y, *_: _between(y, 1), bounded=True)
+UP_TO_TRIALS = Support("between 0 and the number of trials", lambda y, trials, *_: _between(y, trials), bounded=True)
 
 
 def _trigamma(x: Term) -> Term:

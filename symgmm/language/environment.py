@@ -1,4 +1,4 @@
-"""The settings that our code runs under, whatever the user's are."""
+"""The settings of Python, numpy, scipy and sympy that symgmm runs under, whatever the user's are."""
 
 from __future__ import annotations
 
@@ -6,11 +6,10 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from types import FunctionType
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from symgmm.errors import ModelError
 from symgmm.language import limits
 from symgmm.process import Setting
 
@@ -35,15 +34,16 @@ _recursion_limit = Setting(_raise_recursion_limit)
 
 @contextmanager
 def own_settings() -> Iterator[None]:
-    """Room to recurse over the deepest model, with NaN and overflow left for the code to judge.
+    """Raise the recursion limit, silence floating-point warnings, and have sympy evaluate, for one block.
 
-    Each public call runs inside it, as does each thread or worker that a call hands work to.
+    The limit suffices for the deepest model, and the code checks for NaN and overflow itself. Each public call runs
+    inside this, as does each thread or worker that a call hands work to.
     """
     with _recursion_limit.held(), np.errstate(all="ignore"), _quiet_special_functions(), _evaluating_sympy():
         try:
             yield
         except RecursionError:
-            raise ModelError(limits.TOO_DEEP_FOR_PYTHON) from None
+            raise limits.too_deep_for_python() from None
 
 
 def with_own_settings(cls: C) -> C:
@@ -59,11 +59,13 @@ def with_own_settings(cls: C) -> C:
 
 def _quiet_special_functions() -> AbstractContextManager[object]:
     # A library that is not loaded has its defaults. Another thread may be halfway through loading it.
-    special: Any = sys.modules.get("scipy.special")
-    loud = hasattr(special, "errstate") and any(v != "ignore" for k, v in special.geterr().items() if k != "memory")
-    return special.errstate(all="ignore") if loud else nullcontext()
+    special = sys.modules.get("scipy.special")
+    if special is None or not hasattr(special, "errstate"):
+        return nullcontext()
+    is_quiet = all(action == "ignore" for kind, action in special.geterr().items() if kind != "memory")
+    return nullcontext() if is_quiet else special.errstate(all="ignore")
 
 
 def _evaluating_sympy() -> AbstractContextManager[object]:
-    sympy: Any = sys.modules.get("sympy")
-    return sympy.evaluate(True) if hasattr(sympy, "evaluate") else nullcontext()
+    sympy = sys.modules.get("sympy")
+    return sympy.evaluate(True) if sympy is not None and hasattr(sympy, "evaluate") else nullcontext()

@@ -23,7 +23,7 @@ def parameters_by_equation(criterion: WrittenCriterion) -> list[set[Term]]:
 
 
 def linked_equations(criterion: WrittenCriterion) -> list[list[int]]:
-    """The equations by position, in groups such that no two groups share a parameter."""
+    """The positions of the equations, in the smallest groups such that no two groups share a parameter."""
     groups: list[tuple[list[int], set[Term]]] = []
     for k, own in enumerate(parameters_by_equation(criterion)):
         joined = [group for group in groups if group[1] & own]
@@ -34,7 +34,7 @@ def linked_equations(criterion: WrittenCriterion) -> list[list[int]]:
 
 
 def variance_parameters(model: CheckedModel) -> list[Parameter]:
-    """Those that stand in a `variance` and in no mean. Only the second step of QGPML estimates them."""
+    """The parameters that appear in a `variance` and in no mean. Only the second step of QGPML estimates them."""
     responses = model.criterion.responses if model.criterion else ()
     of_means = leaves([r.mean for r in responses], "param")
     only = set(leaves([r.variance for r in responses if r.variance], "param")).difference(of_means)

@@ -8,38 +8,41 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from symgmm.algebra.functions import FUNCTIONS
-from symgmm.algebra.symbolic import constant_value
 from symgmm.algebra.terms import ONE, PI, ZERO, Term, call, column, number, product, total
-from symgmm.errors import ModelError, Span, as_typed, listing, suggestion
+from symgmm.errors import ModelError, Span, as_typed, did_you_mean, listing
 from symgmm.language import limits
-from symgmm.language.scope import DataFacts, Scope, used_too_early
+from symgmm.language.constants import checked_constant
+from symgmm.language.scope import Scope, used_too_early
 from symgmm.language.syntax import Node
 from symgmm.language.values import (
     Definition,
     Element,
     Value,
     Vector,
+    alters,
     clipped,
     keep_factors,
     padded,
+    pairs_different_factors,
     shown_labels,
     squeeze,
     text_of,
 )
 
-__all__ = ["DataFacts", "Resolver", "Scope"]
-
+# An element that is spelled out keeps this much of each scalar operand, and four times as much in all.
 _LABEL_WIDTH = 60
-_EXACT_BITS = 4 * limits.NUMBER_DIGITS
-_STRAY_TEXT = "text can only be compared with a column, by `==` or `!=`; a column's name goes in backticks"
+# An exponent longer than this is over the limit, and is not even converted.
+_EXPONENT_CHARACTERS = 9
 
 CallRule = Callable[["Resolver", Node], Value]
 
 
 @dataclass
 class Resolver:
-    """Resolves expressions in a scope. `local` names hide the scope's, of which the first `visible` count."""
+    """Turns syntax nodes into values. A node of the grammar's rule `x` goes to the method `_x`.
+
+    `local` names hide those of the scope, of which only the first `visible` can be seen.
+    """
 
     scope: Scope
     resolve_call: CallRule
@@ -50,15 +53,16 @@ class Resolver:
     def value(self, node: Node, text_allowed: bool = False) -> Value:
         self.depth += 1
         if self.depth > limits.DEPTH + limits.NESTING:
-            raise ModelError(limits.TOO_DEEP, node.span)
+            raise limits.too_deep(node.span)
         value: Value = self.resolve_call(self, node) if node.kind == "call" else getattr(self, f"_{node.kind}")(node)
         self.depth -= 1
         self.count(len(value) if isinstance(value, Vector) else 1, node)
         if isinstance(value, Term) and value.op == "text" and not text_allowed:
-            raise ModelError(_STRAY_TEXT, node.span)
+            raise _stray_text(node.span)
         return value
 
     def scalar(self, node: Node, role: str) -> Term:
+        """The value, which must be a scalar. `role` names it in the error, as in "a weight"."""
         value = self.value(node)
         if isinstance(value, Vector):
             if len(value) != 1 or value.provisional:
@@ -84,31 +88,21 @@ class Resolver:
         return value
 
     def count(self, length: int, node: Node) -> None:
+        """Check a vector's length against the limit, and charge it to the budget."""
         if length > limits.VECTOR_LENGTH:
-            raise ModelError(
-                f"this vector has {length:,} elements", node.span, advice=f"the limit is {limits.VECTOR_LENGTH:,}"
-            )
+            raise ModelError(f"this vector has {length:,} elements: the limit is {limits.VECTOR_LENGTH:,}", node.span)
         self.scope.spend(length, node.span)
 
     def checked(self, term: Term, node: Node) -> Term:
-        """Note where a term was written, and settle it now if it is a constant."""
+        """The term, once its depth and any divisor are checked. A constant is folded; others have their span noted."""
         if term.depth > limits.DEPTH:
-            raise ModelError(limits.TOO_DEEP, node.span)
+            raise limits.too_deep(node.span)
         if term.op == "div" and term.args[1] is ZERO:
             raise ModelError("this divides by zero", node.span, advice="correct the divisor")
         if term.is_constant:
-            value = constant_value(term, self.scope.constants)
-            if not math.isfinite(value):
-                raise ModelError(f"this constant is {self._flaw(term, value)}", node.span)
-            return _folded(term) if term.args else term
+            return checked_constant(term, self.scope.constants, node.span)
         self.scope.spans.setdefault(term, node.span)
         return term
-
-    def _flaw(self, term: Term, value: float) -> str:
-        at_pole = term.op in ("logit", "lgamma", "digamma") or any(self.scope.constants[a] == 0 for a in term.args)
-        if math.isinf(value) and not at_pole:
-            return "too large for a float64; change the units"
-        return f"undefined: it needs {FUNCTIONS[term.op].needs or 'finite values'}"
 
     def elementwise(
         self, node: Node, operands: Sequence[tuple[Node, Value]], build: Callable[..., Term], pattern: str
@@ -131,14 +125,17 @@ class Resolver:
             labels = {element.label for element in row if element.label}
             element = Element(self.checked(build(*(element.term for element in row)), node), spelled, spelled)
             if len(labels) == 1 and node.kind != "call":
-                heir = next(part for part in row if part.label)
-                altered = _alters(node, row, element.term)
-                element = element._replace(label=heir.label, altered=altered, level_of=heir.level_of)
+                labelled = next(part for part in row if part.label)
+                altered = alters(node, row, element.term)
+                element = element._replace(label=labelled.label, altered=altered, level_of=labelled.level_of)
             elements.append(element)
         return Vector(tuple(elements), any(vector.provisional for vector in vectors))
 
     def common_length(self, vectors: Sequence[Vector], node: Node) -> int:
-        """While one waits for a factor's levels it is the longest, so that no column or parameter is overlooked."""
+        """The length that these vectors must share.
+
+        If some are provisional it is the greatest length, so that no column or parameter is overlooked.
+        """
         lengths = list(dict.fromkeys(len(vector) for vector in vectors if not vector.provisional))
         if len(lengths) > 1:
             labels = {len(v): listing(v.labels(), 4) or "nothing" for v in vectors if not v.provisional}
@@ -159,7 +156,11 @@ class Resolver:
 
     def _number(self, node: Node) -> Value:
         digits, _, exponent = node.text.lower().partition("e")
-        if len(digits) > limits.NUMBER_DIGITS or len(exponent) > 9 or abs(int(exponent or 0)) > limits.NUMBER_DIGITS:
+        if (
+            len(digits) > limits.NUMBER_DIGITS
+            or len(exponent) > _EXPONENT_CHARACTERS
+            or abs(int(exponent or 0)) > limits.NUMBER_DIGITS
+        ):
             raise ModelError(
                 f"a number may have at most {limits.NUMBER_DIGITS:,} digits, written out", node.span, advice="round it"
             )
@@ -181,11 +182,12 @@ class Resolver:
 
     def _select(self, node: Node) -> Value:
         name, raw = node.parts
-        vector, wanted = self.lookup(name.text), squeeze(raw.text[1:-1])
+        vector = self.lookup(name.text)
+        wanted = squeeze(raw.text[1:-1])
         if not isinstance(vector, Vector):
             known = [key for key, (_, value) in self.scope.names.items() if isinstance(value, Vector)]
-            advice = suggestion(name.text, known) or f"; define it above, or write lag({as_typed(name.text)}) for a lag"
-            raise ModelError(f"`{name.text}` is not a vector{advice}", name.span)
+            advice = did_you_mean(name.text, known) or f"define it above, or write lag({as_typed(name.text)}) for a lag"
+            raise ModelError(f"`{name.text}` is not a vector", name.span, advice=advice)
         if (term := vector.selected(wanted)) is not None:
             return term
         labels = vector.labels()
@@ -193,14 +195,15 @@ class Resolver:
         # A factor's name picks all its dummies.
         if dummies := vector.dummies_of(re.sub(r"^(?:factor|levels)\((.*)\)$", r"\1", wanted)):
             return Vector(dummies, vector.provisional)
+        # Until the data are seen, any level of a factor is taken to exist.
         if vector.provisional and "=" in wanted:
             stem = wanted.partition("=")[0] + "="
             for label, term in zip(labels, vector.terms, strict=True):
                 if "=" in label and squeeze(label).startswith(stem):
                     return Term("param", (), f"{name.text}[{wanted}]") if term.op == "param" else term
         labels = shown_labels(vector)
-        advice = suggestion(wanted, labels) or f"; its labels are {listing(labels)}"
-        raise ModelError(f"`{name.text}` has no element `{wanted}`{advice}", raw.span)
+        advice = did_you_mean(wanted, labels) or f"its labels are {listing(labels)}"
+        raise ModelError(f"`{name.text}` has no element `{wanted}`", raw.span, advice=advice)
 
     def _vector(self, node: Node) -> Value:
         elements: list[Element] = []
@@ -227,7 +230,8 @@ class Resolver:
         return self.elementwise(node, self._operands(node.parts), Term.__pow__, "{}^{}")
 
     def _prefix(self, node: Node) -> Value:
-        sign, operand = node.parts[0].text, self._operands(node.parts[1:])
+        sign = node.parts[0].text
+        operand = self._operands(node.parts[1:])
         if sign == "not":
             return self.elementwise(node, operand, lambda term: call("not", term), "not({})")
         if sign == "+":
@@ -240,23 +244,24 @@ class Resolver:
         def build(*terms: Term) -> Term:
             return total(term if sign == "+" else -term for sign, term in zip(signs, terms, strict=True))
 
-        return self.elementwise(
-            node, self._operands(node.parts[::2]), build, "(" + "{}".join(["", *signs[1:], ""]) + ")"
-        )
+        pattern = "({}" + "".join(sign + "{}" for sign in signs[1:]) + ")"
+        return self.elementwise(node, self._operands(node.parts[::2]), build, pattern)
 
     def _multiply(self, node: Node) -> Value:
         left_node, left = node.parts[0], self.value(node.parts[0])
         for sign, right_node in zip(node.parts[1::2], node.parts[2::2], strict=True):
-            right, build = self.value(right_node), Term.__mul__ if sign.text == "*" else Term.__truediv__
+            right = self.value(right_node)
+            build = Term.__mul__ if sign.text == "*" else Term.__truediv__
             both = Node(node.kind, (), Span(node.span.source, node.span.start, right_node.span.end))
             result = self.elementwise(both, [(left_node, left), (right_node, right)], build, f"{{}}{sign.text}{{}}")
-            if sign.text == "*" and _pairs_other_factors(left, right):
+            if sign.text == "*" and pairs_different_factors(left, right):
                 self.scope.warnings[
                     f"{both.span.place}: `*` pairs two factors' dummies one by one, and leaves out the other "
                     "interactions; for all of them, write `kron(factor(a), factor(b))`"
                 ] = None
             if isinstance(right, Term):
-                result = keep_factors(result, left, lambda term, r=right, b=build: b(term, r), right)  # type: ignore[misc]
+                scale = right.__rmul__ if sign.text == "*" else right.__rtruediv__
+                result = keep_factors(result, left, scale, right)
             elif isinstance(left, Term) and sign.text == "*":
                 result = keep_factors(result, right, left.__mul__, left)
             left_node, left = both, result
@@ -270,13 +275,14 @@ class Resolver:
 
         def build(first: Term, second: Term) -> Term:
             if "text" in (first.op, second.op) and "column" not in (first.op, second.op):
-                raise ModelError(_STRAY_TEXT, node.span)
+                raise _stray_text(node.span)
             return call(sign.text, first, second)
 
         return self.elementwise(node, operands, build, f"{{}}{sign.text}{{}}")
 
     def _both(self, node: Node) -> Value:
-        word, value = node.parts[1].text, self.value(node.parts[0])
+        word = node.parts[1].text
+        value = self.value(node.parts[0])
         for part in node.parts[2::2]:
             operands = [(node.parts[0], value), (part, self.value(part))]
             value = self.elementwise(node, operands, lambda a, b: call(word, a, b), f"({{}}){word}({{}})")
@@ -285,30 +291,6 @@ class Resolver:
     _either = _both
 
 
-def _alters(node: Node, operands: Sequence[Element], result: Term) -> bool:
-    """Whether an operation does more to a vector's element than shift or scale it. A residual does not count."""
-    columns = [operand for operand in operands if operand.term.has_data and not operand.term.has_param]
-    linear = node.kind in ("add", "multiply", "prefix") and not (result.op == "div" and result.args[1].has_data)
-    return not linear or len(columns) > 1 or any(o.altered for o in operands) or any(not o.label for o in columns)
-
-
-def _pairs_other_factors(left: Value, right: Value) -> bool:
-    """With one dummy each, their product is the whole interaction. Stand-in levels cannot tell how many there are."""
-    if not (isinstance(left, Vector) and isinstance(right, Vector)) or left.provisional or right.provisional:
-        return False
-    pairs = zip(left.elements, right.elements, strict=True)
-    return sum(bool(a.level_of and b.level_of and a.level_of != b.level_of) for a, b in pairs) > 1
-
-
-def _folded(term: Term) -> Term:
-    """Exact arithmetic on numbers, while they stay short."""
-    if any(arg.op != "number" for arg in term.args):
-        return term
-    values = [arg.value for arg in term.args]
-    bits = sum(value.numerator.bit_length() + value.denominator.bit_length() for value in values)
-    if bits > _EXACT_BITS:
-        return term
-    if term.op == "pow" and values[1].denominator == 1 and abs(values[1]) * bits <= _EXACT_BITS:
-        return number(values[0] ** values[1])
-    exact = {"add": sum, "mul": math.prod, "div": lambda pair: pair[0] / pair[1]}
-    return number(exact[term.op](values)) if term.op in exact else term  # type: ignore[operator]
+def _stray_text(span: Span) -> ModelError:
+    finding = "text can only be compared with a column, by `==` or `!=`"
+    return ModelError(finding, span, advice="a column's name goes in backticks")

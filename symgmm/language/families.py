@@ -13,11 +13,12 @@ RESPONSE, MEAN, SHAPE = (Term("constant", (), f"family {role}") for role in ("y"
 
 @dataclass(frozen=True)
 class Family:
-    """Terms in RESPONSE, MEAN and SHAPE (the number of trials, or the size).
+    """A linear exponential family, as terms in RESPONSE, MEAN and SHAPE (the number of trials, or the size).
 
-    `objective` is A(m) + C(m) y plus any B(y), `natural` is C(m), and `variance` is 1 / C'(m). `proper` marks an
-    objective that is a whole log-density with no free dispersion, so that information criteria mean something.
-    `shape_for` gives the SHAPE that matches a mean and a variance, where QGPML sets it.
+    `objective` is A(m) + C(m) y plus any B(y), and adding `constant` makes it a log-density. `natural` is C(m), and
+    `variance` is 1 / C'(m). `argument` is what users call SHAPE, if the family has one. `proper` marks an objective
+    that is a whole log-density with no free dispersion, so that information criteria mean something. `shape_for` gives
+    the SHAPE that matches a mean and a variance, where QGPML sets it.
     """
 
     objective: Term
@@ -30,6 +31,7 @@ class Family:
     shape_for: Callable[[Term, Term], Term] | None = None
 
     def at(self, term: Term, response: Term, mean: Term, shape: Term | None) -> Term:
+        """One of the family's terms, with a model's own response, mean and shape put in."""
         return substitute([term], {RESPONSE: response, MEAN: mean, SHAPE: shape or ONE})[0]
 
 

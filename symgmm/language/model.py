@@ -6,15 +6,15 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
 from symgmm.algebra.symbolic import constant_value
 from symgmm.algebra.terms import Term, param, substitute
 from symgmm.errors import Source, Span
 from symgmm.language.scope import Scope
 from symgmm.language.syntax import Node
+from symgmm.options.methods import CriterionKind
 
-Kind = Literal["moment", "loglik", "minimize", "mean"]
 T = TypeVar("T")
 
 
@@ -64,7 +64,7 @@ class MomentStatement:
 
 @dataclass(frozen=True)
 class Response:
-    """A variable and its conditional mean, from `mean` or a named law; with `variance`, its conditional variance."""
+    """A variable and its conditional mean, from `mean` or a named distribution, and any conditional `variance`."""
 
     label: str
     observed: Term
@@ -101,12 +101,14 @@ class FamilyChoice:
 
 @dataclass(frozen=True)
 class WrittenCriterion:
-    """What is estimated. `objective` is one row's log-likelihood (`loglik`) or loss (`minimize`).
+    """What is estimated: `moments`, an `objective`, or the means of `responses` under a `family`.
 
-    It is the total of the `summands`, one for each statement or response.
+    `objective` is one row's log-likelihood (`loglik`) or loss (`minimize`). It is the total of the `summands`, one for
+    each statement or response. `information` is its expected information, in the form of `distributions.Information`,
+    where that is known.
     """
 
-    kind: Kind
+    kind: CriterionKind
     span: Span
     moments: tuple[MomentStatement, ...] = ()
     objective: Term | None = None
@@ -131,7 +133,7 @@ class WrittenCriterion:
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """Restrictions left = right, one pair an element."""
+    """Restrictions on the parameters. Each pair in `sides` is one scalar equation, left = right."""
 
     name: str
     sides: tuple[tuple[Term, Term], ...]
@@ -173,7 +175,11 @@ class Reparam:
 
 @dataclass(frozen=True)
 class ProcessStep:
-    """One line of a process: a column is computed from `terms[0]`, or drawn from `law` with these arguments."""
+    """One line of a process, which sets a `column`.
+
+    `law` names the distribution to draw from, with `terms` as its arguments; without one, the column is `terms[0]`.
+    With `per`, there is one draw for each level of that column.
+    """
 
     column: str
     terms: tuple[Term, ...]
@@ -195,7 +201,12 @@ class Process:
 
 @dataclass(frozen=True)
 class CheckedModel:
-    """`provisional` is true while a `factor` waits for its levels. `doubts` are what `symgmm check` warns of."""
+    """A model file with every name resolved.
+
+    `data` is the path as written, and `unit` and `time` come from `panel` or `time`. `options` are the file's own, not
+    yet validated. `provisional` is true while a `factor` waits for its levels. `warnings` go with every result, and
+    `doubts` only with `symgmm check`.
+    """
 
     source: Source
     folder: Path

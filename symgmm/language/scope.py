@@ -1,4 +1,4 @@
-"""The names of a file, and the budget of work that keeps a refusal quick."""
+"""The names that a file defines, and the budget of work that resolving it may use."""
 
 from __future__ import annotations
 
@@ -23,7 +23,12 @@ class DataFacts:
 
 @dataclass
 class Scope:
-    """The names of a file in the order of their definition, and what resolving has seen of them."""
+    """The state of resolving one file.
+
+    `names` maps each name to its place in the order of definition and its value, and `used` has those that were looked
+    up. `spans` has where each term was first written, `factors` the terms whose levels are needed, and `constants` the
+    values of constant terms. `work` counts operations against `limits.WORK`. A dict of None is an ordered set.
+    """
 
     facts: DataFacts
     names: dict[str, tuple[int, Value | Definition]] = field(default_factory=dict)
@@ -38,6 +43,7 @@ class Scope:
         self.names[name] = (len(self.names), value)
 
     def spend(self, work: int, span: Span) -> None:
+        """Charge operations to the budget, and refuse the model at `span` if that is used up."""
         self.work += work
         if self.work > limits.WORK:
             raise ModelError(

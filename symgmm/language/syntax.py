@@ -12,15 +12,20 @@ import lark
 
 from symgmm.errors import ModelError, Source, Span
 from symgmm.language import limits, typography
-from symgmm.language.advice import advice, opening_advice
+from symgmm.language.advice import inline_advice, opening_advice
 from symgmm.language.environment import own_settings
 from symgmm.shipped import shipped
 
+# A name in backticks or a text in quotes, inside which nothing is rewritten.
 _VERBATIM = r"`[^`\n]*`|[\"“”„″][^\"“”„″\n]*[\"“”„″]"
+# What `_plain_text` acts on: those, comments, brackets, line ends, and all but printable ASCII.
 _LANDMARK = re.compile(rf"{_VERBATIM}|#[^\n]*|[()\[\]\n]|[^\t -~]")
 _TO_WIDEN = re.compile(rf"(?P<kept>{_VERBATIM}|#[^\n]*)|{typography.WIDE.pattern}")
 _BLOCK = re.compile(rf"{_VERBATIM}|(?P<gap>\s*+)(?P<entries>\{{(?:{_VERBATIM}|[^}}])*+)|\s+")
+# A second `{` before the first is closed.
 _REOPENED = re.compile(rf"\{{(?:{_VERBATIM}|[^{{])*+\{{")
+# What a syntax error quotes: a word, a sign of two characters, or one character.
+_WORD = re.compile(r"\w+|[=!<>]=|&&|\|\||.")
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,7 +59,7 @@ def _unpickled(flat: list[Any]) -> Node:
 
 
 def source_of(text: str, name: str) -> Source:
-    """Text with one kind of line ending, and signs such as ≤ spelled out."""
+    """The text as a `Source` called `name`, with one kind of line ending, and signs such as ≤ spelled out."""
     if len(text) > limits.MODEL_CHARACTERS:
         limit = f"{limits.MODEL_CHARACTERS:,} characters"
         raise ModelError(f"{name} is too long for a model: the limit is {limit}", advice="is it the data file?")
@@ -106,8 +111,11 @@ def _plain_text(source: Source) -> str:
             return mark if mark[0] == "`" else f'"{mark[1:-1]}"'
         plain = mark.translate(typography.PLAIN)
         if plain != "\n" and not plain.isprintable():
-            message = f"unexpected invisible character U+{ord(mark):04X}; remove it, and save the model as plain text"
-            raise ModelError(message, Span(source, *found.span()))
+            raise ModelError(
+                f"unexpected invisible character U+{ord(mark):04X}",
+                Span(source, *found.span()),
+                advice="remove it, and save the model as plain text",
+            )
         return plain
 
     text = _LANDMARK.sub(replace, source.text)
@@ -117,54 +125,60 @@ def _plain_text(source: Source) -> str:
 
 
 def _mark_entries(source: Source, found: re.Match[str]) -> str:
-    """Inside `{ }` a line ends with its own token, so that the lexer expects no keyword after it."""
+    """Inside `{ }`, end lines with CR. That is a token of its own, so that the lexer expects no keyword after it."""
     if found["entries"] is None:
         return found[0]
     if found.end() == len(source.text) or _REOPENED.match(found["entries"]):
         start = found.start("entries")
-        raise ModelError("this `{` is never closed; end the block with `}`", Span(source, start, start + 1))
+        raise ModelError("this `{` is never closed", Span(source, start, start + 1), advice="end the block with `}`")
     return " " * len(found["gap"]) + found["entries"].replace("\n", "\r")
 
 
-def _node(tree: Any, source: Source, depth: int) -> Any:
-    if tree is None:
-        return None
+def _node(tree: lark.ParseTree | lark.Token, source: Source, depth: int) -> Node:
+    """Lark's tree as a `Node`. `depth` counts the rules around it, apart from brackets."""
     if isinstance(tree, lark.Token):
-        return Node(tree.type, (), Span(source, tree.start_pos or 0, tree.end_pos or 0), tree.value)
+        return Node(tree.type, (), _span_of(tree, source), tree.value)
     if tree.data in ("name", "number", "string"):
-        token = tree.children[0]
+        token = _first_token(tree)
         text = token.value[1:-1] if token.type in ("QUOTED", "STRING") else token.value
-        span = Span(source, token.start_pos, token.end_pos)
+        span = _span_of(token, source)
         if tree.data == "name" and len(text) > limits.NAME_CHARACTERS:
             raise ModelError(f"a name may have at most {limits.NAME_CHARACTERS} characters", span, advice="shorten it")
         return Node(str(tree.data), (), span, text)
     if depth > limits.DEPTH:
-        first = next(iter(leaf for leaf in _leftmost(tree) if isinstance(leaf, lark.Token)))
-        raise ModelError(limits.TOO_DEEP, _node(first, source, 0).span)
-    parts = tuple([_node(child, source, depth + (tree.data != "group")) for child in tree.children])
+        raise limits.too_deep(_span_of(_first_token(tree), source))
+    below = depth if tree.data == "group" else depth + 1
+    parts = tuple([None if child is None else _node(child, source, below) for child in tree.children])
     present = [part for part in parts if part is not None]
     span = Span(source, present[0].span.start, present[-1].span.end) if present else Span(source, 0, 0)
     return Node(str(tree.data), parts, span)
 
 
-def _leftmost(tree: Any) -> Any:
+def _span_of(token: lark.Token, source: Source) -> Span:
+    return Span(source, token.start_pos or 0, token.end_pos or 0)
+
+
+def _first_token(tree: lark.ParseTree | lark.Token) -> lark.Token:
     while isinstance(tree, lark.Tree):
         tree = tree.children[0]
-        yield tree
+    return tree
 
 
-def _syntax_error(source: Source, error: Any) -> ModelError:
+def _syntax_error(source: Source, error: lark.UnexpectedInput) -> ModelError:
     start = min(error.pos_in_stream or 0, len(source.text))
     token = getattr(error, "token", None)
     if token is not None and token.type == "$END":
         start = len(source.text.rstrip())
-    word = re.compile(r"\w+|[=!<>]=|&&|\|\||.?").match(source.text, start)[0]  # type: ignore[index]
+    found = _WORD.match(source.text, start)
+    word = found[0] if found else ""
     span = Span(source, start, start + len(word))
     word = word.translate(typography.PLAIN)
     accepted = error.interactive_parser.accepts() if error.interactive_parser else set()
     if "MOMENT" in accepted:
-        return ModelError(f"a statement cannot start with `{word}`{opening_advice(word, source.text[start:])}", span)
-    found = f"unexpected `{word}`" if word.strip() else "the line ends too early"
+        return ModelError(
+            f"a statement cannot start with `{word}`", span, advice=opening_advice(word, source.text[start:])
+        )
+    finding = f"unexpected `{word}`" if word.strip() else "the line ends too early"
     before = source.text[source.text.rfind("\n", 0, start) + 1 : start].strip()
     spellings = {t.name: f"`{t.pattern.value}`" for t in _parser().terminals if t.pattern.type == "str"}
-    return ModelError(f"{found}", span, advice=f"{advice(word, before, accepted, spellings)}")
+    return ModelError(finding, span, advice=inline_advice(word, before, accepted, spellings))

@@ -14,4 +14,5 @@ WIDE = re.compile(f"[{''.join(_WIDENED)}]|⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 
 
 def widened(found: re.Match[str]) -> str:
+    """The plain spelling of a match of `WIDE`: `<=` for ≤, or `^-1` for ⁻¹."""
     return _WIDENED.get(found[0]) or "^" + found[0].translate(_RAISED)

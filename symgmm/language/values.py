@@ -1,14 +1,15 @@
-"""What an expression is worth while names are resolved: a scalar term, or a vector of labelled terms."""
+"""The value of an expression while names are resolved: a scalar term, or a vector of labelled terms."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeAlias, TypeVar
 
+from symgmm.algebra.shapes import is_data_only
 from symgmm.algebra.terms import ONE, Term
 from symgmm.language import limits, typography
 from symgmm.language.syntax import Node
@@ -17,11 +18,12 @@ T = TypeVar("T")
 
 
 class Element(NamedTuple):
-    """`spelled` writes the element out (`female*educ`), and replaces a label that another element keeps.
+    """One element of a vector: a term and its `label`.
 
-    `factors` is (residual, instrument) where the element was written as a scalar times a parameter-free vector.
-    It is `altered` if its label has come through more than a change of units, as in `female * X` or `X^2`. `level_of`
-    names the factor, if the label is one of its levels.
+    `spelled` is the element written out (`female*educ`), which is its label when another element has the short one.
+    `factors` is (residual, instrument) where the element was written as a scalar times a parameter-free vector. It is
+    `altered` if its label has come through more than a change of units, as in `female * X` or `X^2`. `level_of` names
+    the factor, if the label is one of its levels.
     """
 
     term: Term
@@ -34,7 +36,11 @@ class Element(NamedTuple):
 
 @dataclass(frozen=True)
 class Vector:
-    """`provisional` marks a length that waits for the levels of a `factor`. `instrumented` marks scalar * vector."""
+    """A vector of labelled terms.
+
+    It is `provisional` while its length waits for the levels of a `factor`, and `instrumented` if it was written as a
+    residual times a parameter-free vector.
+    """
 
     elements: tuple[Element, ...]
     provisional: bool = False
@@ -48,11 +54,11 @@ class Vector:
         return [element.term for element in self.elements]
 
     def labels(self) -> list[str]:
-        """One distinct label an element."""
+        """The elements' labels, made distinct."""
         return list(self._labelled)
 
     def selected(self, label: str) -> Term | None:
-        """The element of this label, which is squeezed."""
+        """The element with this label, which has been through `squeeze`. The label `1` also finds `const`."""
         return self._matched.get(label) or (self._matched.get("const") if label == "1" else None)
 
     def dummies_of(self, factor: str) -> tuple[Element, ...]:
@@ -63,14 +69,18 @@ class Vector:
 
     @cached_property
     def _labelled(self) -> dict[str, Term]:
-        """An altered element gives way to a plain one of its label, or of its factor, wherever that stands."""
+        """The terms by distinct label.
+
+        An element is spelled out if an earlier one has its label, or if it is altered and an unaltered one anywhere has
+        its label or its factor. Labels that still clash are numbered: `x`, `x(2)`.
+        """
         keys = [(element.level_of, "" if element.level_of else element.label) for element in self.elements]
         plain = {key for key, element in zip(keys, self.elements, strict=True) if not element.altered}
         uses: Counter[str] = Counter()
         terms: dict[str, Term] = {}
         for key, element in zip(keys, self.elements, strict=True):
-            yields = element.label in terms or (element.altered and key in plain)
-            label = stem = element.spelled if yields else element.label
+            spell_out = element.label in terms or (element.altered and key in plain)
+            label = stem = element.spelled if spell_out else element.label
             while label in terms:
                 uses[stem] += 1
                 label = f"{stem}({uses[stem] + 1})"
@@ -84,7 +94,7 @@ class Vector:
 
 @dataclass(frozen=True)
 class Definition:
-    """A `let` function, with the names that were visible where it was defined."""
+    """A `let` function. Its body sees the first `visible` names of the scope: those defined above it."""
 
     arguments: tuple[str, ...]
     body: Node
@@ -99,6 +109,7 @@ _STAND_IN = re.compile(r"=\?[012]")
 
 
 def is_stand_in(label: str) -> bool:
+    """Whether a label holds one of the `PROVISIONAL_LEVELS`."""
     return _STAND_IN.search(label) is not None
 
 
@@ -109,8 +120,8 @@ def shown_labels(vector: Vector) -> list[str]:
 
 
 def padded(items: list[T], count: int) -> list[T]:
-    """With the last repeated, for a scalar or for a vector whose length waits for the data."""
-    return (items + items[-1:] * count)[:count]
+    """Exactly `count` items, with the last repeated as needed: for a scalar, or for a provisional vector."""
+    return items[:count] + items[-1:] * (count - len(items))
 
 
 def terms_of(value: Value) -> list[Term]:
@@ -118,7 +129,10 @@ def terms_of(value: Value) -> list[Term]:
 
 
 def keep_factors(result: Value, vector: Value, scale: Callable[[Term], Term], scalar: Term = ONE) -> Value:
-    """Record that a product is a residual times instruments, which decides the first-step weight."""
+    """`result` with each element's (residual, instrument) recorded, which decides the first-step weight.
+
+    `result` is `vector` negated, multiplied or divided by `scalar`, and `scale` does the same to one term.
+    """
     if not (isinstance(result, Vector) and isinstance(vector, Vector)):
         return result
     if scalar.has_param and not any(term.has_param for term in vector.terms):
@@ -126,10 +140,29 @@ def keep_factors(result: Value, vector: Value, scale: Callable[[Term], Term], sc
         pairs: list[tuple[Term, Term] | None] = [(residual, term) for term in vector.terms]
         instrumented = True
     else:
-        pairs = [element.factors and (scale(element.factors[0]), element.factors[1]) for element in vector.elements]
+        earlier = (element.factors for element in vector.elements)
+        pairs = [(scale(pair[0]), pair[1]) if pair else None for pair in earlier]
         instrumented = vector.instrumented
     elements = tuple(element._replace(factors=pair) for element, pair in zip(result.elements, pairs, strict=True))
     return Vector(elements, result.provisional, instrumented)
+
+
+def alters(node: Node, operands: Sequence[Element], result: Term) -> bool:
+    """Whether an operation does more to a vector's element than shift or scale it. A residual counts as a scale."""
+    columns = [operand for operand in operands if is_data_only(operand.term)]
+    linear = node.kind in ("add", "multiply", "prefix") and not (result.op == "div" and result.args[1].has_data)
+    return not linear or len(columns) > 1 or any(o.altered for o in operands) or any(not o.label for o in columns)
+
+
+def pairs_different_factors(left: Value, right: Value) -> bool:
+    """Whether `left * right` pairs off the dummies of two factors, and so leaves out some of their interactions.
+
+    With one dummy each, the product is the whole interaction. Provisional levels cannot tell how many there are.
+    """
+    if not (isinstance(left, Vector) and isinstance(right, Vector)) or left.provisional or right.provisional:
+        return False
+    pairs = zip(left.elements, right.elements, strict=True)
+    return sum(bool(a.level_of and b.level_of and a.level_of != b.level_of) for a, b in pairs) > 1
 
 
 def squeeze(text: str) -> str:
@@ -141,9 +174,10 @@ def text_of(node: Node) -> str:
     """An expression's text as a label."""
     if node.kind == "name":
         return node.text
+    # Only the start can reach the label, even with many blanks and comments taken out.
     return clipped(squeeze(re.sub(r"#[^\n]*\n", "", node.span.text[: 10 * limits.NAME_CHARACTERS])))
 
 
 def clipped(label: str) -> str:
-    """Labels built from labels could double in length at every step."""
+    """The label cut to the limit, since labels built from labels could double in length at every step."""
     return label[: limits.NAME_CHARACTERS]

@@ -92,7 +92,7 @@ def derivative(term, orders):
 
 
 def test_every_function_has_a_case():
-    # The last is checked with the laws.
+    # The last is checked with the distributions.
     assert set(FUNCTIONS) == {*CASES, *TRUTHS, "negbin_size_information"}
 
 

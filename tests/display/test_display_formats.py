@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from symgmm.display import charts, tex
-from symgmm.display.cells import shown
+from symgmm.display.cells import formatted
 from symgmm.display.document import Chart, Code, Facts, Grid, Heading, Number, Paragraph, Series
 from symgmm.display.formats import FORMATS, render
 from symgmm.display.result import Result
@@ -133,7 +133,7 @@ def test_json_is_strict():
     ],
 )
 def test_digits(cell, text):
-    assert shown(cell) == text
+    assert formatted(cell) == text
 
 
 def test_a_text_table_lines_up_on_the_point():

@@ -13,8 +13,10 @@ import symgmm.language
 from symgmm.errors import ModelError
 from symgmm.language import limits, resolve, syntax
 from symgmm.language.environment import own_settings
-from symgmm.language.expressions import DataFacts
 from symgmm.language.options import settle
+from symgmm.language.scope import DataFacts
+from symgmm.options.methods import METHODS
+from symgmm.options.table import OPTIONS
 
 FOLDER = Path(__file__).parent / "bad_models"
 NAMES = sorted(path.name for path in FOLDER.glob("*.model"))
@@ -33,7 +35,7 @@ OTHERS = {
     "no hypothesis `falt`; did you mean `flat`?": lambda: resolve.hypothesis_from(
         resolve.parse("param a\nhypothesis flat: a = 0"), "falt"
     ),
-    limits.TOO_DEEP_FOR_PYTHON: own_settings()(endless),
+    str(limits.too_deep_for_python()): own_settings()(endless),
 }
 
 
@@ -81,3 +83,15 @@ def test_every_raise_in_the_language_has_a_bad_model():
     }
     assert sorted(written - reached) == []
     assert reached <= written
+
+
+def test_every_refusal_of_the_options_has_a_bad_model():
+    findings = {refusal(name).finding for name in NAMES}
+    written = [each.finding for option in OPTIONS.values() for each in option.refusals]
+    assert [text for text in written if findings.isdisjoint(text.format(method=name) for name in METHODS)] == []
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_advice_is_kept_apart_from_the_finding(name):
+    assert "; " not in refusal(name).finding
+    assert not refusal(name).advice.startswith(";")

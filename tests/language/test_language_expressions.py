@@ -8,8 +8,8 @@ import pytest
 from symgmm.algebra.symbolic import constant_value
 from symgmm.algebra.terms import ONE, PI, call, column, number, param
 from symgmm.errors import ModelError
-from symgmm.language.expressions import DataFacts
 from symgmm.language.resolve import expression_from, hypothesis_from, parse, with_facts
+from symgmm.language.scope import DataFacts
 
 MODEL = parse("let X = [1, x, x^2]\nparam b[X], a")
 x, y, z, a = column("x"), column("y"), column("z"), param("a")

@@ -14,9 +14,9 @@ from symgmm.algebra.functions import FUNCTIONS
 from symgmm.errors import ModelError
 from symgmm.language.advice import KEYWORDS
 from symgmm.language.distributions import DISTRIBUTIONS
-from symgmm.language.expressions import DataFacts
 from symgmm.language.options import settle
 from symgmm.language.resolve import parse, with_facts
+from symgmm.language.scope import DataFacts
 
 MODELS = Path(__file__).parents[2] / "models"
 PATHS = [*sorted(MODELS.glob("*.model")), *sorted((Path(__file__).parent / "bad_models").glob("[!l]*.model"))]
@@ -52,7 +52,10 @@ STATEMENTS = [
     ],
     *["derive e = @", "hypothesis h: @ = @", "options lags = @", "mean @ = @\nvariance @", "moment derivative($, a)"],
     *["moment derivative(derivative($, a), a)", "moment derivative(@, b)", "mean y = a\nfamily custom(a): %, %"],
-    *(f"loglik @ ~ {name}({', '.join('@' * len(law.arguments))})" for name, law in DISTRIBUTIONS.items()),
+    *(
+        f"loglik @ ~ {name}({', '.join('@' * len(distribution.arguments))})"
+        for name, distribution in DISTRIBUTIONS.items()
+    ),
     *(f"moment y - a * x\ntransform t(k) {{ {left} -> @ }}" for left in ("a", "x", "X", "b", "d", "D")),
     *[
         "reparam r {\nparam s\na = @\n}",

@@ -38,7 +38,7 @@ def test_labels_shared_between_statements_are_numbered():
     assert [condition.label for condition in conditions] == ["1:const", "z", "2:const", "w"]
 
 
-def test_information_is_known_only_for_named_laws():
+def test_information_is_known_only_for_named_distributions():
     assert parse("param a\nloglik y ~ poisson(a)\nloglik x").criterion.information
     assert parse("param a\nloglik y ~ poisson(a)\nloglik -a^2").criterion.information is None
 

@@ -1,4 +1,4 @@
-"""Every law and family of the tables, against scipy.stats and against simulation."""
+"""Every distribution and family of the tables, against scipy.stats and against simulation."""
 
 import numpy as np
 import pytest
@@ -21,7 +21,7 @@ PEERS = {
     "exponential": ((3.2,), lambda mean: stats.expon(scale=mean)),
     "student": ((4.5, 0.7, 1.8), stats.t),
 }
-# The law of each family at a mean of 0.6 and a shape of 5.
+# The distribution of each family at a mean of 0.6 and a shape of 5.
 MEMBERS = {
     "normal": stats.norm(0.6),
     "poisson": stats.poisson(0.6),
@@ -46,69 +46,73 @@ def log_density(peer, y):
 
 
 def setting(name):
-    """The law, its arguments as terms, their values, and scipy's law at those values."""
-    law, (values, peer) = DISTRIBUTIONS[name], PEERS[name]
-    terms = [column(argument) if argument == "n" else param(argument) for argument in law.arguments]
-    return law, terms, dict(zip(terms, map(np.float64, values), strict=True)), peer(*values)
+    """The distribution, its arguments as terms, their values, and scipy's distribution at those values."""
+    distribution, (values, peer) = DISTRIBUTIONS[name], PEERS[name]
+    terms = [column(argument) if argument == "n" else param(argument) for argument in distribution.arguments]
+    return distribution, terms, dict(zip(terms, map(np.float64, values), strict=True)), peer(*values)
 
 
 def gradient(term, free, known):
     return np.array(np.broadcast_arrays(*(evaluate(slope, known) for slope in differentiate(term, free))))
 
 
-def information(law, terms, free, known):
+def information(distribution, terms, free, known):
     total = sum(
         evaluate(as_term(c), known) * np.outer(gradient(f, free, known), gradient(g, free, known))
-        for c, f, g in law.information(*terms)
+        for c, f, g in distribution.information(*terms)
     )
     return (total + total.T) / 2
 
 
 @pytest.mark.parametrize("name", DISTRIBUTIONS)
 def test_density_mean_and_support(name):
-    law, terms, known, peer = setting(name)
+    distribution, terms, known, peer = setting(name)
     y = peer.ppf([1e-9, 0.1, 0.5, 0.9, 1 - 1e-9])
-    assert evaluate(law.log_density(Y, *terms), known | {Y: y}) == pytest.approx(log_density(peer, y), rel=1e-12)
-    assert evaluate(law.mean(*terms), known) == pytest.approx(peer.mean(), rel=1e-13)
+    assert evaluate(distribution.log_density(Y, *terms), known | {Y: y}) == pytest.approx(
+        log_density(peer, y), rel=1e-12
+    )
+    assert evaluate(distribution.mean(*terms), known) == pytest.approx(peer.mean(), rel=1e-13)
     ends = np.array(peer.support())
     outside = (ends + np.array([-1, 1]))[np.isfinite(ends)]
-    assert (law.support is None) == (outside.size == 0)
-    if law.support:
-        assert evaluate(law.support.holds(Y, *terms), known | {Y: y}).all()
-        assert not evaluate(law.support.holds(Y, *terms), known | {Y: outside}).any()
+    assert (distribution.support is None) == (outside.size == 0)
+    if distribution.support:
+        assert evaluate(distribution.support.holds(Y, *terms), known | {Y: y}).all()
+        assert not evaluate(distribution.support.holds(Y, *terms), known | {Y: outside}).any()
 
 
 @pytest.mark.parametrize("name", DISTRIBUTIONS)
 def test_information_is_the_simulated_variance_of_the_score(name):
-    law, terms, known, _ = setting(name)
+    distribution, terms, known, _ = setting(name)
     free, draws = [term for term in terms if term.has_param], 300_000
-    y = law.draw(np.random.default_rng(7), draws, *known.values()).astype(float)
-    scores = gradient(law.log_density(Y, *terms), free, known | {Y: y})
+    y = distribution.draw(np.random.default_rng(7), draws, *known.values()).astype(float)
+    scores = gradient(distribution.log_density(Y, *terms), free, known | {Y: y})
     products = scores[:, None] * scores[None]
     assert np.all(np.abs(scores.mean(1)) < 4 * scores.std(1) / draws**0.5)
-    assert np.all(np.abs(products.mean(2) - information(law, terms, free, known)) < 4 * products.std(2) / draws**0.5)
+    assert np.all(
+        np.abs(products.mean(2) - information(distribution, terms, free, known)) < 4 * products.std(2) / draws**0.5
+    )
 
 
 @pytest.mark.parametrize(
     ("mean", "size"), [(0.01, 0.05), (3.2, 1.7), (400.0, 0.4), (50.0, 30.0), (2.0, 1e3), (2.0, 1e6)]
 )
 def test_negbin_information_is_the_summed_variance_of_the_score(mean, size):
-    law, terms, _, _ = setting("negbin")
+    distribution, terms, _, _ = setting("negbin")
     known, y = dict(zip(terms, map(np.float64, (mean, size)), strict=True)), np.arange(50_000.0)
-    density = law.log_density(Y, *terms)
+    density = distribution.log_density(Y, *terms)
     summed = gradient(density, terms, known | {Y: y}) ** 2 @ np.exp(evaluate(density, known | {Y: y}))
-    assert np.diag(information(law, terms, terms, known)) == pytest.approx(summed, rel=1e-8, abs=0)
+    assert np.diag(information(distribution, terms, terms, known)) == pytest.approx(summed, rel=1e-8, abs=0)
 
 
 @pytest.mark.parametrize("link", ["normcdf", "logistic"])
 @pytest.mark.parametrize("index", [-400.0, 400.0])
-def test_binary_laws_are_finite_at_a_far_index(link, index):
-    z, law = param("z"), DISTRIBUTIONS["bernoulli"]
+def test_binary_distributions_are_finite_at_a_far_index(link, index):
+    z, distribution = param("z"), DISTRIBUTIONS["bernoulli"]
     known, sign = {z: np.float64(index), Y: np.array([0.0, 1.0])}, np.sign(index)
-    (score,) = gradient(law.log_density(Y, call(link, z)), [z], known)
+    (score,) = gradient(distribution.log_density(Y, call(link, z)), [z], known)
     size = np.exp(stats.norm.logpdf(400) - stats.norm.logcdf(-400)) if link == "normcdf" else 1
     assert score == pytest.approx([-size, 0] if sign > 0 else [0, size], rel=1e-9)
-    assert 0 <= information(law, [call(link, z)], [z], known) < 1e-170
+    assert 0 <= information(distribution, [call(link, z)], [z], known) < 1e-170
 
 
 @pytest.mark.parametrize("name", FAMILIES)
