@@ -9,9 +9,10 @@ import sympy as sp
 
 
 class Differentiator:
-    """Caches `expression.diff(symbol)` by subexpression. Sympy visits each repeat, which can take minutes.
+    """Gives the same as `expression.diff(symbol)`, but differentiates a repeated subexpression only once.
 
-    `spend` is told the number of operands of each derivative as it is built, and may raise to stop the work.
+    Sympy walks the written-out tree, which can take minutes. `spend` is told the number of operands of each derivative
+    as it is built, and may raise to stop the work.
     """
 
     def __init__(self, spend: Callable[[int], None] = lambda _: None) -> None:

@@ -26,6 +26,7 @@ MODEL = parse("param beta, b[1, x^2]")
         'not (x and y or region == "South")',
         "if(x > 0, abs(lag(y, 2)), sqrt(lead(`a b`)))",
         "normcdf(x) + boxcox(x, beta)",
+        "`and` + `not`",
     ],
 )
 def test_text_reads_back_as_it_was_written(text):

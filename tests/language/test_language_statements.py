@@ -43,6 +43,11 @@ def test_information_is_known_only_for_named_distributions():
     assert parse("param a\nloglik y ~ poisson(a)\nloglik -a^2").criterion.information is None
 
 
+def test_a_requirement_quotes_its_response_as_written():
+    (requirement,) = parse("param a\nloglik `y{}` ~ poisson(a)").criterion.requirements
+    assert requirement.message == "`y{}` must be 0 or more under `poisson`"
+
+
 @pytest.mark.parametrize(
     "pair",
     ["-m, log(m)", "-m^2 / 2, m", "log(1 - m), logit(m)", "1 / m, -1 / (2 * m^2)", "n * log(n - m), log(m / (n - m))"],
