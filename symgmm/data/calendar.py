@@ -1,38 +1,73 @@
 """Count dates and numbers in periods of their own frequency, so that one lag is a step of 1.
 
-Each function takes distinct times in ascending order, and reports through `note` how it read their spelling.
+Each `count_` function takes distinct times in ascending order and returns their `Periods`. One that has to guess what
+the numbers spell, as 199001 spells a month, says so through `note`.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from symgmm.arrays import Floats, Integers
 from symgmm.data.table import Periods
+from symgmm.errors import counted
 
 Stamps: TypeAlias = NDArray[np.datetime64]
 Note: TypeAlias = Callable[[str], None]
 
-_HOUR = 3_600_000_000
+# Clock times are in microseconds.
+_SECOND = 1_000_000
+_HOUR = 3600 * _SECOND
 _DAY = 24 * _HOUR
+# Spreadsheets and R keep times as fractions, which miss the second by up to this.
+_CLOCK_ROUNDING = 1000
+# Gaps always have a common divisor. It is taken for the period only if this share of them are equal to it.
+_LEAST_SHARE_OF_STEPS = 0.25
+# Dates in successive months that are closer than half a month are not monthly.
+_SHORTEST_MONTHLY_GAP = 15
+# The first working day of a month is no later than the one, and the last no earlier than the other.
+_LATEST_FIRST_DAY, _EARLIEST_LAST_DAY = 5, 25
+# With this share of gaps at 7 days, the data are weekly even if some week has two dates.
+_WEEKLY_SHARE = 0.75
+# Some exchanges open on a rare Saturday: on fewer than one in this many days off.
+_DAYS_OFF_PER_OPENING = 20
 # Markets have closed for four weekdays running. A longer absence is a gap in the data.
 _LONGEST_HOLIDAY = 4
 _ONE_DAY = np.timedelta64(1, "D")
 _MONTHS_IN = {12: "year", 6: "half-year", 3: "quarter", 1: "month"}
 _SPREADSHEET_EPOCH = np.datetime64("1899-12-30")
+# Monday to Friday, and Sunday to Thursday.
 _WORKING_WEEKS = ("1111100", "1111001")
+# Whole numbers are taken to spell dates only within these years, and only from five digits on.
+_FIRST_YEAR, _LAST_YEAR = 1600, 2200
+_LEAST_SPELT_DATE = 10_000
+# Six digits can be a date by chance, so it takes this many to show the form yymmdd.
+_LEAST_SHORT_DATES = 12
+# A spreadsheet's number for a day in 2064.
+_LAST_SPREADSHEET_DAY = 60_000
+# So many numbers do not all fall on the edges of months, or all on weekdays, by chance.
+_LEAST_MONTH_EDGES, _LEAST_WEEKDAYS = 4, 20
+# Beyond this, the difference of two counts overflows 64 bits.
+LARGEST_COUNT = 2**62
+# The last digit of 1990.12 may be off by this, as it is in single precision.
+_DIGIT_TOLERANCE = 0.02
+# In years. A fraction such as 1990.083 for February is often cut to two decimals.
+_FRACTION_TOLERANCE = 0.011
+# Other fractions are even if each gap is this near a multiple of the least, and no gap is over so many steps.
+_STEP_TOLERANCE, _MOST_STEPS = 1e-3, 1e9
 
 
 class UnevenTimes(Exception):
     """The times fit no frequency."""
 
 
-def in_periods(counts: NDArray[Any], period: str | None = None, remark: str | None = None) -> Periods:
+def in_periods(counts: Floats | Integers, period: str | None = None, remark: str | None = None) -> Periods:
+    """`Periods` from whole counts, of which none is missing."""
     return Periods(counts.astype(np.int64), np.zeros(len(counts), bool), period, None, remark)
 
 
@@ -54,25 +89,26 @@ def count_stamps(stamps: Stamps, instants: Stamps | None = None) -> Periods:
 
 
 def _count_intraday(ticks: Integers) -> Periods:
-    # Spreadsheets and R keep times as fractions, which miss the second by a hair.
-    seconds = (ticks + 500_000) // 1_000_000
-    if np.all(np.diff(seconds) > 0) and np.abs(ticks - seconds * 1_000_000).max() <= 1000:
-        ticks = seconds * 1_000_000
+    seconds = (ticks + _SECOND // 2) // _SECOND
+    if np.all(np.diff(seconds) > 0) and np.abs(ticks - seconds * _SECOND).max() <= _CLOCK_ROUNDING:
+        ticks = seconds * _SECOND
     gaps = np.diff(ticks)
     step = np.gcd.reduce(gaps)
-    if 4 * np.count_nonzero(gaps == step) < len(gaps):
+    if np.count_nonzero(gaps == step) < _LEAST_SHARE_OF_STEPS * len(gaps):
         raise UnevenTimes
     return in_periods((ticks - ticks[0]) // step, f"step of {step / 1e6:g} seconds")
 
 
 def _count_days(days: Integers) -> Periods:
+    """Days since 1970, in the longest period that fits: months or more, weeks, trading days, or days."""
     dates, gaps = days.astype("M8[D]"), np.diff(days)
     months = dates.astype("M8[M]").astype(np.int64)
     day_of_month = days - months.astype("M8[M]").astype("M8[D]").astype(np.int64) + 1
     four_weekly = len(gaps) > 3 and not np.any(gaps % 28)
-    one_a_month = np.diff(months).min() > 0 and gaps.min() >= 15
+    one_a_month = np.diff(months).min() > 0 and gaps.min() >= _SHORTEST_MONTHLY_GAP
     # The last or first working day of a month differs between the countries of a panel.
-    at_month_edge = len(set(months.tolist())) > 2 and (day_of_month.min() >= 25 or day_of_month.max() <= 5)
+    near_edge = day_of_month.min() >= _EARLIEST_LAST_DAY or day_of_month.max() <= _LATEST_FIRST_DAY
+    at_month_edge = len(set(months.tolist())) > 2 and near_edge
     if (one_a_month and not four_weekly) or at_month_edge:
         return count_months(months)
     step = int(np.gcd.reduce(gaps))
@@ -84,7 +120,7 @@ def _count_days(days: Integers) -> Periods:
     if np.median(gaps) == 7:
         # Weeks are centred on the usual weekday, so a holiday may move a date either way.
         weeks = (days - np.bincount(days % 7).argmax() + 3) // 7
-        if np.diff(weeks).min() > 0 or np.mean(gaps == 7) > 0.75:
+        if np.diff(weeks).min() > 0 or np.mean(gaps == 7) > _WEEKLY_SHARE:
             return in_periods(weeks, "week", "is taken as weekly, though its dates do not all fall on one weekday")
     sparse = "fits no longer period, so a lag is one day, and most of its dates have no day before them"
     return _count_trading_days(dates) or in_periods(days, "day", sparse if np.mean(gaps == 1) < 0.5 else None)
@@ -98,6 +134,7 @@ def count_months(months: Integers) -> Periods:
 
 
 def _step_in_months(seen: Integers) -> tuple[int, str | None]:
+    """The months in one period, and a remark where the gaps between the months `seen` leave that in doubt."""
     gaps = np.diff(seen)
     if not len(gaps):
         return 1, None
@@ -110,26 +147,26 @@ def _step_in_months(seen: Integers) -> tuple[int, str | None]:
 
 
 def _count_trading_days(dates: Stamps) -> Periods | None:
+    """Daily dates that skip weekends, counted without those and without holidays. None for other dates."""
     for week in _WORKING_WEEKS:
         span = int((dates[-1] - dates[0]).astype(np.int64)) + 1
         days_off = span - np.busday_count(dates[0], dates[-1] + _ONE_DAY, weekmask=week)
-        # Some exchanges open on a rare Saturday.
-        if 20 * np.count_nonzero(~np.is_busday(dates, weekmask=week)) >= days_off:
+        if _DAYS_OFF_PER_OPENING * np.count_nonzero(~np.is_busday(dates, weekmask=week)) >= days_off:
             continue
         steps = np.maximum(np.busday_count(dates[:-1], dates[1:], weekmask=week), 1)
         if np.median(steps) > 1:
             continue
         holiday = steps <= _LONGEST_HOLIDAY + 1
         skipped = int((steps[holiday] - 1).sum())
-        holidays = f" and {skipped:,} absent weekday{'s' * (skipped > 1)}, taken as holidays" if skipped else ""
+        holidays = f" and {counted(skipped, 'absent weekday')}, taken as holidays" if skipped else ""
         gaps = "" if holiday.all() else f"; an absence of over {_LONGEST_HOLIDAY} weekdays stays a gap"
         remark = f"is taken as trading days: a lag steps over weekends{holidays}{gaps}"
         return in_periods(np.append(0, np.cumsum(np.where(holiday, 1, steps))), "trading day", remark)
     return None
 
 
-def civil_dates(years: Any, months: Any, days: Any) -> Stamps:
-    """NaT where there is no such date."""
+def civil_dates(years: Integers, months: Integers | np.int64, days: Integers | np.int64) -> Stamps:
+    """The dates with these years, months and days of the month, or NaT where there is no such date."""
     first = ((years - 1970) * 12 + months - 1).astype("M8[M]")
     dates = first.astype("M8[D]") + (days - 1) * _ONE_DAY
     valid = (months >= 1) & (months <= 12) & (dates.astype("M8[M]") == first)
@@ -145,21 +182,22 @@ def full_years(years: Integers) -> Integers:
 
 def count_numbers(values: Floats | Integers, note: Note) -> Periods:
     """Whole numbers count themselves, unless they spell dates such as 199001 or 19900131."""
-    if len(values) and np.abs(values.astype(float)).max() >= 2**62:
+    if len(values) and np.abs(values.astype(float)).max() >= LARGEST_COUNT:
         raise UnevenTimes
     if np.any(values != np.round(values)):
         return _count_fractions(values.astype(float), note)
     whole = values.astype(np.int64)
-    if len(whole) < 2 or whole[0] < 10_000:
+    if len(whole) < 2 or whole[0] < _LEAST_SPELT_DATE:
         return in_periods(whole)
-    for base, most, form in ((10, 4, "quarter, as in 19904"), (100, 12, "month, as in 199012")):
+    for base, per_year, form in ((10, 4, "quarter, as in 19904"), (100, 12, "month, as in 199012")):
         years, parts = np.divmod(whole, base)
-        if 1600 <= years[0] < years[-1] <= 2200 and parts.min() >= 1 and parts.max() <= most and len(whole) > 2:
+        if len(whole) > 2 and _FIRST_YEAR <= years[0] < years[-1] <= _LAST_YEAR and _are_parts(parts, per_year):
             note(f"is read as a year and a {form}")
             months = (years - 1970) * 12 + parts - 1
-            return in_periods(years * 4 + parts, "quarter") if most == 4 else count_months(months)
-    years, short = whole // 10_000, whole[-1] < 1_000_000 and len(whole) >= 12
-    if whole[0] // 100 < whole[-1] // 100 and (short or 1600 <= years[0] <= years[-1] <= 2200):
+            return in_periods(years * 4 + parts, "quarter") if per_year == 4 else count_months(months)
+    years = whole // 10_000
+    short = whole[-1] < 1_000_000 and len(whole) >= _LEAST_SHORT_DATES
+    if whole[0] // 100 < whole[-1] // 100 and (short or _FIRST_YEAR <= years[0] <= years[-1] <= _LAST_YEAR):
         dates = civil_dates(full_years(years) if short else years, whole // 100 % 100, whole % 100)
         if not np.isnat(dates).any():
             note(f"is read as dates: {whole[0]} is {dates[0]}")
@@ -172,38 +210,45 @@ def count_numbers(values: Floats | Integers, note: Note) -> Periods:
     return in_periods(whole)
 
 
+def _are_parts(parts: Integers, per_year: int) -> bool:
+    """Whether each can number a quarter or a month of a year."""
+    return bool(parts.min() >= 1 and parts.max() <= per_year)
+
+
 def _are_spreadsheet_dates(whole: Integers) -> bool:
     """Only a pattern that chance would not give counts: the edges of months, or weeks without their weekends."""
-    if len(whole) < 4 or whole[-1] > 60_000:
+    if len(whole) < _LEAST_MONTH_EDGES or whole[-1] > _LAST_SPREADSHEET_DAY:
         return False
     dates = _SPREADSHEET_EPOCH + whole * _ONE_DAY
-    at_month_edge = any(np.all(days == days.astype("M8[M]")) for days in (dates, dates + _ONE_DAY))
-    return at_month_edge or bool(len(whole) >= 20 and np.is_busday(dates).all() and np.median(np.diff(whole)) == 1)
+    if any(np.all(days == days.astype("M8[M]")) for days in (dates, dates + _ONE_DAY)):
+        return True
+    return bool(len(whole) >= _LEAST_WEEKDAYS and np.is_busday(dates).all() and np.median(np.diff(whole)) == 1)
 
 
 def _count_fractions(values: Floats, note: Note) -> Periods:
+    """Years with a part, as in 1990.4, or with a fraction, as in 1990.75, or else any evenly spaced numbers."""
     years = np.floor(values)
     if values[0] >= 1000 and values[-1] < 3000:
-        for base, most, form in ((10, 4, "quarter, as in 1990.4"), (100, 12, "month, as in 1990.12")):
-            parts = _whole((values - years) * base, 0.02)
-            if parts is not None and parts.min() >= 1 and parts.max() <= most:
+        for base, per_year, form in ((10, 4, "quarter, as in 1990.4"), (100, 12, "month, as in 1990.12")):
+            parts = _as_integers((values - years) * base, _DIGIT_TOLERANCE)
+            if parts is not None and _are_parts(parts, per_year):
                 note(f"is read as a year and a {form}")
-                return in_periods(years * most + parts, _MONTHS_IN[12 // most])
-        for most, name in ((2, "half-years"), (4, "quarters"), (12, "months")):
-            counts = _whole((values - values[0]) * most, 0.011 * most)
+                return in_periods(years * per_year + parts, _MONTHS_IN[12 // per_year])
+        for per_year, name in ((2, "half-years"), (4, "quarters"), (12, "months")):
+            counts = _as_integers((values - values[0]) * per_year, _FRACTION_TOLERANCE * per_year)
             if counts is not None and np.all(np.diff(counts) > 0) and 1 in np.diff(counts):
                 note(f"is read as years with fractions for {name}")
-                return in_periods(counts, _MONTHS_IN[12 // most])
+                return in_periods(counts, _MONTHS_IN[12 // per_year])
     if len(values) < 2:
         return in_periods(np.zeros(1))
     gaps = np.diff(values)
-    steps = _whole(gaps / gaps.min(), 1e-3) if gaps.max() < 1e9 * gaps.min() else None
+    steps = _as_integers(gaps / gaps.min(), _STEP_TOLERANCE) if gaps.max() < _MOST_STEPS * gaps.min() else None
     if steps is None:
         raise UnevenTimes
     note(f"moves in steps of {gaps.min():.6g}, which is taken as one period")
     return in_periods(np.append(0, np.cumsum(steps)), f"step of {gaps.min():.6g}")
 
 
-def _whole(values: Floats, tolerance: float) -> Integers | None:
+def _as_integers(values: Floats, tolerance: float) -> Integers | None:
     rounded = np.round(values)
     return rounded.astype(np.int64) if np.abs(values - rounded).max() <= tolerance else None

@@ -14,6 +14,10 @@ from symgmm.options.table import ReadingOptions
 SPREADSHEET_ERROR = re.compile(r"#[¡¿]?[A-ZÀ-Ý][A-ZÀ-Ý/0_.]+[!?]|Err:[0-9]{3}|#{3,}")
 
 
+# Larger codes are near or past the range of single precision.
+_LARGEST_SINGLE = 1e30
+
+
 @dataclass(frozen=True)
 class Spelling(ReadingOptions):
     """The reading options, and what follows from them for a cell."""
@@ -24,12 +28,12 @@ class Spelling(ReadingOptions):
 
     @cached_property
     def missing_numbers(self) -> tuple[float, ...]:
-        """Each also in single precision, in which Stata stores -99.99 and other programs then copy it."""
+        """The numeric codes, each also in single precision: Stata stores -99.99 so, and other programs copy that."""
         numbers = [code for code in self.missing if not isinstance(code, str)]
-        return (*numbers, *(float(np.float32(code)) for code in numbers if code % 1 and abs(code) < 1e30))
+        return (*numbers, *(float(np.float32(code)) for code in numbers if code % 1 and abs(code) < _LARGEST_SINGLE))
 
     def is_missing_mark(self, text: str) -> bool:
-        """Whether a cell with this text is declared or reported to be missing, and so is no category."""
+        """Whether the text is a code of the option `missing` or a spreadsheet's error, and so is no category."""
         return text in self.missing_words or SPREADSHEET_ERROR.fullmatch(text) is not None
 
     def declaring(self, codes: Sequence[float | str]) -> str:

@@ -15,7 +15,10 @@ from symgmm.errors import DataError
 
 @dataclass(frozen=True)
 class Categories:
-    """Each row's index into `levels`, or -1 where missing. Levels are sorted, numbers by value, and read `67`."""
+    """A column as categories: each row's index into `levels`, or -1 where it is missing.
+
+    The levels are sorted, numbers by value. A whole number is labelled `67`, not `67.0`.
+    """
 
     codes: Integers
     levels: Sequence[str]
@@ -23,10 +26,10 @@ class Categories:
 
 @dataclass(frozen=True)
 class Periods:
-    """Each row's time, counted so that one lag is a step of 1.
+    """A column as times: each row's count of periods, so that one lag is a step of 1.
 
-    `period` names that step, such as `month`, and is None for plain numbers. Where it was judged from dates, `days`
-    has those, counted from 1970, and `remark` says what had to be guessed. With `within_units`, each unit of a panel
+    `period` names that step, such as `month`, and is None for plain numbers. Where it was inferred from dates, `days`
+    has those dates as days since 1970, and `remark` says what had to be guessed. With `within_units`, each panel unit
     counts from its own dates.
     """
 
@@ -38,24 +41,31 @@ class Periods:
     within_units: bool = False
 
     def take(self, rows: Integers) -> Periods:
-        """A row of -1 is missing."""
-        counts, days = (None if own is None else np.append(own, 0)[rows] for own in (self.counts, self.days))
-        return replace(self, counts=counts, missing=np.append(self.missing, True)[rows], days=days)  # type: ignore[arg-type]
+        """The times of these rows. The index -1 gives a missing time."""
+        return replace(
+            self,
+            counts=np.append(self.counts, 0)[rows],
+            missing=np.append(self.missing, True)[rows],
+            days=None if self.days is None else np.append(self.days, 0)[rows],
+        )
 
 
 class Column(ABC):
-    """One column. Each view raises a DataError that quotes the cell where the column cannot be read that way."""
+    """One column, which can be read as numbers, categories or times.
+
+    A reading that the cells do not allow raises a DataError, which quotes the cell.
+    """
 
     @abstractmethod
     def numbers(self) -> Floats:
         """Float64 values, NaN where missing. A column that is float64 already is not copied."""
 
     def numbers_and_words(self) -> tuple[Floats, Mask | None]:
-        """The same, but a word among the numbers is NaN and no error. Second come the rows that have one, if any."""
+        """As `numbers`, but a word gives NaN and no error. Also the mask of rows with a word, or None for none."""
         return self.numbers(), None
 
     def not_a_number(self, row: int) -> DataError:
-        """The error for a row that has such a word."""
+        """The error for a row that has a word among numbers."""
         return DataError(f"`{self.cell(row)}` is not a number")
 
     @abstractmethod
@@ -83,8 +93,8 @@ class Table(ABC):
 
     @abstractmethod
     def read(self, names: Sequence[str]) -> dict[str, Column]:
-        """These columns and no others, by the names that `find` returned."""
+        """Read only these columns, by the names that `find` returned."""
 
     @abstractmethod
     def places(self, rows: Sequence[int]) -> str:
-        """Where rows, counted from 0, stand in the user's terms: `lines 3 and 7 of wages.csv`."""
+        """Cite rows, counted from 0, as the user numbers them: `lines 3 and 7 of wages.csv`."""

@@ -9,17 +9,25 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from symgmm.language.environment import own_settings
 from symgmm.process import Setting
 
+if TYPE_CHECKING:
+    from threadpoolctl import ThreadpoolController
+
+
 S = TypeVar("S")
 T = TypeVar("T")
 
 _MOST_THREADS = 8
+# Enough to keep each thread busy while the caller waits for the earliest item.
+_ITEMS_AHEAD_PER_THREAD = 4
+# Once glibc has freed a chunk this large, it reuses a block's memory rather than fault it in again each time.
+_WARM_UP_BYTES = 30_000_000
 _role = threading.local()
 
 
@@ -33,7 +41,7 @@ def thread_count() -> int:
 
 
 def in_order(function: Callable[[S], T], items: Sequence[S]) -> Iterator[T]:
-    """The function of each item. Threads work only a few items ahead, which bounds memory."""
+    """`map` on threads, with the results in order. Threads work only a few items ahead, which bounds memory."""
     count = thread_count() if len(items) > 1 and not hasattr(_role, "worker") else 1
     if count == 1:
         yield from map(function, items)
@@ -42,7 +50,7 @@ def in_order(function: Callable[[S], T], items: Sequence[S]) -> Iterator[T]:
     ahead: deque[Future[T]] = deque()
     for item in items:
         ahead.append(pool.submit(function, item))
-        if len(ahead) > 4 * count:
+        if len(ahead) > _ITEMS_AHEAD_PER_THREAD * count:
             yield ahead.popleft().result()
     while ahead:
         yield ahead.popleft().result()
@@ -60,12 +68,11 @@ def _pool(count: int, process: int) -> ThreadPoolExecutor:
 
 
 @cache
-def _blas() -> Any:
+def _blas() -> ThreadpoolController:
     import scipy.linalg  # noqa: F401 (its own BLAS must be loaded to be found)
     from threadpoolctl import ThreadpoolController
 
-    # Once glibc has freed a chunk this large, it reuses a block's memory rather than fault it in again each time.
-    np.empty(30_000_000, np.uint8)
+    np.empty(_WARM_UP_BYTES, np.uint8)
     return ThreadpoolController().select(user_api="blas")
 
 
@@ -74,6 +81,6 @@ _one_blas_thread = Setting(lambda: _blas().limit(limits=1).restore_original_limi
 
 @contextmanager
 def numerics() -> Iterator[None]:
-    """Where numeric work runs: under our own settings, and on one BLAS thread."""
+    """The context for numeric work: the package's own library settings, and one BLAS thread."""
     with own_settings(), _one_blas_thread.held():
         yield

@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
+import difflib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from symgmm.algebra.terms import Term, column, lagged, leaves, walk
-from symgmm.arrays import Floats, Mask
-from symgmm.data.memory.values import Values, is_atom
+from symgmm.arrays import Floats, Integers, Mask
+from symgmm.data.memory.values import Values, has_level, is_atom
 from symgmm.data.table import Categories, Column, Periods, Table
 from symgmm.data.time.ordering import Ordering, order_rows
 from symgmm.data.time.timeline import Timeline
 from symgmm.data.time.unit_periods import counted_within
-from symgmm.errors import DataError, Span, as_typed, listing, suggestion
+from symgmm.errors import DataError, Span, add_notes, as_typed, did_you_mean, listing
 from symgmm.language.model import CheckedModel
 from symgmm.language.values import Vector, terms_of
 
+# A suggestion for a misspelt level is sought among this many, since the search is slow.
+_MOST_SUGGESTED_LEVELS = 10_000
+
 
 def span_of(model: CheckedModel, term: Term) -> Span | None:
+    """Where the model writes the term. For a lag that it does not write itself, where it writes the column."""
     spans = model.scope.spans
     return spans.get(term) or (spans.get(column(term.value[0])) if term.op == "column" else None)
 
@@ -39,28 +43,42 @@ def _texts_compared_with(model: CheckedModel, name: str) -> set[str]:
 
 
 def find_column(table: Table, model: CheckedModel, leaf: Term) -> str:
+    """The table's name for the column that a term of the model reads. Raises if there is none."""
     name = leaf.value[0]
-    found = table.find(name)
-    if found is None:
-        if _refers_to_itself(model, name):
-            raise DataError(
-                f"`{name}` refers to itself: a `let` may hide a column of its name, but {table.origin} has none. "
-                "A definition cannot use its own value or its own lags",
-                span_of(model, leaf),
-            )
-        advice = suggestion(name, [*table.names, *(known for known in model.scope.names if known != name)])
-        meant = advice.partition("`")[2].removesuffix("`?")
-        if meant and as_typed(meant) != meant and span_of(model, leaf):
-            advice += " Type the backticks too"
-        advice = advice or f"; its columns are {listing(table.names, 12)}"
-        # How the file was read, such as which sheet, is the usual cause.
-        notes = "".join(f". Note that {note}" for note in table.notes)
-        raise DataError(f"no column `{name}` in {table.origin}{advice}{notes}", span_of(model, leaf))
-    return found
+    if (found := table.find(name)) is not None:
+        return found
+    span = span_of(model, leaf)
+    if _refers_to_itself(model, name):
+        raise DataError(
+            f"`{name}` refers to itself: a `let` may hide a column of its name, but {table.origin} has none. "
+            "A definition cannot use its own value or its own lags",
+            span,
+        )
+    meant = _nearest_name(name, [*table.names, *(known for known in model.scope.names if known != name)])
+    if meant is None:
+        advice = f"its columns are {listing(table.names, 12)}"
+    elif span and as_typed(meant) != meant:
+        advice = f"did you mean `{meant}`? Type the backticks too"
+    else:
+        advice = f"did you mean `{meant}`?"
+    error = DataError(f"no column `{name}` in {table.origin}", span, advice=advice)
+    # How the file was read, such as which sheet, is the usual cause.
+    add_notes(error, table.notes)
+    raise error
+
+
+def _nearest_name(word: str, known: Iterable[str]) -> str | None:
+    by_fold = {name.casefold(): name for name in known}
+    close = difflib.get_close_matches(word.casefold()[:200], by_fold, n=1)
+    return by_fold[close[0]] if close else None
 
 
 class Frame(Values):
-    """`changes` replaces columns by terms in the table's own, as a `transform` does. `count` may be known already."""
+    """Evaluates the model's `terms` over every row of a table, with lags in the order of `time` or `panel`.
+
+    `changes` replaces columns by terms in the table's own columns, as a `transform` does. `count` is the number of
+    rows, if it is known already. `warnings` and `lost_to_gaps` collect what is found while the frame is used.
+    """
 
     def __init__(
         self,
@@ -70,12 +88,14 @@ class Frame(Values):
         changes: Mapping[str, Term] | None = None,
         count: int | None = None,
     ) -> None:
-        self.table, self.model, self.warnings = table, model, list[str]()
-        self._all_changes, self.lost_to_gaps = changes, 0
+        self.table, self.model = table, model
+        self.warnings: list[str] = []
+        self.lost_to_gaps = 0
+        self._all_changes = changes = changes or {}
         if count is not None:
             self.count = count
         wanted = leaves([*terms, *filter(None, [model.unit, model.time])], "column")
-        self._changes = {leaf.value[0]: changes[leaf.value[0]] for leaf in wanted if leaf.value[0] in (changes or ())}  # type: ignore[index]
+        self._changes = {leaf.value[0]: changes[leaf.value[0]] for leaf in wanted if leaf.value[0] in changes}
         names = {leaf.value[0]: find_column(table, model, leaf) for leaf in wanted if self.is_stored(leaf)}
         self._original = Frame(table, model, self._changes.values(), None, count) if self._changes else None
         # A model that uses no column still needs the number of rows.
@@ -85,15 +105,15 @@ class Frame(Values):
         self._categories: dict[Term, Categories] = {}
         if not read:
             raise DataError(f"{table.origin} has no columns")
-        self._any = next(iter(read.values()))
+        self._first_column = next(iter(read.values()))
 
     @cached_property
     def count(self) -> int:  # type: ignore[override]
         known = [*self._atoms.values(), *(found.codes for found in self._categories.values())]
         try:
-            return len(known[0] if known else self._any.numbers_and_words()[0])
+            return len(known[0] if known else self._first_column.numbers_and_words()[0])
         except DataError:
-            return len(self._any.categories().codes)
+            return len(self._first_column.categories().codes)
 
     def span_of(self, term: Term) -> Span | None:
         return span_of(self.model, term)
@@ -125,10 +145,10 @@ class Frame(Values):
             name = time.value[0]
             units = None if self.model.unit is None else self.categories(self.model.unit).codes
             column = self._columns[name]
-            self.times = timeline.periods(column, name, dates, units) if timeline.texts else self._whole(time)
+            self.times = timeline.periods(column, name, dates, units) if timeline.texts else self._whole_periods(time)
 
     def ranked_levels(self, term: Term, levels: Iterable[str]) -> dict[str, float]:
-        """Some of a term's levels, each with a number by which the levels of its lags sort alike."""
+        """Each of these levels of a term, with a rank that sorts as the levels do and is the same for its lags."""
         if not self.is_stored(term):
             return {level: float(level) for level in levels}
         places = {level: float(k) for k, level in enumerate(self.categories(term).levels)}
@@ -142,35 +162,39 @@ class Frame(Values):
         ordering = order_rows(self.times, None if unit is None else self.categories(unit))
         if (rows := ordering.repeat()) is not None:
             where = " and ".join(self.describe(term, int(rows[0])) for term in filter(None, [unit, time]))
-            fix = "" if unit else "; for several units, write `panel UNIT, TIME`"
+            advice = "" if unit else "for several units, write `panel UNIT, TIME`"
             places = self.table.places(sorted(rows.tolist()))
-            raise DataError(f"a time is repeated: {places} both have {where}{fix}", self.span_of(time))
+            raise DataError(f"a time is repeated: {places} both have {where}", self.span_of(time), advice=advice)
         return ordering
 
     def name_of(self, term: Term) -> str:
         if term.op == "column":
             name, lag = term.value
-            shift = f"{'lag' if lag > 0 else 'lead'}({name}{'' if abs(lag) == 1 else f', {abs(lag)}'})"
-            return shift if lag else name
+            if not lag:
+                return name
+            function = "lag" if lag > 0 else "lead"
+            return f"{function}({name})" if abs(lag) == 1 else f"{function}({name}, {abs(lag)})"
         span = self.span_of(term)
         return " ".join(span.text.split()) if span else term.op
 
     def describe(self, term: Term, row: int) -> str:
+        """A term and its value in one row, for a message."""
         plain = term.op == "column" and not term.value[1] and term.value[0] in self._columns
         shown = self._columns[term.value[0]].cell(row) if plain else f"{self.values(term)[row]:.6g}"
         return f"`{self.name_of(term)}` = {shown}"
 
     def periods(self, term: Term) -> Periods:
-        return self._columns[term.value[0]].periods() if self.is_stored(term) else self._whole(term)
+        return self._columns[term.value[0]].periods() if self.is_stored(term) else self._whole_periods(term)
 
-    def _whole(self, term: Term) -> Periods:
+    def _whole_periods(self, term: Term) -> Periods:
         values = self.values(term)
         missing = ~np.isfinite(values)
         if np.any((values != np.round(values)) & ~missing):
             raise DataError(f"the time `{self.name_of(term)}` must be a whole number", self.span_of(term))
         return Periods(np.where(missing, 0, values).astype(np.int64), missing)
 
-    def _shifted(self, values: Any, periods: int, blank: float) -> Any:
+    def _shifted(self, values: Floats | Integers, periods: int, blank: float) -> Floats | Integers:
+        """The values that many periods earlier, with `blank` where there is no such row."""
         if self.ordering is not None:
             source = self.ordering.earlier(periods)
             return np.where(source < 0, blank, values[source])
@@ -208,6 +232,7 @@ class Frame(Values):
             # New rows need not have the columns that chose the sample.
             with suppress(DataError):
                 chooser = Frame(self.table, self.model, [self.model.sample], self._all_changes, self.count)
+                # While the condition itself is evaluated, any word counts as missing.
                 chooser._outside_sample = ~outside
                 outside = chooser.values(self.model.sample) == 0
         return outside
@@ -216,9 +241,10 @@ class Frame(Values):
         leaf, text = sorted(term.args, key=lambda arg: arg.op == "text")
         found = self.categories(leaf)
         if text.value not in found.levels and not self.table.spelling.is_missing_mark(text.value):
-            advice = suggestion(text.value, found.levels[:10_000], '"') or "; it holds " + listing(found.levels, 6, '"')
-            self.warnings.append(f'`{leaf.value[0]}` is never "{text.value}"{advice}')
-        same = found.codes == (found.levels.index(text.value) if text.value in found.levels else -2)
+            nearest = did_you_mean(text.value, found.levels[:_MOST_SUGGESTED_LEVELS], '"')
+            advice = nearest or "it holds " + listing(found.levels, 6, '"')
+            self.warnings.append(f'`{leaf.value[0]}` is never "{text.value}"; {advice}')
+        same = has_level(found, text.value)
         return np.where(found.codes < 0, np.nan, same if term.op == "==" else ~same)
 
     def categories(self, term: Term) -> Categories:

@@ -30,7 +30,7 @@ def levels_choose_rows(model: CheckedModel, terms: Iterable[Term]) -> bool:
 
 
 def levels_for(factors: Iterable[Term], present: Mapping[Term, Ranked]) -> dict[Term, Sequence[str]]:
-    """A factor that is used only through lags or leads has the levels that those take."""
+    """The levels of each factor, in order. One that is used only through lags or leads has the levels of those."""
     levels: dict[Term, Sequence[str]] = {term: list(ranked) for term, ranked in present.items()}
     for factor in factors:
         if factor not in present and (shifts := shifts_of(factor, present)):
@@ -40,11 +40,11 @@ def levels_for(factors: Iterable[Term], present: Mapping[Term, Ranked]) -> dict[
 
 
 def with_levels(model: CheckedModel, present: Mapping[Term, Ranked]) -> tuple[CheckedModel, list[str]]:
-    """The model with the levels of the terms that its dummies read, and warnings."""
+    """The model with its factors' levels filled in from those `present` in the sample, and warnings."""
     if present:
         model = with_facts(model, DataFacts(levels_for(model.scope.factors, present), model.scope.facts.has_pi))
-    for parameter in model.parameters if model.provisional else ():
-        if is_stand_in(parameter.name):
+    for parameter in model.parameters:
+        if model.provisional and is_stand_in(parameter.name):
             raise ModelError(
                 f"`{parameter.span.text}` has an element for each level of a factor that the criterion does not use, "
                 "so it has no levels",

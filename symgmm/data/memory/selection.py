@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from symgmm.data.memory.dropped import OUTSIDE_SAMPLE, ZERO_WEIGHT, count_droppe
 from symgmm.data.memory.frame import Frame
 from symgmm.data.memory.levels import levels_choose_rows, waits_for_levels, with_levels
 from symgmm.data.memory.sample import Sample, clusterings
-from symgmm.data.memory.screening import Fault, FaultyRows, Screen, inputs
+from symgmm.data.memory.screening import Fault, FaultyRows, RowCheck, RowFilter, Screen, inputs
 from symgmm.data.memory.sentinels import extremes, sentinel_warnings
 from symgmm.data.table import Categories, Table
 from symgmm.data.time.ordering import Spacing, gaps_in, spacing_of
@@ -32,8 +31,11 @@ _COPIED_CELLS = 500_000
 def select(
     model: CheckedModel, table: Table, clusters: Sequence[str] = (), changes: Mapping[str, Term] | None = None
 ) -> tuple[CheckedModel, Sample]:
-    """The model once its factors have their levels, and its sample in time order."""
-    model, keys, warnings = meet_columns(model, table, clusters)
+    """The model with its factors' levels filled in, and its estimation sample in time order.
+
+    `clusters` names the cluster columns, and `changes` replaces columns as in `Frame`.
+    """
+    model, keys, warnings = with_column_names(model, table, clusters)
     terms = row_terms(model)
     frame = Frame(table, model, [*terms, *keys, *filter(None, [model.sample])], changes)
     screen = Screen(frame, terms)
@@ -81,10 +83,10 @@ def select(
     )
 
 
-def meet_columns(
+def with_column_names(
     model: CheckedModel, table: Table, clusters: Sequence[str]
 ) -> tuple[CheckedModel, list[Term], list[str]]:
-    """The model once it has seen the table's names, the terms that cluster its rows, and warnings."""
+    """The model resolved against the table's column names, the terms that cluster its rows, and warnings."""
     warnings = [f"the parameter `{name}` hides the column of that name" for name in _hidden(model, table)]
     if PI in model.scope.spans and "pi" in table.names and not model.scope.facts.has_pi:
         model = with_facts(model, DataFacts(None, True))
@@ -104,6 +106,7 @@ def lag_spacing(model: CheckedModel, gaps: Iterable[Counter[int]], period: str |
 
 
 def row_terms(model: CheckedModel) -> list[Term]:
+    """The terms that each row of the sample must have values for: the criterion's, and the weights."""
     assert model.criterion is not None
     return [*model.criterion.terms, *filter(None, [model.weights])]
 
@@ -114,7 +117,7 @@ def _hidden(model: CheckedModel, table: Table) -> list[str]:
 
 
 def cluster_term(model: CheckedModel, name: str) -> Term:
-    """A cluster is a column, or a `let` of columns."""
+    """The term for a cluster's name, which is a column or a `let` of columns."""
     defined = model.scope.names.get(name, (0, None))[1]
     if not (isinstance(defined, Term) and defined.has_data and not defined.has_param):
         return column(name)
@@ -123,9 +126,13 @@ def cluster_term(model: CheckedModel, name: str) -> Term:
     return defined
 
 
-def keep_rows(screen: Screen, keys: Sequence[Term], kept: Any = True) -> tuple[Any, Counter[str]]:
-    """Which of the rows `kept` stay, or True for all. A dropped row counts under the first reason that applies."""
-    frame, model, dropped = screen.frame, screen.frame.model, Counter[str]()
+def keep_rows(screen: Screen, keys: Sequence[Term], kept: RowFilter = True) -> tuple[RowFilter, Counter[str]]:
+    """Which of the rows `kept` stay, and how many were dropped for each reason. `keys` cluster the rows.
+
+    A dropped row counts under the first reason that applies.
+    """
+    frame, model = screen.frame, screen.frame.model
+    dropped = Counter[str]()
 
     def drop(reason: str, rows: Mask) -> None:
         nonlocal kept
@@ -156,8 +163,8 @@ def keep_rows(screen: Screen, keys: Sequence[Term], kept: Any = True) -> tuple[A
     return kept, dropped
 
 
-def _in_time_order(frame: Frame, kept: Any) -> Integers | slice:
-    """A slice where the rows are one run, so that columns need no copy."""
+def _in_time_order(frame: Frame, kept: RowFilter) -> Integers | slice:
+    """The kept rows by panel unit and time. They are a slice if they form one run, so that columns need no copy."""
     if frame.ordering is None and kept is True:
         return slice(0, frame.count)
     mask = np.broadcast_to(kept, frame.count)
@@ -167,8 +174,9 @@ def _in_time_order(frame: Frame, kept: Any) -> Integers | slice:
 
 def _present(found: Categories, rows: Integers | slice) -> Categories:
     """The categories of these rows, less the levels that none of them has."""
-    codes, seen = found.codes[rows].astype(np.intp, copy=False), np.zeros(len(found.levels) + 1, bool)
-    # A missing value's code, -1, marks the spare last place.
+    codes = found.codes[rows].astype(np.intp, copy=False)
+    # One extra entry at the end takes a missing value's code, -1.
+    seen = np.zeros(len(found.levels) + 1, bool)
     seen[codes] = True
     used = seen[:-1]
     if used.all():
@@ -176,24 +184,28 @@ def _present(found: Categories, rows: Integers | slice) -> Categories:
     return Categories(np.append(np.cumsum(used) - 1, -1)[codes], list(compress(found.levels, used.tolist())))
 
 
-def refuse_faults(screen: Screen, kept: Any) -> None:
+def refuse_faults(screen: Screen, kept: RowFilter) -> None:
     """Raise where a kept row has an invalid value, or one that the criterion does not allow."""
     frame = screen.frame
     screen.refuse_invalid(row_terms(frame.model), kept)
-    for place, requirement in enumerate(frame.model.criterion.requirements if frame.model.criterion else ()):
+    assert frame.model.criterion is not None
+    for place, requirement in enumerate(frame.model.criterion.requirements):
         rows = np.flatnonzero((frame.values(requirement.holds) == 0) & kept)
         if len(rows):
-            fault = Fault.of((1, place), rows, requirement.span, f"{requirement.message}, and is not")
+            fault = Fault.of(
+                (RowCheck.REQUIREMENT, place), rows, requirement.span, f"{requirement.message}, and is not"
+            )
             raise FaultyRows(fault, frame.table)
 
 
 def row_weights(frame: Frame, rows: Integers | slice) -> Floats | None:
+    """The weights of these rows, unscaled, or None for a model without weights. Raises for a negative one."""
     term = frame.model.weights
     if term is None:
         return None
     weights = frame.values(term)[rows]
     if weights.min() < 0:
         negative = np.arange(frame.count)[rows][weights < 0]
-        fault = Fault.of((2, 0), negative, frame.span_of(term), "a weight cannot be negative, and is")
+        fault = Fault.of((RowCheck.WEIGHT, 0), negative, frame.span_of(term), "a weight cannot be negative, and is")
         raise FaultyRows(fault, frame.table)
     return weights

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
 
 from symgmm.algebra.functions import FUNCTIONS
 from symgmm.algebra.symbolic import constant_value
 from symgmm.algebra.terms import Term
-from symgmm.arrays import Floats
+from symgmm.arrays import Floats, Mask
 from symgmm.data.table import Categories
 
 
 def is_atom(term: Term) -> bool:
-    """A column, or a column compared with text: what only a table can evaluate."""
+    """Whether a term is a column, or a column compared with text. Other terms of the data are computed from these."""
     return term.op == "column" or (term.op in ("==", "!=") and "text" in (term.args[0].op, term.args[1].op))
+
+
+def has_level(found: Categories, level: str) -> Mask:
+    """The rows that have this level. There are none if the column lacks it."""
+    return found.codes == found.levels.index(level) if level in found.levels else np.zeros(len(found.codes), bool)
 
 
 class Values(ABC):
@@ -33,9 +37,9 @@ class Values(ABC):
     def values(self, term: Term) -> Floats:
         """NaN or infinite where a value is missing or undefined. A column is not copied."""
         value = self.atom(term) if term.op == "column" else self._value(term, {})
-        return value if np.ndim(value) else np.broadcast_to(value, self.count)
+        return value if isinstance(value, np.ndarray) and value.ndim else np.broadcast_to(value, self.count)
 
-    def _value(self, term: Term, done: dict[Term, Any]) -> Any:
+    def _value(self, term: Term, done: dict[Term, Floats]) -> Floats | np.float64:
         if not term.has_data:
             return constant_value(term)
         if is_atom(term):
@@ -43,7 +47,6 @@ class Values(ABC):
         if term not in done:
             if term.op == "dummy":
                 found = self.categories(term.args[0])
-                position = found.levels.index(term.value) if term.value in found.levels else -2
-                return np.where(found.codes < 0, np.nan, found.codes == position)
+                return np.where(found.codes < 0, np.nan, has_level(found, term.value))
             done[term] = FUNCTIONS[term.op].numeric(*(self._value(arg, done) for arg in term.args))
         return done[term]

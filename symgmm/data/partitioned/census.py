@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from symgmm.data.memory.selection import keep_rows, lag_spacing, row_terms
 from symgmm.data.partitioned.coding import Coding, Levels
 from symgmm.data.partitioned.partitions import Cells, Origin, Partitions
 from symgmm.data.partitioned.plan import Piece, Plan
-from symgmm.data.partitioned.vocabulary import Union
+from symgmm.data.partitioned.vocabulary import RunningUnion
 from symgmm.data.partitioned.window import Window
 from symgmm.data.time.ordering import gaps_in
 
@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 
 def or_fault(piece: Piece, work: Callable[[], T]) -> T | Fault:
-    """A fault cites the rows by their numbers in the whole."""
+    """The work's result, or the fault that it finds, with the rows numbered as in the whole data."""
     try:
         return work()
     except FaultyRows as error:
@@ -32,26 +32,33 @@ def or_fault(piece: Piece, work: Callable[[], T]) -> T | Fault:
 
 
 def faultless(values: Iterable[T | Fault], origin: Origin) -> Iterator[T]:
-    """The values. Once a pass with faults has ended, raises that of the earliest check, with its rows in all pieces."""
-    worst: Fault | None = None
+    """The pieces' values. If any has a fault, raises that of the earliest check, with its rows from all pieces."""
+    earliest: Fault | None = None
     for value in values:
         if not isinstance(value, Fault):
-            if worst is None:
+            if earliest is None:
                 yield value
-        elif worst is None or value.rank < worst.rank:
-            worst = value
-        elif value.lead == worst.lead:
-            worst = worst._replace(rows=[*worst.rows, *value.rows][:CITED_ROWS], total=worst.total + value.total)
-    if worst is not None:
-        raise FaultyRows(worst, Window(origin, range(max(worst.rows) + 1)))
+        elif earliest is None or value.rank < earliest.rank:
+            earliest = value
+        elif value.lead == earliest.lead:
+            # The same fault, whose rank can differ between pieces, since they take different branches of `if`.
+            earliest = earliest._replace(
+                rows=[*earliest.rows, *value.rows][:CITED_ROWS], total=earliest.total + value.total
+            )
+    if earliest is not None:
+        raise FaultyRows(earliest, Window(origin, range(max(earliest.rows) + 1)))
 
 
-def sorted_union() -> Union[Any]:
-    return Union[Any](lambda parts: np.unique(np.concatenate(parts)), len)
+def sorted_union() -> RunningUnion[Floats | Integers]:
+    return RunningUnion[Floats | Integers](lambda parts: np.unique(np.concatenate(parts)), len)
 
 
-class _Count(NamedTuple):
-    """`units` has the unit of each run of kept rows, and `lengths` its rows. `gaps` are those between all rows."""
+class _PieceCount(NamedTuple):
+    """What one piece adds to the census.
+
+    `units` has the panel unit of each run of kept rows, and `lengths` the run's number of rows. `weight` is the sum of
+    the kept rows' weights. `gaps` are those between all rows, kept or not.
+    """
 
     row_count: int
     reasons: Counter[str]
@@ -66,14 +73,14 @@ class _Count(NamedTuple):
     lost_to_gaps: int
 
 
-def _count(plan: Plan, place: int, cells: Cells) -> _Count | Fault | None:
+def _count(plan: Plan, place: int, cells: Cells) -> _PieceCount | Fault | None:
     if not plan.slots[place].size:
         return None
     piece = Piece(plan, place, cells)
     return or_fault(piece, lambda: _counted(piece))
 
 
-def _counted(piece: Piece) -> _Count:
+def _counted(piece: Piece) -> _PieceCount:
     plan, frame = piece.plan, piece.frame
     # With no column known to be complete, every piece lists all the reasons, and so in one order.
     screen = Screen(frame, [])
@@ -92,17 +99,34 @@ def _counted(piece: Piece) -> _Count:
     lengths = np.diff(runs, append=row_count)
     weight = float(row_count if plan.model.weights is None else frame.values(plan.model.weights)[kept].sum())
     gaps = gaps_in(frame.ordering.clock, frame.ordering.span) if frame.ordering else Counter()
-    of_frame = screen.has_branches, frame.warnings, gaps, frame.lost_to_gaps
-    return _Count(row_count, reasons, levels, clusters, units[runs], lengths, weight, *of_frame)
+    return _PieceCount(
+        row_count,
+        reasons,
+        levels,
+        clusters,
+        units[runs],
+        lengths,
+        weight,
+        screen.has_branches,
+        frame.warnings,
+        gaps,
+        frame.lost_to_gaps,
+    )
 
 
 class Census:
-    """`units` and `lengths` are those of the runs of the sample's rows that share a unit."""
+    """Makes the pass, and holds its totals: `row_count`, `dropped`, `warnings`, and the `coding` for later passes.
+
+    `units` and `lengths` describe the runs of the sample's rows that share a panel unit.
+    """
 
     def __init__(self, partitions: Partitions, plan: Plan) -> None:
         levels = {factor: dict[float, str]() for factor in inputs(row_terms(plan.model))[1]}
         clusters = [sorted_union() for _ in plan.keys]
-        counts, slots, reasons, self.row_count = list[_Count](), list(plan.slots), Counter[str](), 0
+        counts: list[_PieceCount] = []
+        slots = list(plan.slots)
+        reasons = Counter[str]()
+        self.row_count = 0
         for place, count in enumerate(faultless(partitions.map(_count, partitions.runner.share(plan)), plan.origin)):
             if count is not None:
                 slots[place] = replace(slots[place], start=self.row_count, row_count=count.row_count)
@@ -131,7 +155,7 @@ class Census:
         )
 
     def as_stored(self, rows: Integers) -> Integers:
-        """Where rows of the sample in memory, which has its units sorted, stand in the order of the partitions."""
+        """Convert row numbers of a sample in memory, which sorts its panel units, to the order of the partitions."""
         order = np.argsort(self.units, kind="stable")
         ends = np.cumsum(self.lengths[order])
         runs = np.searchsorted(ends, rows, "right")

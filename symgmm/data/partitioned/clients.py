@@ -7,21 +7,26 @@ import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 from weakref import WeakValueDictionary
 
 from symgmm.errors import DataError, ModelError
+
+if TYPE_CHECKING:
+    from distributed import Client, Security
+    from distributed.deploy import Cluster as DaskCluster
+
 
 _TIMEOUT_KEY = "distributed.comm.timeouts.connect"
 _CONNECT_SECONDS = 5
 
 # By process and address. A forked child keeps its parent's entries, since to drop a client is to close it.
-_opened: dict[tuple[int, str], Any] = {}
+_opened: dict[tuple[int, str], Client] = {}
 # The user's clients and clusters by address, which know more than the address does, such as TLS keys.
-_given: WeakValueDictionary[str, Any] = WeakValueDictionary()
+_given: WeakValueDictionary[str, Client | DaskCluster] = WeakValueDictionary()
 
 
-def address_of(scheduler: Any) -> str:
+def address_of(scheduler: object) -> str:
     """The address of a `scheduler` argument, which may be a Client or a cluster."""
     if isinstance(scheduler, str) and scheduler.strip():
         return scheduler
@@ -43,39 +48,47 @@ def address_of(scheduler: Any) -> str:
     return address
 
 
-def default_client() -> Any:
+def default_client() -> Client | None:
     """The user's default client, or None."""
     distributed = sys.modules.get("distributed")
+    if distributed is None:
+        return None
     try:
-        return distributed and distributed.default_client()
+        return distributed.default_client()
     except ValueError:
         return None
 
 
-def is_inherited(client: Any) -> bool:
-    """Whether it was made before a fork, so that the thread of its event loop is gone.
+def is_inherited(client: Client) -> bool:
+    """Whether a client was made before a fork, so that the thread of its event loop is gone.
 
     The fork may precede our import. The only record is the client's id: a UUID with 14 bits of the process's id.
     """
     return bool(client.id[-17:-13] != f"{0x8000 | os.getpid() & 0x3FFF:x}")
 
 
-def connect(address: str) -> Any:
-    """A client of the user's where one serves, or else our own, which serves every fit of the process."""
+def connect(address: str) -> Client:
+    """A running client for the address: the user's if there is one, or else our own, which all fits share."""
     renew_thread_pools()
-    key, default = (os.getpid(), address), default_client()
-    is_default = default is not None and default.scheduler is not None and default.scheduler.address == address
-    known = [_given.get(address), default if is_default else None]
+    key = (os.getpid(), address)
+    known = [_given.get(address)]
+    default = default_client()
+    if default is not None and default.scheduler is not None and default.scheduler.address == address:
+        known.append(default)
     for client in (*known, _opened.get(key)):
-        # A cluster's status is never a string.
-        if client is not None and client.status == "running" and not is_inherited(client):
+        if _is_running_client(client) and not is_inherited(client):
             return client
-    security = next((each.security for each in known if each is not None), None)
+    security = next((getattr(each, "security", None) for each in known if each is not None), None)
     _opened[key] = _new_client(address, security)
     return _opened[key]
 
 
-def _new_client(address: str, security: Any) -> Any:
+def _is_running_client(held: Client | DaskCluster | None) -> TypeGuard[Client]:
+    """A cluster's status is never a string."""
+    return held is not None and held.status == "running"
+
+
+def _new_client(address: str, security: Security | None) -> Client:
     try:
         distributed = importlib.import_module("distributed")
     except ImportError:
@@ -88,11 +101,12 @@ def _new_client(address: str, security: Any) -> Any:
     from dask.utils import parse_timedelta
 
     # Dask's own default is 30 seconds. Any other value is the user's.
-    configured, usual = config.get(_TIMEOUT_KEY), config.get(_TIMEOUT_KEY, config=config.merge(*config.defaults))
+    configured = config.get(_TIMEOUT_KEY)
+    usual = config.get(_TIMEOUT_KEY, config=config.merge(*config.defaults))
     seconds = _CONNECT_SECONDS if configured == usual else parse_timedelta(configured)
     make = partial(distributed.Client, address, timeout=seconds, set_as_default=False, security=security)
 
-    async def knock() -> None:
+    async def probe() -> None:
         """A blocking Client waits for ever on a port that is open but mute, and one that fails delays Python's exit."""
         client = make(asynchronous=True)
         try:
@@ -103,7 +117,7 @@ def _new_client(address: str, security: Any) -> Any:
     try:
         # In a notebook, this thread already runs an event loop.
         with ThreadPoolExecutor(1) as pool:
-            pool.submit(asyncio.run, knock()).result()
+            pool.submit(asyncio.run, probe()).result()
         return make()
     except (OSError, ValueError, TypeError) as error:
         reason = str(error) or f"no answer in {seconds:g} s"
@@ -111,7 +125,7 @@ def _new_client(address: str, security: Any) -> Any:
 
 
 def renew_thread_pools() -> None:
-    """Dask keeps pools in its modules. In a forked child they have lost their threads, and work would wait for ever."""
+    """Restart Dask's global thread pools in a forked child, where they have no threads and work would wait for ever."""
     threaded, utils = sys.modules.get("dask.threaded"), sys.modules.get("distributed.utils")
     sized = [pool for own in list(getattr(threaded, "pools", {}).values()) for pool in list(own.values())]
     pools: list[Any] = [getattr(threaded, "default_pool", None), getattr(utils, "_offload_executor", None), *sized]

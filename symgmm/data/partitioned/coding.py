@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from math import prod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from symgmm.errors import DataError
 
 
 class Levels(NamedTuple):
-    """Those of a factor that occur in the sample."""
+    """A factor's levels in the sample: their numbers from `Piece.identities`, sorted, and their labels."""
 
     identities: Floats
     labels: Sequence[str]
@@ -34,22 +34,33 @@ class Selected(NamedTuple):
     positions: Integers
     weights: Floats | None
     clock: Integers | None
-    columns: Sequence[Any]
+    columns: Sequence[Floats | Integers]
 
     def take(self, rows: Integers) -> Selected:
-        positions, weights, clock = (None if values is None else values[rows] for values in self[:3])
-        return Selected(positions, weights, clock, [values[rows] for values in self.columns])  # type: ignore[arg-type]
+        return Selected(
+            self.positions[rows],
+            None if self.weights is None else self.weights[rows],
+            None if self.clock is None else self.clock[rows],
+            [values[rows] for values in self.columns],
+        )
 
     @staticmethod
     def join(parts: Sequence[Selected]) -> Selected:
-        *firsts, columns = zip(*parts, strict=True)
-        positions, weights, clock = (None if own[0] is None else np.concatenate(own) for own in firsts)
-        return Selected(positions, weights, clock, list(map(np.concatenate, zip(*columns, strict=True))))  # type: ignore[arg-type]
+        positions, weights, clocks, columns = zip(*parts, strict=True)
+        return Selected(
+            np.concatenate(positions),
+            None if weights[0] is None else np.concatenate(weights),
+            None if clocks[0] is None else np.concatenate(clocks),
+            [np.concatenate(pieces) for pieces in zip(*columns, strict=True)],
+        )
 
 
 @dataclass(frozen=True)
 class Coding:
-    """`clusters` has the identities that each cluster column takes in the sample."""
+    """What turns a piece into rows of the sample: the levels, clusters and mean weight of the whole sample.
+
+    `clusters` has, for each cluster column, the sorted values of `Piece.identities` that occur in the sample.
+    """
 
     plan: Plan
     factors: Mapping[Term, Levels]
@@ -68,6 +79,7 @@ class Coding:
         return [chosen for size in range(2, count + 1) for chosen in combinations(range(count), size)]
 
     def kept(self, piece: Piece) -> Integers | slice:
+        """The rows of the piece's frame that are in the sample."""
         if piece.slot.row_count == piece.slot.size:
             return piece.own
         screen = Screen(piece.frame, row_terms(self.plan.model))
@@ -77,6 +89,7 @@ class Coding:
         return rows
 
     def selected(self, piece: Piece, rows: Integers | slice) -> Selected:
+        """These rows of the piece's frame, with codes and weights as the whole sample has them."""
         known = [*(levels.identities for levels in self.factors.values()), *self.clusters]
         coded = zip([*self.factors, *self.plan.keys], known, strict=True)
         columns = [piece.frame.atom(atom)[rows] for atom in self.atoms]
@@ -86,10 +99,11 @@ class Coding:
         return Selected(piece.excerpt.rows[rows], scaled, piece.clock(rows), columns)
 
     def keys(self, selected: Selected) -> Sequence[Integers]:
+        """The codes of each cluster column."""
         return selected.columns[len(selected.columns) - len(self.clusters) :]
 
     def crossed(self, selected: Selected, crossing: Sequence[int]) -> Integers:
-        """One number for each combination of these cluster columns."""
+        """For each row, one number for its combination of these cluster columns."""
         sizes = [len(self.clusters[k]) for k in crossing]
         if prod(sizes) >= 2**63:
             raise DataError(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 from symgmm.data.partitioned.clients import address_of, connect, default_client, is_inherited, renew_thread_pools
 from symgmm.data.partitioned.cluster import Cluster
@@ -20,13 +20,21 @@ from symgmm.data.partitioned.partitions import (
 )
 from symgmm.data.readers.formats.frames import PandasTable
 
+if TYPE_CHECKING:
+    import dask.dataframe as dd
+    import pandas as pd
+    from dask.delayed import Delayed
+
+
+T = TypeVar("T")
+
 
 class FramePartition(Partition):
-    def __init__(self, frame: Any, place: int, origin: Origin) -> None:
+    def __init__(self, frame: pd.DataFrame, place: int, origin: Origin) -> None:
         self.frame, self.place, self.origin = frame, place, origin
 
     def __sizeof__(self) -> int:
-        """Dask spills to disk by this."""
+        """Dask decides by this size when to spill to disk."""
         return int(self.frame.memory_usage().sum())
 
     def pieces(self, names: Sequence[str]) -> Iterator[tuple[int, Cells]]:
@@ -37,16 +45,17 @@ class FramePartition(Partition):
 
 
 class LocalDask(Runner):
-    """One graph a pass, so that work which partitions share, such as a sort, is done once in it."""
+    """Runs a pass as one graph on Dask's threads, so that work which partitions share, such as a sort, is done once."""
 
-    def run(self, work: Pass, shared: Any, partitions: Sequence[Any]) -> Iterator[Any]:
+    def run(self, work: Pass[T], shared: object, partitions: Sequence[Delayed]) -> Iterator[T]:
         import dask
 
         task = dask.delayed(lambda partition: run_partition(partition, work.job, shared, work.names), "sweep", False)
         tasks = [task(partition) for partition in partitions]
-        keys, ticks = {own.key for own in tasks}, work.shown(range(len(tasks)))
+        keys = {own.key for own in tasks}
+        ticks = work.shown(range(len(tasks)))
 
-        def tick(key: Any, *_: Any) -> None:
+        def tick(key: object, *_: object) -> None:
             if key in keys:
                 next(ticks, None)
 
@@ -60,11 +69,11 @@ class LocalDask(Runner):
 
 
 class _FramePartitions(Partitions):
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "partitions": None}
 
 
-def frame_partitions(frame: Any, origin: Origin, names: Sequence[str], scheduler: str | None) -> Partitions:
+def frame_partitions(frame: dd.DataFrame, origin: Origin, names: Sequence[str], scheduler: str | None) -> Partitions:
     """On a cluster the columns used are computed once and stay with the workers, which may spill them to disk."""
     import dask
 
@@ -81,7 +90,7 @@ def frame_partitions(frame: Any, origin: Origin, names: Sequence[str], scheduler
 
 
 def default_scheduler() -> AbstractContextManager[object]:
-    """Where Dask computes when it is given no scheduler, made to work in a forked child too."""
+    """A context in which Dask's default scheduler works, even in a forked child."""
     renew_thread_pools()
     client = default_client()
     return connect(address_of(client)).as_current() if client and is_inherited(client) else nullcontext()

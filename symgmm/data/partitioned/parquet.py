@@ -5,13 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from symgmm.data.partitioned.partitions import Cells, Origin, Partition, Partitions, Runner
 from symgmm.data.partitioned.window import Window
 from symgmm.data.readers.base import Site, optional, reading
-from symgmm.data.readers.formats.arrow import arrow_column
+from symgmm.data.readers.cells.arrays import LoadedColumn, arrow_column
+from symgmm.data.readers.formats.arrow import UNNAMED_INDEX, range_indices
 from symgmm.data.readers.formats.parquet import File, ParquetFiles
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
 
 PIECE_ROWS = 262_144
 PIECE_CELLS = 4_194_304
@@ -20,9 +25,10 @@ _BUFFER_BYTES = 2**20
 
 @dataclass(frozen=True)
 class RowGroups(Partition):
-    """The pieces from `first` on, of these `sizes`, which begin at row `start` of the whole.
+    """Neighbouring row groups of one file, read as pieces of these `sizes`.
 
-    `fields` has each column's field, or the range of an index that pandas wrote into the metadata alone.
+    The first piece has the place `first` among all, and begins at row `start` of the whole. `fields` has each column's
+    Arrow field, or the range of an index that pandas wrote into the metadata alone.
     """
 
     origin: Origin
@@ -31,7 +37,7 @@ class RowGroups(Partition):
     first: int
     start: int
     sizes: Sequence[int]
-    fields: Mapping[str, Any]
+    fields: Mapping[str, pa.Field | range]
 
     def pieces(self, names: Sequence[str]) -> Iterator[tuple[int, Cells]]:
         start = self.start
@@ -40,13 +46,11 @@ class RowGroups(Partition):
             for place, (size, table) in enumerate(zip(self.sizes, tables, strict=True), self.first):
                 if table.num_columns and table.num_rows != size:
                     raise self.origin.changed()
-                window = Window(self.origin, range(start, start := start + size))
-                yield (
-                    place,
-                    {name: arrow_column(Site(window, name), self._array(table, name, window)) for name in names},
-                )
+                window = Window(self.origin, range(start, start + size))
+                start += size
+                yield place, {name: self._column(table, name, window) for name in names}
 
-    def _tables(self, fields: Sequence[Any]) -> Iterator[Any]:
+    def _tables(self, fields: Sequence[pa.Field | range]) -> Iterator[pa.Table | pa.RecordBatch]:
         if Path(self.file.path).stat().st_size != self.file.length:
             raise self.origin.changed()
         whole = len(self.sizes) == 1
@@ -60,40 +64,42 @@ class RowGroups(Partition):
             else:
                 yield from file.iter_batches(self.sizes[0], self.groups, columns)
 
-    def _array(self, table: Any, name: str, window: Window) -> Any:
+    def _column(self, table: pa.Table | pa.RecordBatch, name: str, window: Window) -> LoadedColumn:
         import pyarrow
 
         field, rows = self.fields[name], window.rows
         if isinstance(field, range):
-            return pyarrow.array(field[rows[0] : rows[-1] + 1])
-        return self.file.column(table, field, len(rows))
+            array = pyarrow.array(field[rows[0] : rows[-1] + 1])
+        else:
+            array = self.file.column(table, field, len(rows))
+        return arrow_column(Site(window, name), array)
 
 
 class ParquetData:
-    """What the footers say. No row is read."""
+    """Plans the partitions of Parquet data from their footers. No row is read."""
 
-    def __init__(self, path: Path, origin: Origin) -> None:
-        self.origin = origin
-        with reading(origin.name, "Parquet"):
-            self._stored = ParquetFiles(origin.name, path)
-        self.count = self._stored.count
+    def __init__(self, files: ParquetFiles, origin: Origin) -> None:
+        self.origin, self._stored = origin, files
+        self.count = files.count
 
-    def _field(self, name: str) -> Any:
+    def _field(self, name: str) -> pa.Field | range:
         schema = self._stored.schema
-        for index in () if name in schema.names else (schema.pandas_metadata or {}).get("index_columns", ()):
-            if isinstance(index, dict) and str(index["name"]) == name:
-                return range(index["start"], index["stop"], index["step"])
+        if name not in schema.names and name in (ranges := range_indices(schema)):
+            return ranges[name]
         with reading(self.origin.name, "Parquet"):
-            return self._stored.field(name if name in schema.names else "__index_level_0__")
+            return self._stored.field(name if name in schema.names else UNNAMED_INDEX)
 
     def partitions(self, names: Sequence[str], runner: Runner) -> Partitions:
         from pyarrow import types
 
-        fields, most = {name: self._field(name) for name in names}, max(1, min(PIECE_ROWS, PIECE_CELLS // len(names)))
-        found, sizes, start = list[RowGroups](), list[int](), 0
+        fields = {name: self._field(name) for name in names}
+        most_rows = max(1, min(PIECE_ROWS, PIECE_CELLS // len(names)))
+        found: list[RowGroups] = []
+        sizes: list[int] = []
+        start = 0
         for file, groups in zip(self._stored.files, self._stored.groups, strict=True):
-            for run, count in _runs(groups, most):
-                own = [min(most, count - done) for done in range(0, count, most)]
+            for run, count in _runs(groups, most_rows):
+                own = [min(most_rows, count - done) for done in range(0, count, most_rows)]
                 found.append(RowGroups(self.origin, file, run, len(sizes), start, own, fields))
                 sizes += own
                 start += count
@@ -105,11 +111,11 @@ class ParquetData:
         return Partitions(self.origin, names, runner, found, places, sizes, numeric)
 
 
-def _runs(groups: Sequence[int], most: int) -> Iterator[tuple[list[int], int]]:
-    """Neighbouring row groups of at most so many rows together, or one group of more, with the rows they hold."""
+def _runs(groups: Sequence[int], most_rows: int) -> Iterator[tuple[list[int], int]]:
+    """Neighbouring row groups with at most `most_rows` together, or one larger group, and the rows that they hold."""
     run, count = list[int](), 0
     for group, size in enumerate(groups):
-        if run and count + size > most:
+        if run and count + size > most_rows:
             yield run, count
             run, count = [], 0
         if size:

@@ -1,26 +1,33 @@
-"""Data in partitions, each read as one or more pieces, and passes that run a job on every piece."""
+"""Data in partitions, and passes over them.
+
+A partition is what one task reads. It comes as one or more pieces, each of which fits in memory and has a place among
+the pieces of all partitions. A pass runs one job on every piece.
+"""
 
 from __future__ import annotations
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
-from symgmm.data.readers.base import SizedColumn
+from symgmm.data.readers.cells.arrays import LoadedColumn
 from symgmm.data.spelling import Spelling
 from symgmm.data.threads import in_order, numerics, thread_count
 from symgmm.display.progress import progress
 from symgmm.errors import DataError
 
+S = TypeVar("S")
 T = TypeVar("T")
 
-Cells: TypeAlias = dict[str, SizedColumn]
+# A piece's columns, by the data's names.
+Cells: TypeAlias = dict[str, LoadedColumn]
+# Takes what all pieces share, a piece's place and its cells.
 Job: TypeAlias = Callable[[Any, int, Cells], T]
 
-# A pause as long as this between two passes ends a job, as far as its progress bar is concerned.
+# A pause as long as this between two passes restarts the wait before a progress bar is shown.
 _IDLE_SECONDS = 1.0
 
 
@@ -32,6 +39,7 @@ class Origin(NamedTuple):
     spelling: Spelling
 
     def changed(self) -> DataError:
+        """The error for data that differ from what an earlier pass saw."""
         return DataError(
             f"{self.name} changed between two passes over the rows", advice="fit again, from data that stay fixed"
         )
@@ -45,31 +53,37 @@ class Partition(ABC):
         """Each piece's place among those of all partitions, and these columns of it."""
 
 
-class Pass(NamedTuple):
-    """`job` takes what is shared, a piece's place, and its columns `names`. `shown` wraps the pieces in a bar."""
+class Pass(NamedTuple, Generic[T]):
+    """A job, the columns that it reads, and the progress bar's label, number of pieces and seconds already spent."""
 
-    job: Job[Any]
+    job: Job[T]
     names: Sequence[str]
-    shown: Callable[[Any], Iterator[Any]]
+    description: str
+    piece_count: int
+    spent: float
+
+    def shown(self, pieces: Iterable[S]) -> Iterator[S]:
+        """The items, one for each piece, under the progress bar."""
+        return progress(pieces, self.description, self.piece_count, self.spent)
 
 
 class Runner(ABC):
     """Where jobs run."""
 
-    def share(self, thing: Any) -> Any:
-        """What stands for the thing in any number of passes, so that it travels once."""
+    def share(self, thing: object) -> object:
+        """A handle to pass as `shared` in any number of passes, so that the thing is sent to the workers only once."""
         return thing
 
     @abstractmethod
-    def run(self, work: Pass, shared: Any, partitions: Sequence[Any]) -> Iterator[Any]:
-        """The job's value on each piece, in order."""
+    def run(self, work: Pass[T], shared: object, partitions: Sequence[Any]) -> Iterator[T]:
+        """The job's value on each piece, in order. The partitions are in the form that this runner takes."""
 
 
 class Streaming(Runner):
     """In this process, with one piece in memory for each thread."""
 
-    def run(self, work: Pass, shared: Any, partitions: Sequence[Any]) -> Iterator[Any]:
-        def values() -> Iterator[Any]:
+    def run(self, work: Pass[T], shared: object, partitions: Sequence[Partition]) -> Iterator[T]:
+        def values() -> Iterator[T]:
             pieces = (piece for partition in partitions for piece in partition.pieces(work.names))
             while batch := list(islice(pieces, thread_count())):
                 yield from in_order(lambda piece: work.job(shared, *piece), batch)
@@ -78,7 +92,7 @@ class Streaming(Runner):
         return work.shown(values())
 
 
-def run_partition(partition: Partition, job: Job[T], shared: Any, names: Sequence[str]) -> list[T] | DataError:
+def run_partition(partition: Partition, job: Job[T], shared: object, names: Sequence[str]) -> list[T] | DataError:
     """A task for Dask. A fault in the data is returned, since Dask would log one that is raised as a crash."""
     try:
         with numerics():
@@ -88,6 +102,7 @@ def run_partition(partition: Partition, job: Job[T], shared: Any, names: Sequenc
 
 
 def piece_values(outcome: list[T] | DataError) -> list[T]:
+    """The values that `run_partition` returned. Raises if it returned an error."""
     if isinstance(outcome, DataError):
         raise outcome
     return outcome
@@ -95,15 +110,17 @@ def piece_values(outcome: list[T] | DataError) -> list[T]:
 
 @dataclass(eq=False)
 class Partitions:
-    """`places[k]` are the pieces of `partitions[k]`, which is a `Partition` or stands for one to the runner.
+    """The columns `names` of some data, in partitions, with the runner that makes passes over them.
 
-    `sizes` are the pieces' rows, if they are known unread. The columns in `numeric` are known to hold no text.
+    `partitions[k]` is a `Partition`, or Dask's future or delayed value for one, and `places[k]` are its pieces. `sizes`
+    are the pieces' numbers of rows, if those are known without reading. The columns in `numeric` are known to hold no
+    text.
     """
 
     origin: Origin
     names: Sequence[str]
     runner: Runner
-    partitions: Sequence[Any] | None
+    partitions: Sequence[object] | None
     places: Sequence[range]
     sizes: Sequence[int] | None = None
     numeric: Collection[str] = ()
@@ -112,21 +129,19 @@ class Partitions:
     _ended: float = field(default=0.0, init=False)
 
     def map(
-        self, job: Job[T], shared: Any, names: Sequence[str] | None = None, wanted: Collection[int] | None = None
+        self, job: Job[T], shared: object, names: Sequence[str] | None = None, wanted: Collection[int] | None = None
     ) -> Iterator[T]:
-        """One pass. Partitions that hold none of the pieces `wanted` are not read."""
+        """One pass: the job's value on each piece. Partitions that hold none of the pieces `wanted` are not read."""
         if self.partitions is None:
             raise DataError("a pickled fit does not keep its Dask frame", advice="fit again")
         chosen = [k for k, own in enumerate(self.places) if wanted is None or any(at in wanted for at in own)]
-        total, started = sum(len(self.places[k]) for k in chosen), time.monotonic()
+        piece_count = sum(len(self.places[k]) for k in chosen)
+        started = time.monotonic()
         if started - self._ended > _IDLE_SECONDS:
             self._spent = 0.0
         self._passes += 1
-
-        def shown(pieces: Any) -> Iterator[Any]:
-            return progress(pieces, f"pass {self._passes} over {self.origin.name}", total, self._spent)
-
-        work = Pass(job, self.names if names is None else names, shown)
+        description = f"pass {self._passes} over {self.origin.name}"
+        work = Pass(job, self.names if names is None else names, description, piece_count, self._spent)
         yield from self.runner.run(work, shared, [self.partitions[k] for k in chosen])
         self._ended = time.monotonic()
         self._spent += self._ended - started

@@ -1,4 +1,4 @@
-"""What a worker must know of the whole to make a sample of one piece. Each opening pass adds to it."""
+"""What a worker must know of the whole data to make a sample of one piece. Each opening pass adds to it."""
 
 from __future__ import annotations
 
@@ -23,8 +23,8 @@ from symgmm.language.model import CheckedModel
 class Slot:
     """A piece holds `size` rows of the data from row `offset`, and `row_count` rows of the sample from row `start`.
 
-    `before` and `after` are the rows of other pieces that its lags and leads reach. `unit` numbers its first unit.
-    Where units count from their own dates, that unit's count stands at `time` in its first row here.
+    `before` and `after` are the rows of other pieces that its lags and leads reach. `unit` is the number of its first
+    panel unit. Where panel units count from their own dates, `time` is that panel unit's count in its first row here.
     """
 
     offset: int
@@ -38,7 +38,7 @@ class Slot:
 
 
 class Calendar(NamedTuple):
-    """The first time, the periods from it to the last, and the clock's leap between units."""
+    """The first time, the periods from it to the last, and the clock's leap between panel units."""
 
     first: int
     span: int
@@ -47,7 +47,10 @@ class Calendar(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """`keys` are the terms that cluster the rows."""
+    """The model, and what is known so far of the data: `lookups` by column, and `slots` by piece.
+
+    `keys` are the terms that cluster the rows, and `changes` replaces columns as in `Frame`.
+    """
 
     origin: Origin
     model: CheckedModel
@@ -64,11 +67,15 @@ class Plan:
 
 
 class Piece:
-    """A piece between its neighbours' rows, as a frame. `own` is where it stands there."""
+    """A piece as a `Frame`, between the rows of its neighbours that its lags and leads reach.
+
+    `own` is the slice of the frame that the piece itself fills.
+    """
 
     def __init__(self, plan: Plan, place: int, cells: Cells) -> None:
-        self.plan, self.slot = plan, plan.slots[place]
-        slot, excerpt = self.slot, Excerpt.of(plan.origin, self.slot.offset, cells)
+        self.plan = plan
+        self.slot = slot = plan.slots[place]
+        excerpt = Excerpt.of(plan.origin, slot.offset, cells)
         if len(excerpt.rows) != slot.size:
             raise plan.origin.changed()
         self.excerpt = Excerpt.join([*filter(None, [slot.before]), excerpt, *filter(None, [slot.after])])
@@ -90,8 +97,8 @@ class Piece:
         values = self.frame.values(term)
         return np.where(np.isfinite(values), values, np.nan)
 
-    def timeline(self) -> tuple[Integers, Floats, Periods]:
-        """Its own rows that have a unit and a time, and those."""
+    def timed_rows(self) -> tuple[Integers, Floats, Periods]:
+        """The piece's own rows that have a panel unit and a time, with the identities of the former and the times."""
         model = self.plan.model
         assert model.time is not None
         times = self.frame.periods(model.time)
@@ -105,9 +112,10 @@ class Piece:
         return rows, units, times
 
     def clock(self, rows: Integers | slice) -> Integers | None:
+        """These rows' times on the clock of the whole sample, or None without `time` or `panel`."""
         if (calendar := self.plan.calendar) is None:
             return None
-        timed, units, times = self.timeline()
+        timed, units, times = self.timed_rows()
         clock = np.zeros(self.frame.count, np.int64)
         ranks = self.slot.unit + np.cumsum(np.diff(units, prepend=units[:1]) != 0)
         clock[timed] = times.counts - calendar.first + ranks * calendar.stride

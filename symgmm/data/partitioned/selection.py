@@ -33,27 +33,32 @@ from symgmm.data.time.timeline import Timeline
 from symgmm.language.model import CheckedModel
 
 
-class Wanted(NamedTuple):
-    """`keys` cluster the rows. `serial` says that their order matters, and a sample of `room` cells is loaded."""
+class SampleRequest(NamedTuple):
+    """The model whose sample is to be chosen, with the terms that cluster its rows (`keys`) and the columns it `uses`.
+
+    `ordered` says that the order of the rows matters. A sample of at most `loadable_cells` is loaded into memory.
+    """
 
     model: CheckedModel
     keys: Sequence[Term]
     changes: Mapping[str, Term]
     uses: Uses
-    serial: bool
-    room: float
+    ordered: bool
+    loadable_cells: float
 
 
 class _Inspection(NamedTuple):
-    """`picked` are the rows of the sample that go to the client, or None for all."""
+    """What the last opening pass shares. `picked` are the sample's rows to bring to the client, or None for all."""
 
     coding: Coding
     model: CheckedModel
     picked: Integers | None
-    serial: bool
+    ordered: bool
 
 
 class _Inspected(NamedTuple):
+    """A piece's report in that pass. `sums` is its fingerprint, and `ends` has its first and last time on the clock."""
+
     place: int
     sums: Floats
     crossings: Sequence[Integers]
@@ -64,30 +69,37 @@ class _Inspected(NamedTuple):
 
 
 def select_in_partitions(
-    partitions: Partitions, wanted: Wanted, warnings: Sequence[str]
+    partitions: Partitions, request: SampleRequest, warnings: Sequence[str]
 ) -> tuple[CheckedModel, Dataset]:
-    """As `select`. The pilot, or a sample that is small enough, is brought into memory."""
-    sizes, lookups, notes = read_vocabulary(partitions, wanted.uses)
+    """As `select`, for data in partitions. The pilot, or a sample that is small enough, is brought into memory."""
+    sizes, lookups, notes = read_vocabulary(partitions, request.uses)
     slots = [Slot(offset, size) for offset, size in zip(accumulate(sizes, initial=0), sizes, strict=False)]
-    plan = Plan(partitions.origin, wanted.model, wanted.keys, wanted.changes, wanted.uses, lookups, slots)
+    plan = Plan(partitions.origin, request.model, request.keys, request.changes, request.uses, lookups, slots)
     census = Census(partitions, sequenced(partitions, plan))
     coding, row_count = census.coding, census.row_count
     present = {
         term: dict(zip(own.labels, own.identities.tolist(), strict=True)) for term, own in coding.factors.items()
     }
-    model, of_levels = with_levels(wanted.model, present)
-    if levels_choose_rows(wanted.model, row_terms(wanted.model)):
-        return select_in_partitions(partitions, wanted._replace(model=model), warnings)
-    loaded = row_count * max(1, len(coding.atoms) + len(coding.factors) + len(coding.clusters)) <= wanted.room
+    model, level_warnings = with_levels(request.model, present)
+    if levels_choose_rows(request.model, row_terms(request.model)):
+        return select_in_partitions(partitions, request._replace(model=model), warnings)
+    loaded = (
+        row_count * max(1, len(coding.atoms) + len(coding.factors) + len(coding.clusters)) <= request.loadable_cells
+    )
     pilot = None if loaded else pilot_rows(row_count)
-    picked = None if loaded else np.zeros(0, int) if pilot is None else np.sort(census.as_stored(pilot))
+    if loaded:
+        picked = None
+    elif pilot is None:
+        picked = np.zeros(0, int)
+    else:
+        picked = np.sort(census.as_stored(pilot))
     recipe, selected, gaps, ranges = _inspect_all(
-        partitions, _Inspection(coding, model, picked, wanted.serial), row_count
+        partitions, _Inspection(coding, model, picked, request.ordered), row_count
     )
     spacing = spacing_of(model, gaps, coding.plan.period)
-    of_values = sentinel_warnings(model, partitions.origin.spelling, row_terms(model), ranges)
-    of_losses = loss_warnings(census.dropped, row_count, spacing, census.lost_to_gaps)
-    warnings = (*warnings, *notes, *census.warnings, *of_levels, *of_values, *of_losses)
+    value_warnings = sentinel_warnings(model, partitions.origin.spelling, row_terms(model), ranges)
+    lost_row_warnings = loss_warnings(census.dropped, row_count, spacing, census.lost_to_gaps)
+    warnings = (*warnings, *notes, *census.warnings, *level_warnings, *value_warnings, *lost_row_warnings)
     timelines = (own.timeline for own in coding.plan.lookups.values() if own.timeline)
     timeline = next(timelines, Timeline((), ()) if spacing else None)
     if loaded:
@@ -103,14 +115,18 @@ def _inspect_all(
 ) -> tuple[Recipe, Selected, list[Counter[int]], list[Mapping[Term, Extremes]]]:
     """The last opening pass, which needs the levels: refuse invalid values, and find the intersections of clusters.
 
-    It also gives the gaps in time between the sample's rows, within the pieces and across them, and each
-    piece's extreme values.
+    Returns the recipe for later passes, the picked rows, the gaps in time between the sample's rows (within the pieces
+    and across them), and each piece's extreme values.
     """
     coding = inspection.coding
     places = {place for place, slot in enumerate(coding.plan.slots) if slot.row_count}
     values = partitions.map(_inspect, partitions.runner.share(inspection), None, places)
-    unions, prints, picked = [sorted_union() for _ in coding.crossings], {}, []
-    gaps, ends, ranges = list[Counter[int]](), list[int](), []
+    unions = [sorted_union() for _ in coding.crossings]
+    prints: dict[int, Floats] = {}
+    picked: list[Selected] = []
+    gaps: list[Counter[int]] = []
+    ends: list[int] = []
+    ranges: list[Mapping[Term, Extremes]] = []
     for found in filter(None, faultless(values, coding.plan.origin)):
         gaps.append(found.gaps)
         ends += found.ends
@@ -122,7 +138,7 @@ def _inspect_all(
     crossings = [None if len(known := union.whole()) == row_count else known for union in unions]
     if calendar := coding.plan.calendar:
         gaps += [gaps_in(np.array(border), calendar.span) for border in zip(ends[1::2], ends[2::2], strict=False)]
-    return Recipe(coding, crossings, prints, inspection.serial), Selected.join(picked), gaps, ranges
+    return Recipe(coding, crossings, prints, inspection.ordered), Selected.join(picked), gaps, ranges
 
 
 def _inspect(inspection: _Inspection, place: int, cells: Cells) -> _Inspected | Fault | None:
@@ -133,8 +149,10 @@ def _inspect(inspection: _Inspection, place: int, cells: Cells) -> _Inspected | 
 
 
 def _inspected(inspection: _Inspection, place: int, piece: Piece) -> _Inspected:
-    coding, model, picked, serial = inspection
-    rows, kept, slot = coding.kept(piece), np.zeros(piece.frame.count, bool), piece.slot
+    coding, model, picked, ordered = inspection
+    slot = piece.slot
+    rows = coding.kept(piece)
+    kept = np.zeros(piece.frame.count, bool)
     kept[rows] = True
     screen = Screen(piece.frame, row_terms(piece.frame.model))
     piece.frame.model = model
@@ -144,8 +162,10 @@ def _inspected(inspection: _Inspection, place: int, piece: Piece) -> _Inspected:
     own: Integers = np.arange(slot.row_count)
     if picked is not None:
         own = picked[slice(*np.searchsorted(picked, [slot.start, slot.start + slot.row_count]))] - slot.start
-    gaps, ends = Counter[int](), []
+    gaps = Counter[int]()
+    ends = []
     if selected.clock is not None and coding.plan.calendar is not None:
-        gaps, ends = gaps_in(selected.clock, coding.plan.calendar.span), selected.clock[[0, -1]].tolist()
+        gaps = gaps_in(selected.clock, coding.plan.calendar.span)
+        ends = selected.clock[[0, -1]].tolist()
     ranges = extremes(dict(zip(coding.atoms, selected.columns, strict=False)))
-    return _Inspected(place, fingerprint(selected, serial), crossings, selected.take(own), gaps, ends, ranges)
+    return _Inspected(place, fingerprint(selected, ordered), crossings, selected.take(own), gaps, ends, ranges)

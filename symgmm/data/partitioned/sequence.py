@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from symgmm.errors import DataError
 
 
 class _Marks(NamedTuple):
-    """Rows by their number in the whole, with their units, times and any dates."""
+    """The rows of a piece that show its order: their numbers in the whole, panel units, times and any dates."""
 
     rows: Integers
     units: Floats
@@ -29,6 +29,8 @@ class _Marks(NamedTuple):
 
 
 class _Ends(NamedTuple):
+    """What a piece reports: its first and last rows, for its neighbours' leads and lags, and its order in time."""
+
     head: Excerpt
     tail: Excerpt
     marks: _Marks | None
@@ -36,45 +38,49 @@ class _Ends(NamedTuple):
 
 
 def _behind(plan: Plan) -> int:
-    """Under `time` a piece always sees the row before it, and so finds a time that repeats across the border."""
+    """How many earlier rows a piece needs. Under `time` it is at least one, to find a time repeated across a border."""
     return max(plan.uses.behind, plan.model.time is not None)
 
 
 def _ends(plan: Plan, place: int, cells: Cells) -> _Ends | None:
     if not plan.slots[place].size:
         return None
-    piece, marks, within = Piece(plan, place, cells), None, None
+    piece = Piece(plan, place, cells)
+    marks = within = None
     rows: Integers = np.arange(piece.slot.size)
     if plan.model.time is not None:
-        rows, units, periods = piece.timeline()
-        times, days = periods.counts, None if plan.model.unit is None else periods.days
+        rows, units, periods = piece.timed_rows()
+        times = periods.counts
+        days = None if plan.model.unit is None else periods.days
         if not len(rows):
             return None
-        # The rows on both sides of each change of unit, and of the first step back in time, tell all about the order.
+        # To check the order, the rows on both sides of each new panel unit and of the first step back in time suffice.
         steps = np.flatnonzero(np.diff(units) != 0)
         back = np.flatnonzero((np.diff(times) < 0) & (np.diff(units) == 0))[:1]
-        telling = np.unique(np.concatenate([[0, len(rows) - 1], steps, steps + 1, back, back + 1]))
-        dates = None if days is None else days[telling]
-        marks = _Marks(piece.excerpt.rows[rows[telling]], units[telling], times[telling], dates)
+        marked = np.unique(np.concatenate([[0, len(rows) - 1], steps, steps + 1, back, back + 1]))
+        dates = None if days is None else days[marked]
+        marks = _Marks(piece.excerpt.rows[rows[marked]], units[marked], times[marked], dates)
         within = None if days is None else Steps.of(units, times, days)
     tail = rows[max(0, len(rows) - _behind(plan)) :]
     return _Ends(piece.excerpt.take(rows[: plan.uses.ahead]), piece.excerpt.take(tail), marks, within)
 
 
 def sequenced(partitions: Partitions, plan: Plan) -> Plan:
+    """The plan with each piece's neighbouring rows and the calendar. Raises if the rows are not in order."""
     if not (_behind(plan) or plan.uses.ahead):
         return plan
     found = _all_ends(partitions, plan)
     if steps := [ends.steps for ends in found.values() if ends.steps]:
-        borders = [_across(earlier.marks, later.marks) for earlier, later in pairwise(found.values())]
+        borders = [_border_step(earlier, later) for earlier, later in pairwise(_marks(found).values())]
         period = Steps.total([*steps, *borders]).period()
         plan = _with_unit_period(plan, period)
         if period is not None:
             found = _all_ends(partitions, plan)
-            plan = _counted_on(plan, found, period)
-    before = _neighbours((ends.tail for ends in found.values()), _behind(plan), True)
-    after = list(_neighbours((ends.head for ends in reversed(found.values())), plan.uses.ahead, False))[::-1]
-    marks = [ends.marks for ends in found.values() if ends.marks]
+            plan = _with_continued_counts(plan, _marks(found), period)
+    before = _neighbours((ends.tail for ends in found.values()), _behind(plan), forward=True)
+    heads = (ends.head for ends in reversed(found.values()))
+    after = list(_neighbours(heads, plan.uses.ahead, forward=False))[::-1]
+    marks = list(_marks(found).values())
     calendar, units = _calendar(plan, marks) if marks else (None, [0] * len(found))
     slots = list(plan.slots)
     for place, earlier, later, unit in zip(found, before, after, units, strict=True):
@@ -86,13 +92,23 @@ def _all_ends(partitions: Partitions, plan: Plan) -> dict[int, _Ends]:
     return {place: ends for place, ends in enumerate(partitions.map(_ends, partitions.runner.share(plan))) if ends}
 
 
-def _across(earlier: Any, later: Any) -> Steps:
-    """The step from the last row of one piece's marks to the first of the next one's."""
-    return Steps.of(*(np.append(before[-1], after[0]) for before, after in zip(earlier[1:], later[1:], strict=True)))
+def _marks(found: Mapping[int, _Ends]) -> dict[int, _Marks]:
+    """By the place of the piece. Under `time` each piece has its marks, and otherwise none has."""
+    return {place: ends.marks for place, ends in found.items() if ends.marks}
+
+
+def _border_step(earlier: _Marks, later: _Marks) -> Steps:
+    """The step from the last row of one piece to the first of the next."""
+    assert earlier.days is not None and later.days is not None
+    return Steps.of(
+        np.append(earlier.units[-1], later.units[0]),
+        np.append(earlier.times[-1], later.times[0]),
+        np.append(earlier.days[-1], later.days[0]),
+    )
 
 
 def _with_unit_period(plan: Plan, period: str | None) -> Plan:
-    """Settled here for the whole, so that no piece judges it from its own rows."""
+    """Fix the period within panel units for the whole data, so that no piece infers one from its own rows."""
     lookups = dict(plan.lookups)
     for name, lookup in plan.lookups.items():
         if lookup.periods and lookup.timeline:
@@ -101,11 +117,12 @@ def _with_unit_period(plan: Plan, period: str | None) -> Plan:
     return replace(plan, lookups=lookups)
 
 
-def _counted_on(plan: Plan, found: Mapping[int, Any], period: str) -> Plan:
-    """A unit that runs into the next piece counts on there, and the marks are moved to match."""
+def _with_continued_counts(plan: Plan, marks: Mapping[int, _Marks], period: str) -> Plan:
+    """Let a panel unit that runs into the next piece go on counting there. The marks' times are moved in place."""
     slots = list(plan.slots)
-    for before, place in pairwise(found):
-        earlier, later = found[before].marks, found[place].marks
+    for before, place in pairwise(marks):
+        earlier, later = marks[before], marks[place]
+        assert earlier.days is not None and later.days is not None
         if later.units[0] == earlier.units[-1]:
             time = int(earlier.times[-1] + periods_in(later.days[0] - earlier.days[-1], period))
             later.times[later.units == later.units[0]] += time - later.times[0]
@@ -114,18 +131,21 @@ def _counted_on(plan: Plan, found: Mapping[int, Any], period: str) -> Plan:
 
 
 def _neighbours(ends: Iterable[Excerpt], reach: int, forward: bool) -> Iterator[Excerpt | None]:
-    """For each piece the nearest rows of those passed, which may come from several where pieces are short."""
+    """For each piece in turn, the nearest `reach` rows of those before it in `ends`, which may span several pieces."""
     near = None
     for end in ends:
         yield near
         if reach:
-            both = Excerpt.join([end] if near is None else [near, end] if forward else [end, near])
+            both = end if near is None else Excerpt.join([near, end] if forward else [end, near])
             rows = np.arange(len(both.rows))
             near = both.take(rows[-reach:] if forward else rows[:reach])
 
 
 def _calendar(plan: Plan, marks: Sequence[_Marks]) -> tuple[Calendar, list[int]]:
-    """Also the number of each piece's first unit. Units may come in any order, if each one's rows are together."""
+    """The calendar, and the number of each piece's first panel unit. Raises if the rows are out of order.
+
+    Panel units may come in any order, if the rows of each are together.
+    """
     rows, units, times = map(np.concatenate, zip(*(own[:3] for own in marks), strict=True))
     begins = np.append(True, np.diff(units) != 0)
     if len(back := np.flatnonzero(~begins[1:] & (np.diff(times) < 0))):

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from symgmm.arrays import Floats, Integers, Mask
-from symgmm.data.partitioned.cells import joined, mixed_types, stored, taken
+from symgmm.data.partitioned.cells import joined, mixed_types, stored, taken, text_codes
 from symgmm.data.partitioned.partitions import Cells, Origin
 from symgmm.data.readers.base import BaseTable, Site, SizedColumn, SpeltColumn
+from symgmm.data.readers.cells.arrays import LoadedColumn
 from symgmm.data.readers.cells.text_column import TextColumn
 from symgmm.data.table import Categories, Periods
 from symgmm.data.time.timeline import Timeline
@@ -21,29 +21,32 @@ from symgmm.errors import DataError
 
 @dataclass(frozen=True)
 class Lookup:
-    """What the whole column makes of each distinct cell: a sorted array of them, or a dict of texts.
+    """The value that each distinct cell of a column has, when the column is read as a whole.
 
-    The views that the model reads have one entry for each, and a last one for a missing cell. `words` marks those
-    that stand among numbers and are none.
+    `cells` are the distinct cells: a sorted array, or a dict from text to index. `numbers`, `categories` and `periods`
+    are there if the model reads the column that way. They have an entry for each distinct cell, and a last one for a
+    missing cell. `words` marks the entries that are words among numbers.
     """
 
-    cells: NDArray[Any] | Mapping[str, int]
+    cells: NDArray[np.generic] | Mapping[str, int]
     numbers: Floats | None
     categories: Categories | None
     periods: Periods | None
     timeline: Timeline | None = None
     words: Mask | None = None
 
-    def entries(self, column: Any, origin: Origin) -> Integers:
+    def entries(self, column: LoadedColumn, origin: Origin) -> Integers:
+        """Each row's index into the entries, or -1 if missing. Raises for a cell that the first pass did not see."""
         values, present = stored(column)
         if not present.any():
             return np.full(column.size, -1)
-        if isinstance(column, TextColumn) != isinstance(self.cells, Mapping):
-            raise mixed_types(column)
-        if isinstance(self.cells, Mapping):
-            found = np.array([*(self.cells.get(text, -1) for text in column.texts), -1])[values]
+        if isinstance(column, TextColumn) and isinstance(self.cells, Mapping):
+            codes = text_codes(column)
+            found = np.array([*(self.cells.get(text, -1) for text in column.texts), -1])[codes]
             # Empty text is missing in every view, and a piece with nothing else gave no entry for it.
-            present = np.array([*map(bool, column.texts), False])[values]
+            present = np.array([*map(bool, column.texts), False])[codes]
+        elif isinstance(column, TextColumn) or isinstance(self.cells, Mapping):
+            raise mixed_types(column)
         else:
             found = places_in(self.cells, values)
         if np.any(present & (found < 0)):
@@ -51,7 +54,7 @@ class Lookup:
         return np.where(present, found, -1)
 
 
-def places_in(known: NDArray[Any], values: NDArray[Any]) -> Integers:
+def places_in(known: NDArray[np.generic], values: NDArray[np.generic]) -> Integers:
     """Each value's index in a sorted array, or -1."""
     if not len(known):
         return np.full(len(values), -1)
@@ -60,13 +63,17 @@ def places_in(known: NDArray[Any], values: NDArray[Any]) -> Integers:
 
 
 class _LookedUp(SpeltColumn):
-    def __init__(self, column: Any, lookup: Lookup | None, origin: Origin) -> None:
-        self.column, self.lookup, self.origin, self.size = column, lookup, origin, column.size
+    """A piece of a column, read through the lookup of the whole column where there is one."""
+
+    def __init__(self, column: LoadedColumn, lookup: Lookup | None, origin: Origin) -> None:
+        self.column, self.lookup, self.origin = column, lookup, origin
+        self.size = column.size
 
     def numbers_and_words(self) -> tuple[Floats, Mask | None]:
         if self.lookup is None or self.lookup.numbers is None:
             return self.column.numbers_and_words()
-        entries, words = self.lookup.entries(self.column, self.origin), self.lookup.words
+        entries = self.lookup.entries(self.column, self.origin)
+        words = self.lookup.words
         return self.lookup.numbers[entries], words[entries] if words is not None and words[entries].any() else None
 
     def not_a_number(self, row: int) -> DataError:
@@ -79,7 +86,7 @@ class _LookedUp(SpeltColumn):
 
     def periods(self) -> Periods:
         if self.lookup is None or self.lookup.periods is None:
-            # Only integers that count themselves have no lookup.
+            # Only integers that are their own counts of periods have no lookup.
             values, present = stored(self.column)
             return Periods(np.where(present, values, 0).astype(np.int64), ~present)
         return self.lookup.periods.take(self.lookup.entries(self.column, self.origin))
@@ -89,7 +96,7 @@ class _LookedUp(SpeltColumn):
 
 
 class Window(BaseTable):
-    """`rows` are their numbers in the whole, from 0."""
+    """A table of some rows of the data, whose messages cite them by `rows`, their numbers in the whole from 0."""
 
     def __init__(
         self, origin: Origin, rows: Integers | range, columns: Mapping[str, SizedColumn] | None = None
@@ -106,7 +113,7 @@ class Window(BaseTable):
 
 @dataclass(frozen=True)
 class Excerpt:
-    """Rows as they are stored, with their numbers in the whole."""
+    """Some rows of the data as they were loaded, with their numbers in the whole."""
 
     origin: Origin
     rows: Integers
@@ -116,7 +123,7 @@ class Excerpt:
         # A table that held these columns would form a cycle with them, and delay the release of their memory.
         bare = Window(self.origin, self.rows)
         for name, column in self.cells.items():
-            column.site = Site(bare, name)  # type: ignore[attr-defined]
+            column.site = Site(bare, name)
 
     @staticmethod
     def of(origin: Origin, start: int, cells: Cells) -> Excerpt:
@@ -133,6 +140,6 @@ class Excerpt:
         return Excerpt(self.origin, self.rows[rows], {name: taken(column, rows) for name, column in self.cells.items()})
 
     def table(self, names: Mapping[str, str], lookups: Mapping[str, Lookup]) -> Window:
-        """`names` takes the model's name for a column to the data's."""
+        """These rows under the model's names for the columns. `names` maps those to the data's."""
         columns = {own: _LookedUp(self.cells[name], lookups.get(name), self.origin) for own, name in names.items()}
         return Window(self.origin, self.rows, columns)

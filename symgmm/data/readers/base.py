@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from types import ModuleType
 
 from symgmm.arrays import Floats
 from symgmm.data.spelling import Spelling
@@ -18,13 +18,15 @@ from symgmm.errors import DataError, listing
 
 
 class BadCell(Exception):
-    """A cell's text cannot be read. The column that holds it adds the place."""
+    """A cell's text cannot be read. The column that holds it turns this into a DataError that cites the row."""
 
-    def __init__(self, text: str, reason: str) -> None:
-        self.text, self.reason = text, reason
+    def __init__(self, text: str, reason: str, advice: str = "") -> None:
+        self.text, self.reason, self.advice = text, reason, advice
 
 
 class SizedColumn(Column):
+    """A column that knows its number of rows without converting any."""
+
     size: int
 
 
@@ -39,7 +41,11 @@ class SpeltColumn(SizedColumn):
 
 
 class BaseTable(Table):
-    """A subclass loads columns by position. Rows are numbered from `first_row` in messages."""
+    """A table that finds columns by name and loads each once. A subclass gives `load`, which goes by position.
+
+    Messages call a row a `row_word`, and number rows from `first_row`. `has_sheets` and `has_encoding` say whether the
+    options `sheet` and `encoding` apply.
+    """
 
     row_word = "row"
     first_row = 1
@@ -47,7 +53,8 @@ class BaseTable(Table):
     has_encoding = False
 
     def __init__(self, origin: str, names: Sequence[str], spelling: Spelling) -> None:
-        self.origin, self.spelling, self.notes = origin, spelling, []
+        self.origin, self.spelling = origin, spelling
+        self.notes = []
         self._positions: dict[str, list[int]] = {}
         self._columns: dict[str, Column] = {}
         for position, name in enumerate(names):
@@ -64,7 +71,7 @@ class BaseTable(Table):
             self.notes.append(sentence)
 
     def decimal_mark(self, doubtful: str) -> str | None:
-        """The decimal mark of a column whose only marks are like that of `doubtful`, such as 1,234. None if unknown."""
+        """The decimal mark for a column whose cells, like `doubtful` (1,234), do not show it. None if unknown."""
         return "." if "." in doubtful else None
 
     @cached_property
@@ -95,6 +102,7 @@ class BaseTable(Table):
         return {name: self._columns[name] for name in names}
 
     def _check_copies(self, name: str, copies: Sequence[SizedColumn]) -> None:
+        """Several columns have this name: raise if they differ, and otherwise leave a note."""
         which = listing([position + 1 for position in self._positions[name]], quote="")
         repeat = f"columns {which} of {self.origin} are each called `{name}`"
         for row in range(copies[0].size):
@@ -108,7 +116,8 @@ class BaseTable(Table):
     def places(self, rows: Sequence[int]) -> str:
         numbers = listing([self.row_number(row) for row in rows], quote="")
         counting = "" if self.first_row else " (counting from 0)"
-        return f"{self.row_word}{'s' * (len(rows) != 1)} {numbers} of {self.origin}{counting}"
+        plural = "" if len(rows) == 1 else "s"
+        return f"{self.row_word}{plural} {numbers} of {self.origin}{counting}"
 
 
 @dataclass(slots=True)
@@ -121,20 +130,25 @@ class Site:
     def note(self, predicate: str) -> None:
         self.table.note(f"column `{self.name}` {predicate}")
 
-    def error(self, row: int, text: str, reason: str) -> DataError:
-        return DataError(f"column `{self.name}` has `{excerpt(text)}` in {self.table.places([row])}, {reason}")
+    def error(self, row: int, text: str, reason: str, advice: str = "") -> DataError:
+        """The error for a cell. `reason` continues the sentence that quotes it, as in `which is no date`."""
+        place = self.table.places([row])
+        return DataError(f"column `{self.name}` has `{excerpt(text)}` in {place}, {reason}", advice=advice)
 
 
 def excerpt(text: str, most: int = 60) -> str:
+    """The start of a user's text, made safe to print in a message."""
     shown = "".join(character if character.isprintable() else " " for character in text[:most])
-    return shown + "..." * (len(text) > most)
+    return f"{shown}..." if len(text) > most else shown
 
 
 def fold(name: str) -> str:
+    """A name without its letter case, Unicode form and spacing, for a loose comparison."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def optional(module: str, kind: str) -> Any:
+def optional(module: str, kind: str) -> ModuleType:
+    """Import the optional package that reads this kind of file, or raise a DataError that says how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError:
@@ -144,7 +158,7 @@ def optional(module: str, kind: str) -> Any:
 
 @contextmanager
 def reading(origin: str, kind: str) -> Iterator[None]:
-    """Libraries fail on a damaged file with exceptions of every type."""
+    """Turn any exception into a DataError, since libraries fail on a damaged file with exceptions of every type."""
     try:
         yield
     except DataError:

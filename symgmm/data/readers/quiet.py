@@ -5,16 +5,16 @@ from __future__ import annotations
 import re
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, cast
+from typing import cast
 
 
 class _OnThisThread(threading.local):
-    """Stands in a filter for the pattern of the message. It matches nothing on a thread that has not set `match`."""
+    """Takes the place of a warning filter's compiled pattern. It matches only on a thread that has set `match`."""
 
     pattern = "(?!)"
-    match: Any = re.compile(pattern).match
+    match: Callable[[str], object] = re.compile(pattern).match
 
 
 @contextmanager
@@ -22,7 +22,8 @@ def quiet() -> Iterator[None]:
     messages = _OnThisThread()
     messages.match = re.compile("").match
     entry = ("ignore", messages, Warning, None, 0)
-    filters: Any = warnings.filters
+    # The stubs call the list of filters read-only.
+    filters = cast(list[object], warnings.filters)
     filters.insert(0, entry)
     try:
         yield
@@ -31,4 +32,4 @@ def quiet() -> Iterator[None]:
         del messages.match
         for held in (filters, warnings.filters):
             with suppress(ValueError):
-                cast(list[Any], held).remove(entry)
+                cast(list[object], held).remove(entry)

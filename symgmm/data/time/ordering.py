@@ -10,20 +10,23 @@ from typing import NamedTuple
 import numpy as np
 
 from symgmm.arrays import Integers, Mask
+from symgmm.data.calendar import LARGEST_COUNT
 from symgmm.data.table import Categories, Periods
 from symgmm.data.time.unit_periods import spans
 from symgmm.errors import DataError, counted
 from symgmm.language.model import CheckedModel
 
 # The share of gaps that may be shorter than the usual one.
-_RARE = 0.05
+_RARE_SHARE = 0.05
 
 
 @dataclass(frozen=True)
 class Ordering:
-    """`rows` are those that have a unit and a time, sorted, and `clock` is theirs: units lie over `span` apart.
+    """The order of a table's `count` rows, by panel unit and then time.
 
-    `period` is that of the times. `days` are the sorted rows' dates, where each unit counts from its own.
+    `rows` are those that have both, sorted, and `clock` is their time in periods. `span` is the distance from the first
+    time to the last, and the clock leaps by more than that between panel units. `period` names one period. `days` are
+    the sorted rows' dates, where each panel unit counts from its own.
     """
 
     count: int
@@ -34,7 +37,7 @@ class Ordering:
     days: Integers | None = None
 
     def repeat(self) -> Integers | None:
-        """Two rows with the same unit and time, if there are any."""
+        """Two rows with the same panel unit and time, if there are any."""
         same = np.flatnonzero(self.clock[1:] == self.clock[:-1])
         return self.rows[same[0] : same[0] + 2] if len(same) else None
 
@@ -51,7 +54,7 @@ class Ordering:
         return source
 
     def count_in_gaps(self, rows: Mask, periods: int) -> int:
-        """How many of these rows have that many of their unit's before them, but none that many periods before."""
+        """How many of these rows lack their lag because of a gap in time, and not because their panel unit starts."""
         places = np.flatnonzero(rows[self.rows])
         places = places[(places >= periods) & (places - periods < len(self.rows))]
         places = places[np.abs(self.clock[places] - self.clock[places - periods]) <= self.span]
@@ -59,9 +62,10 @@ class Ordering:
 
 
 class Spacing(NamedTuple):
-    """The least usual number of periods between a unit's rows, or None where no unit has two.
+    """How far apart successive rows of a panel unit or a time series are, for messages about lags and HAC.
 
-    `column` holds the times, `closer` counts the rare gaps that are shorter, and `period` names one period.
+    `gap` is the least usual distance in periods, or None where no panel unit has two rows. `closer` counts the rare
+    distances that are shorter. `column` holds the times, and `period` names one period.
     """
 
     column: str
@@ -80,49 +84,58 @@ class Spacing(NamedTuple):
         return f"{rows} are at least {self.gap:,} periods of `{self.column}` apart{but}{period}"
 
     def lost_rows(self, count: int) -> str:
+        """The warning that gaps in time cost this many rows a lag or a lead."""
         period = f"a {self.period}" if self.period else "a step of 1"
         return f"gaps in `{self.column}` cost {counted(count, 'row')} a lag or lead; one period of it is {period}"
 
     @property
-    def advice(self) -> str:
+    def remedy(self) -> str:
+        """Advice on how to make the usual gap one period, or nothing."""
         if self.gap is None:
             return ""
         statement = "panel" if self.in_panel else "time"
         return (
-            f"; to make {self.gap:,} of them one period, number the times 1, 2, 3, ... in a column or a `let`, "
+            f"to make {self.gap:,} of them one period, number the times 1, 2, 3, ... in a column or a `let`, "
             f"and give that to `{statement}`"
         )
 
+    @property
+    def advice(self) -> str:
+        """The remedy as the tail of a sentence."""
+        return f"; {self.remedy}" if self.remedy else ""
+
 
 def gaps_in(clock: Integers, span: int) -> Counter[int]:
-    """How often each number of periods lies between successive rows of one unit, for a sorted clock."""
+    """How often each number of periods lies between successive rows of one panel unit, for a sorted clock."""
     gaps = np.diff(clock)
     longer, counts = np.unique(gaps[(gaps > 1) & (gaps <= span)], return_counts=True)
     return +Counter({1: int(np.count_nonzero(gaps == 1)), **dict(zip(longer.tolist(), counts.tolist(), strict=True))})
 
 
 def spacing_of(model: CheckedModel, parts: Iterable[Counter[int]], period: str | None) -> Spacing | None:
-    """From the gaps in each part of the rows. None without `time` or `panel`."""
+    """The spacing, from `gaps_in` of each part of the rows. None without `time` or `panel`."""
     if model.time is None:
         return None
     written = next(node.parts[-1].text for node in model.statements if node.kind in ("time", "panel"))
-    gaps, closer = sum(parts, Counter[int]()), 0
+    gaps = sum(parts, Counter[int]())
+    closer = 0
     for gap in sorted(gaps):
-        if closer + gaps[gap] > _RARE * gaps.total():
+        if closer + gaps[gap] > _RARE_SHARE * gaps.total():
             return Spacing(written, model.unit is not None, gap, closer, period)
         closer += gaps[gap]
     return Spacing(written, model.unit is not None, None, 0, period)
 
 
 def unit_stride(span: int, units: int) -> int:
-    """How far the clock leaps from one unit to the next, so that no lag can cross."""
+    """How far the clock leaps from one panel unit to the next, so that no lag can cross."""
     stride = 2 * span + 2
-    if stride * units >= 2**62:
+    if stride * units >= LARGEST_COUNT:
         raise DataError("the times lie too far apart to be counted in periods")
     return stride
 
 
 def order_rows(times: Periods, units: Categories | None) -> Ordering:
+    """Sort the rows by panel unit and time, leaving out those that lack either."""
     rows = np.flatnonzero(~times.missing if units is None else ~times.missing & (units.codes >= 0))
     counts = times.counts[rows].astype(np.int64)
     first, last = (int(counts.min()), int(counts.max())) if len(rows) else (0, 0)

@@ -15,7 +15,10 @@ from symgmm.data.table import Column, Periods
 from symgmm.data.time.unit_periods import counted_within, steps_within, with_unit_period
 from symgmm.errors import DataError
 
+# A fit keeps only its latest times, which bounds its size.
 _MOST_TIMES = 10_000
+# Under this share of whole periods between a panel unit's new rows, they have another frequency.
+_LEAST_WHOLE_SHARE = 0.5
 # Months differ in length by a tenth, and no two frequencies are closer than days and trading days.
 _LENGTH_TOLERANCE = 0.2
 # Over a few periods, one long weekend can make the mean trading day this many times as long.
@@ -23,7 +26,11 @@ _FEW_PERIODS, _LONG_WEEKEND = 15, 3.7
 
 
 class Timeline(NamedTuple):
-    """The latest distinct times as written, and their periods. It is empty where whole numbers count themselves."""
+    """A fit's latest distinct times: their `texts` as written, and their `counts` of periods.
+
+    It is empty where the times are whole numbers that are their own counts. `period` and `within_units` are as in
+    `Periods`.
+    """
 
     texts: Sequence[str]
     counts: Sequence[int]
@@ -42,34 +49,36 @@ class Timeline(NamedTuple):
         return timeline.in_units(periods.period) if periods.within_units else timeline
 
     def in_units(self, period: str | None) -> Timeline:
-        """Where each unit counts from its own dates, the period alone is kept, with one time as an example."""
+        """The timeline where each panel unit counts from its own dates: only the period, and one time as an example."""
         return Timeline(self.texts[-1:], self.counts[-1:], period, True)
 
     def periods(self, column: Column, name: str, dates: str | None, units: Integers | None) -> Periods:
-        """Another column's times, whose frequency is judged together with these. `dates` is that option."""
+        """Count a new column's times in the fit's periods. Raises a DataError if they have another frequency.
+
+        `dates` is the option of that name, and `units` has the code of each row's panel unit.
+        """
         if units is not None and (own := self._in_units(column, name, units)):
             return own
         found = column.categories()
         codes, firsts = np.unique(found.codes, return_index=True)
         texts = [column.cell(row) for row in firsts[codes >= 0].tolist()]
-        joint, known = _counted([*self.texts, *texts], dates), len(self.texts)
+        # The new times fit if counting them together with the old leaves the old ones' distances as they were.
+        joint = _counted([*self.texts, *texts], dates)
+        known = len(self.texts)
         if joint is not None and np.ptp(joint[:known] - self.counts) == 0 and self._keeps_pace(texts, joint[known:]):
             by_code = np.zeros(len(found.levels) + 1, np.int64)
             by_code[codes[codes >= 0]] = joint[known:]
             return Periods(by_code[found.codes], found.codes < 0)
         # The two are written in different ways, as 1990Q1 and 1990-03-31 are, or the new times are closer together.
         own = column.periods()
-        lengths = self._period_length(), Timeline.of(column, own)._period_length()
-        if lengths[0] is None or lengths[1] is None:
-            alike = joint is None
-        else:
-            alike = abs(lengths[1] / lengths[0] - 1) < _LENGTH_TOLERANCE
+        old, new = self._period_length(), Timeline.of(column, own)._period_length()
+        alike = joint is None if old is None or new is None else abs(new / old - 1) < _LENGTH_TOLERANCE
         if not alike:
             raise self._other_frequency(name)
         return own
 
     def _in_units(self, column: Column, name: str, units: Integers) -> Periods | None:
-        """None unless the fit's units or these keep their own dates."""
+        """The times counted within panel units, or None unless the fit's or the new ones keep their own dates."""
         try:
             own = column.periods()
         except DataError:
@@ -82,7 +91,7 @@ class Timeline(NamedTuple):
         # Years or quarters as written have no dates, and a lone time has no period.
         if steps is None and (own.period == self.period or len(np.unique(own.counts[~own.missing])) < 2):
             return own
-        if steps is None or steps.share(self.period) < 0.5:
+        if steps is None or steps.share(self.period) < _LEAST_WHOLE_SHARE:
             raise self._other_frequency(name)
         return counted_within(with_unit_period(own, self.period), units)
 
@@ -94,19 +103,26 @@ class Timeline(NamedTuple):
         )
 
     def _keeps_pace(self, texts: Sequence[str], counts: Integers) -> bool:
-        """A calendar of trading days would take the days between weekly rows for holidays, and weekends for rare."""
+        """Whether one period of the new times is about as long as one of the fit's.
+
+        A calendar of trading days would take the days between weekly rows for holidays, and rows on weekends for rare.
+        """
         order = np.argsort(counts)
-        lengths = self._period_length(), Timeline([texts[k] for k in order], counts[order].tolist())._period_length()
-        if lengths[0] is None or lengths[1] is None:
+        old = self._period_length()
+        new = Timeline([texts[k] for k in order], counts[order].tolist())._period_length()
+        if old is None or new is None:
             return True
-        ratio = lengths[1] / lengths[0]
+        ratio = new / old
         return abs(ratio - 1) < _LENGTH_TOLERANCE or (int(np.ptp(counts)) < _FEW_PERIODS and ratio < _LONG_WEEKEND)
 
     def _period_length(self) -> float | None:
+        """The mean length of a period in years, or None where the times do not show it."""
         if len(set(self.counts)) < 2:
             return None
         first, last = in_years(self.texts[0]), in_years(self.texts[-1])
-        return None if first is None or last is None else (last - first) / (self.counts[-1] - self.counts[0]) or None
+        if first is None or last is None or first == last:
+            return None
+        return (last - first) / (self.counts[-1] - self.counts[0])
 
 
 def _counted(texts: Sequence[str], dates: str | None) -> Integers | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, SupportsIndex
+from typing import SupportsIndex, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,29 +17,49 @@ from symgmm.data.spelling import Spelling
 from symgmm.data.table import Categories, Periods
 from symgmm.errors import DataError, as_typed, code
 
+Numbers: TypeAlias = NDArray[np.number | np.bool_]
+Scalar = TypeVar("Scalar", bound=np.generic)
+Code = TypeVar("Code")
 
-class LogicalLevels(list[str]):
-    """The levels 0 and 1, which also answer to "FALSE" and "TRUE" in a comparison."""
-
-    def __contains__(self, level: object) -> bool:
-        return super().__contains__(LOGICAL.get(str(level).casefold(), level))
-
-    def index(self, level: str, *bounds: SupportsIndex) -> int:
-        return super().index(LOGICAL.get(level.casefold(), level), *bounds)
-
-
-def number_label(value: Any) -> str:
-    return str(int(value)) if isinstance(value, int) or (value.is_integer() and abs(value) < 1e16) else str(value)
+# From here on Python prints a float with an exponent, and its last digits are not the ones that were typed.
+_LARGEST_WHOLE_LABEL = 1e16
+# Counts of days, and of milliseconds, that reach some 30,000 years from their epoch. Larger ones are no dates.
+_MOST_DAYS, _MOST_MILLISECONDS = 1e7, 1e15
 
 
-def uneven(site: Site) -> DataError:
+class AliasedLevels(list[str]):
+    """Levels that a comparison may also name by another text: `in` and `index` go through `level_for`."""
+
+    def level_for(self, text: str) -> str:
+        """The level that the text stands for, or else the text itself."""
+        raise NotImplementedError
+
+    def __contains__(self, text: object) -> bool:
+        return isinstance(text, str) and super().__contains__(self.level_for(text))
+
+    def index(self, text: str, *bounds: SupportsIndex) -> int:
+        return super().index(self.level_for(text), *bounds)
+
+
+class LogicalLevels(AliasedLevels):
+    """The levels 0 and 1, which a comparison may also name as "FALSE" and "TRUE"."""
+
+    def level_for(self, text: str) -> str:
+        return LOGICAL.get(text.casefold(), text)
+
+
+def number_label(value: float | np.float32) -> str:
+    """A number as a level's label: `67` and not `67.0`."""
+    is_whole = isinstance(value, int) or (value.is_integer() and abs(float(value)) < _LARGEST_WHOLE_LABEL)
+    return str(int(value)) if is_whole else str(value)
+
+
+def uneven_times_error(site: Site) -> DataError:
     advice = "give `time` a column of dates or whole numbers, or leave it out to take lags in the order of the rows"
-    return DataError(
-        f"the times in column `{site.name}` of {site.table.origin} fit no one frequency", advice=f"{advice}"
-    )
+    return DataError(f"the times in column `{site.name}` of {site.table.origin} fit no one frequency", advice=advice)
 
 
-def distinct(values: NDArray[Any], missing: Mask) -> tuple[NDArray[Any], Integers]:
+def distinct(values: NDArray[Scalar], missing: Mask) -> tuple[NDArray[Scalar], Integers]:
     """The sorted values that occur, and each row's index among them, or -1."""
     if not missing.any():
         return _unique(values)
@@ -48,8 +68,8 @@ def distinct(values: NDArray[Any], missing: Mask) -> tuple[NDArray[Any], Integer
     return levels, codes
 
 
-def _unique(values: NDArray[Any]) -> tuple[NDArray[Any], Integers]:
-    """Identifiers in a narrow range are counted, which takes linear time, and others are sorted."""
+def _unique(values: np.ndarray) -> tuple[np.ndarray, Integers]:
+    """`np.unique` with the inverse. Integers in a narrow range are counted instead of sorted, in linear time."""
     if values.dtype.kind != "i" or not len(values) or int(values.max()) - (least := int(values.min())) > len(values):
         return np.unique(values, return_inverse=True)
     offsets = np.subtract(values, least, dtype=np.int64)
@@ -59,9 +79,12 @@ def _unique(values: NDArray[Any]) -> tuple[NDArray[Any], Integers]:
 
 
 class NumberColumn(SizedColumn):
-    """Integers stay integers, so that identifiers beyond 2^53 remain distinct. `blank` marks missing rows."""
+    """Stored numbers or booleans. Integers stay integers, so that identifiers beyond 2^53 remain distinct.
 
-    def __init__(self, site: Site, values: NDArray[Any], blank: Mask | None = None) -> None:
+    A row is missing if it is NaN or `blank` marks it.
+    """
+
+    def __init__(self, site: Site, values: Numbers, blank: Mask | None = None) -> None:
         self.site, self.values, self.blank, self.size = site, values, blank, len(values)
         if site.table.spelling.missing and (codes := self.missing_codes(site.table.spelling)):
             declared = np.isin(values, codes)
@@ -74,11 +97,11 @@ class NumberColumn(SizedColumn):
         values = self.values.astype(np.float64, copy=False)
         return values if self.blank is None or not self.blank.any() else np.where(self.blank, np.nan, values)
 
-    def _distinct(self) -> tuple[NDArray[Any], Integers]:
+    def _distinct(self) -> tuple[Numbers, Integers]:
         missing = self.values != self.values
         return distinct(self.values, missing if self.blank is None else missing | self.blank)
 
-    def labels(self, values: NDArray[Any]) -> list[str]:
+    def labels(self, values: Numbers) -> list[str]:
         # A float32 prints as it was typed only while it is a float32.
         return list(map(number_label, values if values.dtype == np.float32 else values.tolist()))
 
@@ -91,9 +114,10 @@ class NumberColumn(SizedColumn):
         try:
             return self.count(levels).take(codes)
         except UnevenTimes:
-            raise uneven(self.site) from None
+            raise uneven_times_error(self.site) from None
 
-    def count(self, levels: NDArray[Any]) -> Periods:
+    def count(self, levels: Numbers) -> Periods:
+        """The periods of the column's distinct values, which are in ascending order."""
         return count_numbers(levels.astype(np.int64) if levels.dtype == bool else levels, self.site.note)
 
     def cell(self, row: int) -> str:
@@ -104,7 +128,7 @@ class NumberColumn(SizedColumn):
 class LabelledColumn(NumberColumn):
     """Codes with value labels: the codes are the numbers and order the levels, and the labels name them."""
 
-    def __init__(self, site: Site, values: NDArray[Any], names: Mapping[Any, str], blank: Mask | None = None) -> None:
+    def __init__(self, site: Site, values: Numbers, names: Mapping[float, str], blank: Mask | None = None) -> None:
         self.names = names
         super().__init__(site, values, blank)
 
@@ -112,11 +136,11 @@ class LabelledColumn(NumberColumn):
         named = [value for value, name in self.names.items() if name.strip() in spelling.missing_words]
         return [*spelling.missing_numbers, *named]
 
-    def labels(self, values: NDArray[Any]) -> list[str]:
+    def labels(self, values: Numbers) -> list[str]:
         return value_labels(values.tolist(), super().labels(values), self.names)
 
 
-def value_labels(values: Sequence[Any], written: Sequence[str], labels: Mapping[Any, str]) -> list[str]:
+def value_labels(values: Sequence[Code], written: Sequence[str], labels: Mapping[Code, str]) -> list[str]:
     """Each value's label, or else the value as `written`. Values that share a label are told apart."""
     names = [labels.get(value, "").strip() or text for value, text in zip(values, written, strict=True)]
     uses = Counter(names)
@@ -129,7 +153,7 @@ class PeriodColumn(NumberColumn):
     period: str | None = None
 
     def __init__(
-        self, site: Site, values: NDArray[Any], period: str, spell: Callable[[int], str], blank: Mask | None = None
+        self, site: Site, values: Numbers, period: str, spell: Callable[[int], str], blank: Mask | None = None
     ) -> None:
         super().__init__(site, values, blank)
         self.period, self.spell = period, spell
@@ -138,30 +162,33 @@ class PeriodColumn(NumberColumn):
         return ()
 
     def numbers(self) -> Floats:
-        self.site.note(_as_number(self, values := super().numbers()))
+        self.site.note(_date_as_number_note(self, values := super().numbers()))
         return values
 
-    def labels(self, values: NDArray[Any]) -> list[str]:
+    def labels(self, values: Numbers) -> list[str]:
         return [self.spell(int(value)) for value in np.floor(values)]
 
-    def count(self, levels: NDArray[Any]) -> Periods:
+    def count(self, levels: Numbers) -> Periods:
         return in_periods(np.floor(levels), self.period)
 
 
 class DateColumn(SizedColumn):
-    """`stamps` are local and `instants` UTC, if there is a zone. `codes` are the numbers that Stata or R would use."""
+    """Stored dates and times. `stamps` are on the local clock, and `instants` in UTC if there is a time zone.
+
+    `codes` are the numbers that Stata or R would compute with. Without them the column cannot be read as numbers.
+    """
 
     def __init__(self, site: Site, stamps: Stamps, instants: Stamps | None = None, codes: Floats | None = None) -> None:
         self.site, self.stamps, self.instants, self.codes, self.size = site, stamps, instants, codes, len(stamps)
 
     def numbers(self) -> Floats:
         if self.codes is not None:
-            self.site.note(_as_number(self, self.codes))
+            self.site.note(_date_as_number_note(self, self.codes))
             return self.codes
         if len(rows := np.flatnonzero(~np.isnat(self.stamps))):
             factor = code(f"factor({as_typed(self.site.name)})")
-            advice = f"a date is no number, but can follow `time` or be used as {factor}"
-            raise self.site.error(int(rows[0]), self.cell(int(rows[0])), f"and {advice}")
+            reason = f"and a date is no number, but can follow `time` or be used as {factor}"
+            raise self.site.error(int(rows[0]), self.cell(int(rows[0])), reason)
         return np.full(self.size, np.nan)
 
     def categories(self) -> Categories:
@@ -175,21 +202,21 @@ class DateColumn(SizedColumn):
         try:
             return count_stamps(local[:-1], instants).take(codes)
         except UnevenTimes:
-            raise uneven(self.site) from None
+            raise uneven_times_error(self.site) from None
 
     def cell(self, row: int) -> str:
         return str(np.datetime_as_string(self.stamps[row], "auto"))
 
 
-def _as_number(column: DateColumn | PeriodColumn, codes: Floats) -> str:
-    """A comparison with a year would otherwise go wrong in silence."""
+def _date_as_number_note(column: DateColumn | PeriodColumn, codes: Floats) -> str:
+    """The note that a date is used as its stored number. Without it, a comparison with a year would fail silently."""
     known = np.flatnonzero(np.isfinite(codes))
     example = f", in which {column.cell(int(known[0]))} is {codes[known[0]]:.0f}" if len(known) else ""
     return f"is a date, and is used by the number that the file stores{example}"
 
 
 def stamps_since(epoch: str, counts: Floats, unit: str) -> Stamps:
-    """NaT where a count is missing or beyond any calendar."""
-    known = np.abs(counts) < (1e7 if unit == "D" else 1e15)
+    """The times that lie `counts` days (`D`) or milliseconds (`ms`) after the epoch. NaT if missing or out of range."""
+    known = np.abs(counts) < (_MOST_DAYS if unit == "D" else _MOST_MILLISECONDS)
     stamps = np.datetime64(epoch) + np.floor(np.where(known, counts, 0)).astype(np.int64).astype(f"m8[{unit}]")
     return np.where(known, stamps, np.datetime64("NaT", "D"))

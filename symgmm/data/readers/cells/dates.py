@@ -30,7 +30,8 @@ _PARTS = {
     "th": r"(?:st|nd|rd|th|\.)?",
     "s": r"[-/. ]",
 }
-# In `either`, the day and the month may be the other way round.
+# Each form with its kind. In `either`, the day and the month may be the other way round. In `numbered`, the number
+# after the year may be a month or a quarter.
 _FORMS = [
     (kind, re.compile(form.format(**_PARTS), re.ASCII))
     for kind, form in [
@@ -56,10 +57,15 @@ _FORMS = [
 ]
 _PER_YEAR = {"half": 2, "quarter": 4, "month": 12, "numbered": 12, "week": 53, "iso week": 53}
 _EXAMPLES = "write times as in 1990, 1990Q1, 1990m1 or 1990-01-31"
+# No time is written at greater length, so longer text is spared the patterns.
+_LONGEST_TEXT = 60
 
 
 class _Time(NamedTuple):
-    """`clock` is the local time of day and `offset` that of its zone, both in microseconds."""
+    """A parsed time. `part` is the month, or the quarter, half or week, as the `kind` of its form says.
+
+    `clock` is the local time of day and `offset` that of its zone, both in microseconds.
+    """
 
     kind: str
     year: int
@@ -70,19 +76,19 @@ class _Time(NamedTuple):
 
 
 def is_time(text: str) -> bool:
-    return _time(text) is not None
+    return _parse_time(text) is not None
 
 
 def in_years(text: str) -> float | None:
     """A time as a year with a fraction, to within a few days."""
-    if (time := _time(text)) is None:
+    if (time := _parse_time(text)) is None:
         return None
     days = time.day - 1 + time.clock / 86_400e6
     return time.year + (time.part - 1) / _PER_YEAR.get(time.kind, 12) + days / 365.25
 
 
-def _time(text: str) -> _Time | None:
-    if len(text) > 60:
+def _parse_time(text: str) -> _Time | None:
+    if len(text) > _LONGEST_TEXT:
         return None
     text = _WEEKDAY.sub("", " ".join(text.lower().split()))
     clock = offset = 0
@@ -103,11 +109,11 @@ def _time(text: str) -> _Time | None:
 
 
 def count_times(texts: Sequence[str], order: str | None, note: Note) -> Periods:
-    """The period of each of some distinct texts. Raises BadCell or UnevenTimes."""
+    """The periods of distinct texts. `order` is the option `dates`. Raises BadCell or UnevenTimes."""
     times = []
     for text in texts:
-        if (time := _time(text)) is None:
-            raise BadCell(text, f"which is not a date or a period; {_EXAMPLES}")
+        if (time := _parse_time(text)) is None:
+            raise BadCell(text, "which is not a date or a period", _EXAMPLES)
         times.append(time)
         if time.kind != times[0].kind and {time.kind, times[0].kind} != {"date", "either"}:
             raise BadCell(text, f"which is not the same kind of time as `{excerpt(texts[0])}`")
@@ -129,12 +135,13 @@ def count_times(texts: Sequence[str], order: str | None, note: Note) -> Periods:
         "dmy": civil_dates(years, parts, days),
         "mdy": civil_dates(years, np.where(swap, days, parts), np.where(swap, parts, days)),
     }
-    return count(_choose(texts, readings, order, count, note))
+    return count(_choose_day_order(texts, readings, order, count, note))
 
 
 def _count_parts(texts: Sequence[str], kind: str, years: Integers, parts: Integers, note: Note) -> Periods:
+    """Times that are written as a year and one of its halves, quarters, months or weeks."""
     if np.any(wrong := (parts < 1) | (parts > _PER_YEAR[kind])):
-        raise BadCell(texts[int(np.argmax(wrong))], f"which is no period of a year; {_EXAMPLES}")
+        raise BadCell(texts[int(np.argmax(wrong))], "which is no period of a year", _EXAMPLES)
     if kind == "numbered" and parts.max() == 4 and years.min() < years.max() and len(np.unique(parts)) > 2:
         note(f"is read as quarters, since the number after the year never passes 4, as in `{texts[0]}`")
         kind = "quarter"
@@ -147,7 +154,7 @@ def _count_parts(texts: Sequence[str], kind: str, years: Integers, parts: Intege
     return in_periods(years * min(_PER_YEAR[kind], 52) + parts, "half-year" if kind == "half" else kind)
 
 
-def _choose(
+def _choose_day_order(
     texts: Sequence[str],
     readings: dict[str, Stamps],
     order: str | None,
@@ -161,8 +168,9 @@ def _choose(
     if faults[best].any():
         row = int(np.argmax(faults[best]))
         why = f"`dates = {order}` asks" if order else "the other cells have it"
-        either = all(fault[row] for fault in faults.values())
-        raise BadCell(texts[row], "which is no date" + ("" if either else f" with the {first} first, as {why}"))
+        if all(fault[row] for fault in faults.values()):
+            raise BadCell(texts[row], "which is no date")
+        raise BadCell(texts[row], f"which is no date with the {first} first, as {why}")
     differ = readings["dmy"] != readings["mdy"]
     if order or not differ.any():
         return readings[best]
@@ -172,17 +180,18 @@ def _choose(
         if len(monthly) == 1:
             best = monthly[0]
         elif "." not in texts[row][:3]:
+            # Points, as in 01.02.2020, would put the day first. The order is harmless if both give the same lags.
             steps = [count(dates).counts for dates in readings.values()]
             if np.ptp(steps[0] - steps[1]) == 0:
                 return readings[best]
             both = " or ".join(str(dates[row]) for dates in readings.values())
-            raise BadCell(texts[row], f"which may be {both}; set the option `dates` to `dmy` or `mdy`")
+            raise BadCell(texts[row], f"which may be {both}", "set the option `dates` to `dmy` or `mdy`")
     note(f"is read with the {'day' if best == 'dmy' else 'month'} first: `{texts[row]}` is {readings[best][row]}")
     return readings[best]
 
 
 def _runs_by_months(dates: Stamps) -> bool:
-    """Months or quarters that run on into a new year. Read the other way, they are a few days of each January."""
+    """Whether the dates are months or quarters that run into a new year. Read wrongly, they are days of January."""
     distinct = np.unique(dates)
     gaps = np.diff(distinct.astype("M8[M]").astype(np.int64))
     years = np.unique(distinct.astype("M8[Y]"))

@@ -46,13 +46,17 @@ _INVISIBLE = "\u200b\u200e\u200f\u202a\u202c\ufeff"
 _SIGNS = str.maketrans("−–‒﹣－\u00a0\u202f\u2009\u2007’０１２３４５６７８９．", "-----    '0123456789.")
 _PLAIN = re.compile(r"[+-]?[0-9]*\.?[0-9]+(?:[eE][+-]?[0-9]{1,4})?")
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-. na]")
+# The mark in 1.234 or 1,234 may set off decimals or thousands.
 EITHER_WAY = re.compile(r"\s*[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}\s*")
+# A sign, a currency, the digits, and a currency or a percent sign.
 _DRESSED = re.compile(r"([+-]?) ?((?:US|R)?[$€£¥₹]?) ?([+-]?[0-9.,](?:[0-9.,' eE+-]*[0-9.,])?) ?([$€£¥₹%]?)")
 _INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE | re.ASCII)
+# The exact decimal expansion of any float is shorter.
 _LONGEST = 1_100
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
+    """The numbers that have this decimal mark, and this mark or spaces between groups of digits."""
     thousands = rf"[1-9]\d{{0,2}}(?P<group>[{group} '])\d{{3}}(?:(?P=group)\d{{3}})*"
     lakhs = rf"[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}" if group == "," else "(?!)"
     plain = rf"(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d{{1,4}})?"
@@ -69,15 +73,19 @@ class Stored(str):
 
 
 class _Numeral(NamedTuple):
-    """`marks` are the decimal marks under which `digits` is a number. `unit` is % or a currency."""
+    """A number as written, taken apart. `marks` are the decimal marks under which `digits` is valid.
+
+    `symbol` is % or a currency sign. `bracketed` is for an accountant's negative number, such as (3).
+    """
 
     digits: str
     marks: str
-    unit: str = ""
+    symbol: str = ""
     bracketed: bool = False
 
 
 def trim(text: str) -> str:
+    """The text without surrounding spaces and invisible characters."""
     return text.strip() if text.isascii() else text.strip().strip(_INVISIBLE).strip()
 
 
@@ -102,7 +110,9 @@ def _numeral(text: str) -> _Numeral | None:
     if not (parts := _DRESSED.fullmatch(text)):
         return _Numeral(text, ".,") if _INFINITE.fullmatch(text) else None
     digits = parts[1] + parts[3]
-    marks = "." * bool(_NUMBER["."].fullmatch(digits)) + "," * bool(_NUMBER[","].fullmatch(digits))
+    marks = "." if _NUMBER["."].fullmatch(digits) else ""
+    if _NUMBER[","].fullmatch(digits):
+        marks += ","
     return _Numeral(digits, marks, parts[2] + parts[4], bracketed) if marks else None
 
 
@@ -116,6 +126,7 @@ def marks_shown(texts: Iterable[str]) -> set[str]:
 
 
 def is_plain(text: str) -> bool:
+    """Whether the text is only digits, with perhaps a sign, a decimal point and an exponent."""
     return _PLAIN.fullmatch(text) is not None
 
 
@@ -135,7 +146,10 @@ def plain_numbers(texts: Sequence[str], decimal: str | None) -> Floats | None:
 
 
 def canonical(texts: Iterable[str], site: Site) -> dict[str, str]:
-    """Each trimmed text as `float` and `Decimal` read it, `nan` if missing. Words are left out. Raises BadCell."""
+    """For each trimmed text, the form that `float` and `Decimal` read, or `nan` if it is missing.
+
+    The decimal mark is judged from all the texts together. Words are left out. Raises BadCell.
+    """
     plain: dict[str, str] = {}
     numerals: dict[str, _Numeral] = {}
     logical = []
@@ -150,13 +164,13 @@ def canonical(texts: Iterable[str], site: Site) -> dict[str, str]:
         elif numeral := _numeral(text):
             numerals[text] = numeral
     mark = _decimal_mark(numerals, site)
-    _check_units(numerals)
+    _check_symbols(numerals)
     for text, numeral in numerals.items():
         digits = numeral.digits.translate(_TO_PLAIN[mark])
-        plain[text] = _hundredth(digits) if numeral.unit == "%" else digits
+        plain[text] = _hundredth(digits) if numeral.symbol == "%" else digits
     if logical and any(float(value) not in (0, 1) for value in plain.values() if value != "nan"):
-        raise BadCell(logical[0], "which is not a number as the other cells are; correct or empty the cell")
-    _report(numerals, mark, site)
+        raise BadCell(logical[0], "which is not a number as the other cells are", "correct or empty the cell")
+    _note_readings(numerals, mark, site)
     for text in sorted(_DOUBTFUL.intersection(plain)):
         site.note(f"has `{text}`, which is read as missing and not as zero")
     return plain
@@ -169,6 +183,7 @@ def _hundredth(digits: str) -> str:
 
 
 def _decimal_mark(numerals: dict[str, _Numeral], site: Site) -> str:
+    """The option `decimal`, or the mark that most cells prove, or else the table's. Raises BadCell on a conflict."""
     proofs: dict[str, list[str]] = {".": [], ",": []}
     for text, numeral in numerals.items():
         if numeral.marks in proofs:
@@ -186,37 +201,37 @@ def _decimal_mark(numerals: dict[str, _Numeral], site: Site) -> str:
     mixed = any(other in numeral.digits for numeral in numerals.values())
     if mixed or not (usual := site.table.decimal_mark(doubtful)):
         choice = f'set the option `decimal` to "{seen}" for the first, or to "{other}" for the second'
-        raise BadCell(doubtful, f"where the {_MARK_NAMES[seen]} may mark decimals or thousands; {choice}")
+        raise BadCell(doubtful, f"where the {_MARK_NAMES[seen]} may mark decimals or thousands", choice)
     return usual
 
 
-def _check_units(numerals: dict[str, _Numeral]) -> None:
-    """5% beside 7, or $5 beside €7, has no one reading. A bare amount beside $5 does."""
-    units: dict[str, str] = {}
+def _check_symbols(numerals: dict[str, _Numeral]) -> None:
+    """Raise BadCell for 5% beside 7, or $5 beside €7. A bare amount beside $5 is allowed."""
+    examples: dict[str, str] = {}
     for text, numeral in numerals.items():
         if numeral.digits.strip("+-0.,"):
-            units.setdefault(numeral.unit, text)
-    if "%" not in units:
-        units.pop("", None)
-    if len(units) > 1:
-        first, second, *_ = units.values()
-        raise BadCell(second, f"which is not in the unit of `{excerpt(first)}`; write the column in one unit")
+            examples.setdefault(numeral.symbol, text)
+    if "%" not in examples:
+        examples.pop("", None)
+    if len(examples) > 1:
+        first, second, *_ = examples.values()
+        raise BadCell(second, f"which is not in the unit of `{excerpt(first)}`", "write the column in one unit")
 
 
-def _report(numerals: dict[str, _Numeral], mark: str, site: Site) -> None:
+def _note_readings(numerals: dict[str, _Numeral], mark: str, site: Site) -> None:
     examples: dict[str, str] = {}
     for text, numeral in numerals.items():
         if mark in numeral.digits and mark == "," and not site.table.spelling.decimal:
             note_decimal_comma(site)
         if len(numeral.digits.translate(_TO_PLAIN[mark])) < len(numeral.digits):
             examples.setdefault("has grouped digits", text)
-        if numeral.unit:
-            examples.setdefault("has percentages" if numeral.unit == "%" else "has a currency sign", text)
+        if numeral.symbol:
+            examples.setdefault("has percentages" if numeral.symbol == "%" else "has a currency sign", text)
         if numeral.bracketed:
             examples.setdefault("has brackets for negative numbers", text)
     for kind, text in examples.items():
         digits = numerals[text].digits.translate(_TO_PLAIN[mark])
-        value = Decimal(_hundredth(digits) if numerals[text].unit == "%" else digits)
+        value = Decimal(_hundredth(digits) if numerals[text].symbol == "%" else digits)
         site.note(f"{kind}: `{excerpt(text)}` is read as {excerpt(str(value))}")
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from symgmm.arrays import Floats, Integers, Mask
 from symgmm.data.calendar import UnevenTimes
 from symgmm.data.readers.base import BadCell, Site, SpeltColumn, excerpt, fold
-from symgmm.data.readers.cells.columns import LogicalLevels, NumberColumn, number_label, uneven
+from symgmm.data.readers.cells.columns import LogicalLevels, NumberColumn, number_label, uneven_times_error
 from symgmm.data.readers.cells.dates import count_times, is_time
 from symgmm.data.readers.cells.numerals import (
     EITHER_WAY,
@@ -38,10 +38,19 @@ ZERO_PADDED = re.compile(r"0[0-9]+")
 FALSE_EXPONENT = re.compile(r"[0-9]+[eE][0-9]+")
 
 
+# The first cells suffice to tell a column of dates from one of numbers.
+_JUDGED_TIMES = 50
+# A longer word is more likely a remark than a code to declare in the option `missing`.
+_LONGEST_CODE = 20
+# A whole number with more digits is labelled as a float, so that 1e9999 is not written out.
+_MOST_LABEL_DIGITS = 60
+
+
 class TextColumn(SpeltColumn):
     """Row k holds `texts[codes[k]]`, or nothing for a code of -1. Without codes, `texts` has one entry a row.
 
-    A `typed` source has its own missing value, so "NA" can be a category there. `ranked` keeps the order of `texts`.
+    `typed` says that the source has its own missing value, so that "NA" can be a category. With `ranked`, the levels
+    keep the order of `texts`.
     """
 
     def __init__(
@@ -55,30 +64,37 @@ class TextColumn(SpeltColumn):
         """The trimmed texts that occur, and each row's index among them. Those of the option `missing` are empty."""
         texts, codes = self.texts, self.codes
         if codes is not None:
-            # The code -1 marks the spare last place.
+            # One extra entry at the end takes the code -1.
             used = np.zeros(len(texts) + 1, bool)
             used[codes] = True
             texts = list(compress([*texts, ""], used.tolist()))
-        spelling, index, place = self.site.table.spelling, dict[str, int](), dict[str, int]()
+        spelling = self.site.table.spelling
+        # The position in the result of each trimmed text, and of each text as it is stored.
+        index: dict[str, int] = {}
+        place: dict[str, int] = {}
         for text in dict.fromkeys(texts):
             cell = text if isinstance(text, Stored) else trim(text)
-            place[text] = index.setdefault("" if spelling.missing and _is_code(cell, spelling) else cell, len(index))
+            place[text] = index.setdefault(
+                "" if spelling.missing and _is_missing_code(cell, spelling) else cell, len(index)
+            )
         merged = np.fromiter(map(place.__getitem__, texts), np.intp, len(texts))
         return list(index), merged if codes is None or not len(codes) else merged[np.cumsum(used) - 1][codes]
 
     @contextmanager
-    def _placing_faults(self) -> Iterator[None]:
+    def _citing_rows(self) -> Iterator[None]:
+        """Turn BadCell into a DataError that cites the first row with its text, and UnevenTimes into one too."""
         try:
             yield
         except BadCell as fault:
             texts, codes = self._distinct
             row = int(np.argmax(codes == texts.index(fault.text)))
-            raise self.site.error(row, fault.text, fault.reason) from None
+            raise self.site.error(row, fault.text, fault.reason, fault.advice) from None
         except UnevenTimes:
-            raise uneven(self.site) from None
+            raise uneven_times_error(self.site) from None
 
     def numbers_and_words(self) -> tuple[Floats, Mask | None]:
-        spelling, words = self.site.table.spelling, None
+        spelling = self.site.table.spelling
+        words = None
         values = plain_numbers(self.texts, spelling.decimal)
         if values is None:
             values, words = self._read_cells
@@ -90,13 +106,14 @@ class TextColumn(SpeltColumn):
 
     @cached_property
     def _read_cells(self) -> tuple[Floats, Mask | None]:
+        """The numbers and the rows with words, for a column that is not all plain numbers."""
         texts, codes = self._distinct
         # A few letter codes need not send a million plain numbers the slow way.
         words = {text for text in texts if not is_plain(text) and _is_word(text)}
         values = plain_numbers(["" if text in words else text for text in texts], self.site.table.spelling.decimal)
         is_a_word = np.array([text in words for text in texts], bool)[codes] if words else None
         if values is None:
-            with self._placing_faults():
+            with self._citing_rows():
                 # In the order of the rows, so that a message cites the first fault.
                 firsts = np.unique(codes, return_index=True)[1]
                 plain = canonical([texts[k] for k in np.argsort(firsts).tolist()], self.site)
@@ -108,12 +125,12 @@ class TextColumn(SpeltColumn):
     def not_a_number(self, row: int) -> DataError:
         text = self.cell(row)
         if text == self.site.name:
-            return self.site.error(row, text, "where the header seems to be repeated; remove that row")
-        is_short = excerpt(text, 20) == text and not {'"', "`"} & set(text)
+            return self.site.error(row, text, "where the header seems to be repeated", "remove that row")
+        is_short = excerpt(text, _LONGEST_CODE) == text and not {'"', "`"} & set(text)
         missing = f", or {self.site.table.spelling.declaring([text])}" if is_short else ""
         factor = code(f"factor({as_typed(self.site.name)})")
         advice = f'correct the cell{missing}; for categories, write {factor} or compare with "text"'
-        return self.site.error(row, text, f"which is not a number; {advice}")
+        return self.site.error(row, text, "which is not a number", advice)
 
     def categories(self) -> Categories:
         texts, codes = self._distinct
@@ -132,7 +149,10 @@ class TextColumn(SpeltColumn):
         return Categories(recode[codes], LogicalLevels(position) if logical else list(position))
 
     def _numeric_labels(self) -> dict[str, str] | None:
-        """The label of each text, in the order of their values. Exact arithmetic keeps long identifiers apart."""
+        """The label of each text, in the order of their values, or None if the texts are not to be read as numbers.
+
+        Exact arithmetic keeps long identifiers apart.
+        """
         texts = self._distinct[0]
         if any(map(FALSE_EXPONENT.fullmatch, texts)):
             return None
@@ -148,7 +168,7 @@ class TextColumn(SpeltColumn):
     def _word_labels(self, texts: Sequence[str]) -> dict[str, str]:
         labels = {text: unicodedata.normalize("NFC", text) for text in texts if self.typed or text not in MISSING_TEXT}
         words = sorted(filter(None, labels), key=labels.__getitem__)
-        self._report_near_twins([labels[word] for word in words if not word[-1].isdigit() or not is_plain(word)])
+        self._note_similar_labels([labels[word] for word in words if not word[-1].isdigit() or not is_plain(word)])
         if not self.typed and "NA" in texts and words and all(len(word) == 2 and word.isupper() for word in words):
             self.site.note("has `NA` among two-letter codes, and it is read as missing; respell it if it is a code")
         if words and all(map(is_time, words)):
@@ -159,7 +179,7 @@ class TextColumn(SpeltColumn):
                 pass  # Such dates still make categories, in the order of their spelling.
         return {word: labels[word] for word in words}
 
-    def _report_near_twins(self, labels: Sequence[str]) -> None:
+    def _note_similar_labels(self, labels: Sequence[str]) -> None:
         seen: dict[str, str] = {}
         for label in labels:
             twin = seen.setdefault(fold(label).rstrip("."), label)
@@ -170,10 +190,10 @@ class TextColumn(SpeltColumn):
         texts, codes = self._distinct
         known = np.array([not is_missing(text) for text in texts], bool)
         present = [text for text, there in zip(texts, known, strict=True) if there]
-        dated = sum(is_time(text) for text in present[:50])
-        if not present or (is_number(present[0]) and 2 * dated <= len(present[:50])):
+        judged = present[:_JUDGED_TIMES]
+        if not present or (is_number(present[0]) and 2 * sum(map(is_time, judged)) <= len(judged)):
             return NumberColumn(self.site, self.numbers()).periods()
-        with self._placing_faults():
+        with self._citing_rows():
             counted = count_times(present, self.site.table.spelling.dates, self.site.note)
         return counted.take(np.where(known, np.cumsum(known) - 1, -1)[codes])
 
@@ -186,7 +206,7 @@ def _is_word(text: str) -> bool:
     return not (isinstance(text, Stored) or is_missing(text) or text.casefold() in LOGICAL or is_number(text))
 
 
-def _is_code(text: str, spelling: Spelling) -> bool:
+def _is_missing_code(text: str, spelling: Spelling) -> bool:
     """Whether the option `missing` lists the cell. One such as 1.000 is judged by its value, once that is known."""
     number = text.replace(",", ".").replace("−", "-").strip("%$€£ ")
     is_exact = is_plain(number) and (isinstance(text, Stored) or not EITHER_WAY.fullmatch(text))
@@ -194,5 +214,5 @@ def _is_code(text: str, spelling: Spelling) -> bool:
 
 
 def _label(value: Decimal) -> str:
-    whole = value.is_finite() and value.adjusted() < 60 and value == value.to_integral_value()
+    whole = value.is_finite() and value.adjusted() < _MOST_LABEL_DIGITS and value == value.to_integral_value()
     return str(int(value)) if whole else number_label(float(value))

@@ -1,37 +1,50 @@
-"""Arrow tables, and the Parquet and Feather files that hold them."""
+"""Arrow tables, in memory or in Feather files."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from symgmm.data.readers.base import BaseTable, Site, SizedColumn, optional, reading
-from symgmm.data.readers.cells.arrays import array_column, factor_column
-from symgmm.data.readers.cells.columns import DateColumn, NumberColumn
-from symgmm.data.readers.cells.text_column import TextColumn
+from symgmm.data.readers.cells.arrays import array_column, arrow_column
 from symgmm.data.readers.quiet import quiet
 from symgmm.data.spelling import Spelling
 
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+# The column in which pandas saves an index that has no name.
+UNNAMED_INDEX = "__index_level_0__"
+
+
+def range_indices(schema: pa.Schema) -> dict[str, range]:
+    """pandas writes a named index of evenly spaced integers, such as years, into the metadata and not as a column."""
+    indices = (schema.pandas_metadata or {}).get("index_columns", ())
+    return {
+        str(index["name"]): range(index["start"], index["stop"], index["step"])
+        for index in indices
+        if isinstance(index, dict) and index["name"] and index["name"] not in schema.names
+    }
+
 
 class ArrowTable(BaseTable):
-    """`fetch` gives the columns at some positions of the schema."""
+    """A table of `count` rows with an Arrow schema. `fetch` reads the columns at some positions of the schema."""
 
     def __init__(
-        self, origin: str, schema: Any, count: int, fetch: Callable[[list[int]], Sequence[Any]], spelling: Spelling
+        self,
+        origin: str,
+        schema: pa.Schema,
+        count: int,
+        fetch: Callable[[list[int]], Sequence[pa.ChunkedArray]],
+        spelling: Spelling,
     ) -> None:
         self._fetch = fetch
-        # pandas writes an index of evenly spaced integers, such as years, into the metadata alone.
-        indices = (schema.pandas_metadata or {}).get("index_columns", ())
-        ranges = {i["name"]: range(i["start"], i["stop"], i["step"]) for i in indices if isinstance(i, dict)}
-        ranges = {name: run for name, run in ranges.items() if name and name not in schema.names and len(run) == count}
+        ranges = {name: run for name, run in range_indices(schema).items() if len(run) == count}
         self._ranges = dict(enumerate(ranges.values(), len(schema.names)))
-        names = [
-            "index" if name == "__index_level_0__" and "index" not in schema.names else name for name in schema.names
-        ]
-        super().__init__(origin, [*names, *map(str, ranges)], spelling)
+        names = ["index" if name == UNNAMED_INDEX and "index" not in schema.names else name for name in schema.names]
+        super().__init__(origin, [*names, *ranges], spelling)
 
     def load(self, sites: dict[int, Site]) -> Sequence[SizedColumn]:
         stored = [position for position in sites if position not in self._ranges]
@@ -45,11 +58,11 @@ class ArrowTable(BaseTable):
             ]
 
 
-def in_memory(origin: str, table: Any, spelling: Spelling) -> ArrowTable:
+def in_memory(origin: str, table: pa.Table, spelling: Spelling) -> ArrowTable:
     return ArrowTable(origin, table.schema, table.num_rows, lambda at: list(map(table.column, at)), spelling)
 
 
-def opened(source: Path | bytes) -> Any:
+def arrow_source(source: Path | bytes) -> pa.BufferReader | str:
     import pyarrow
 
     return pyarrow.BufferReader(source) if isinstance(source, bytes) else str(source)
@@ -58,12 +71,12 @@ def opened(source: Path | bytes) -> Any:
 def open_feather(origin: str, source: Path | bytes, spelling: Spelling) -> ArrowTable:
     ipc = optional("pyarrow.ipc", "Feather")
     with reading(origin, "Feather"):
-        schema = ipc.open_file(opened(source)).schema
+        schema = ipc.open_file(arrow_source(source)).schema
 
-        def read(positions: list[int]) -> Any:
-            return ipc.open_file(opened(source), options=ipc.IpcReadOptions(included_fields=positions)).read_all()
+        def read(positions: list[int]) -> pa.Table:
+            return ipc.open_file(arrow_source(source), options=ipc.IpcReadOptions(included_fields=positions)).read_all()
 
-        def fetch(positions: list[int]) -> Sequence[Any]:
+        def fetch(positions: list[int]) -> Sequence[pa.ChunkedArray]:
             ordered = sorted(positions)
             columns = dict(zip(ordered, read(ordered).columns, strict=False))
             return [columns[position] for position in positions]
@@ -75,42 +88,4 @@ def open_old_feather(origin: str, source: Path | bytes, spelling: Spelling) -> A
     """Version 1, which R's package feather writes."""
     feather = optional("pyarrow.feather", "Feather")
     with reading(origin, "Feather"), quiet():
-        return in_memory(origin, feather.read_table(opened(source)), spelling)
-
-
-def arrow_column(site: Site, array: Any) -> SizedColumn:
-    import pyarrow
-    from pyarrow import types
-
-    if isinstance(array, pyarrow.ChunkedArray):
-        array = array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
-    kind = array.type
-    if isinstance(kind, pyarrow.BaseExtensionType):
-        periods = kind.extension_name == "pandas.period"
-        return array_column(site, array.to_pandas()) if periods else arrow_column(site, array.storage)
-    if types.is_floating(kind) or types.is_date(kind):
-        return array_column(site, array.to_numpy(zero_copy_only=False))
-    if types.is_integer(kind) or types.is_boolean(kind):
-        blank = array.is_null().to_numpy(zero_copy_only=False) if array.null_count else None
-        filled = array.fill_null(False if types.is_boolean(kind) else 0) if array.null_count else array
-        return NumberColumn(site, filled.to_numpy(zero_copy_only=False), blank)
-    if types.is_timestamp(kind):
-        from pyarrow import compute
-
-        instants = array.to_numpy(zero_copy_only=False)
-        local = compute.local_timestamp(array).to_numpy(zero_copy_only=False) if kind.tz else instants
-        return DateColumn(site, local, instants)
-    if is_text(kind):
-        array = array.cast(pyarrow.large_string()).dictionary_encode()
-    elif not types.is_dictionary(kind):
-        return array_column(site, array.to_pylist())
-    elif not is_text(kind.value_type):
-        return arrow_column(site, array.dictionary_decode())
-    texts = [text or "" for text in array.dictionary.to_pylist()]
-    codes = np.asarray(array.indices.cast(pyarrow.int64()).fill_null(-1))
-    # An unordered dictionary lists its values as they first occur, which is no choice of a base level.
-    return factor_column(site, texts, codes) if array.type.ordered else TextColumn(site, texts, codes, typed=True)
-
-
-def is_text(kind: Any) -> bool:
-    return str(kind) in ("string", "large_string", "string_view")
+        return in_memory(origin, feather.read_table(arrow_source(source)), spelling)

@@ -8,23 +8,31 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from symgmm.data.readers.base import Site, SizedColumn, optional, reading
+from symgmm.data.readers.base import Site, optional, reading
 from symgmm.data.readers.cells.arrays import cell_text
 from symgmm.data.readers.cells.numerals import Stored
+from symgmm.data.readers.cells.text_column import TextColumn
 from symgmm.data.readers.grids.grid import HEAD_ROWS, GridTable
 from symgmm.data.readers.grids.layout import Record, Row, is_value
 from symgmm.data.readers.quiet import quiet
 from symgmm.data.spelling import Spelling
-from symgmm.errors import DataError, listing, suggestion
+from symgmm.errors import DataError, alternatives, did_you_mean, listing
 
+if TYPE_CHECKING:
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
+    from xlrd.sheet import Cell, Sheet
+
+
+_COMPUTE_ON_OPENING = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 # A formula whose saved value is absent, empty or 0. Few files have one, and only those are read twice.
 _MAYBE_UNSAVED = re.compile(rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f [^>]*/>)\s*(?!<(?:\w+:)?v>(?!0?<))")
 
 
 class _Unsaved(Stored):
-    """A formula that no spreadsheet has computed. It stands as a number while the table is sought."""
+    """A formula that no spreadsheet has computed. It passes for a number while the table's layout is found."""
 
     formula: str
 
@@ -32,7 +40,7 @@ class _Unsaved(Stored):
 class _Sheet(NamedTuple):
     name: str
     visible: bool
-    values: Callable[[], Iterable[Sequence[Any]]]
+    values: Callable[[], Iterable[Sequence[object]]]
 
     def rows(self) -> Iterator[Row]:
         for values in self.values():
@@ -53,17 +61,19 @@ class SheetTable(GridTable):
     def records(self, first: int = 1) -> Iterator[Record]:
         return ((line, self._rows[line - 1]) for line in range(first, len(self._rows) + 1))
 
-    def load(self, sites: dict[int, Site]) -> Sequence[SizedColumn]:
-        columns: Sequence[Any] = super().load(sites)
+    def load(self, sites: dict[int, Site]) -> Sequence[TextColumn]:
+        columns = self.load_texts(sites)
         for column in columns:
             for row, cell in enumerate(column.texts):
                 if isinstance(cell, _Unsaved):
                     advice = "open the workbook in a spreadsheet, let it recalculate, and save it again"
-                    raise column.site.error(row, cell.formula, f"a formula with no saved value; {advice}")
+                    raise column.site.error(row, cell.formula, "a formula with no saved value", advice)
         return columns
 
 
-def open_workbook(origin: str, raw: bytes, wanted: str | int | None, spelling: Spelling) -> SheetTable:
+def open_workbook(origin: str, raw: bytes, spelling: Spelling) -> SheetTable:
+    """The sheet that the option `sheet` names, or else the first visible one that has data."""
+    wanted = spelling.sheet
     with reading(origin, "an Excel workbook"), quiet():
         sheets = _xlsx_sheets(raw) if raw.startswith(b"PK") else _xls_sheets(raw, spelling.encoding)
         sheet = _first_with_data(sheets) if wanted is None else _chosen(sheets, wanted, origin)
@@ -72,7 +82,7 @@ def open_workbook(origin: str, raw: bytes, wanted: str | int | None, spelling: S
     table = SheetTable(f"sheet `{sheet.name}` of {origin}" if len(sheets) > 1 else origin, rows, spelling)
     table.has_encoding = not raw.startswith(b"PK")
     if others:
-        choices = listing(others, quote='"').replace('" and "', '" or "')
+        choices = alternatives(others, quote='"')
         table.note(f"{table.origin} is read; the option `sheet` can choose {choices}")
     return table
 
@@ -92,8 +102,8 @@ def _chosen(sheets: Sequence[_Sheet], wanted: str | int, origin: str) -> _Sheet:
     if sheet := (by_position | {sheet.name.strip().casefold(): sheet for sheet in sheets}).get(text):
         return sheet
     names = [sheet.name for sheet in sheets]
-    advice = suggestion(text, names, '"') or "; its sheets, counted from 1, are " + listing(names, 12, '"')
-    raise DataError(f"no sheet `{wanted}` in {origin}{advice}")
+    advice = did_you_mean(text, names, '"') or "its sheets, counted from 1, are " + listing(names, 12, '"')
+    raise DataError(f"no sheet `{wanted}` in {origin}", advice=advice)
 
 
 def _xlsx_sheets(raw: bytes) -> list[_Sheet]:
@@ -102,11 +112,7 @@ def _xlsx_sheets(raw: bytes) -> list[_Sheet]:
         parts = (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/"))
         doubted = any((b"f>" in part or b"f " in part) and _MAYBE_UNSAVED.search(part) for part in parts)
         # XlsxWriter saves 0 for every formula, and asks the spreadsheet to compute them on opening.
-        stale = (
-            re.search(rb'fullCalcOnLoad="(?:1|true)"', archive.read("xl/workbook.xml")) is not None
-            if doubted
-            else False
-        )
+        stale = doubted and _COMPUTE_ON_OPENING.search(archive.read("xl/workbook.xml")) is not None
     values = [partial(sheet.iter_rows, values_only=True) for sheet in sheets]
     if doubted:
         pairs = zip(sheets, _worksheets(raw, data_only=False), strict=True)
@@ -114,7 +120,7 @@ def _xlsx_sheets(raw: bytes) -> list[_Sheet]:
     return [_Sheet(sheet.title, sheet.sheet_state == "visible", own) for sheet, own in zip(sheets, values, strict=True)]
 
 
-def _worksheets(raw: bytes, data_only: bool) -> list[Any]:
+def _worksheets(raw: bytes, data_only: bool) -> list[ReadOnlyWorksheet]:
     load = optional("openpyxl", "an .xlsx workbook").load_workbook
     sheets = load(io.BytesIO(raw), read_only=True, data_only=data_only).worksheets
     for sheet in sheets:
@@ -123,12 +129,16 @@ def _worksheets(raw: bytes, data_only: bool) -> list[Any]:
     return sheets
 
 
-def _with_unsaved(saved: Any, written: Any, stale: bool) -> list[list[Any]]:
-    """The saved values, with each formula that has none marked. A formula's empty text has the type `str`."""
+def _with_unsaved(saved: ReadOnlyWorksheet, written: ReadOnlyWorksheet, stale: bool) -> list[list[object]]:
+    """The sheet's saved values, with `_Unsaved` for each formula that has none.
+
+    `written` is the same sheet with its formulas. If the workbook is `stale` and every formula gives 0, none was
+    computed. A formula whose value is empty text has the type `str`, and counts as saved.
+    """
     rows = [list(zip(*pair, strict=True)) for pair in zip(saved.iter_rows(), written.iter_rows(), strict=True)]
     all_zero = stale and not any(cell.value for row in rows for cell, source in row if source.data_type == "f")
 
-    def value(cell: Any, source: Any) -> Any:
+    def value(cell: ReadOnlyCell, source: ReadOnlyCell) -> object:
         if source.data_type != "f" or cell.data_type == "str" or not (cell.value is None or all_zero):
             return cell.value
         unsaved = _Unsaved("0")
@@ -142,14 +152,14 @@ def _xls_sheets(raw: bytes, encoding: str | None) -> list[_Sheet]:
     xlrd = optional("xlrd", "an .xls workbook")
     book = xlrd.open_workbook(file_contents=raw, logfile=io.StringIO(), encoding_override=encoding)
 
-    def value(cell: Any) -> Any:
+    def value(cell: Cell) -> object:
         if cell.ctype == xlrd.XL_CELL_DATE:
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code[cell.value]
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
-    def values(sheet: Any) -> Iterator[list[Any]]:
+    def values(sheet: Sheet) -> Iterator[list[object]]:
         return (list(map(value, row)) for row in sheet.get_rows())
 
     return [_Sheet(sheet.name, not sheet.visibility, partial(values, sheet)) for sheet in book.sheets()]

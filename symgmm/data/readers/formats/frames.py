@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, TypeGuard, cast
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from symgmm.data.readers.base import BaseTable, Site, SizedColumn, reading
-from symgmm.data.readers.cells.arrays import array_column, factor_column
+from symgmm.data.readers.cells.arrays import array_column, arrow_column, factor_column
 from symgmm.data.readers.cells.columns import DateColumn, NumberColumn
 from symgmm.data.readers.cells.text_column import TextColumn
 from symgmm.data.spelling import Spelling
 from symgmm.errors import DataError, counted
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import polars as pl
+
 
 IN_MEMORY = "the data"
 _POLARS = "a polars query"
@@ -23,20 +29,19 @@ class PandasTable(BaseTable):
 
     first_row = 0
 
-    def __init__(self, frame: Any, spelling: Spelling) -> None:
-        self._frame, index = frame, frame.index
+    def __init__(self, frame: pd.DataFrame, spelling: Spelling) -> None:
+        self._frame = frame
         names = [_name(label) for label in frame.columns.tolist()]
         self._width = len(names)
-        for level, label in enumerate(index.names):
-            unnamed = f"level_{level}" if index.nlevels > 1 else "" if type(index).__name__ == "RangeIndex" else "index"
-            name = unnamed if label is None else _name(label)
+        for level, label in enumerate(frame.index.names):
+            name = _default_name(frame.index, level) if label is None else _name(label)
             names.append("" if name in names else name)
         super().__init__(IN_MEMORY, names, spelling)
 
     def load(self, sites: dict[int, Site]) -> Sequence[SizedColumn]:
         return [array_column(site, self._values(position)) for position, site in sites.items()]
 
-    def _values(self, position: int) -> Any:
+    def _values(self, position: int) -> ArrayLike:
         if position >= self._width:
             return self._frame.index.get_level_values(position - self._width)
         # Building a Series for each column would take longer than a small fit does.
@@ -44,14 +49,25 @@ class PandasTable(BaseTable):
         return direct(position) if direct else self._frame.iloc[:, position]
 
 
-def _name(label: Any) -> str:
+def _default_name(index: pd.Index, level: int) -> str:
+    """For an unnamed level. An index that only counts the rows gets no name, and so is no column."""
+    if index.nlevels > 1:
+        return f"level_{level}"
+    return "" if type(index).__name__ == "RangeIndex" else "index"
+
+
+def _name(label: Hashable) -> str:
     return "_".join(filter(None, map(str, label))) if isinstance(label, tuple) else str(label)
+
+
+def is_polars_frame(data: object) -> TypeGuard[pl.DataFrame | pl.LazyFrame]:
+    return library_of(data) == "polars" and hasattr(data, "collect_schema")
 
 
 class PolarsTable(BaseTable):
     first_row = 0
 
-    def __init__(self, frame: Any, spelling: Spelling) -> None:
+    def __init__(self, frame: pl.DataFrame | pl.LazyFrame, spelling: Spelling) -> None:
         self._frame = frame
         with reading(IN_MEMORY, _POLARS):
             super().__init__(IN_MEMORY, frame.collect_schema().names(), spelling)
@@ -66,16 +82,16 @@ class PolarsTable(BaseTable):
         return [_polars_column(site, frame.get_column(site.name)) for site in sites.values()]
 
 
-def _polars_column(site: Site, series: Any) -> SizedColumn:
+def _polars_column(site: Site, series: pl.Series) -> SizedColumn:
     import polars
 
     dtype = series.dtype
-    if dtype == polars.Enum:
+    if isinstance(dtype, polars.Enum):
         codes = series.to_physical().cast(polars.Int64).fill_null(-1).to_numpy()
         return factor_column(site, dtype.categories.to_list(), codes)
     if dtype in (polars.String, polars.Categorical):
         return TextColumn(site, series.cast(polars.String).fill_null("").to_list(), typed=True)
-    if dtype == polars.Datetime and dtype.time_zone:
+    if isinstance(dtype, polars.Datetime) and dtype.time_zone:
         return DateColumn(site, series.dt.replace_time_zone(None).to_numpy(), series.to_numpy())
     if dtype == polars.Boolean or (dtype.is_integer() and "128" not in str(dtype)):
         return NumberColumn(site, series.fill_null(strategy="zero").to_numpy(), series.is_null().to_numpy())
@@ -88,9 +104,10 @@ class MappingTable(BaseTable):
 
     first_row = 0
 
-    def __init__(self, columns: Any, spelling: Spelling) -> None:
+    def __init__(self, columns: Mapping[str, object] | NDArray[np.void], spelling: Spelling) -> None:
         self._source = columns
-        self._keys = list(columns.dtype.names or () if isinstance(columns, np.ndarray) else columns)
+        self._keys = list(columns.dtype.names or ()) if isinstance(columns, np.ndarray) else list(columns)
+        # The name and the size of the first column read, which each later one must match.
         self._first: tuple[str, int] | None = None
         super().__init__(IN_MEMORY, list(map(_name, self._keys)), spelling)
 
@@ -110,10 +127,10 @@ def library_of(value: object) -> str:
     return next((package for package in packages if package in ("pandas", "polars", "pyarrow")), "")
 
 
-def _any_column(site: Site, values: Any) -> SizedColumn:
+def _any_column(site: Site, values: object) -> SizedColumn:
     library = "" if type(values) is np.ndarray else library_of(values)
     if library == "pyarrow":
-        from symgmm.data.readers.formats.arrow import arrow_column
-
         return arrow_column(site, values)
-    return _polars_column(site, values) if library == "polars" else array_column(site, values)
+    if library == "polars":
+        return _polars_column(site, cast("pl.Series", values))
+    return array_column(site, values)

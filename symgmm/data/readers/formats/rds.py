@@ -5,22 +5,30 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from symgmm.arrays import Floats
+from symgmm.arrays import Floats, Mask
+from symgmm.data.calendar import Stamps
 from symgmm.data.readers.base import BaseTable, Site, SizedColumn, optional, reading
 from symgmm.data.readers.cells.arrays import array_column, cell_text, factor_column
 from symgmm.data.readers.cells.columns import DateColumn, LabelledColumn, NumberColumn, stamps_since
 from symgmm.data.readers.quiet import quiet
 from symgmm.data.spelling import Spelling
-from symgmm.errors import DataError, listing, suggestion
+from symgmm.errors import DataError, did_you_mean, listing
+
+if TYPE_CHECKING:
+    from rdata.parser import RObject
+
 
 _KIND = "an R data file"
 _CLASSES = ("data.frame", "factor", "Date", "POSIXct", "haven_labelled", "labelled", "integer64")
 # Types that rdata does not know, each with one that is stored alike: raw vectors, and parts of a fitted glm.
 _STORED_LIKE = {24: 9, 247: 249, 248: 249, 250: 253, 252: 251}
+# The numbers in byte code that are themselves a type.
 _IN_BYTE_CODE = (2, 6, 21, 239, 240, 243, 244)
 
 
@@ -28,7 +36,7 @@ class _Classed(NamedTuple):
     """An R object of a class that changes what its values mean."""
 
     kind: str
-    values: Any
+    values: NDArray[np.generic]
     attributes: Mapping[str, Any]
 
 
@@ -37,29 +45,30 @@ class RTable(BaseTable):
 
     has_encoding = True
 
-    def __init__(self, origin: str, raw: bytes, wanted: str | int | None, spelling: Spelling) -> None:
-        self._rdata, self.spelling = optional("rdata", _KIND), spelling
+    def __init__(self, origin: str, raw: bytes, spelling: Spelling) -> None:
+        self._rdata = optional("rdata", _KIND)
+        self.spelling = spelling
         self.has_sheets = raw.startswith(b"RD")
         with reading(origin, _KIND), quiet():
             saved = _parsed(self._rdata, raw, origin)
             objects = dict(self._named(saved)) if self.has_sheets else {"": saved}
             frames = {name: held for name, held in objects.items() if "data.frame" in self._attribute(held, "class")}
-            frame = _chosen(frames, wanted if self.has_sheets else None, origin)
+            frame = _chosen(frames, spelling.sheet if self.has_sheets else None, origin)
             self._saved = frame.value
             super().__init__(origin, self._attribute(frame, "names"), spelling)
 
-    def _converted(self, saved: Any) -> Any:
+    def _converted(self, saved: RObject | None) -> object:
         classes = {kind: partial(_Classed, kind) for kind in _CLASSES}
         return self._rdata.conversion.convert(saved, classes, default_encoding=self.spelling.encoding or "utf-8")
 
-    def _named(self, pairs: Any) -> Iterator[tuple[str, Any]]:
+    def _named(self, pairs: RObject | None) -> Iterator[tuple[str, RObject]]:
         """The members of one of R's linked lists, unconverted."""
         while pairs is not None and pairs.info.type.name == "LIST":
             member, following = pairs.value
             yield str(self._converted(pairs.tag)), member
             pairs = following
 
-    def _attribute(self, saved: Any, name: str) -> list[str]:
+    def _attribute(self, saved: RObject, name: str) -> list[str]:
         found = dict(self._named(saved.attributes)).get(name) if saved.info.type.name == "VEC" else None
         return [] if found is None else list(map(cell_text, np.asarray(self._converted(found)).tolist()))
 
@@ -68,7 +77,7 @@ class RTable(BaseTable):
             return [_column(site, self._converted(self._saved[position])) for position, site in sites.items()]
 
 
-def _parsed(rdata: Any, raw: bytes, origin: str) -> Any:
+def _parsed(rdata: ModuleType, raw: bytes, origin: str) -> RObject:
     try:
         return rdata.parser.parse_data(raw, extension=".rda" if raw.startswith(b"RD") else ".rds").object
     except (NotImplementedError, ValueError):
@@ -76,15 +85,15 @@ def _parsed(rdata: Any, raw: bytes, origin: str) -> Any:
             if raw.startswith(b"RDX"):
                 return _parsed_leniently(rdata, memoryview(raw)[len(b"RDX3\nX\n") :])
     advice = "if R can open it, save the data frame alone with `saveRDS(x, file)`"
-    raise DataError(f"{origin} is damaged, or holds an R object that cannot be read", advice=f"{advice}")
+    raise DataError(f"{origin} is damaged, or holds an R object that cannot be read", advice=advice)
 
 
-def _parsed_leniently(rdata: Any, content: memoryview) -> Any:
-    """Slower, since it looks at the type of each object first."""
+def _parsed_leniently(rdata: ModuleType, content: memoryview) -> RObject:
+    """Parse with each type that rdata lacks replaced by one that is stored alike. This is slower than its own way."""
     from rdata.parser._xdr import ParserXDR
 
     class Lenient(ParserXDR):
-        def parse_R_object(self, *references: Any, info_int: int | None = None) -> Any:
+        def parse_R_object(self, *references: Any, info_int: int | None = None) -> RObject:
             # In byte code, the caller has read a number already, and a type follows unless that is one.
             if info_int not in _IN_BYTE_CODE:
                 with self.file.getbuffer() as stored:
@@ -92,26 +101,26 @@ def _parsed_leniently(rdata: Any, content: memoryview) -> Any:
                     stored[at] = _STORED_LIKE.get(stored[at], stored[at])
             return super().parse_R_object(*references, info_int=info_int)  # type: ignore[misc]
 
-    return (
-        Lenient(content, expand_altrep=True, altrep_constructor_dict=rdata.parser.DEFAULT_ALTREP_MAP).parse_all().object
-    )
+    parser = Lenient(content, expand_altrep=True, altrep_constructor_dict=rdata.parser.DEFAULT_ALTREP_MAP)
+    return parser.parse_all().object
 
 
-def _chosen(frames: Mapping[str, Any], wanted: str | int | None, origin: str) -> Any:
-    """A workspace from `save` holds named objects, where `saveRDS` writes one."""
+def _chosen(frames: Mapping[str, RObject], wanted: str | int | None, origin: str) -> RObject:
+    """The data frame named `wanted`, or the only one. R's `save` writes named objects, and `saveRDS` just one."""
     if not frames:
         raise DataError(f"{origin} holds no data frame", advice="in R, save one with `saveRDS(as.data.frame(x), file)`")
     if wanted is None and len(frames) == 1:
         return next(iter(frames.values()))
     if wanted in frames:
         return frames[str(wanted)]
-    advice = (
-        suggestion(str(wanted or ""), frames, '"') or f'; choose one, as in `options sheet = "{next(iter(frames))}"`'
+    example = f'choose one, as in `options sheet = "{next(iter(frames))}"`'
+    raise DataError(
+        f"{origin} holds the data frame{'s' if len(frames) > 1 else ''} {listing(list(frames))}",
+        advice=did_you_mean(str(wanted or ""), frames, '"') or example,
     )
-    raise DataError(f"{origin} holds the data frame{'s' if len(frames) > 1 else ''} {listing(list(frames))}{advice}")
 
 
-def _column(site: Site, saved: Any) -> SizedColumn:
+def _column(site: Site, saved: object) -> SizedColumn:
     if not isinstance(saved, _Classed):
         return array_column(site, saved)
     kind, values, attributes = saved
@@ -134,20 +143,21 @@ def _column(site: Site, saved: Any) -> SizedColumn:
     return LabelledColumn(site, codes, _labels(attributes), _declared_missing(codes, attributes))
 
 
-def _labels(attributes: Mapping[str, Any]) -> dict[Any, str]:
+def _labels(attributes: Mapping[str, Any]) -> dict[float, str]:
+    """haven's value labels. They are a named vector, whose names rdata gives as coordinates."""
     labels = attributes.get("labels")
     names = getattr(labels, "coords", {}).values()
     pairs = (zip(np.asarray(labels).tolist(), map(str, np.asarray(texts)), strict=True) for texts in names)
     return dict(next(pairs, ()))
 
 
-def _declared_missing(codes: Floats, attributes: Mapping[str, Any]) -> Any:
+def _declared_missing(codes: Floats, attributes: Mapping[str, Any]) -> Mask:
     """haven keeps the values that SPSS declares missing, and lists them in two attributes."""
     low, high = np.asarray(attributes.get("na_range", (np.nan, np.nan)), float)
     return np.isin(codes, np.asarray(attributes.get("na_values", ()), float)) | ((codes >= low) & (codes <= high))
 
 
-def _local(instants: Any, zone: str) -> Any:
+def _local(instants: Stamps, zone: str) -> Stamps:
     import pandas as pd
 
     return pd.DatetimeIndex(instants, tz="UTC").tz_convert(zone or "UTC").tz_localize(None).to_numpy()

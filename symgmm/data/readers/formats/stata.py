@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,8 +21,15 @@ from symgmm.data.readers.quiet import quiet
 from symgmm.data.spelling import Spelling
 from symgmm.encoding import decode_as, decode_leniently, guess_encoding
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from pandas.io.stata import StataReader
+
+
 _TIME_FORMAT = re.compile(r"%-?(?:t([cCdwmqh])|d)")
+# By the letter of the display format: the period's name, and how many a year has.
 _PERIODS = {"w": ("week", 52), "m": ("month", 12), "q": ("quarter", 4), "h": ("half-year", 2)}
+# The version of the file format that came with Stata 14.
 _FIRST_IN_UTF8 = 118
 
 
@@ -39,7 +46,7 @@ class StataTable(BaseTable):
         super().__init__(origin, names, spelling)
 
     @contextmanager
-    def _reader(self) -> Iterator[Any]:
+    def _reader(self) -> Iterator[StataReader]:
         from pandas.io.stata import StataReader
 
         source = io.BytesIO(self._source) if isinstance(self._source, bytes) else self._source
@@ -59,7 +66,7 @@ class StataTable(BaseTable):
             for position, site in sites.items()
         ]
 
-    def _column(self, site: Site, series: Any, display: str, labels: dict[int, str] | None) -> SizedColumn:
+    def _column(self, site: Site, series: pd.Series, display: str, labels: dict[int, str] | None) -> SizedColumn:
         if series.dtype.kind not in "fiu":
             codes, texts = series.factorize()
             return TextColumn(site, self._recoded(texts, site), codes, typed=True)
@@ -85,12 +92,12 @@ class StataTable(BaseTable):
         return decode_leniently(raw, encoding).split("\0")
 
 
-def _time_column(site: Site, codes: Floats, unit: str) -> SizedColumn:
-    if unit in _PERIODS:
-        return PeriodColumn(site, codes, _PERIODS[unit][0], partial(_spell, unit))
-    return DateColumn(site, stamps_since("1960-01-01", codes, "D" if unit == "d" else "ms"), codes=codes)
+def _time_column(site: Site, codes: Floats, letter: str) -> SizedColumn:
+    if letter in _PERIODS:
+        return PeriodColumn(site, codes, _PERIODS[letter][0], partial(_spell, letter))
+    return DateColumn(site, stamps_since("1960-01-01", codes, "D" if letter == "d" else "ms"), codes=codes)
 
 
-def _spell(unit: str, count: int) -> str:
-    years, part = divmod(count, _PERIODS[unit][1])
-    return f"{1960 + years}{unit}{part + 1}"
+def _spell(letter: str, count: int) -> str:
+    years, part = divmod(count, _PERIODS[letter][1])
+    return f"{1960 + years}{letter}{part + 1}"

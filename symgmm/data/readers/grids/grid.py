@@ -13,29 +13,32 @@ from symgmm.arrays import Integers
 from symgmm.data.readers.base import BaseTable, Site, SizedColumn, fold
 from symgmm.data.readers.cells.numerals import Stored, marks_shown, trim
 from symgmm.data.readers.cells.text_column import TextColumn
-from symgmm.data.readers.grids.body import Body, Grid, leading_rows
+from symgmm.data.readers.grids.body import Body, CellGrid, leading_rows
 from symgmm.data.readers.grids.header import find_table
 from symgmm.data.readers.grids.layout import Row, filled, is_blank, is_date, is_name, is_value
 from symgmm.data.readers.grids.margins import is_footnote
 from symgmm.data.spelling import Spelling
 from symgmm.errors import DataError
 
-HEAD_ROWS = 200
-COLUMNS = 50_000
-_JUDGED_COLUMNS = 500
+# The layout and the decimal mark are judged from this many rows, and the mark from this many columns.
+HEAD_ROWS, _JUDGED_COLUMNS = 200, 500
+_MOST_COLUMNS = 50_000
 
 
-class GridTable(BaseTable, Grid):
-    """Finds the header on opening, and the observations when a column is first read. `head` has the first rows."""
+class GridTable(BaseTable, CellGrid):
+    """Finds the header on opening, and the observations when a column is first read.
+
+    `header` has the column names by position, `head` the first rows below it, and `shape` what its columns hold.
+    """
 
     def __init__(self, origin: str, spelling: Spelling) -> None:
         self.origin, self.spelling = origin, spelling
         top = list(islice((record for record in self.records() if not is_blank(record[1])), HEAD_ROWS))
         if not top:
             raise DataError(f"{origin} is empty")
-        if max(len(row) for _, row in top) > COLUMNS:
-            raise DataError(f"{origin} has more than {COLUMNS:,} columns")
-        self.shape, table = find_table([(line, self.judged(row)) for line, row in top])
+        if max(len(row) for _, row in top) > _MOST_COLUMNS:
+            raise DataError(f"{origin} has more than {_MOST_COLUMNS:,} columns")
+        self.shape, table = find_table([(line, self.with_codes_as_na(row)) for line, row in top])
         header, *below = top[table]
         self.header_line, self._written = header
         skipped = leading_rows(self, below, self.shape)
@@ -45,9 +48,10 @@ class GridTable(BaseTable, Grid):
         super().__init__(origin, self.header, spelling)
         above = [row for line, row in top if line < self.header_line]
         self._other_names = self._names_in([self._written, *(row for _, row in below[: len(skipped)]), *above[-1:]])
-        for cells in (filled(row) for _, row in below[: len(skipped)] if filled(row) == list(row[:1])):
+        for _, row in below[: len(skipped)]:
             # pandas writes the name of the index in a row of its own, under a header of several levels.
-            self._other_names |= {fold(cells[0]): name for name in self.header[:1] if name}
+            if filled(row) == list(row[:1]) and self.header and self.header[0]:
+                self._other_names[fold(row[0])] = self.header[0]
         if above:
             self.note(f"the header of {origin} is taken from {self.row_word} {self.header_line}, below a title")
         if all(map(is_value, filled(self._written))) and not all(map(is_name, filled(self._written))):
@@ -66,7 +70,7 @@ class GridTable(BaseTable, Grid):
         return [*names[:first], "index", *names[first + 1 :]]
 
     def _names_in(self, rows: Sequence[Row]) -> dict[str, str]:
-        """Of two full rows of words, either may be the one that the user takes for the header."""
+        """The header's name for each folded name in these rows, since the user may take either row for the header."""
         others: dict[str, str] = {}
         for names in map(_names, rows):
             cells = filled(names)
@@ -83,7 +87,7 @@ class GridTable(BaseTable, Grid):
 
     @cached_property
     def width(self) -> int:
-        """The number of cells that a row should have. It passes the names only if nearly all rows do."""
+        """The number of cells that a row should have. It exceeds the number of names only if nine rows in ten do."""
         named = max((position + 1 for position, name in enumerate(self.header) if name), default=1)
         lengths = sorted(len(row) for _, row in self.head if len(row) >= named and self.shape.has_values(row))
         return lengths[len(lengths) // 10] if lengths else len(self.header)
@@ -93,7 +97,7 @@ class GridTable(BaseTable, Grid):
 
     @cached_property
     def lines(self) -> Integers:
-        """The number of each observation in the file."""
+        """The number in the file of each observation's row."""
         below = islice(self.records(self._last_header_line), 1, None)
         if (first := next((line for line, _ in below), None)) is None:
             return np.zeros(0, np.int64)
@@ -119,14 +123,20 @@ class GridTable(BaseTable, Grid):
         return next(iter(self.marks)) if len(self.marks) == 1 else super().decimal_mark(doubtful)
 
     def load(self, sites: dict[int, Site]) -> Sequence[SizedColumn]:
-        positions, least, wanted = list(sites), max(sites) + 1, iter(self.lines.tolist())
+        return self.load_texts(sites)
+
+    def load_texts(self, sites: dict[int, Site]) -> list[TextColumn]:
+        """The cells of the observations, read row by row. A short row ends in empty cells."""
+        positions = list(sites)
+        least = max(positions) + 1
+        wanted = iter(self.lines.tolist())
         cells: list[str] = []
-        due = next(wanted, None)
-        for line, row in self.records(due) if due else ():
-            if line == due:
-                cells += map((row if len(row) >= least else [*row, *[""] * least]).__getitem__, positions)
-                if (due := next(wanted, None)) is None:
-                    break
+        if (next_line := next(wanted, None)) is not None:
+            for line, row in self.records(next_line):
+                if line == next_line:
+                    cells += map((row if len(row) >= least else [*row, *[""] * least]).__getitem__, positions)
+                    if (next_line := next(wanted, None)) is None:
+                        break
         return [TextColumn(site, cells[k :: len(sites)]) for k, site in enumerate(sites.values())]
 
 

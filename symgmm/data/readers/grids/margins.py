@@ -1,4 +1,4 @@
-"""Rows in and around a table that are no observations: units, column numbers, summaries and footnotes."""
+"""Rows in and around a table that are not observations: units of measure, column numbers, summaries and footnotes."""
 
 from __future__ import annotations
 
@@ -55,24 +55,25 @@ def label_of(row: Row, shape: Shape) -> Label:
     if len(shape.used) < 2:
         return Label.NONE
     position, text = first_cell(row)
-    if any(_IS_SUMMARY.fullmatch(cell) for cell in shape.in_valued(row)):
+    if any(_IS_SUMMARY.fullmatch(cell) for cell in shape.value_cells(row)):
         return Label.SUMMARY
-    if shape.dated is not None and is_word(time := trim("".join(row[shape.dated :][:1]))):
-        return _among_dates(time, position == shape.dated)
-    if position in shape.valued and is_word(text):
+    if shape.date_column is not None and is_word(time := trim("".join(row[shape.date_column :][:1]))):
+        return _among_dates(time, position == shape.date_column)
+    if position in shape.value_columns and is_word(text):
         if text.endswith(":") or _HAS_SUMMARY.search(text):
             return Label.SUMMARY
         if len(text) > 1 and _SHORT_SUMMARY.fullmatch(text):
             return Label.ODD
     if _IS_SUMMARY.fullmatch(text):
         return Label.ODD
-    if _SHORT_SUMMARY.fullmatch(text) or (position not in shape.valued and _PERCENTILE.fullmatch(text)):
+    if _SHORT_SUMMARY.fullmatch(text) or (position not in shape.value_columns and _PERCENTILE.fullmatch(text)):
         return Label.SHORT
     doubtful = TOTAL.search(text) or shape.has_years(row) or (shape.is_unlabelled(row) and is_value(text))
     return Label.DOUBTFUL if doubtful else Label.NONE
 
 
 def _among_dates(word: str, starts_row: bool) -> Label:
+    """The label of a row that has this word in the column of dates."""
     span = _SPAN_OF_YEARS.fullmatch(word)
     if word.endswith(":") or _HAS_SUMMARY.search(word) or _SHORT_SUMMARY.fullmatch(word):
         return Label.SUMMARY
@@ -84,27 +85,37 @@ def _among_dates(word: str, starts_row: bool) -> Label:
     return Label.DOUBTFUL if re.search("[0-9]", word) else Label.ODD
 
 
-def is_unit(cell: str) -> bool:
+def is_measurement_unit(cell: str) -> bool:
     return not is_value(cell) and bool(_BRACKETED.fullmatch(cell) or _UNIT.search(cell))
 
 
-def is_units(row: Row, shape: Shape) -> bool:
-    """Words where values belong, beside no value but a multiple such as 1000. A lone word must read as a unit."""
+def is_row_of_units(row: Row, shape: Shape) -> bool:
+    """Whether a row gives the columns' units of measure.
+
+    It has words where values belong, and no value but a multiple such as 1000. A lone word must read as a unit.
+    """
     cells = filled(row)
     if all(map(_BRACKETED.fullmatch, cells)):
         return True
-    words = list(filter(is_word, shape.in_valued(row)))
+    words = list(filter(is_word, shape.value_cells(row)))
     values = list(filter(is_value, cells))
     unlabelled = shape.is_unlabelled(row)
-    if unlabelled and (any(map(is_unit, words)) or shape.has_years(row)):
+    if unlabelled and (any(map(is_measurement_unit, words)) or shape.has_years(row)):
         return True
     if not all(map(_MULTIPLE.fullmatch, values)):
         return False
-    return any(map(is_unit, words)) or (len(words) > 1 and not values) or (unlabelled and bool(words or values))
+    return (
+        any(map(is_measurement_unit, words))
+        or (len(words) > 1 and not values)
+        or (unlabelled and bool(words or values))
+    )
 
 
 def is_numbering(row: Row, shape: Shape) -> bool:
-    """`(1),(2),(3)`. Without its brackets, such a run is data unless it lacks the date or the name of its row."""
+    """Whether a row numbers the columns, as `(1),(2),(3)` does.
+
+    Without brackets, such a run is data unless the row lacks its date or its name.
+    """
     cells = filled(row)
     found = [_COLUMN_NUMBER.fullmatch(cell) for cell in cells]
     while found and not found[0] and len(cells[-len(found)].strip("()[]")) == 1:
@@ -115,20 +126,20 @@ def is_numbering(row: Row, shape: Shape) -> bool:
     unlabelled = shape.is_unlabelled(row)
     from_one = numbers[0] <= len(row) - len(found) + 1
     if any(match and match[3] for match in found):
-        return len(numbers) > 1 and from_one and (unlabelled or shape.dated is not None)
+        return len(numbers) > 1 and from_one and (unlabelled or shape.date_column is not None)
     if len(numbers) == 1:
-        return numbers == [1] and len(shape.valued) - (shape.dated is not None) == 1
+        return numbers == [1] and len(shape.value_columns) - (shape.date_column is not None) == 1
     return from_one or unlabelled or len(numbers) > 2
 
 
 def is_note(row: Row) -> bool:
-    """A name may start with a star too."""
+    """Whether a row starts as a footnote does. A name may start with a star too, so a star needs more evidence."""
     cells = filled(row)
     return bool(_FOOTNOTE.match(cells[0])) and (cells[0][0] != "*" or len(cells) == 1 or cells[0].count(" ") > 2)
 
 
 def is_footnote(row: Row, shape: Shape, after_blank: bool) -> bool:
-    """A word or two is never taken for a footnote: it may stand for a number."""
+    """Whether a row at the foot of a table is a note. A word or two is not: it may stand for a number."""
     position, text = first_cell(row)
     if text and is_note(row):
         return ":" in text or not shape.has_values(row)
@@ -137,7 +148,7 @@ def is_footnote(row: Row, shape: Shape, after_blank: bool) -> bool:
 
 
 def is_heading(row: Row, shape: Shape) -> bool:
-    """A line of text between observations: a comment, or words alone in the column of dates."""
+    """Whether a row is text between observations: a comment, or words alone in the column of dates."""
     position, text = first_cell(row)
-    alone = position == shape.dated and len(filled(row)) == 1 and len(shape.used) > 1
+    alone = position == shape.date_column and len(filled(row)) == 1 and len(shape.used) > 1
     return bool(text) and (alone or is_note(row)) and not shape.has_values(row)

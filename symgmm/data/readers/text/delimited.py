@@ -8,14 +8,12 @@ import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import cached_property, partial
 from itertools import islice
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from symgmm.arrays import Integers
 from symgmm.data.readers.base import Site, SizedColumn, excerpt
-from symgmm.data.readers.cells.columns import NumberColumn
+from symgmm.data.readers.cells.columns import NumberColumn, Numbers
 from symgmm.data.readers.cells.numerals import (
     MISSING_TEXT,
     is_missing,
@@ -29,7 +27,7 @@ from symgmm.data.readers.grids.grid import HEAD_ROWS, GridTable
 from symgmm.data.readers.grids.layout import Pattern, Record, Row, is_blank, is_date, is_value
 from symgmm.data.readers.text import bulk
 from symgmm.data.readers.text.dialect import ONE_COLUMN, SEPARATORS, sniff
-from symgmm.data.readers.text.parsers import Parsed, Rows, Wanted, parse
+from symgmm.data.readers.text.parsers import Parsed, ParseRequest, PlainRows, parse
 from symgmm.data.spelling import Spelling
 from symgmm.data.table import Categories
 from symgmm.encoding import as_utf8
@@ -37,6 +35,10 @@ from symgmm.errors import DataError, counted
 
 LINE_BYTES = 2**22
 _HEAD_BYTES = 2 * LINE_BYTES
+# The separator is judged from this many lines that are not empty.
+_SNIFFED_LINES = 100
+# From here on, floats do not hold every integer.
+_EXACT_INTEGERS = 2**53
 _PADDED_QUOTE = re.compile(rb'(?:^|[\n,;\t|]) +"')
 
 
@@ -57,9 +59,9 @@ class DelimitedTable(GridTable):
         ends = self._starts[: 2 * HEAD_ROWS + 1]
         head = list(io.BytesIO(self.content[: ends[ends <= _HEAD_BYTES][-1]].replace(b"\r", b"")))
         padded = any(b' "' in line and _PADDED_QUOTE.search(line) for line in head)
-        self.dialect = sniff([line.decode() for line in islice(filter(bytes.strip, head), 100)], padded)
+        self.dialect = sniff([line.decode() for line in islice(filter(bytes.strip, head), _SNIFFED_LINES)], padded)
         # The lines above this one are known to be one row each, with no quote that another parser would read otherwise.
-        self._first_unsurveyed = 0
+        self._first_unscanned = 0
         self._has_short_line = False
         super().__init__(origin, spelling)
         if guess:
@@ -93,7 +95,7 @@ class DelimitedTable(GridTable):
             raise DataError(f"line {line} of {self.origin} has {cause}") from None
 
     def _check_quotes(self, line: int, texts: Sequence[str], width: int) -> None:
-        """A stray quote swallows the lines that follow it, and a lenient reader would lose their rows."""
+        """Refuse a stray quote that joins several lines into one row, which a lenient reader would do silently."""
         list(self.dialect.reader(texts, strict=True))
         if width > 1 and all(text.count(self.dialect.separator) == width - 1 for text in texts):
             where = f"lines {line} to {line + len(texts) - 1} of {self.origin}"
@@ -101,18 +103,20 @@ class DelimitedTable(GridTable):
                 f"{where} each look like a row, but a quote joins them into one", advice="remove or double it"
             )
 
-    def survey(self, first: int, pattern: Pattern) -> tuple[Integers, Sequence[int]]:
+    def scan(self, first: int, pattern: Pattern) -> tuple[Integers, Sequence[int]]:
         separator = self.dialect.separator
         if len(self.content) < bulk.LARGE_BYTES or separator == " " or not separator.isascii():
-            return super().survey(first, pattern)
-        count, misfits = bulk.survey(self.content, self._starts[first - 1 :], self.dialect, pattern)
-        self._first_unsurveyed = first + count
-        rest, others = super().survey(first + count, pattern)
+            return super().scan(first, pattern)
+        count, misfits = bulk.scan(self.content, self._starts[first - 1 :], self.dialect, pattern)
+        self._first_unscanned = first + count
+        rest, others = super().scan(first + count, pattern)
         return np.append(np.arange(first, first + count), rest), [*misfits.tolist(), *(count + k for k in others)]
 
-    def holding(self, text: str, lines: Integers) -> Iterable[int]:
+    def rows_holding(self, text: str, lines: Integers) -> Iterable[int]:
         sought = text.partition('"')[0].encode()
-        start, stop = (int(self._starts[lines[0] - 1]), int(self._starts[lines[-1]])) if len(lines) else (0, 0)
+        if not len(lines):
+            return
+        start, stop = int(self._starts[lines[0] - 1]), int(self._starts[lines[-1]])
         # A search for one byte is many times quicker, and most files of numbers have no such letter.
         at = start if self.content.find(sought[-1:], start, stop) >= 0 else stop
         while at < stop and (at := self.content.find(sought, at, stop)) >= 0:
@@ -128,8 +132,11 @@ class DelimitedTable(GridTable):
         return ["", *names] if self._has_row_names(len(names)) else names
 
     def _has_row_names(self, width: int) -> bool:
-        """R's write.table leaves the header one cell short. So does a decimal comma that is not in quotes."""
-        records = [(line, row) for line, row in self.head if self.shape.has_values(row) or not self.shape.valued]
+        """Whether each row starts with a name that the header has no cell for, as R's write.table writes them.
+
+        A decimal comma that is not in quotes also makes the rows one cell longer than the header.
+        """
+        records = [(line, row) for line, row in self.head if self.shape.has_values(row) or not self.shape.value_columns]
         rows = [row for _, row in records]
         if not rows or any(len(row) != width + 1 for row in rows) or is_blank([row[-1] for row in rows]):
             return False
@@ -146,24 +153,26 @@ class DelimitedTable(GridTable):
         short = any(self.header[len(row) :])
         if long or (short and self.dialect.separator == " "):
             advice = "a cell that holds the separator needs quotes, and a missing one a mark such as NA"
-            raise DataError(f"{misfit}: `{excerpt(self.dialect.separator.join(row))}`", advice=f"{advice}")
+            raise DataError(f"{misfit}: `{excerpt(self.dialect.separator.join(row))}`", advice=advice)
         if short and not self._has_short_line:
             self._has_short_line = True
             self.note(f"{misfit}; the last cells of such lines are taken as missing")
 
     def decimal_mark(self, doubtful: str) -> str | None:
-        separator, point = self.dialect.separator, "." in doubtful
-        # Semicolons separate cells where the comma marks decimals, and there 1.234 is often a thousand and more.
+        separator = self.dialect.separator
+        # Semicolons separate cells where the comma marks decimals, and there 1.234 often means 1234.
         if separator == ";" and len(self.marks) != 1:
             return None
         mark = super().decimal_mark(doubtful)
-        if point and mark == "." and (separator == ";" or (separator != "," and len(self.marks) != 1)):
+        uncertain = separator == ";" or (separator != "," and len(self.marks) != 1)
+        if "." in doubtful and mark == "." and uncertain:
             reading = f"points in {self.origin} are read as decimal marks, as in `{excerpt(doubtful)}`"
             self.note(f'{reading}; if they mark thousands, set `decimal = ","`')
         return mark
 
     def load(self, sites: dict[int, Site]) -> Sequence[SizedColumn]:
-        if not len(self.lines) or self.lines[-1] >= self._first_unsurveyed:
+        """Through a compiled parser if the scan found every observation to be a plain line, or else row by row."""
+        if not len(self.lines) or self.lines[-1] >= self._first_unscanned:
             return super().load(sites)
         mark = self.spelling.decimal or ("," if self.marks == {","} else ".")
         numeric = [k for k in sites if mark != self.dialect.separator and self._looks_numeric(k)]
@@ -185,12 +194,12 @@ class DelimitedTable(GridTable):
         ]
 
     @cached_property
-    def _rows(self) -> Rows:
-        return Rows.of(self.content, self._starts, self.lines - 1, max(self.width, len(self.header)), self.dialect)
+    def _rows(self) -> PlainRows:
+        return PlainRows.of(self.content, self._starts, self.lines - 1, max(self.width, len(self.header)), self.dialect)
 
     def _parsed(self, numbers: Collection[int], texts: Collection[int], mark: str = ".") -> Parsed:
         missing = [*MISSING_TEXT, *self.spelling.missing_words]
-        return parse(self._rows, Wanted(numbers, texts, mark if numbers else ".", missing))
+        return parse(self._rows, ParseRequest(numbers, texts, mark if numbers else ".", missing))
 
     def _head_cells(self, position: int) -> list[str]:
         cells = (trim(row[position]) for line, row in self.head if len(row) > position and line <= self.lines[-1])
@@ -212,21 +221,22 @@ class DelimitedTable(GridTable):
         return bulk.columns_with_codes(self._rows)
 
     def _as_text(self, position: int, site: Site, rounded: bool) -> TextColumn | None:
+        """A parsed column of numbers as text, or None if the numbers lose nothing of it."""
         if not rounded and position not in self._with_codes:
             return None
         return TextColumn(site, *self._parsed((), [position]).texts[position])
 
 
 class _ParsedNumbers(NumberColumn):
-    """As categories, a code such as 02134 needs its text again, as does a long identifier that became a float.
+    """Numbers from a compiled parser. As categories they may need their text: 02134, or an identifier past 2^53.
 
-    `as_text` is told whether there is one of the latter, and gives None where the numbers will do.
+    `as_text` reads the column again, or gives None if the numbers will do. It is told whether any float is that large.
     """
 
-    def __init__(self, site: Site, values: NDArray[Any], as_text: Callable[[bool], TextColumn | None]) -> None:
+    def __init__(self, site: Site, values: Numbers, as_text: Callable[[bool], TextColumn | None]) -> None:
         super().__init__(site, values)
         self._as_text = as_text
 
     def categories(self) -> Categories:
-        texts = self._as_text(self.values.dtype.kind == "f" and bool(np.any(np.abs(self.values) >= 2**53)))
+        texts = self._as_text(self.values.dtype.kind == "f" and bool(np.any(np.abs(self.values) >= _EXACT_INTEGERS)))
         return super().categories() if texts is None else texts.categories()

@@ -134,7 +134,7 @@ def test_fuzz_gives_values_or_a_message_and_the_parsers_agree():
         chance = random.Random(seed)
         raw = damaged_file(chance)
         decimal, dates = chance.choice([None, None, ".", ","]), chance.choice([None, None, "dmy", "mdy"])
-        spelling = Spelling(decimal, dates, None, chance.choice([(), (), (-99.0, "C")]))
+        spelling = Spelling(decimal=decimal, dates=dates, missing=chance.choice([(), (), (-99.0, "C")]))
         try:
             careful, *fast = (outcome(raw, parser, spelling) for parser in PARSERS)
             np.testing.assert_equal(fast, [careful] * len(fast))

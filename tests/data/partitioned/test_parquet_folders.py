@@ -87,3 +87,14 @@ def test_folder_keys_keep_their_spelling(folder):
     fit = symgmm.parse("let X = [levels(zip)]\nparam b[X]\nmean y = X'b").fit(path)
     assert fit.params.to_dict() == pytest.approx({"b[zip=02134]": 0.5, "b[zip=2134]": 1.5, "b[zip=94110]": 2.5})
     assert symgmm.parse("sample zip < 3000\nparam m\nmoment y - m").fit(path).nobs == 4
+
+
+def test_footers_are_read_once_to_open_and_to_plan(tmp_path, monkeypatch):
+    """The data are loaded, so no piece reads a footer. The folder has more files than the cache of footers holds."""
+    monkeypatch.setenv("SYMGMM_LOAD_MIB", "inf")
+    for k in range(12):
+        pq.write_table(pa.table({"x": [k, k + 0.5], "y": [k % 3, k]}), tmp_path / f"{k}.parquet")
+    read_metadata, read = pq.read_metadata, []
+    monkeypatch.setattr(pq, "read_metadata", lambda path: read.append(path) or read_metadata(path))
+    assert LINE.fit(tmp_path).nobs == 24
+    assert len(read) == len(set(read)) == 12

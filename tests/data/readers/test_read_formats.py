@@ -19,7 +19,7 @@ import scipy.io
 from numpy.testing import assert_array_equal
 
 from symgmm.data.readers import open_table
-from symgmm.data.readers.formats.readstat import ReadStatTable
+from symgmm.data.readers.formats.readstat import open_sas
 from symgmm.data.spelling import Spelling
 from symgmm.errors import DataError
 
@@ -297,10 +297,10 @@ def test_sas_labels_come_from_the_catalogue_beside_the_data(tmp_path, monkeypatc
     pyreadstat.write_xport(pd.DataFrame({"sex": [2.0, 1]}), path, variable_format={"sex": "SEXF8."})
     monkeypatch.setattr(pyreadstat, "read_sas7bdat", pyreadstat.read_xport)
     (tmp_path / "formats.sas7bcat").touch()
-    assert "keep their codes" in ReadStatTable("sas", path.name, path, spelling).notes[0]
+    assert "keep their codes" in open_sas(path.name, path, spelling).notes[0]
     catalogue = SimpleNamespace(value_labels={"SEXF": {1.0: "man", 2.0: "woman"}})
     monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda _: (None, catalogue))
-    assert levels_of(ReadStatTable("sas", path.name, path, spelling).read(["sex"])["sex"]) == ([1, 0], ["man", "woman"])
+    assert levels_of(open_sas(path.name, path, spelling).read(["sex"])["sex"]) == ([1, 0], ["man", "woman"])
 
 
 def test_spss_portable_file(tmp_path):
