@@ -66,6 +66,5 @@ def open_sample(
     else:
         partitions = frame_partitions(data, origin, uses.columns, scheduler)
     ordered = options.cov == "hac" or bool(uses.behind or uses.ahead)
-    return select_in_partitions(
-        partitions, SampleRequest(resolved, keys, changes, uses, ordered, loadable_cells), [*header.notes, *warnings]
-    )
+    request = SampleRequest(resolved, keys, changes, uses, ordered, loadable_cells)
+    return select_in_partitions(partitions, request, [*header.notes, *warnings])

@@ -83,9 +83,8 @@ def select_in_partitions(
     model, level_warnings = with_levels(request.model, present)
     if levels_choose_rows(request.model, row_terms(request.model)):
         return select_in_partitions(partitions, request._replace(model=model), warnings)
-    loaded = (
-        row_count * max(1, len(coding.atoms) + len(coding.factors) + len(coding.clusters)) <= request.loadable_cells
-    )
+    column_count = max(1, len(coding.atoms) + len(coding.factors) + len(coding.clusters))
+    loaded = row_count * column_count <= request.loadable_cells
     pilot = None if loaded else pilot_rows(row_count)
     if loaded:
         picked = None
