@@ -1,4 +1,8 @@
-"""The bootstrap: refit on resamples of a world in which the estimate is true and every null holds."""
+"""The bootstrap: refit and test on resamples.
+
+Moments and hypotheses are recentred at the estimate, so that in the population which is resampled the estimate is the
+true value and every null holds.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +16,7 @@ from symgmm.algebra.terms import number
 from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.data.memory.sample import Sample
 from symgmm.display.result import Result
-from symgmm.errors import EstimationError, ModelError, listing
+from symgmm.errors import Cause, EstimationError, ModelError, listing
 from symgmm.estimate.criteria.equation import by_name
 from symgmm.estimate.criteria.objective import Objective
 from symgmm.estimate.methods.estimate import Estimate, SearchSettings
@@ -22,10 +26,13 @@ from symgmm.inference.testing.statistics import Statistic
 from symgmm.inference.testing.tests import Questions, Tests, questions_of
 from symgmm.language.model import CheckedModel, Hypothesis
 from symgmm.options.table import Options
-from symgmm.resample.bootstrap_result import Bootstrap, Resampled, never_move
-from symgmm.resample.replication import FAILURES, Key, Replication, Tally, measure
+from symgmm.resample.bootstrap_result import Bootstrap, Resampled, unvarying
+from symgmm.resample.replication import FAILURES, Replication, StatisticKey, Tally, measure
 from symgmm.resample.schemes import Scheme, scheme_for
 from symgmm.resample.workers import check_run, repeat
+
+# Lets a count of draws that is whole in theory, such as 40 × (1 − 0.95)/2, pass in spite of rounding.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -35,7 +42,7 @@ class _Refit:
     model: CheckedModel
     options: Options
     scheme: Scheme
-    request: SearchSettings
+    search: SearchSettings
     questions: Questions
 
     def __call__(self, random: np.random.Generator) -> Replication:
@@ -46,16 +53,20 @@ class _Refit:
         return measure(found, self.questions)
 
     def _estimate(self, sample: Sample) -> Estimate:
+        """Search from the original estimate, and more widely only if that fails."""
         try:
-            found = run(self.model, self.options, sample, self.request)
+            found = run(self.model, self.options, sample, self.search)
         except EstimationError:
-            wider = SearchSettings(starts=[self.request.start], shift=self.request.shift)
+            wider = SearchSettings(starts=[self.search.start], shift=self.search.shift)
             found = run(self.model, self.options, sample, wider)
         evaluator = found.evaluator
-        if isinstance(evaluator, MomentEvaluator) and (
-            lost := [label for label in self.request.shift or () if label not in evaluator.labels]
-        ):
-            raise EstimationError(f"the instrument {listing(lost)} depends linearly on the others in the resample")
+        if isinstance(evaluator, MomentEvaluator) and self.search.shift:
+            lost = [label for label in self.search.shift if label not in evaluator.labels]
+            if lost:
+                raise EstimationError(
+                    f"the instrument {listing(lost)} depends linearly on the others in the resample",
+                    cause=Cause.SINGULAR_WEIGHT,
+                )
         return found
 
 
@@ -69,15 +80,18 @@ def bootstrap(
     level: float,
     block: int | None,
 ) -> Bootstrap:
+    """Bootstrap an estimate, and the `tests` of it if any. The other arguments are those of `Fit.bootstrap`."""
     reps, seed, jobs = check_run(reps, seed, jobs)
     asked = Questions() if tests is None else questions_of(tests, estimate)
-    scheme, original = scheme_for(estimate, block), measure(estimate, Questions())
-    observed: dict[Key, Statistic] = dict(original.statistics)
+    scheme = scheme_for(estimate, block)
+    original = measure(estimate, Questions())
+    observed: dict[StatisticKey, Statistic] = dict(original.statistics)
     tested = tests.hypotheses if tests else {}
     for name, statistics in tested.items():
         observed |= {(name, stat): statistic for stat, statistic in statistics.items()}
-    request = SearchSettings(_start(estimate), thorough=False, shift=_shift(estimate))
-    refit = _Refit(estimate.problem.model, _options(estimate), scheme, request, _questions(estimate, asked, tested))
+    search = SearchSettings(_start(estimate), thorough=False, shift=_moment_means(estimate))
+    questions = _centred_questions(estimate, asked, tested)
+    refit = _Refit(estimate.problem.model, _options(estimate), scheme, search, questions)
     tally = Tally(repeat([refit], reps, seed, jobs, "bootstrap")[0])
     if len(tally.kept) < 2:
         cause = next(iter(tally.causes))
@@ -102,13 +116,14 @@ def bootstrap(
 
 
 def _start(estimate: Estimate) -> dict[str, float]:
+    """The estimates by name, but for those at a bound, where no search can start."""
     values = {**by_name(estimate.evaluator, estimate.theta), **estimate.problem.variance_params}
     parameters = estimate.problem.model.parameters
     return {p.name: values[p.name] for p in parameters if p.bounds[0] < values.get(p.name, np.nan) < p.bounds[1]}
 
 
-def _shift(estimate: Estimate) -> dict[str, float] | None:
-    """The moments' means at the estimate. Less those, they hold in the resampled world (Hall and Horowitz 1996)."""
+def _moment_means(estimate: Estimate) -> dict[str, float] | None:
+    """What to take off overidentified moments, so that they hold at the estimate (Hall and Horowitz 1996)."""
     evaluator = estimate.evaluator
     if not isinstance(evaluator, MomentEvaluator) or evaluator.count == len(estimate.theta):
         return None
@@ -117,21 +132,24 @@ def _shift(estimate: Estimate) -> dict[str, float] | None:
 
 
 def _options(estimate: Estimate) -> Options:
-    """As they were asked for: left open, `information` may differ between standard errors and score tests."""
+    """The options as the user gave them. Left unset, `information` may differ between standard errors and tests."""
     options, criterion = estimate.problem.options, estimate.criterion
     left_open = isinstance(criterion, Objective) and criterion.information != options.information
     return replace(options, information=None) if left_open else options
 
 
-def _questions(estimate: Estimate, asked: Questions, found: Mapping[str, Mapping[str, Statistic]]) -> Questions:
-    """Where theory gives a hypothesis no law, as on the edge of a domain, the bootstrap fails too and is not asked."""
-    lawful = [h for h in asked.hypotheses if any(s.pvalue is not None for s in found[h.name].values())]
-    hypotheses = [_centred(estimate, hypothesis, found[hypothesis.name]) for hypothesis in lawful]
+def _centred_questions(estimate: Estimate, asked: Questions, found: Mapping[str, Mapping[str, Statistic]]) -> Questions:
+    """The tests for each resample.
+
+    A hypothesis with no asymptotic p-value, as on the boundary, is left out, since the bootstrap fails there too.
+    """
+    testable = [h for h in asked.hypotheses if any(s.pvalue is not None for s in found[h.name].values())]
+    hypotheses = [_centred(estimate, hypothesis, found[hypothesis.name]) for hypothesis in testable]
     return Questions(hypotheses, replace(asked.wanted, at=None, thorough=False), asked.moments)
 
 
 def _centred(estimate: Estimate, hypothesis: Hypothesis, statistics: Mapping[str, Statistic]) -> Hypothesis:
-    """ψ(θ) = ψ(θ̂). Redundant restrictions go, since off the null they may be independent."""
+    """The hypothesis ψ(θ) = ψ(θ̂). Redundant restrictions are dropped, since off the null they may be independent."""
     restriction = Restriction(estimate, hypothesis.restrictions, hypothesis.span)
     gaps = restriction.written.values(estimate.theta)
     if not np.isfinite(gaps).all():
@@ -144,7 +162,7 @@ def _centred(estimate: Estimate, hypothesis: Hypothesis, statistics: Mapping[str
 
 
 def _resampled(observed: Statistic, drawn: list[Statistic]) -> Resampled:
-    """The observed statistic counts as one draw, so a p-value is never 0 (Davison and Hinkley 1997)."""
+    """The p-value (1 + draws at least as large)/(1 + draws), which is never 0 (Davison and Hinkley 1997)."""
     if observed.pvalue is None or not drawn:
         return Resampled(observed, None, 0)
     beyond = sum(statistic.stat >= observed.stat for statistic in drawn)
@@ -152,7 +170,8 @@ def _resampled(observed: Statistic, drawn: list[Statistic]) -> Resampled:
 
 
 def _warnings(estimate: Estimate, original: Replication, asked: Questions, tally: Tally, level: float) -> list[str]:
-    found, reps = [], len(tally.kept) + tally.failed
+    found = []
+    reps = len(tally.kept) + tally.failed
     if tally.failed:
         found.append(
             f"{tally.failed:,} of {reps:,} bootstrap replications have no estimate; "
@@ -160,12 +179,14 @@ def _warnings(estimate: Estimate, original: Replication, asked: Questions, tally
         )
     elif tally.causes:
         found.append("some bootstrap replications lack a value or a test; each result rests on those that have it")
-    if (len(tally.kept) + 1) * (1 - level) / 2 < 1 - 1e-9:
+    if (len(tally.kept) + 1) * (1 - level) / 2 < 1 - _ROUNDING:
         found.append(f"{len(tally.kept):,} replications are too few for {100 * level:g}% intervals; raise `reps`")
-    if fixed := list(compress(original.names, never_move(original, tally.values))):
+    if fixed := list(compress(original.names, unvarying(original, tally.values))):
         found.append(f"no resample moves {listing(fixed)}, so the bootstrap gives no standard error or interval")
     if estimate.edge:
-        found.append("the bootstrap is not consistent where a parameter lies on the edge of its domain (Andrews 2000)")
+        found.append(
+            "the bootstrap is not consistent for an estimate on the boundary of the parameter space (Andrews 2000)"
+        )
     if asked.wanted.at is not None:
         found.append("`at` is not on the resampled null, so each replication takes `calpha` at its restricted estimate")
     return found

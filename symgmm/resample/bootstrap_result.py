@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,13 +16,19 @@ from symgmm.display.result import Result
 from symgmm.errors import ModelError
 from symgmm.inference.testing.statistics import Statistic
 from symgmm.inference.testing.tests import statistic_cells
-from symgmm.resample.replication import Key, Replication
+from symgmm.resample.replication import Replication, StatisticKey
 
-KINDS = ("percentile", "studentised")
+if TYPE_CHECKING:
+    import pandas as pd
+
+_KINDS = ("percentile", "studentised")
+_TEST_COLUMNS = ("statistic", "distribution", "p-value", "bootstrap p-value", "replications")
+# Draws that differ by less than this share of the estimate differ only by the solver's error.
+_SOLVER_ERROR = 1e-8
 
 
 class Resampled(NamedTuple):
-    """A statistic of the sample, its bootstrap p-value, and the replications behind that."""
+    """A statistic of the sample, its bootstrap p-value, and the number of replications behind that."""
 
     observed: Statistic
     pvalue: float | None
@@ -30,82 +36,95 @@ class Resampled(NamedTuple):
 
     @property
     def statistic(self) -> Statistic:
+        """The observed statistic, with the bootstrap p-value in place of its own."""
         return replace(self.observed, pvalue=self.pvalue, law=None if self.pvalue is None else "bootstrap")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Bootstrap(Result):
-    """Made by `Fit.bootstrap`. `failures` counts replications by what went wrong in them."""
+    """Bootstrap standard errors, intervals and p-values. Made by `Fit.bootstrap`.
 
+    Tables are fresh pandas objects, labelled by the parameters and then by the file's `derive` values.
+    """
+
+    # The fit or the tests, whose table and JSON this result extends.
     _shown: Result
     _original: Replication
+    # How many of the original's names are parameters. The rest are derived values.
     _parameters: int
+    # The estimates and their standard errors, with a row for each replication that has them.
     _values: Floats
     _errors: Floats
-    _tested: Mapping[Key, Resampled]
+    _tested: Mapping[StatisticKey, Resampled]
     _unit: str
     _block: int | None
     _reps: int
     _seed: int
     _level: float
     _causes: Mapping[str, int]
-    options: Mapping[str, Any]
+    options: Mapping[str, object]
     warnings: Sequence[str]
 
     @property
-    def std_errors(self) -> Any:
-        """Of the parameters, then of the file's `derive` values."""
+    def std_errors(self) -> pd.Series:
+        """The standard deviation of the draws of each estimate. It is NaN for one that no resample moves."""
         import pandas as pd
 
-        return pd.Series(self._spread(), self._index(), name="std_error")
+        return pd.Series(self._std_errors(), self._index(), name="std_error")
 
     @property
-    def draws(self) -> Any:
-        """The estimates of each replication that has them."""
+    def draws(self) -> pd.DataFrame:
+        """The estimates, with a row for each replication that did not fail."""
         import pandas as pd
 
         return pd.DataFrame(self._values, columns=self._index(), copy=True)
 
     @property
     def overid(self) -> dict[str, Statistic]:
-        """As the fit's, with bootstrap p-values."""
+        """The fit's tests of overidentification by name, such as `j`, with bootstrap p-values."""
         return {stat: found.statistic for (name, stat), found in self._tested.items() if name is None}
 
     @property
     def hypotheses(self) -> dict[str, dict[str, Statistic]]:
-        """As those of `tests`, with bootstrap p-values."""
+        """The statistics of `tests`, by hypothesis and then by name, with bootstrap p-values."""
         grouped = self._grouped().items()
         return {name: {k: found.statistic for k, found in own.items()} for name, own in grouped if name is not None}
 
     @property
     def failures(self) -> dict[str, int]:
+        """The number of replications in which each thing went wrong, by its description, most frequent first."""
         return dict(self._causes)
 
-    def conf_int(self, level: float | None = None, *, kind: str = "studentised") -> Any:
-        """Equal-tailed intervals, `studentised` or `percentile`, by default at the bootstrap's own level."""
+    def conf_int(self, level: float | None = None, *, kind: str = "studentised") -> pd.DataFrame:
+        """Equal-tailed intervals, with columns `lower` and `upper`, by default at the bootstrap's own level.
+
+        The `kind` is `studentised`, from the quantiles of the draws' t ratios, or `percentile`, from the draws' own.
+        """
         import pandas as pd
 
-        if kind not in KINDS:
+        if kind not in _KINDS:
             raise ModelError("`kind` must be `studentised` or `percentile`")
         ends = self._intervals(kind, self._level if level is None else check_level(level))
         return pd.DataFrame(ends, self._index(), ["lower", "upper"])
 
-    def _index(self) -> Any:
+    def _index(self) -> pd.Index:
         import pandas as pd
 
         return pd.Index(self._original.names, dtype=np.dtype(object))
 
-    def _spread(self) -> Floats:
+    def _std_errors(self) -> Floats:
         finite = (column[np.isfinite(column)] for column in self._values.T)
-        spread = np.array([column.std(ddof=1) if len(column) > 1 else np.nan for column in finite])
-        return np.where(never_move(self._original, self._values), np.nan, spread)
+        deviations = np.array([column.std(ddof=1) if len(column) > 1 else np.nan for column in finite])
+        return np.where(unvarying(self._original, self._values), np.nan, deviations)
 
     def _intervals(self, kind: str, level: float) -> Floats:
         if kind == "percentile":
-            return np.where(never_move(self._original, self._values)[:, None], np.nan, _tails(self._values, level))
+            ends = _equal_tails(self._values, level)
+            return np.where(unvarying(self._original, self._values)[:, None], np.nan, ends)
         centre, errors = self._original.values[:, None], self._original.errors[:, None]
         with np.errstate(all="ignore"):
-            return centre - errors * _tails((self._values - centre.T) / self._errors, level)[:, ::-1]
+            ratios = (self._values - centre.T) / self._errors
+            return centre - errors * _equal_tails(ratios, level)[:, ::-1]
 
     def _grouped(self) -> dict[str | None, dict[str, Resampled]]:
         grouped: dict[str | None, dict[str, Resampled]] = {}
@@ -113,9 +132,9 @@ class Bootstrap(Result):
             grouped.setdefault(name, {})[stat] = found
         return grouped
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> dict[str, object]:
         names, split = self._original.names, self._parameters
-        columns = {"std_error": self._spread(), **{kind: self._intervals(kind, self._level) for kind in KINDS}}
+        columns = {"std_error": self._std_errors(), **{kind: self._intervals(kind, self._level) for kind in _KINDS}}
         rows = [(name, {key: column[k] for key, column in columns.items()}) for k, name in enumerate(names)]
         tested = {
             name: {stat: {**found.statistic.to_dict(), "reps": found.reps} for stat, found in own.items()}
@@ -130,7 +149,7 @@ class Bootstrap(Result):
             "resampled": self._unit,
             "block": self._block,
             "std_errors": {name: row["std_error"] for name, row in rows[:split]},
-            **{kind: {name: row[kind] for name, row in rows[:split]} for kind in KINDS},
+            **{kind: {name: row[kind] for name, row in rows[:split]} for kind in _KINDS},
             "derived": dict(rows[split:]),
             "overid": tested.pop(None, {}),
             "hypotheses": tested,
@@ -138,14 +157,17 @@ class Bootstrap(Result):
         return {**self._shown._content(), "bootstrap": own}
 
     def _document(self) -> Document:
-        original, failed, level = self._original, self._reps - len(self._values), f"{100 * self._level:g}%"
+        original = self._original
+        failed = self._reps - len(self._values)
+        level = f"{100 * self._level:g}%"
         drawn = self._unit if self._block is None else f"circular blocks of length {self._block:,}"
         facts = [
             ("Replications", f"{self._reps:,} ({failed:,} failed)"),
             ("Resampled", drawn),
             ("Seed", f"{self._seed}"),
         ]
-        figures = np.column_stack([original.values, self._spread(), *(self._intervals(k, self._level) for k in KINDS)])
+        intervals = [self._intervals(kind, self._level) for kind in _KINDS]
+        figures = np.column_stack([original.values, self._std_errors(), *intervals])
         blocks: list[Block] = [
             *self._shown._document(),
             Heading("Bootstrap"),
@@ -157,8 +179,8 @@ class Bootstrap(Result):
             ),
         ]
         for name, own in self._grouped().items():
-            columns = [name or "overidentification", "statistic", "law", "p-value", "bootstrap p-value", "replications"]
-            blocks.append(Grid(columns, [_test_row(stat, found) for stat, found in own.items()]))
+            rows = [_test_row(stat, found) for stat, found in own.items()]
+            blocks.append(Grid([name or "overidentification", *_TEST_COLUMNS], rows))
         if self._causes:
             blocks.append(Grid(["failure", "replications"], [[cause, count] for cause, count in self._causes.items()]))
         return blocks
@@ -172,13 +194,13 @@ def _test_row(stat: str, found: Resampled) -> list[Cell]:
     return [STATISTIC_LABELS[stat], *statistic_cells(found.observed), pvalue, found.reps]
 
 
-def never_move(original: Replication, values: Floats) -> Mask:
-    """Which have no standard error in the fit, and the same value in every resample but for the solver's error."""
-    spread = np.fmax.reduce(values) - np.fmin.reduce(values)
-    return np.isnan(original.errors) & (spread <= 1e-8 * np.abs(original.values))
+def unvarying(original: Replication, values: Floats) -> Mask:
+    """Which estimates have no standard error in the fit, and the same value in every resample."""
+    ranges = np.fmax.reduce(values) - np.fmin.reduce(values)
+    return np.isnan(original.errors) & (ranges <= _SOLVER_ERROR * np.abs(original.values))
 
 
-def _tails(draws: Floats, level: float) -> Floats:
+def _equal_tails(draws: Floats, level: float) -> Floats:
     """For each column, the order statistics (B + 1)(1 ∓ level)/2 of its B finite draws, interpolated."""
     shares = [(1 - level) / 2, (1 + level) / 2]
     finite = (column[np.isfinite(column)] for column in draws.T)

@@ -1,4 +1,4 @@
-"""What the replications of one design and one method show, each figure with its simulation error."""
+"""Bias, RMSE, coverage and rejection rates of one design and one method, each with its simulation error."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ from symgmm.resample.replication import Tally
 
 
 class Accuracy(NamedTuple):
-    """Of one parameter or derived value. Coverage is that of the fit's Wald interval."""
+    """How well one parameter or derived value is estimated: a row of `Simulation.estimates`.
+
+    `coverage` is that of the fit's Wald interval. Each `_error` is the simulation error of the figure before it.
+    """
 
     name: str
     truth: float
@@ -27,9 +30,10 @@ class Accuracy(NamedTuple):
 
 
 class Rejection(NamedTuple):
-    """`measures` is `size` where the hypothesis holds at the truth, and else `power`.
+    """The `rate` at which one statistic rejects in the `reps` that give it a p-value: a row of `Simulation.tests`.
 
-    With no hypothesis the test is of overidentification, and a process does not say whether the moments hold.
+    `measures` is `size` where the hypothesis holds at the truth, and else `power`. It and `hypothesis` are None for a
+    test of overidentification, since a process does not say whether the moments hold.
     """
 
     hypothesis: str | None
@@ -41,7 +45,10 @@ class Rejection(NamedTuple):
 
 
 class Experiment(NamedTuple):
-    """`failed` replications have no estimate. `failures` also counts those that lack only a value or a test."""
+    """The results of one `method` on `nobs` rows, at these `values` of the process's constants.
+
+    `failed` replications have no estimate. `failures` also counts those that lack only a value or a test.
+    """
 
     method: str
     nobs: int
@@ -55,31 +62,37 @@ class Experiment(NamedTuple):
 def summarise(
     tally: Tally, truth: Sequence[float], holds: Mapping[str, bool], level: float
 ) -> tuple[list[Accuracy], list[Rejection]]:
-    reach = np.ones_like(tally.errors)
-    for row, replication in zip(reach, tally.kept, strict=True):
+    """The accuracy of each estimate and the rejection rate of each test. `holds` says which hypotheses are true."""
+    margins = tally.errors.copy()
+    for row, replication in zip(margins, tally.kept, strict=True):
         row *= quantile(level, replication.degrees)
     estimates = [
-        _accuracy(name, value, tally.values[:, k] - value, (reach * tally.errors)[:, k])
+        _accuracy(name, value, tally.values[:, k] - value, margins[:, k])
         for k, (name, value) in enumerate(zip(tally.names, truth, strict=True))
     ]
     tests = []
     for name, stat in dict.fromkeys(key for replication in tally.kept for key in replication.statistics):
         pvalues = np.array([statistic.pvalue for statistic in tally.statistics((name, stat))])
-        measures = None if name is None else "size" if holds[name] else "power"
+        measures = None
+        if name is not None:
+            measures = "size" if holds[name] else "power"
         tests.append(Rejection(name, stat, measures, *_mean(pvalues < 1 - level), len(pvalues)))
     return estimates, tests
 
 
 def _mean(values: Floats) -> tuple[float, float]:
+    """The mean and its standard error."""
     if len(values) < 2:
         return math.nan, math.nan
     return float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values))
 
 
-def _accuracy(name: str, truth: float, misses: Floats, reach: Floats) -> Accuracy:
-    defined = np.isfinite(misses)
-    square, square_error = _mean(misses[defined] ** 2)
-    rmse = math.sqrt(square)
-    covered = (np.abs(misses) <= reach)[defined & np.isfinite(reach)]
+def _accuracy(name: str, truth: float, deviations: Floats, margins: Floats) -> Accuracy:
+    """From each replication's estimate less the truth, and the half-width of its Wald interval."""
+    defined = np.isfinite(deviations)
+    mse, mse_error = _mean(deviations[defined] ** 2)
+    rmse = math.sqrt(mse)
     # The error of a root, by the delta method.
-    return Accuracy(name, truth, *_mean(misses[defined]), rmse, rmse and square_error / (2 * rmse), *_mean(covered))
+    rmse_error = 0.0 if rmse == 0 else mse_error / (2 * rmse)
+    covered = (np.abs(deviations) <= margins)[defined & np.isfinite(margins)]
+    return Accuracy(name, truth, *_mean(deviations[defined]), rmse, rmse_error, *_mean(covered))

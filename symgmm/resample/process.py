@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -20,41 +19,45 @@ from symgmm.errors import ModelError, as_typed, code, counted, listing
 from symgmm.language.distributions import DISTRIBUTIONS
 from symgmm.language.model import CheckedModel, ProcessStep
 
+# A recursion is solved this many rows at a time, which bounds its passes and yet keeps numpy's calls long.
 _WINDOW = 1024
 
 
-def _size(given: Floats) -> int:
+def _group_size(given: Floats) -> int:
     if given[0] < 1 or given[0] % 1 or np.any(given != given[0]):
         raise ValueError("the size of a group must be one whole number of 1 or more")
     return int(min(given[0], len(given)))
 
 
-_DRAWS: Mapping[str, Callable[..., Any]] = {name: law.draw for name, law in DISTRIBUTIONS.items()} | {
+# What may follow `~`. Each takes a generator, the number of draws, and an array for each of its own arguments.
+_DRAWS: Mapping[str, Callable[..., Floats]] = {
+    **{name: distribution.draw for name, distribution in DISTRIBUTIONS.items()},
     "uniform": lambda random, count, low, high: random.uniform(low, high, count),
     "rows": lambda random, count: np.arange(count) + 1,
-    "groups": lambda random, count, size: np.arange(count) // _size(size) + 1,
-    "within": lambda random, count, size: np.arange(count) % _size(size) + 1,
+    "groups": lambda random, count, size: np.arange(count) // _group_size(size) + 1,
+    "within": lambda random, count, size: np.arange(count) % _group_size(size) + 1,
 }
 
 
 def generate(
-    model: CheckedModel, steps: tuple[ProcessStep, ...], nobs: int, random: np.random.Generator
+    model: CheckedModel, steps: tuple[ProcessStep, ...], row_count: int, random: np.random.Generator
 ) -> dict[str, Floats]:
-    """The columns by name. The steps' constants must have been replaced by numbers."""
-    world = _World(model, nobs)
+    """Run the steps of a process, and give its columns by name. Its constants must have been replaced by numbers."""
+    table = _GrowingTable(model, row_count)
     for step in steps:
-        world.add(step, random)
-    return world.columns
+        table.add(step, random)
+    return table.columns
 
 
-class _World(Values):
-    """The columns so far. Lags follow the model's `time` or `panel`, and are 0 where there is no such period."""
+class _GrowingTable(Values):
+    """The columns drawn so far. Lags follow the model's `time` or `panel`, and are 0 where there is no such period."""
 
     def __init__(self, model: CheckedModel, count: int) -> None:
         self.model, self.count = model, count
         self.columns: dict[str, Floats] = {}
 
     def add(self, step: ProcessStep, random: np.random.Generator) -> None:
+        """Make the column of one step. The step is kept, so that any error can point at its line."""
         self.step = step
         values = self._computed(step.terms[0]) if step.law is None else self._drawn(_DRAWS[step.law], random)
         if undefined := int(np.sum(~np.isfinite(values))):
@@ -87,40 +90,45 @@ class _World(Values):
     def _earlier(self, lag: int) -> Integers:
         return self._ordering.earlier(lag)
 
-    def _drawn(self, draw: Callable[..., Any], random: np.random.Generator) -> Floats:
-        step, arguments = self.step, [self.values(term) for term in self.step.terms]
-        count, spread = self.count, None
+    def _drawn(self, draw: Callable[..., Floats], random: np.random.Generator) -> Floats:
+        """One draw for each row, or under `per` one for each group."""
+        step = self.step
+        arguments = [self.values(term) for term in step.terms]
+        count = self.count
+        groups = None
         if step.per is not None:
-            _, first, spread = np.unique(self.columns[step.per], return_index=True, return_inverse=True)
-            if any(np.any(values[first][spread] != values) for values in arguments):
+            _, first, groups = np.unique(self.columns[step.per], return_index=True, return_inverse=True)
+            if any(np.any(values[first][groups] != values) for values in arguments):
                 raise ModelError(
                     f"a draw {code(f'per {as_typed(step.per)}')} needs arguments that are constant in each group",
                     step.span,
                 )
-            count, arguments = len(first), [values[first] for values in arguments]
+            count = len(first)
+            arguments = [values[first] for values in arguments]
         try:
             values = draw(random, count, *arguments)
         except (ValueError, OverflowError) as error:
             raise ModelError(f"`{step.law}` cannot be drawn with these arguments: {error}", step.span) from None
-        return values if spread is None else values[spread]
+        return values if groups is None else values[groups]
 
     def _computed(self, term: Term) -> Floats:
         own = column(self.step.column)
-        pasts = [leaf for leaf in leaves([term], "column") if column(leaf.value[0]) is own]
-        return self._recursive(term, pasts) if pasts else self.values(term)
+        own_lags = [leaf for leaf in leaves([term], "column") if column(leaf.value[0]) is own]
+        return self._recursive(term, own_lags) if own_lags else self.values(term)
 
-    def _recursive(self, term: Term, pasts: list[Term]) -> Floats:
-        """A window of rows is recomputed until it stands still, which gives exactly what a loop over rows would.
+    def _recursive(self, term: Term, own_lags: list[Term]) -> Floats:
+        """A column whose term uses the column's own lags, `own_lags`.
 
-        Each pass settles at least one more row, and a process that forgets its start settles all in a few dozen.
+        A window of rows is recomputed until it stops changing, which gives exactly what a loop over rows would. Each
+        pass settles at least one more row, and a process that forgets its start settles all in a few dozen.
         """
-        moving = {node for node in walk([term]) if not set(pasts).isdisjoint(leaves([node], "column"))}
-        if any(node.op == "dummy" for node in moving):
+        recursive = {node for node in walk([term]) if not set(own_lags).isdisjoint(leaves([node], "column"))}
+        if any(node.op == "dummy" for node in recursive):
             raise ModelError("a column cannot depend on a `factor` of its own past", self.step.span)
-        fixed = {node: self.values(node) for node in walk([term], moving.__contains__) if node not in moving}
-        order = sorted((node for node in moving if node.args), key=lambda node: node.depth)
-        sources = {leaf: self._earlier(leaf.value[1]) for leaf in pasts}
-        # The spare last place is the 0 that a missing period reads.
+        fixed = {node: self.values(node) for node in walk([term], recursive.__contains__) if node not in recursive}
+        order = sorted((node for node in recursive if node.args), key=lambda node: node.depth)
+        sources = {leaf: self._earlier(leaf.value[1]) for leaf in own_lags}
+        # The extra last place is the 0 that a missing period reads.
         series = np.zeros(self.count + 1)
         for first in range(0, self.count, _WINDOW):
             rows = self._ordering.rows[first : first + _WINDOW]

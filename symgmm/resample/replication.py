@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from symgmm.arrays import Floats
-from symgmm.errors import SymgmmError, finding
+from symgmm.errors import SymgmmError
 from symgmm.estimate.methods.estimate import Estimate, reported
 from symgmm.inference.fitted.derived import delta_method
 from symgmm.inference.testing.hypothesis import Wanted, test_hypothesis
@@ -21,58 +21,70 @@ from symgmm.inference.testing.statistics import Statistic
 from symgmm.inference.testing.tests import Questions
 from symgmm.language.model import Hypothesis
 
-# A hypothesis, or None for the overidentifying moments, and the name of a statistic.
-Key: TypeAlias = tuple[str | None, str]
+# The name of a hypothesis, or None for the test of overidentification, and the name of a statistic.
+StatisticKey: TypeAlias = tuple[str | None, str]
 
+# What costs one replication its estimate or a test, and does not end the run.
 FAILURES = (SymgmmError, np.linalg.LinAlgError)
-_QUOTED_OR_NUMBER = re.compile(r"(`[^`]*`)|(?<![\w.])[-+]?\d+(?:[.,]\d+)*(?:e[-+]?\d+)?")
+_NAME_OR_FIGURE = re.compile(r"(?P<name>`[^`]*`)|(?<![\w.])[-+]?\d+(?:[.,]\d+)*(?:e[-+]?\d+)?")
 
 
 @dataclass(frozen=True)
 class Replication:
-    """`values` and `errors` are of the parameters, then of the derived values. With no estimate, `names` is empty."""
+    """The estimates and test statistics from one sample. With no estimate, `names` is empty.
+
+    `values`, their standard `errors` and the `degrees` of freedom of their t ratios are of the parameters, then of the
+    derived values. `causes` describes each thing that went wrong.
+    """
 
     names: Sequence[str] = ()
     values: Floats = field(default_factory=lambda: np.zeros(0))
     errors: Floats = field(default_factory=lambda: np.zeros(0))
     degrees: Floats | None = None
-    statistics: Mapping[Key, Statistic] = field(default_factory=dict)
+    statistics: Mapping[StatisticKey, Statistic] = field(default_factory=dict)
     causes: Sequence[str] = ()
 
     @staticmethod
     def failed(error: Exception) -> Replication:
-        return Replication(causes=(f"no estimate: {_cause(error)}",))
+        return Replication(causes=(f"no estimate: {_description(error)}",))
 
 
-def _cause(error: Exception) -> str:
-    """A message without its advice and its figures, so that like failures are counted together."""
-    text = re.sub(r"^.*?:\d+:\d+: ", "", finding(error).partition("\n")[0])
-    return _QUOTED_OR_NUMBER.sub(lambda match: match[1] or ("0" if match[0] == "0" else "…"), text)
+def _description(error: Exception) -> str:
+    """What the error found, with "…" for figures other than 0, so that like failures share a line of the table."""
+
+    def masked(match: re.Match[str]) -> str:
+        return match[0] if match["name"] or match[0] == "0" else "…"
+
+    return _NAME_OR_FIGURE.sub(masked, error.finding if isinstance(error, SymgmmError) else str(error))
 
 
 def measure(estimate: Estimate, questions: Questions) -> Replication:
-    """A test that fails costs the replication that test alone."""
-    derived = estimate.problem.model.derived
-    more, degrees = delta_method(estimate, list(derived.values())), estimate.degrees()
-    values, errors = np.append(reported(estimate), more.values), np.append(estimate.errors, more.errors)
-    degrees = degrees if degrees is None or more.degrees is None else np.append(degrees, more.degrees)
+    """Record an estimate, its derived values and its tests. A test that fails costs the replication that test alone."""
+    terms = estimate.problem.model.derived
+    derived = delta_method(estimate, list(terms.values()))
+    values = np.append(reported(estimate), derived.values)
+    errors = np.append(estimate.errors, derived.errors)
+    degrees = estimate.degrees()
+    if degrees is not None and derived.degrees is not None:
+        degrees = np.append(degrees, derived.degrees)
+
     tests: dict[str | None, Callable[[], Mapping[str, Statistic]]] = {None: partial(overidentification, estimate)}
     for hypothesis in questions.hypotheses:
         tests[hypothesis.name] = partial(_statistics, estimate, hypothesis, questions.wanted)
     if questions.moments:
         tests["moments"] = lambda: {"c": subset_test(estimate, questions.moments)}
-    statistics: dict[Key, Statistic] = {}
+    statistics: dict[StatisticKey, Statistic] = {}
     causes = []
     for name, test in tests.items():
         subject = "overidentification" if name is None else f"`{name}`"
         try:
             found = test()
         except FAILURES as error:
-            causes.append(f"no test of {subject}: {_cause(error)}")
+            causes.append(f"no test of {subject}: {_description(error)}")
             continue
         statistics |= {(name, stat): statistic for stat, statistic in found.items()}
         causes += [f"no p-value for `{stat}` of {subject}" for stat, own in found.items() if own.pvalue is None]
-    return Replication([*estimate.evaluator.names, *derived], values, errors, degrees, statistics, causes)
+    return Replication([*estimate.evaluator.names, *terms], values, errors, degrees, statistics, causes)
 
 
 def _statistics(estimate: Estimate, hypothesis: Hypothesis, wanted: Wanted) -> Mapping[str, Statistic]:
@@ -80,7 +92,10 @@ def _statistics(estimate: Estimate, hypothesis: Hypothesis, wanted: Wanted) -> M
 
 
 class Tally:
-    """The replications that have an estimate, one a row, and how often each cause of failure arose."""
+    """The replications of a run. Those with an estimate are `kept`, and each is a row of `values` and of `errors`.
+
+    `failed` counts the rest. `causes` says how often each thing went wrong, most often first.
+    """
 
     def __init__(self, replications: Sequence[Replication]) -> None:
         self.kept = [replication for replication in replications if replication.names]
@@ -95,9 +110,9 @@ class Tally:
             # What never has a standard error, such as a function of a variance parameter, has not failed.
             if np.isfinite(errors).any():
                 causes[f"no standard error for `{name}`"] = int(np.sum(np.isfinite(values) & ~np.isfinite(errors)))
-        self.causes = dict((+causes).most_common())
+        self.causes = {cause: count for cause, count in causes.most_common() if count}
 
-    def statistics(self, key: Key) -> list[Statistic]:
-        """Those that have a p-value."""
+    def statistics(self, key: StatisticKey) -> list[Statistic]:
+        """One statistic, from each replication in which it has a p-value."""
         found = (replication.statistics.get(key) for replication in self.kept)
         return [statistic for statistic in found if statistic is not None and statistic.pvalue is not None]

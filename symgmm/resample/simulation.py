@@ -6,22 +6,21 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 
 from symgmm.algebra.symbolic import constant_value
 from symgmm.algebra.terms import Term, number, param, substitute
-from symgmm.arguments import check_level, chosen_methods, constant_values, named_values, several, whole_number
+from symgmm.arguments import check_level, chosen_methods, constant_values, named_values, one_or_more, whole_number
 from symgmm.data.memory.sample import Sample
 from symgmm.data.memory.selection import select
 from symgmm.data.readers import open_table
-from symgmm.errors import DataError, EstimationError, ModelError, listing, suggestion
+from symgmm.errors import DataError, EstimationError, ModelError, did_you_mean, listing
 from symgmm.estimate.methods.estimate import SearchSettings
 from symgmm.estimate.methods.run import check_estimable, estimate
 from symgmm.inference.testing.hypothesis import Wanted, chosen_statistics
 from symgmm.inference.testing.tests import Questions, chosen_hypotheses
-from symgmm.language.model import CheckedModel, Process, rewritten
+from symgmm.language.model import CheckedModel, Hypothesis, Process, rewritten
 from symgmm.language.values import squeeze
 from symgmm.options.table import Options
 from symgmm.resample.experiment import Experiment, summarise
@@ -30,7 +29,11 @@ from symgmm.resample.replication import FAILURES, Replication, Tally, measure
 from symgmm.resample.simulation_result import Simulation
 from symgmm.resample.workers import check_run, repeat, stream
 
+# Each replication holds all its rows in memory.
 _MOST_ROWS = 100_000_000
+# A hypothesis holds at the truth if its sides differ by no more than rounding error, relative or absolute.
+_RELATIVE_TOLERANCE = 1e-9
+_ABSOLUTE_TOLERANCE = 1e-14
 
 
 @dataclass(frozen=True)
@@ -39,13 +42,14 @@ class _Design:
 
     model: CheckedModel
     process: Process
-    nobs: int
+    row_count: int
     constants: Mapping[str, float]
     methods: Sequence[Options]
     questions: Questions
 
     def __call__(self, random: np.random.Generator) -> list[Replication]:
-        table = open_table(generate(self.model, self.process.steps, self.nobs, random))
+        """Draw one sample, and fit it by each method."""
+        table = open_table(generate(self.model, self.process.steps, self.row_count, random))
         try:
             model, sample = select(self.model, table, self.methods[0].cluster)
             if [p.name for p in model.parameters] != [p.name for p in self.model.parameters]:
@@ -61,23 +65,22 @@ class _Design:
             return Replication.failed(error)
         return measure(found, self.questions)
 
-    def at_truth(self, term: Term) -> float:
+    def _at_truth(self, term: Term) -> float:
         truth = {param(name): value for name, value in self.process.truth.items()}
         return float(constant_value(substitute([term], truth)[0]))
 
+    def _holds(self, hypothesis: Hypothesis) -> bool:
+        sides = ((self._at_truth(left), self._at_truth(right)) for left, right in hypothesis.sides)
+        return all(math.isclose(*pair, rel_tol=_RELATIVE_TOLERANCE, abs_tol=_ABSOLUTE_TOLERANCE) for pair in sides)
+
     def experiment(self, options: Options, tally: Tally, level: float) -> Experiment:
+        """Compare the replications of one method with the truth."""
         terms = {parameter.name: parameter.term for parameter in self.model.parameters} | dict(self.model.derived)
-        holds = {
-            hypothesis.name: all(
-                math.isclose(self.at_truth(left), self.at_truth(right), rel_tol=1e-9, abs_tol=1e-14)
-                for left, right in hypothesis.sides
-            )
-            for hypothesis in self.questions.hypotheses
-        }
-        truth = [self.at_truth(terms[name]) for name in tally.names]
+        holds = {hypothesis.name: self._holds(hypothesis) for hypothesis in self.questions.hypotheses}
+        truth = [self._at_truth(terms[name]) for name in tally.names]
         return Experiment(
             options.method,
-            self.nobs,
+            self.row_count,
             self.constants,
             tally.failed,
             tally.causes,
@@ -88,7 +91,7 @@ class _Design:
 def simulate(
     checked_model: CheckedModel,
     process: str | None,
-    values: Mapping[str, Any] | None,
+    values: Mapping[str, object] | None,
     nobs: int | Sequence[int],
     reps: int,
     seed: int,
@@ -97,29 +100,32 @@ def simulate(
     hypothesis: str | Sequence[str] | None,
     stat: str | Sequence[str] | None,
     method: str | Sequence[str] | None,
-    options: Mapping[str, Any],
+    options: Mapping[str, object],
 ) -> Simulation:
+    """Run every combination of sample size, constants and method. The arguments are those of `Model.simulate`."""
     check_estimable(checked_model)
-    (reps, seed, jobs), level = check_run(reps, seed, jobs), check_level(level)
+    reps, seed, jobs = check_run(reps, seed, jobs)
+    level = check_level(level)
     chosen = _chosen_process(checked_model, process)
-    sizes = list(dict.fromkeys(whole_number(size, "nobs", 1, _MOST_ROWS) for size in several(nobs, "nobs")))
-    methods, idle = chosen_methods(checked_model, method, options)
+    sizes = list(dict.fromkeys(whole_number(size, "nobs", 1, _MOST_ROWS) for size in one_or_more(nobs, "nobs")))
+    methods, option_warnings = chosen_methods(checked_model, method, options)
     designs = []
     for size, constants in product(sizes, _grid(chosen, named_values(values, "values"))):
-        model = _as_drawn(checked_model, _at(checked_model, chosen, constants), size, methods[0], seed)
+        model = _with_levels(checked_model, _with_constants(checked_model, chosen, constants), size, methods[0], seed)
         asked = hypothesis is not None or stat is not None or model.hypotheses
         questions = Questions(chosen_hypotheses(model, hypothesis) if asked else (), Wanted(chosen_statistics(stat)))
-        own = _at(model, model.processes[chosen.name], constants)
+        own = _with_constants(model, model.processes[chosen.name], constants)
         designs.append(_Design(model, own, size, constants, methods, questions))
     experiments = [
         design.experiment(own, Tally([replication[k] for replication in drawn]), level)
         for design, drawn in zip(designs, repeat(designs, reps, seed, jobs, "simulate"), strict=True)
         for k, own in enumerate(methods)
     ]
-    failed, total = sum(experiment.failed for experiment in experiments), reps * len(experiments)
+    failed = sum(experiment.failed for experiment in experiments)
+    total = reps * len(experiments)
     if failed == total:
         raise EstimationError(f"every replication failed, most often with {next(iter(experiments[0].failures))}")
-    warnings = [*checked_model.warnings, *idle]
+    warnings = [*checked_model.warnings, *option_warnings]
     if failed:
         warnings.append(f"{failed:,} of {total:,} fits have no estimate; the results describe the rest")
     elif any(experiment.failures for experiment in experiments):
@@ -136,33 +142,38 @@ def _chosen_process(model: CheckedModel, name: str | None) -> Process:
     if name is None and len(known) > 1:
         raise ModelError("there are several processes", advice=f"choose among {listing(known)} with `--process`")
     if name is not None and name not in known:
-        raise ModelError(f"no process `{name}`{suggestion(str(name), known) or f'; the file has {listing(known)}'}")
+        advice = did_you_mean(str(name), known) or f"the file has {listing(known)}"
+        raise ModelError(f"no process `{name}`", advice=advice)
     return model.processes[name or known[0]]
 
 
-def _grid(process: Process, given: Mapping[str, Any]) -> list[dict[str, float]]:
+def _grid(process: Process, given: Mapping[str, object]) -> list[dict[str, float]]:
     """Every combination of the values given. Other constants keep the file's."""
     constants = {squeeze(constant.name): constant for constant in process.constants}
-    lists: dict[str, list[Any]] = {constant.name: [constant.start] for constant in process.constants}
+    lists: dict[str, list[float]] = {}
+    for own in process.constants:
+        assert own.start is not None
+        lists[own.name] = [own.start]
     for name, values in given.items():
         if (constant := constants.get(squeeze(str(name)))) is None:
-            advice = suggestion(str(name), constants) or f"; it has {listing(list(constants)) or 'none'}"
-            raise ModelError(f"the process `{process.name}` has no constant `{name}`{advice}")
+            advice = did_you_mean(str(name), constants) or f"it has {listing(list(constants)) or 'none'}"
+            raise ModelError(f"the process `{process.name}` has no constant `{name}`", advice=advice)
         lists[constant.name] = list(dict.fromkeys(constant_values(name, values, [constant])))
     return [dict(zip(lists, combination, strict=True)) for combination in product(*lists.values())]
 
 
-def _at(model: CheckedModel, process: Process, constants: Mapping[str, float]) -> Process:
-    """The process with numbers for its constants."""
+def _with_constants(model: CheckedModel, process: Process, constants: Mapping[str, float]) -> Process:
+    """The process with numbers for its constants. The true parameters must then lie in their domains."""
     process = rewritten(process, {Term("constant", (), name): number(value) for name, value in constants.items()})
     for parameter in model.parameters:
-        value, (low, high) = constant_value(process.truth[parameter.name]), parameter.bounds
+        value = constant_value(process.truth[parameter.name])
+        low, high = parameter.bounds
         if not (np.isfinite(value) and low <= value <= high):
             raise ModelError(f"the true `{parameter.name}` = {value:g} is outside ({low:g}, {high:g})", process.span)
     return process
 
 
-def _as_drawn(model: CheckedModel, process: Process, nobs: int, options: Options, seed: int) -> CheckedModel:
+def _with_levels(model: CheckedModel, process: Process, row_count: int, options: Options, seed: int) -> CheckedModel:
     """The model with the levels that its factors have in the first replication."""
     known = [*(step.column for step in process.steps), *model.scope.names]
     if unset := [name for name in options.cluster if name not in known]:
@@ -171,11 +182,12 @@ def _as_drawn(model: CheckedModel, process: Process, nobs: int, options: Options
         )
     if not model.provisional:
         return model
-    return select(model, open_table(generate(model, process.steps, nobs, stream(seed, 0))), options.cluster)[0]
+    table = open_table(generate(model, process.steps, row_count, stream(seed, 0)))
+    return select(model, table, options.cluster)[0]
 
 
-def _shared_options(methods: Sequence[Options]) -> dict[str, Any]:
-    """Where the methods differ in an option, it has a value for each."""
+def _shared_options(methods: Sequence[Options]) -> dict[str, object]:
+    """The options of the study. One in which the methods differ has a list, with a value for each."""
     each = [options.to_dict() for options in methods]
     columns = {key: [own[key] for own in each] for key in each[0]}
     return {key: values[0] if len(set(values)) == 1 else values for key, values in columns.items()}

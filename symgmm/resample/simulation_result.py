@@ -4,37 +4,49 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Literal
 
 from symgmm.display.document import Block, Cell, Chart, Document, Facts, Grid, Heading, Number, Paragraph, Series
 from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.display.result import Result
 from symgmm.resample.experiment import Accuracy, Experiment, Rejection
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _MOST_PANELS = 8
+# The sample size, as a setting beside the constants. It labels an axis too.
 _ROWS = "rows drawn"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Simulation(Result):
-    """Made by `Model.simulate`. Each table is a fresh DataFrame, indexed first by method, nobs and the constants."""
+    """The bias, coverage, size and power found by a Monte Carlo study. Made by `Model.simulate`.
+
+    Each table is a fresh DataFrame, indexed first by `method`, `nobs` and the constants of the process. A column whose
+    name ends in `_error` has the simulation error of the one before it.
+    """
 
     _process: str
     _experiments: Sequence[Experiment]
     _reps: int
     _seed: int
     _level: float
-    options: Mapping[str, Any]
+    options: Mapping[str, object]
     warnings: Sequence[str]
 
     @property
-    def estimates(self) -> Any:
-        """Bias, RMSE and coverage of each parameter and derived value, with their simulation errors."""
+    def estimates(self) -> pd.DataFrame:
+        """The `truth`, `bias`, `rmse` and Wald `coverage` of each parameter and derived value, by `name`."""
         return self._frame(Accuracy._fields, 1, lambda experiment: experiment.estimates)
 
     @property
-    def tests(self) -> Any:
-        """Rejection rates at 1 - level. Tests of overidentification stand under the hypothesis `overid`."""
+    def tests(self) -> pd.DataFrame:
+        """The `rate` of rejection at 1 − level, by `hypothesis` and `statistic`, over the `reps` that have a p-value.
+
+        `measures` is `size` where the hypothesis holds at the truth, and else `power`. Tests of overidentification are
+        marked as neither, and stand under the hypothesis `overid`.
+        """
         return self._frame(
             Rejection._fields,
             2,
@@ -42,11 +54,14 @@ class Simulation(Result):
         )
 
     @property
-    def failures(self) -> Any:
-        """Replications, counted by what went wrong in them."""
+    def failures(self) -> pd.DataFrame:
+        """The number of replications, `reps`, in which each `cause` of failure arose."""
         return self._frame(("cause", "reps"), 1, lambda experiment: experiment.failures.items())
 
-    def _frame(self, fields: Sequence[str], keys: int, rows_of: Callable[[Experiment], Iterable[Any]]) -> Any:
+    def _frame(
+        self, fields: Sequence[str], keys: int, rows_of: Callable[[Experiment], Iterable[tuple[object, ...]]]
+    ) -> pd.DataFrame:
+        """The rows of all experiments as one table. The first `keys` of their `fields` go to its index."""
         import pandas as pd
 
         rows = [(e, row) for e in self._experiments for row in rows_of(e)]
@@ -55,7 +70,7 @@ class Simulation(Result):
         index = pd.MultiIndex.from_tuples(labels, names=names)
         return pd.DataFrame([row[keys:] for _, row in rows], index, list(fields[keys:]))
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> dict[str, object]:
         experiments = [
             {
                 **experiment._asdict(),
@@ -136,7 +151,7 @@ def _test_name(row: Rejection) -> str:
     return f"{row.hypothesis or 'overidentification'}: {STATISTIC_LABELS[row.statistic]}"
 
 
-def _with_error(value: float, error: float, style: Any) -> list[Cell]:
+def _with_error(value: float, error: float, style: Literal["estimate", "percent"]) -> list[Cell]:
     return [Number(value, style), Number(error, style, "({})")]
 
 

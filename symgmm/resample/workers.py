@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import multiprocessing
 import os
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from itertools import chain
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -18,33 +19,40 @@ from symgmm.display.progress import progress
 from symgmm.errors import ModelError
 from symgmm.process import Setting
 
+if TYPE_CHECKING:
+    from joblib import Parallel
+
 T = TypeVar("T")
 
+# Larger requests are surely typing errors, and would exhaust the machine.
 _MOST_REPS = 10_000_000
+_MOST_JOBS = 1024
 # A task travels with its data, so a worker gets few batches; enough, though, to share the work evenly.
-_BATCHES_A_WORKER = 12
+_BATCHES_PER_WORKER = 12
 # Joblib settles the start method if the user has not, after which their own `set_start_method` would fail.
 _start_method = Setting(lambda: partial(multiprocessing.set_start_method, multiprocessing.get_start_method(True), True))
 
 
-def check_run(reps: Any, seed: Any, jobs: Any) -> tuple[int, int, int]:
-    if isinstance(jobs, bool) or not isinstance(jobs, Integral) or not (jobs == -1 or 1 <= int(jobs) <= 1024):
-        raise ModelError("`jobs` must be a number of processes from 1 to 1,024, or -1 for every core")
+def check_run(reps: object, seed: object, jobs: object) -> tuple[int, int, int]:
+    """The arguments that the bootstrap and Monte Carlo share, as integers, or a ModelError."""
+    if isinstance(jobs, bool) or not isinstance(jobs, Integral) or not (jobs == -1 or 1 <= int(jobs) <= _MOST_JOBS):
+        raise ModelError(f"`jobs` must be a number of processes from 1 to {_MOST_JOBS:,}, or -1 for every core")
     return whole_number(reps, "reps", 2, _MOST_REPS), whole_number(seed, "seed", 0), int(jobs)
 
 
 def stream(seed: int, replication: int) -> np.random.Generator:
+    """The random numbers of one replication, which are independent of every other's."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replication,)))
 
 
 def repeat(
     tasks: Sequence[Callable[[np.random.Generator], T]], reps: int, seed: int, jobs: int, description: str
 ) -> list[list[T]]:
-    """Each task's results. Replication k of every task gets the same stream, which sharpens comparisons."""
+    """Run each task `reps` times. Replication k of every task gets the same stream, which sharpens comparisons."""
     from joblib import delayed, effective_n_jobs
 
     workers = effective_n_jobs(jobs)
-    size = 1 if workers == 1 else -(-reps // (_BATCHES_A_WORKER * workers))
+    size = 1 if workers == 1 else math.ceil(reps / (_BATCHES_PER_WORKER * workers))
     batches = (
         delayed(_batch)(task, seed, range(first, min(first + size, reps)))
         for task in tasks
@@ -56,8 +64,8 @@ def repeat(
     return [results[first : first + reps] for first in range(0, len(results), reps)]
 
 
-def _parallel(jobs: int) -> Any:
-    """On the user's backend. Joblib's `multiprocessing` returns only when all is done, so it shows no progress."""
+def _parallel(jobs: int) -> Parallel:
+    """A runner on the user's backend. `multiprocessing` returns only when all is done, so it shows no progress."""
     from joblib.parallel import LokyBackend, Parallel, get_active_backend
 
     backend = get_active_backend()[0]
@@ -69,7 +77,7 @@ def _parallel(jobs: int) -> Any:
 
 @cache
 def _loky_owner() -> int:
-    """The process that first asked."""
+    """The id of the process that first used Loky. A forked child inherits its parent's answer."""
     return os.getpid()
 
 

@@ -88,7 +88,7 @@ def test_false_nulls_are_true_in_the_resampled_world(options):
     assert not boot.failures
 
 
-def test_the_c_test_of_the_only_spare_moment_is_j():
+def test_the_c_test_of_the_only_overidentifying_moment_is_j():
     fit = symgmm.parse(IV).fit(instrumented())
     boot = fit.bootstrap(29, tests=fit.test_moments("z2"))
     assert 1 / 30 < boot.hypotheses["moments"]["c"].pvalue == boot.overid["j"].pvalue
@@ -101,7 +101,7 @@ def test_a_redundant_restriction_changes_no_pvalue():
     assert plain == redundant
 
 
-def test_a_hypothesis_with_no_law_gets_no_pvalue():
+def test_a_hypothesis_with_no_asymptotic_pvalue_gets_no_bootstrap_one():
     fit = symgmm.parse(IV).fit(instrumented())
     boot = fit.bootstrap(5, tests=fit.test("a^2 = 0", stat="wald"))
     assert boot.hypotheses["a^2 = 0"]["wald"].pvalue is None

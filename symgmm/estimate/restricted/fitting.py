@@ -19,7 +19,7 @@ from symgmm.estimate.diagnosis.failures import failure
 from symgmm.estimate.diagnosis.ranges import out_of_range
 from symgmm.estimate.methods.estimate import Estimate, conclude
 from symgmm.estimate.methods.gmm import standard_frame
-from symgmm.estimate.restricted.restriction import Restriction
+from symgmm.estimate.restricted.restriction import RESOLUTION, Restriction
 from symgmm.estimate.search.explore import explore
 from symgmm.estimate.search.multistart import tried, wants_more_starts
 from symgmm.estimate.search.starts import other_starts
@@ -29,117 +29,156 @@ from symgmm.estimate.solver.surface import Surface, multipliers
 from symgmm.estimate.solver.trust_region import minimise
 from symgmm.linalg import column_lengths, nonzero
 
+# Limits on the solver's steps: in a search that is expected to fail, in one of many, and in one that has a fallback.
+_BRIEF_ITERATIONS = 40
+_TRIAL_ITERATIONS = 100
+_WARM_ITERATIONS = 300
+# Scattered starts where the criterion may have local minima, or the given starts fail.
+_EXTRA_STARTS = 8
+# Continuation gives up after this many stages, or once a stage covers less than this share of the way.
+_MOST_STAGES = 40
+_SHORTEST_STAGE = 1e-3
+# A restricted fit beats the estimate only by more than the solver's error, on the scale of a χ² statistic, plus the
+# relative rounding error of a large criterion.
+_SOLVER_ERROR = 1e-7
+_CRITERION_ROUNDING = 1e-13
+
 
 @dataclass(frozen=True)
-class Restricted:
-    """The value is infinite where GEL finds zero outside the moments' convex hull."""
+class RestrictedFit:
+    """The minimum of a criterion under restrictions, with the criterion's `value` and `gradient` there.
+
+    `on_boundary` lists the parameters at a bound. Where GEL finds zero outside the convex hull of the moments, the
+    value is infinite and there is no gradient. `scale` is the root of the curvature along each coordinate, which may be
+    far from what it is at the estimate.
+    """
 
     theta: Floats
     value: float
-    edge: tuple[int, ...]
+    on_boundary: tuple[int, ...]
     gradient: Floats | None
     warnings: Sequence[str] = ()
-    # The root of the curvature along each coordinate, which may be far from what it is at the estimate.
     scale: Floats | float = 1.0
 
     def multipliers(self, restriction: Restriction, kept: Sequence[int], level: float = 0.0) -> Floats:
-        """The λ with P'λ equal to the criterion's gradient."""
+        """The Lagrange multipliers of the `kept` restrictions: the λ with P'λ equal to the criterion's gradient."""
         assert self.gradient is not None
-        slopes = restriction.written.linearised(self.theta, level)[1][list(kept)]
+        jacobian = restriction.written.linearised(self.theta, level)[1][list(kept)]
         basis = restriction.estimate.evaluator.binding.basis
-        return multipliers((slopes if basis is None else slopes @ basis) / self.scale, self.gradient / self.scale)
+        return multipliers((jacobian if basis is None else jacobian @ basis) / self.scale, self.gradient / self.scale)
 
 
-def restrict(
+def fit_restricted(
     restriction: Restriction,
     surface: Surface,
     starts: Sequence[Floats],
     criterion: Criterion | None = None,
     thorough: bool = True,
     brief: bool = False,
-) -> Restricted:
-    """`starts` lie on the surface. A `brief` search gives up early, and tries no other start."""
+) -> RestrictedFit:
+    """Minimise the estimate's criterion, or another, on the surface. The `starts` lie on it.
+
+    A `thorough` search looks for other local minima. A `brief` one gives up early, and tries no other start.
+    """
     criterion = criterion or restriction.estimate.criterion
     evaluator = criterion.evaluator
+    is_cue_or_gel = isinstance(evaluator, MomentEvaluator) and not isinstance(criterion, Quadratic)
     if brief:
-        outcomes = [minimise(criterion, start, surface, max_iterations=40) for start in starts]
-    elif isinstance(evaluator, MomentEvaluator) and not isinstance(criterion, Quadratic):
-        outcomes = _explored(restriction, surface, starts, criterion, thorough)
+        outcomes = [minimise(criterion, start, surface, max_iterations=_BRIEF_ITERATIONS) for start in starts]
+    elif is_cue_or_gel:
+        outcomes = _search_cue_or_gel(restriction, surface, starts, criterion, thorough)
     else:
-        outcomes = _searched(restriction, surface, starts, criterion, thorough)
+        outcomes = _search(restriction, surface, starts, criterion, thorough)
     valid = [outcome for outcome in outcomes if restriction.holds(outcome.theta, surface.level)]
     outcome = best(valid or outcomes)
     if outcome.last is None and isinstance(criterion, Gel):
-        return Restricted(outcome.theta, np.inf, (), None)
+        return RestrictedFit(outcome.theta, np.inf, (), None)
+
     written = restriction.estimate.problem.model.criterion
     ranges = written.ranges if written else ()
     if not outcome.converged or not valid:
-        cause = failure(evaluator, outcome, "moments" if isinstance(evaluator, MomentEvaluator) else "loss", ranges)
-        raise EstimationError(f"under the hypothesis, {cause}", cause.last_iterate)
+        kind = "moments" if isinstance(evaluator, MomentEvaluator) else "loss"
+        raise _in_context("under the hypothesis,", failure(evaluator, outcome, kind, ranges))
     if message := out_of_range(evaluator, ranges, outcome.theta):
-        raise EstimationError(f"under the hypothesis, {message}", by_name(evaluator, outcome.theta))
+        raise _in_context("under the hypothesis,", EstimationError(message, by_name(evaluator, outcome.theta)))
+
     if restriction.has_unlike_scales and criterion is restriction.estimate.criterion and not outcome.edge:
-        outcome = replace(outcome, theta=refined(criterion, outcome.theta, surface, 1e-9 * restriction.errors))
+        outcome = replace(outcome, theta=refined(criterion, outcome.theta, surface, RESOLUTION * restriction.errors))
     at = criterion.expand(outcome.theta, False)
-    found = disagreement(valid, outcome, 2 * evaluator.unit_count / criterion.dispersion, "the restricted criterion")
-    warnings = found if not isinstance(criterion, Quadratic) and isinstance(evaluator, MomentEvaluator) else []
+    warnings: list[str] = []
+    if is_cue_or_gel:
+        to_statistic = 2 * evaluator.unit_count / criterion.dispersion
+        warnings = disagreement(valid, outcome, to_statistic, "the restricted criterion")
     if at is None:
-        return Restricted(outcome.theta, outcome.value, outcome.edge, None, warnings)
-    return Restricted(outcome.theta, at.value, outcome.edge, at.gradient, warnings, nonzero(column_lengths(at.root)))
+        return RestrictedFit(outcome.theta, outcome.value, outcome.edge, None, warnings)
+    return RestrictedFit(outcome.theta, at.value, outcome.edge, at.gradient, warnings, nonzero(column_lengths(at.root)))
 
 
-def _searched(
+def _in_context(context: str, error: EstimationError) -> EstimationError:
+    """The same error, with words before its finding that say which search failed."""
+    return EstimationError(f"{context} {error.finding}", error.last_iterate, advice=error.advice, cause=error.cause)
+
+
+def _search(
     restriction: Restriction, surface: Surface, starts: Sequence[Floats], criterion: Criterion, thorough: bool
 ) -> list[Outcome]:
+    """Search from each start; then by continuation if all fail, and from scattered starts if there is reason to."""
     outcomes: list[Outcome] = []
     for start in starts:
         tried(outcomes, criterion, start, surface)
-    evaluator, lost = criterion.evaluator, not best(outcomes).converged
-    if lost:
+    all_failed = not best(outcomes).converged
+    if all_failed:
         outcomes.append(_by_continuation(restriction, surface, starts[0], criterion))
-    if not criterion.is_quadratic and (lost or (thorough and wants_more_starts(evaluator))):
+    if not criterion.is_quadratic and (all_failed or (thorough and wants_more_starts(criterion.evaluator))):
         # The other parameters may do better where they were than where their correlations would take them.
-        guesses = other_starts(evaluator, starts[0])
-        for guess in [restriction.estimate.theta, *(next(guesses) for _ in range(8))]:
+        guesses = other_starts(criterion.evaluator, starts[0])
+        for guess in [restriction.estimate.theta, *(next(guesses) for _ in range(_EXTRA_STARTS))]:
             if (moved := surface.reach(guess, np.diag(restriction.errors))) is not None:
-                tried(outcomes, criterion, moved, surface, 100)
+                tried(outcomes, criterion, moved, surface, _TRIAL_ITERATIONS)
     return outcomes
 
 
 def _by_continuation(restriction: Restriction, surface: Surface, target: Floats, criterion: Criterion) -> Outcome:
-    """Tighten the restrictions by stages from the estimate, where the criterion is undefined at a direct start."""
+    """Minimise under ψ(θ) = (1 − t) ψ(θ̂) as t goes from 0 to 1, each stage starting where the last ended.
+
+    That helps where the criterion is undefined at a direct start. A failure is reported at `target`.
+    """
     theta = restriction.estimate.theta
-    gap, done, stride = surface.linearised(theta)[0], 0.0, 0.25
-    for _ in range(40):
+    gap = surface.linearised(theta)[0]
+    done, stride = 0.0, 0.25
+    for _ in range(_MOST_STAGES):
         share = min(1.0, done + stride)
         stage = surface.shifted((1 - share) * gap)
         start = stage.reach(theta, restriction.frame)
-        outcome = None if start is None else minimise(criterion, start, stage, max_iterations=100)
+        outcome = None if start is None else minimise(criterion, start, stage, max_iterations=_TRIAL_ITERATIONS)
         if outcome is None or not outcome.converged:
             stride /= 3
         elif share == 1:
             return outcome
         else:
-            theta, done, stride = outcome.theta, share, 1.5 * stride
-        if stride < 1e-3:
+            theta, done = outcome.theta, share
+            stride *= 1.5
+        if stride < _SHORTEST_STAGE:
             break
     return Outcome(target, np.inf, False)
 
 
-def _explored(
+def _search_cue_or_gel(
     restriction: Restriction, surface: Surface, starts: Sequence[Floats], criterion: Criterion, thorough: bool
 ) -> list[Outcome]:
-    """CUE and GEL start from the restricted estimate under the weight at the unrestricted one."""
-    evaluator, outcomes = criterion.evaluator, list[Outcome]()
+    """Explore around the restricted GMM estimate, whose weight is the efficient one at the unrestricted estimate."""
+    evaluator = criterion.evaluator
     assert isinstance(evaluator, MomentEvaluator)
+    outcomes: list[Outcome] = []
     if not thorough:
         for start in starts:
-            tried(outcomes, criterion, start, surface, 300)
+            tried(outcomes, criterion, start, surface, _WARM_ITERATIONS)
         if best(outcomes).converged:
             return outcomes
     weight_root = efficient_weight(evaluator, criterion.covariance, restriction.estimate.theta)
-    fixed = _searched(restriction, surface, starts, Quadratic(evaluator, criterion.covariance, weight_root), False)
-    anchor = best(fixed).theta if best(fixed).converged else starts[0]
+    fixed_weight = Quadratic(evaluator, criterion.covariance, weight_root)
+    gmm = best(_search(restriction, surface, starts, fixed_weight, thorough=False))
+    anchor = gmm.theta if gmm.converged else starts[0]
     try:
         frame = standard_frame(criterion, anchor)
     except EstimationError:
@@ -150,17 +189,19 @@ def _explored(
     return outcomes
 
 
-def improved(estimate: Estimate, restricted: Restricted) -> Estimate | None:
-    """The estimate searched again from a restricted one that beats it, which shows that it was a local minimum."""
-    # The solver's own error, on the scale of the statistic's law, and the rounding of a large criterion.
+def refit_if_beaten(estimate: Estimate, restricted: RestrictedFit) -> Estimate | None:
+    """A new unrestricted estimate if the restricted fit is lower, which shows that the old one was a local minimum.
+
+    The last of its warnings says so.
+    """
     scale = 1.0 if estimate.criterion.efficient else _least_weight(estimate)
-    noise = 1e-7 * scale + 1e-13 * abs(estimate.distance(0.0))
+    noise = _SOLVER_ERROR * scale + _CRITERION_ROUNDING * abs(estimate.distance(0.0))
     if not estimate.distance(restricted.value) < -noise or estimate.problem.perfect:
         return None
     outcome = minimise(estimate.criterion, restricted.theta)
     if not outcome.converged:
-        cause = failure(estimate.evaluator, outcome, "moments")
-        raise EstimationError(f"the restricted fit beats the estimate, and from there {cause}", cause.last_iterate)
+        error = failure(estimate.evaluator, outcome, "moments")
+        raise _in_context("the restricted fit beats the estimate, and from there", error)
     start = ",".join(f"{name}={value:.6g}" for name, value in zip(estimate.evaluator.names, outcome.theta, strict=True))
     warning = (
         "the restricted fit beat the estimate, which was a local minimum; these tests use the lower one, "
@@ -171,8 +212,8 @@ def improved(estimate: Estimate, restricted: Restricted) -> Estimate | None:
 
 
 def _least_weight(estimate: Estimate) -> float:
-    """About the least rise in an inefficient criterion that one standard error makes, on the scale of `distance`."""
-    own = estimate.criterion.for_difference(estimate.theta, estimate.local, estimate.edge)
-    sizes = np.vecdot(own.frame, own.frame)
-    ratios = (estimate.errors**2 * own.unit_count / sizes)[sizes > 0]
+    """About the least rise in an inefficient criterion over one standard error, on the scale of `Estimate.distance`."""
+    equation = estimate.criterion.for_difference(estimate.theta, estimate.local, estimate.edge)
+    sizes = np.vecdot(equation.frame, equation.frame)
+    ratios = (estimate.errors**2 * equation.unit_count / sizes)[sizes > 0]
     return float(min(ratios[ratios > 0], default=1.0))

@@ -1,9 +1,12 @@
-"""Restrictions ψ(θ) = 0 beside an estimate: the nearest points where they hold, and whether they are regular there."""
+"""Restrictions ψ(θ) = 0 on an estimate: the nearest points where they hold, and whether they are regular there.
+
+Distances are measured in the estimate's standard errors, so that nothing depends on the units of the parameters.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 
@@ -17,32 +20,48 @@ from symgmm.errors import ModelError, Span, listing
 from symgmm.estimate.criteria.base import Criterion, Expansion
 from symgmm.estimate.criteria.equation import EstimatingEquation, frame_of_root
 from symgmm.estimate.methods.estimate import Estimate
+from symgmm.estimate.restricted.regularity import Regularity, regularity_at
 from symgmm.estimate.search.starts import other_starts
 from symgmm.estimate.solver.outcome import Outcome
 from symgmm.estimate.solver.precision import has_unlike_scales
 from symgmm.estimate.solver.surface import Surface
 from symgmm.estimate.solver.trust_region import minimise
-from symgmm.linalg import column_lengths, length, nonzero, null_space
+from symgmm.linalg import column_lengths, length
 from symgmm.options.table import Options
+
+# The solver's accuracy in standard errors. Points that are closer than this cannot be told apart.
+RESOLUTION = 1e-9
+
+# ψ counts as 0 within this share of |P|(|θ| + standard errors), the size of the terms that cancel in it.
+_RELATIVE_ZERO = 1e-6
+# ψ this small is rounding error even where its slope is 0.
+_ABSOLUTE_ZERO = 1e-14
+# A step in standard errors that is far beside `RESOLUTION`, and yet stays by the same zero or pole.
+_POLE_STEP = 1e-3
+
+# Limits on the cost of seeking the branches of a nonlinear hypothesis.
+_MOST_PARAMETERS_VARIED = 6
+_MOST_SCATTERED_GUESSES = 40
+_MOST_BRANCHES = 4
+_MOST_ITERATIONS = 100
+# Searches that end within this many standard errors have found the same branch.
+_SAME_BRANCH = 1e-2
+# The quadratic approximation is rough, so a branch is dropped only where it exceeds this multiple of the best branch's
+# plus this multiple of the rise over one standard error.
+_TIMES_THE_BEST = 30
+_TIMES_ONE_ERROR = 300
 
 
 def functions_of(estimate: Estimate, terms: Sequence[Term], span: Span | None = None) -> ParameterFunctions:
+    """The terms compiled as functions of the estimated parameters. A variance parameter is refused."""
     parameters = [parameter.term for parameter in estimate.evaluator.parameters]
     if foreign := [leaf.value for leaf in leaves(terms, "param") if leaf not in set(parameters)]:
         raise ModelError(f"{listing(foreign)} is a variance parameter, which has no standard error or test", span)
     return ParameterFunctions(terms, parameters)
 
 
-@dataclass(frozen=True)
-class Regularity:
-    """`independent` lists the restrictions that count. With `rank_loss`, their Jacobian is singular or infinite."""
-
-    independent: list[int]
-    rank_loss: bool
-
-
-class _Distance(Criterion):
-    """The criterion's quadratic approximation at the estimate, which needs no data."""
+class _QuadraticApproximation(Criterion):
+    """The criterion's rise from the estimate to second order, which needs no data."""
 
     is_quadratic = True
 
@@ -67,7 +86,11 @@ class _Distance(Criterion):
 
 
 class Restriction:
-    """Searches use the restrictions with their denominators cleared, so that no pole lies in the way."""
+    """The restrictions `terms` = 0 on the parameters of an estimate.
+
+    `written` evaluates them as the user wrote them. Searches use them with their denominators cleared, so that no pole
+    lies in the way, and `is_linear` is said of that form. A `level` is the c of "expression = c" in a confidence set.
+    """
 
     def __init__(self, estimate: Estimate, terms: Sequence[Term], span: Span | None = None) -> None:
         self.estimate, self.terms, self.span = estimate, terms, span
@@ -83,14 +106,14 @@ class Restriction:
 
     @cached_property
     def has_unlike_scales(self) -> bool:
-        """As in a sum of squares of equations in different units, where the solver's one yardstick fails."""
+        """Whether no one scale turns the criterion into standard errors, as for equations in different units."""
         estimate = self.estimate
         pooled = isinstance(estimate.evaluator, LossEvaluator) and not estimate.criterion.efficient
         return pooled and not estimate.edge and has_unlike_scales(estimate.local)
 
     @cached_property
     def frame(self) -> Floats:
-        """Directions in θ, each about one standard error long, and orthogonal in the criterion's curvature."""
+        """Directions in θ as columns, each about one standard error long, and orthogonal in the criterion's Hessian."""
         if self.has_unlike_scales:
             return self.estimate.local.frame * np.sqrt(self.estimate.local.spread.diagonal())
         estimate, at = self.estimate, self._at_estimate
@@ -100,87 +123,83 @@ class Restriction:
 
     @cached_property
     def errors(self) -> Floats:
+        """Rough standard errors of the parameters, from `frame`. They exist even where the fit reports none."""
         return column_lengths(self.frame.T)
 
     def surface(self, level: float = 0.0, unbounded: Sequence[int] = ()) -> Surface:
+        """The set where the restrictions hold. The parameters at the positions `unbounded` may leave their domains."""
         low, high = self.estimate.evaluator.low.copy(), self.estimate.evaluator.high.copy()
         low[list(unbounded)], high[list(unbounded)] = -np.inf, np.inf
         return Surface(self._cleared, level, low, high)
 
-    def holds(self, theta: Floats, level: float = 0.0, tolerance: float = 1e-6) -> bool:
-        """As written, and so not at a pole that clearing the denominators hid."""
-        values, slopes = self.written.linearised(theta, level)
-        reach = np.abs(np.nan_to_num(slopes, posinf=1e300, neginf=1e300)) @ (np.abs(theta) + self.errors)
-        # Towards a zero the values shrink, and towards a pole they do not. Roots make the direction a generic one.
+    def holds(self, theta: Floats, level: float = 0.0) -> bool:
+        """Whether the restrictions hold as written, and so not at a pole that clearing the denominators hid."""
+        values, jacobian = self.written.linearised(theta, level)
+        sizes = np.abs(np.nan_to_num(jacobian, posinf=1e300, neginf=1e300)) @ (np.abs(theta) + self.errors)
+        # Towards a zero the values shrink, and towards a pole they do not. Square roots make the direction generic.
         generic = np.sqrt(np.arange(2, len(theta) + 2))
-        poles, far = (self.written.values(theta + step * self.errors * generic, level) for step in (1e-9, 1e-3))
-        return bool(
-            np.all(np.abs(values) <= tolerance * reach + 1e-14)
-            and not np.any(np.abs(poles) > 0.5 * np.abs(far) + 1e-9 * reach)
-        )
+        near = self.written.values(theta + RESOLUTION * self.errors * generic, level)
+        far = self.written.values(theta + _POLE_STEP * self.errors * generic, level)
+        is_zero = np.all(np.abs(values) <= _RELATIVE_ZERO * sizes + _ABSOLUTE_ZERO)
+        return bool(is_zero and not np.any(np.abs(near) > 0.5 * np.abs(far) + RESOLUTION * sizes))
+
+    def on_boundary(self, theta: Floats) -> list[int]:
+        """The positions of the parameters that occur in the restrictions and lie at a bound of their domain."""
+        evaluator = self.estimate.evaluator
+        gaps = np.minimum(np.abs(theta - evaluator.low), np.abs(evaluator.high - theta))
+        return [k for k in self.written.involved.tolist() if gaps[k] < RESOLUTION * self.errors[k]]
+
+    def regularity(self, theta: Floats, level: float = 0.0) -> Regularity:
+        """Which restrictions are independent at a point where they hold, and whether their Jacobian loses rank."""
+
+        def surface_of(kept: Sequence[int]) -> Surface:
+            functions = functions_of(self.estimate, [self.terms[k] for k in kept])
+            return replace(self.surface(level, range(len(theta))), functions=functions)
+
+        return regularity_at(self.written, theta, level, self.errors, surface_of)
+
+    def nearest(self, surface: Surface, scatter: bool = True) -> list[Floats]:
+        """Starts for a restricted fit: a point on each branch of the surface that is near the estimate, nearest first.
+
+        Where no guess near the estimate leads to the surface, `scatter` allows guesses from all over the domains.
+        """
+        points = [theta for guess in self._guesses() if (theta := self._projected(surface, guess)) is not None]
+        if scatter and not points and not self.written.is_linear:
+            guesses = islice(other_starts(self.estimate.evaluator, self.estimate.theta), _MOST_SCATTERED_GUESSES)
+            found = (self._projected(surface, guess) for guess in guesses)
+            points = list(islice((theta for theta in found if theta is not None), _MOST_BRANCHES))
+        if self.is_linear or not points or self.regularity(points[0], surface.level).rank_loss:
+            return points[:1]
+        return self._best_branches(surface, points)
 
     def _guesses(self) -> Iterator[Floats]:
+        """The estimate; then, if there may be branches, each parameter moved by ±3 standard errors and to −θ̂."""
         theta, frame = self.estimate.theta, self.frame
         yield theta
-        for k in self._cleared.involved[:6] if not self.is_linear else ():
+        if self.is_linear:
+            return
+        for k in self._cleared.involved[:_MOST_PARAMETERS_VARIED]:
             along = frame @ frame[k] / self.errors[k]
             yield from (theta + distance * along for distance in (3, -3, -2 * theta[k] / self.errors[k]))
 
-    def nearest(self, surface: Surface, stubborn: bool = True) -> list[Floats]:
-        """The local minima on the surface of the criterion's approximation that are worth a search, best first."""
-        points = [theta for guess in self._guesses() if (theta := self._reached(surface, guess)) is not None]
-        if stubborn and not points and not self.written.is_linear:
-            guesses = islice(other_starts(self.estimate.evaluator, self.estimate.theta), 40)
-            found = (self._reached(surface, guess) for guess in guesses)
-            points = list(islice((theta for theta in found if theta is not None), 4))
-        if self.is_linear or not points or self.regularity(points[0], surface.level).rank_loss:
-            return points[:1]
-        distance, ends = _Distance(self.estimate, self._at_estimate), list[Outcome]()
-        for theta in points:
-            end = minimise(distance, theta, surface, [end for end in ends if end.converged], 100)
-            if not self.holds(end.theta, surface.level):
-                end = replace(end, theta=theta, value=distance.expand(theta, False).value, converged=False)
-            if not any(np.all(np.abs(end.theta - other.theta) < 1e-2 * self.errors) for other in ends):
-                ends.append(end)
-        ends.sort(key=lambda end: end.value)
-        one_error = distance.expand(self.estimate.theta + self.frame[:, 0], False).value
-        return [end.theta for end in ends[:4] if end.value <= 30 * ends[0].value + 300 * one_error]
-
-    def _reached(self, surface: Surface, guess: Floats) -> Floats | None:
-        inside = is_inside(guess, surface.low, surface.high)
-        theta = surface.reach(guess, self.frame) if inside else None
+    def _projected(self, surface: Surface, guess: Floats) -> Floats | None:
+        """A point near the guess where the restrictions hold, or None if none is found."""
+        if not is_inside(guess, surface.low, surface.high):
+            return None
+        theta = surface.reach(guess, self.frame)
         return theta if theta is not None and self.holds(theta, surface.level) else None
 
-    def on_edge(self, theta: Floats) -> list[int]:
-        """The restricted parameters that lie at a bound."""
-        evaluator = self.estimate.evaluator
-        gaps = np.minimum(np.abs(theta - evaluator.low), np.abs(evaluator.high - theta))
-        return [k for k in self.written.involved.tolist() if gaps[k] < 1e-9 * self.errors[k]]
-
-    def regularity(self, theta: Floats, level: float = 0.0) -> Regularity:
-        """A restriction is redundant if it holds wherever the independent ones do, near this point."""
-        errors, random = self.errors, np.random.default_rng(0)
-        slopes = self.written.linearised(theta, level)[1] * errors
-        sizes = column_lengths(slopes.T)
-        for _ in range(0 if self.written.is_linear else 2):
-            nearby = self.written.linearised(theta + 0.1 * errors * random.uniform(-1, 1, len(theta)), level)[1]
-            sizes = np.fmax(sizes, np.nan_to_num(column_lengths((nearby * errors).T), posinf=0.0))
-        beside = [self.written.values(theta + side * 1e-7 * errors, level) for side in (-1, 1)]
-        if not np.isfinite(slopes.sum() + np.sum(beside)):
-            return Regularity(list(range(len(slopes))), True)
-        independent, basis = [], np.zeros((0, len(theta)))
-        for k, line in enumerate(slopes / nonzero(sizes)[:, None]):
-            rest = line - (basis @ line) @ basis
-            rest -= (basis @ rest) @ basis
-            if length(rest) > (1e-11 if self.written.is_linear else 1e-5):
-                independent.append(k)
-                basis = np.vstack([basis, rest / length(rest)])
-        if len(independent) == len(slopes) or self.written.is_linear:
-            return Regularity(independent, False)
-        tangents = null_space(basis) if independent else np.eye(len(theta))
-        moved: Floats | None = theta + 0.1 * errors * (tangents @ random.uniform(-1, 1, tangents.shape[1]))
-        if independent and moved is not None:
-            kept = functions_of(self.estimate, [self.terms[k] for k in independent])
-            moved = replace(self.surface(level, range(len(theta))), functions=kept).reach(moved, np.diag(errors))
-        implied = moved is not None and np.all(np.abs(self.written.values(moved, level)) <= 1e-8 * nonzero(sizes))
-        return Regularity(independent if implied else list(range(len(slopes))), not implied)
+    def _best_branches(self, surface: Surface, points: Sequence[Floats]) -> list[Floats]:
+        """The distinct minima of the quadratic approximation on the surface that the points lead to, lowest first."""
+        approximation = _QuadraticApproximation(self.estimate, self._at_estimate)
+        ends: list[Outcome] = []
+        for theta in points:
+            end = minimise(approximation, theta, surface, [end for end in ends if end.converged], _MOST_ITERATIONS)
+            if not self.holds(end.theta, surface.level):
+                end = replace(end, theta=theta, value=approximation.expand(theta, False).value, converged=False)
+            if not any(np.all(np.abs(end.theta - other.theta) < _SAME_BRANCH * self.errors) for other in ends):
+                ends.append(end)
+        ends.sort(key=lambda end: end.value)
+        one_error = approximation.expand(self.estimate.theta + self.frame[:, 0], False).value
+        limit = _TIMES_THE_BEST * ends[0].value + _TIMES_ONE_ERROR * one_error
+        return [end.theta for end in ends[:_MOST_BRANCHES] if end.value <= limit]

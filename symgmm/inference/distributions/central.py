@@ -1,15 +1,16 @@
-"""The laws to which test statistics are referred. A `level` is a confidence level, such as 0.95."""
+"""The χ², F, weighted χ², normal and t distributions of statistics under the null. A `level` is a confidence level."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from symgmm.arrays import Floats
 from symgmm.inference.distributions.quadratic_form import QuadraticForm
 
 # Weights are computed eigenvalues, so a zero may arrive slightly negative.
@@ -43,7 +44,7 @@ class ChiSquare:
 
 @dataclass(frozen=True)
 class FDistribution:
-    """The law of df · F(df, denominator): statistics go in and come out on the Wald scale."""
+    """The distribution of df · F(df, denominator), so that statistics go in and come out on the Wald scale."""
 
     df: int
     denominator: int
@@ -69,7 +70,7 @@ class FDistribution:
 
 @dataclass(frozen=True)
 class Mixture:
-    """Σ wᵢ χ²(1) with independent terms and w ≥ 0: the law of a criterion difference under an inefficient weight."""
+    """Σ wᵢ χ²(1) with independent terms and w ≥ 0, which a criterion difference follows under an inefficient weight."""
 
     weights: tuple[float, ...]
 
@@ -101,10 +102,13 @@ class Mixture:
 
         if not self._scale:
             return 0.0
-        side, target = (0, math.log(level)) if level < 0.5 else (1, math.log1p(-level))
+        # Solve in the smaller tail, which keeps its relative accuracy.
+        in_lower_tail = level < 0.5
+        target = math.log(level) if in_lower_tail else math.log1p(-level)
 
         def excess(log_x: float) -> float:
-            return self._form.log_tails(math.exp(log_x))[side] - target
+            lower, upper = self._form.log_tails(math.exp(log_x))
+            return (lower if in_lower_tail else upper) - target
 
         # In units of the largest weight, X is at least χ²(1), and by Chernoff's bound passes `high` once in 1e21.
         low, high = ChiSquare(1).critical(level) / 2, 2 * self._form.mean + 200
@@ -124,16 +128,16 @@ class Mixture:
 NullDistribution: TypeAlias = ChiSquare | FDistribution | Mixture
 
 
-def two_sided(z: ArrayLike, df: Any = None) -> Any:
-    """P(|Z| > |z|), elementwise, for the normal law or Student's with `df` degrees of freedom."""
+def two_sided(z: ArrayLike, df: ArrayLike | None = None) -> Floats:
+    """The p-value P(|Z| > |z|), elementwise. Z is standard normal, or given `df` has Student's t distribution."""
     from scipy.special import ndtr, stdtr
 
     below = -np.abs(z)
     return 2 * (ndtr(below) if df is None else stdtr(df, below))
 
 
-def quantile(level: ArrayLike, df: Any = None) -> Any:
-    """The c with P(|Z| ≤ c) = level, elementwise, for the same laws."""
+def quantile(level: ArrayLike, df: ArrayLike | None = None) -> Floats:
+    """The two-sided critical value c with P(|Z| ≤ c) = level, elementwise, for Z as in `two_sided`."""
     from scipy.special import ndtri, stdtrit
 
     tail = np.subtract(1, level) / 2

@@ -1,4 +1,4 @@
-"""The lower tail of the noncentral χ² law, and its inverses in the statistic and in the noncentrality.
+"""The lower tail of the noncentral χ² distribution, and its inverses in the statistic and in the noncentrality.
 
 scipy's `chndtr` returns 0 for many lower tails that a float can hold, and NaN at very large noncentralities, so the
 tail is computed here, as a logarithm. Throughout, df ≥ 1, the noncentrality is finite and 0 < probability < 1.
@@ -17,6 +17,10 @@ from symgmm.inference.distributions.quadratic_form import QuadraticForm
 # From this noncentrality per degree of freedom on, the root of the variable is normal to 1e-11 wherever a float holds
 # its tail: the neglected skewness adds about z³·df/λ^1.5.
 _NORMAL_FROM = 1e11
+# Where x(1 + λ) is below this, the power series in x equals its first term to rounding error.
+_FIRST_TERM_ONLY = 1e-17
+# Widens the bracket of a root, so that rounding cannot leave the root outside it.
+_BRACKET_MARGIN = 1e-9
 
 
 def lower_tail(x: float, df: float, noncentrality: float) -> float:
@@ -34,7 +38,7 @@ def lower_quantile(probability: float, df: int, noncentrality: float) -> float:
     # The variable is stochastically above the central one, C, and by the triangle inequality below (√λ + √C)².
     central = ChiSquare(df).critical(probability)
     low = math.log(max(central / 2, sys.float_info.min))
-    high = 2 * math.log(math.sqrt(noncentrality) + math.sqrt(central) + 1) + 1e-9
+    high = 2 * math.log(math.sqrt(noncentrality) + math.sqrt(central) + 1) + _BRACKET_MARGIN
     return 0.0 if excess(low) >= 0 else math.exp(brentq(excess, low, high, xtol=1e-15, maxiter=500))
 
 
@@ -49,7 +53,7 @@ def noncentrality_at(probability: float, x: float, df: float) -> float:
     if excess(0.0) <= 0:
         return 0.0
     # The tail is at most Φ(√x − √λ).
-    high = math.sqrt(x) * (1 + 1e-9) + abs(float(ndtri(probability))) + 1
+    high = math.sqrt(x) * (1 + _BRACKET_MARGIN) + abs(float(ndtri(probability))) + 1
     if high * high == math.inf:
         return x
     return float(brentq(excess, 0.0, high, xtol=1e-15, maxiter=500)) ** 2
@@ -60,7 +64,7 @@ def _log_lower_tail(x: float, df: float, noncentrality: float) -> float:
         return -math.inf
     if x == math.inf:
         return 0.0
-    if x * (1 + noncentrality) < 1e-17:  # the power series in x is down to its first term
+    if x * (1 + noncentrality) < _FIRST_TERM_ONLY:
         return (df * (math.log(x) - math.log(2)) - noncentrality) / 2 - math.lgamma(df / 2 + 1)
     if noncentrality > _NORMAL_FROM * df:
         from scipy.special import log_ndtr

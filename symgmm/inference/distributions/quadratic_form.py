@@ -25,12 +25,13 @@ _LEAN = math.tan(math.pi / 8)
 _NODES = np.arange(0, 8, _STEP)
 _PATH = _LEAN * (np.cosh(_NODES) - 1) + 1j * np.sinh(_NODES)
 _RULE = (_LEAN * np.sinh(_NODES) + 1j * np.cosh(_NODES)) * np.where(_NODES == 0, 0.5, 1) * _STEP / math.pi
+# The exponential of anything below this is 0 as a float.
 _LOG_UNDERFLOW = -800
 
 
 @dataclass(frozen=True)
 class QuadraticForm:
-    """`weights` lie in (0, 1], with the largest equal to 1. `dfs` are at least 1."""
+    """Q = Σ wⱼ χ²(νⱼ). The `weights` w lie in (0, 1], with the largest equal to 1. The `dfs` ν are at least 1."""
 
     weights: Floats
     dfs: Floats
@@ -57,9 +58,11 @@ class QuadraticForm:
         from scipy.optimize import brentq
 
         if x < self.mean:
-            sign, near, far = -1, 0.5 / x, (self.dfs.sum() + 2 + self.noncentrality) / x
+            sign = -1
+            near, far = 0.5 / x, (self.dfs.sum() + 2 + self.noncentrality) / x
         else:
-            sign, near, far = 1, 0.125 / self.mean, 0.5 - 0.5 / (x + 5)
+            sign = 1
+            near, far = 0.125 / self.mean, 0.5 - 0.5 / (x + 5)
 
         def gradient(log_size: float) -> float:
             s = sign * math.exp(log_size)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -19,72 +19,83 @@ from symgmm.inference.distributions.central import quantile, two_sided
 from symgmm.language.resolve import expression_from
 from symgmm.language.values import Vector, terms_of
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-class Delta(NamedTuple):
-    """Functions of an estimate, their standard errors, and under `small` the degrees of freedom of their t laws."""
+
+class DerivedValues(NamedTuple):
+    """Functions of an estimate, their standard errors, and under `small` the degrees of freedom of their t ratios."""
 
     values: Floats
     errors: Floats
     degrees: Floats | None
 
 
-def delta_method(estimate: Estimate, terms: Sequence[Term]) -> Delta:
-    """The errors are √(G V G').
+def delta_method(estimate: Estimate, terms: Sequence[Term]) -> DerivedValues:
+    """The terms at the estimate, with standard errors √(G V G') for their Jacobian G and the fit's covariance V.
 
-    A function has none if it moves with a variance parameter or one on an edge, or if its variance is rounding error.
+    A standard error is NaN if its term depends on a variance parameter or on a parameter at the boundary, if its
+    variance is rounding error, or if the fit is perfect.
     """
     if not terms:
-        return Delta(np.zeros(0), np.zeros(0), None)
+        return DerivedValues(np.zeros(0), np.zeros(0), None)
     fixed = {Term("param", (), name): number(value) for name, value in estimate.problem.variance_params.items()}
-    values, slopes = functions_of(estimate, substitute(terms, fixed)).linearised(reported(estimate))
-    turned = slopes @ estimate.sampling.frame
-    variances = np.vecdot(turned @ estimate.local.spread, turned)
-    errors = np.where((variances > estimate.local.floors(turned)) | ~slopes.any(axis=1), np.sqrt(variances), np.nan)
+    values, jacobian = functions_of(estimate, substitute(terms, fixed)).linearised(reported(estimate))
+    local_jacobian = jacobian @ estimate.sampling.frame
+    variances = np.vecdot(local_jacobian @ estimate.local.spread, local_jacobian)
+    is_constant = ~jacobian.any(axis=1)
+    errors = np.where((variances > estimate.local.floors(local_jacobian)) | is_constant, np.sqrt(variances), np.nan)
     errors[[bool(fixed.keys() & set(leaves([term], "param"))) for term in terms]] = np.nan
-    errors[slopes[:, list(estimate.edge)].any(axis=1) | estimate.problem.perfect] = np.nan
-    return Delta(values, errors, estimate.degrees(slopes))
+    errors[jacobian[:, list(estimate.edge)].any(axis=1) | estimate.problem.perfect] = np.nan
+    return DerivedValues(values, errors, estimate.degrees(jacobian))
 
 
 def estimate_columns(residual_df: Floats | int | None) -> list[str]:
+    """The headings above `estimate_rows`."""
     return ["", "estimate", "std. error", "z" if residual_df is None else "t", "p-value", "[95%", "interval]"]
 
 
 def estimate_rows(
     names: Sequence[str], values: Floats, errors: Floats, residual_df: Floats | int | None
 ) -> list[list[Cell]]:
+    """A table of estimates: name, value, standard error, z or t ratio, p-value and 95% interval."""
     with np.errstate(all="ignore"):
         ratios = np.where(errors > 0, values / errors, np.nan)
-    tails, reach = two_sided(ratios, residual_df), quantile(0.95, residual_df) * errors
+    pvalues = two_sided(ratios, residual_df)
+    margins = quantile(0.95, residual_df) * errors
     return [
         [
             name,
             float(value),
             float(error),
             Number(float(ratio), "statistic"),
-            Number(float(tail), "pvalue"),
-            float(value - half),
-            float(value + half),
+            Number(float(pvalue), "pvalue"),
+            float(value - margin),
+            float(value + margin),
         ]
-        for name, value, error, ratio, tail, half in zip(names, values, errors, ratios, tails, reach, strict=True)
+        for name, value, error, ratio, pvalue, margin in zip(
+            names, values, errors, ratios, pvalues, margins, strict=True
+        )
     ]
 
 
-def derived_content(names: Sequence[str], values: Floats, errors: Floats) -> dict[str, Any]:
+def derived_content(names: Sequence[str], values: Floats, errors: Floats) -> dict[str, dict[str, float]]:
+    """The JSON under the key `derived`."""
     return {name: {"estimate": v, "std_error": e} for name, v, e in zip(names, values, errors, strict=True)}
 
 
 @dataclass(frozen=True, repr=False)
 class Derived(Result):
-    """`estimate` and `std_error` are numbers, or for a vector expression Series by label."""
+    """A function of the parameters at the estimate, with its delta-method standard error. Made by `Fit.derive`."""
 
     _names: Sequence[str]
     _values: Floats
     _errors: Floats
     _residual_df: Floats | int | None
-    options: Mapping[str, Any]
+    options: Mapping[str, object]
     warnings: Sequence[str]
 
-    def _shaped(self, values: Floats) -> Any:
+    def _shaped(self, values: Floats) -> float | pd.Series:
         if len(values) == 1:
             return float(values[0])
         import pandas as pd
@@ -92,26 +103,25 @@ class Derived(Result):
         return pd.Series(values, list(self._names), copy=True)
 
     @property
-    def estimate(self) -> Any:
+    def estimate(self) -> float | pd.Series:
+        """The value of the expression: a number, or for a vector a Series by label."""
         return self._shaped(self._values)
 
     @property
-    def std_error(self) -> Any:
+    def std_error(self) -> float | pd.Series:
+        """The standard error, shaped like `estimate`. It is NaN where there is none, and `warnings` says why."""
         return self._shaped(self._errors)
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> dict[str, object]:
         return {"derived": derived_content(self._names, self._values, self._errors)}
 
     def _document(self) -> Document:
-        return [
-            Grid(
-                estimate_columns(self._residual_df),
-                estimate_rows(self._names, self._values, self._errors, self._residual_df),
-            )
-        ]
+        rows = estimate_rows(self._names, self._values, self._errors, self._residual_df)
+        return [Grid(estimate_columns(self._residual_df), rows)]
 
 
 def derive(estimate: Estimate, text: str) -> Derived:
+    """The delta method for an expression that the user has typed."""
     value = expression_from(estimate.problem.model, text, "`derive`")
     names = value.labels() if isinstance(value, Vector) else [text]
     found = delta_method(estimate, terms_of(value))
@@ -119,9 +129,10 @@ def derive(estimate: Estimate, text: str) -> Derived:
 
 
 def errorless(names: Sequence[str], errors: Floats) -> tuple[str, ...]:
+    """A warning that names the values with no standard error, if there are any."""
     if not (lacking := [name for name, error in zip(names, errors, strict=True) if np.isnan(error)]):
         return ()
     return (
-        f"{listing(lacking)} has no standard error: it is undefined at the estimate, it moves with a variance "
-        "parameter or one on an edge, or its variance is not above 0, to rounding error",
+        f"{listing(lacking)} has no standard error: it is undefined at the estimate, it depends on a variance "
+        "parameter or on one at the boundary, or its variance is not above 0, to rounding error",
     )

@@ -4,49 +4,84 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from symgmm.algebra.symbolic import constant_value
 from symgmm.algebra.terms import Term, leaves, number, param, substitute
-from symgmm.arrays import Floats
+from symgmm.arrays import Floats, Integers
 from symgmm.data.memory.frame import Frame
 from symgmm.data.memory.levels import Ranked, levels_for, shifts_of
 from symgmm.data.memory.sample import Sample
 from symgmm.data.memory.screening import inputs
 from symgmm.data.source import DataSource
 from symgmm.errors import DataError, ModelError, listing
+from symgmm.estimate.criteria.equation import by_name
 from symgmm.estimate.criteria.gel import Gel
 from symgmm.estimate.methods.estimate import Estimate, reported
 from symgmm.language.resolve import expression_from, factors_in, with_facts
 from symgmm.language.values import PROVISIONAL_LEVELS, Vector, terms_of
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def evaluate(estimate: Estimate, source: DataSource, text: str, data: Any) -> Any:
-    model = estimate.problem.model
-    value = expression_from(model, text)
+
+def evaluate(estimate: Estimate, source: DataSource, text: str, data: object) -> float | pd.Series | pd.DataFrame:
+    """An expression at the estimate, for each row of `data`, or of the sample if that is None.
+
+    `source` is the fit's own data. An expression that uses no column gives one number, or for a vector one Series.
+    """
+    import pandas as pd
+
+    value = expression_from(estimate.problem.model, text)
     if unseen := [d.args[0] for d in leaves(terms_of(value), "dummy") if d.value in PROVISIONAL_LEVELS]:
         present = _levels_present(estimate, source, list(dict.fromkeys(unseen)), data)
-        levels = {**levels_for(factors_in(model, text), present), **(model.scope.facts.levels or {})}
-        model = with_facts(model, replace(model.scope.facts, levels=levels))
-        estimate, value = (
-            replace(estimate, problem=replace(estimate.problem, model=model)),
-            expression_from(model, text),
-        )
+        estimate = _with_levels(estimate, text, present)
+        value = expression_from(estimate.problem.model, text)
     labels = value.labels() if isinstance(value, Vector) else [text]
-    return _by_row(estimate, source, terms_of(value), labels, data, isinstance(value, Vector))
+    terms = _at_estimate(estimate, terms_of(value))
+    if not any(term.has_data for term in terms):
+        numbers = [float(constant_value(term)) for term in terms]
+        return pd.Series(numbers, list(labels)) if isinstance(value, Vector) else numbers[0]
+    table = _by_row(estimate, source, terms, labels, data)
+    return table if isinstance(value, Vector) else table.iloc[:, 0]
 
 
-def _levels_present(estimate: Estimate, source: DataSource, factors: Sequence[Term], data: Any) -> dict[Term, Ranked]:
-    """Of factors that the model does not use, in the rows that are evaluated."""
+def predict(estimate: Estimate, source: DataSource, data: object, residuals: bool) -> pd.Series | pd.DataFrame:
+    """The conditional mean, or the response less that, for each row. Several responses have a column each."""
+    criterion = estimate.problem.model.criterion
+    if criterion is None or not criterion.responses:
+        raise ModelError("this model states no conditional mean", advice='use `evaluate`, as in fit.evaluate("X\'b")')
+    terms = _at_estimate(estimate, [r.observed - r.mean if residuals else r.mean for r in criterion.responses])
+    table = _by_row(estimate, source, terms, [r.label for r in criterion.responses], data)
+    return table if len(terms) > 1 else table.iloc[:, 0]
+
+
+def implied_probabilities(estimate: Estimate, source: DataSource) -> pd.Series:
+    """GEL's weight on each row, or on each cluster, under which the moments hold at the estimate."""
+    import pandas as pd
+
+    criterion, sample = estimate.criterion, estimate.evaluator.dataset
+    if not isinstance(criterion, Gel) or (dual := criterion.dual(estimate.theta)) is None:
+        raise ModelError("implied probabilities need `method = el`, `et`, `hd` or `gel`")
+    index = None
+    if isinstance(sample, Sample) and not estimate.problem.options.cluster:
+        index = _row_labels(source, sample.positions)
+    return pd.Series(criterion.probabilities(estimate.theta, dual), index, name="probability")
+
+
+def _levels_present(
+    estimate: Estimate, source: DataSource, factors: Sequence[Term], data: object
+) -> dict[Term, Ranked]:
+    """The levels that occur in the rows to be evaluated, of factors that the model itself does not use."""
+    rows: Integers | slice
     if data is None:
-        frame, rows = _sample_frame(estimate, source, factors), _sample(estimate).rows
+        frame = _sample_frame(estimate, source, factors)
+        rows = _sample(estimate).rows
     else:
-        frame, rows = (
-            _new_frame(estimate, DataSource.of(estimate.problem.model, source.options, data), factors),
-            slice(None),
-        )
+        frame = _new_frame(estimate, DataSource.of(estimate.problem.model, source.options, data), factors)
+        rows = slice(None)
     present: dict[Term, Ranked] = {}
     for factor in factors:
         found = frame.categories(factor)
@@ -54,59 +89,42 @@ def _levels_present(estimate: Estimate, source: DataSource, factors: Sequence[Te
     return present
 
 
-def predict(estimate: Estimate, source: DataSource, data: Any, residuals: bool) -> Any:
-    criterion = estimate.problem.model.criterion
-    if criterion is None or not criterion.responses:
-        raise ModelError("this model states no conditional mean", advice='use `evaluate`, as in fit.evaluate("X\'b")')
-    terms = [r.observed - r.mean if residuals else r.mean for r in criterion.responses]
-    return _by_row(estimate, source, terms, [r.label for r in criterion.responses], data, len(terms) > 1, True)
+def _with_levels(estimate: Estimate, text: str, present: dict[Term, Ranked]) -> Estimate:
+    """The estimate with a model that knows the levels of the factors in `text`. The model's own factors keep theirs."""
+    model = estimate.problem.model
+    levels = {**levels_for(factors_in(model, text), present), **(model.scope.facts.levels or {})}
+    model = with_facts(model, replace(model.scope.facts, levels=levels))
+    return replace(estimate, problem=replace(estimate.problem, model=model))
 
 
-def implied_probabilities(estimate: Estimate, source: DataSource) -> Any:
-    import pandas as pd
-
-    criterion, sample = estimate.criterion, estimate.evaluator.dataset
-    if not isinstance(criterion, Gel) or (dual := criterion.dual(estimate.theta)) is None:
-        raise ModelError("implied probabilities need `method = el`, `et`, `hd` or `gel`")
-    by_row = isinstance(sample, Sample) and not estimate.problem.options.cluster
-    index = _index(source, sample.positions) if by_row and isinstance(sample, Sample) else None
-    return pd.Series(criterion.probabilities(estimate.theta, dual), index, name="probability")
+def _at_estimate(estimate: Estimate, terms: Sequence[Term]) -> Sequence[Term]:
+    """The terms with each parameter replaced by its estimate."""
+    values = {**by_name(estimate.evaluator, reported(estimate)), **estimate.problem.variance_params}
+    terms = substitute(terms, {param(name): number(value) for name, value in values.items()})
+    if any(term.has_param for term in terms):
+        raise ModelError("this needs the variance parameters, which `method = qgpml` estimates")
+    return terms
 
 
 def _by_row(
-    estimate: Estimate,
-    source: DataSource,
-    terms: Sequence[Term],
-    labels: Sequence[str],
-    data: Any,
-    vector: bool,
-    rows: bool = False,
-) -> Any:
+    estimate: Estimate, source: DataSource, terms: Sequence[Term], labels: Sequence[str], data: object
+) -> pd.DataFrame:
+    """A column for each term, over the rows of `data` or of the sample."""
     import pandas as pd
 
-    known = dict(zip(estimate.evaluator.names, reported(estimate).tolist(), strict=True)) | dict(
-        estimate.problem.variance_params
-    )
-    terms = substitute(terms, {param(name): number(value) for name, value in known.items()})
-    if any(term.has_param for term in terms):
-        raise ModelError("this needs the variance parameters, which `method = qgpml` estimates")
-    if not rows and not any(term.has_data for term in terms):
-        numbers = [float(constant_value(term)) for term in terms]
-        return pd.Series(numbers, list(labels)) if vector else numbers[0]
     if data is None:
-        columns, index = _in_sample(estimate, source, terms)
+        columns = _in_sample(estimate, source, terms)
+        index = _row_labels(source, _sample(estimate).positions)
     else:
         given = DataSource.of(estimate.problem.model, source.options, data)
-        columns, index = _in_new_data(estimate, given, terms), _index(given, slice(None))
-    table = pd.DataFrame(np.column_stack(columns), index, list(labels))
-    return table if vector else table.iloc[:, 0]
+        columns = _in_new_data(estimate, given, terms)
+        index = None if given.labels is None else given.labels[:]
+    return pd.DataFrame(np.column_stack(columns), index, list(labels))
 
 
-def _index(source: DataSource, rows: Any) -> Any:
-    """A pandas frame's own labels, or else row numbers from 0."""
-    if source.labels is not None:
-        return source.labels[rows]
-    return None if isinstance(rows, slice) else rows
+def _row_labels(source: DataSource, positions: Integers) -> pd.Index | Integers:
+    """A pandas frame's own labels of these rows, or else their numbers from 0."""
+    return positions if source.labels is None else source.labels[positions]
 
 
 def _sample(estimate: Estimate) -> Sample:
@@ -127,17 +145,20 @@ def _sample_frame(estimate: Estimate, source: DataSource, terms: Sequence[Term])
     return frame
 
 
-def _in_sample(estimate: Estimate, source: DataSource, terms: Sequence[Term]) -> tuple[list[Floats], Any]:
-    sample, (atoms, factors) = _sample(estimate), inputs(terms)
+def _in_sample(estimate: Estimate, source: DataSource, terms: Sequence[Term]) -> list[Floats]:
+    sample = _sample(estimate)
+    atoms, factors = inputs(terms)
     if set(atoms) <= sample.atoms.keys() and set(factors) <= sample.factors.keys():
-        return [sample.values(term) for term in terms], _index(source, sample.positions)
+        return [sample.values(term) for term in terms]
     frame = _sample_frame(estimate, source, terms)
-    return [frame.values(term)[sample.rows] for term in terms], _index(source, sample.positions)
+    return [frame.values(term)[sample.rows] for term in terms]
 
 
 def _new_frame(estimate: Estimate, source: DataSource, terms: Sequence[Term]) -> Frame:
+    """Data other than the fit's. They need the columns of `time` or `panel` only if a term has a lag or a lead."""
     model = estimate.problem.model
-    if not any(leaf.value[1] for leaf in leaves(terms, "column")):
+    has_shifts = any(leaf.value[1] for leaf in leaves(terms, "column"))
+    if not has_shifts:
         model = replace(model, unit=None, time=None)
     frame = Frame(source.table(), model, terms)
     frame.follow(estimate.evaluator.dataset.timeline, source.options.dates)
@@ -145,7 +166,9 @@ def _new_frame(estimate: Estimate, source: DataSource, terms: Sequence[Term]) ->
 
 
 def _in_new_data(estimate: Estimate, source: DataSource, terms: Sequence[Term]) -> list[Floats]:
-    model, frame = estimate.problem.model, _new_frame(estimate, source, terms)
+    """The terms in each new row. A level of a factor that was not fitted is refused."""
+    model = estimate.problem.model
+    frame = _new_frame(estimate, source, terms)
     levels = model.scope.facts.levels or {}
     for factor in inputs(terms)[1]:
         # A lag of a factor has the factor's dummies.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from symgmm.algebra.terms import number
 from symgmm.arrays import Floats
 from symgmm.errors import ModelError, listing
 from symgmm.estimate.diagnosis.identification import lost_at
-from symgmm.estimate.restricted.restriction import Restriction
+from symgmm.estimate.restricted.restriction import RESOLUTION, Restriction
 from symgmm.estimate.search.starts import point_from
 from symgmm.linalg import column_lengths, nonzero, null_space
 
@@ -19,7 +18,8 @@ from symgmm.linalg import column_lengths, nonzero, null_space
 _ALONG = 1e-5
 
 
-def given_point(restriction: Restriction, given: Mapping[str, Any]) -> Floats:
+def given_point(restriction: Restriction, given: Mapping[str, object]) -> Floats:
+    """The user's point `at` as θ. It must set every parameter, and satisfy the hypothesis."""
     evaluator = restriction.estimate.evaluator
     values = point_from(evaluator.parameters, given, "at")
     if missing := [name for k, name in enumerate(evaluator.names) if k not in values]:
@@ -31,17 +31,22 @@ def given_point(restriction: Restriction, given: Mapping[str, Any]) -> Floats:
 
 
 def null_points(restriction: Restriction, guesses: Sequence[Floats]) -> tuple[list[Floats], list[int]]:
-    """Starts where the hypothesis holds, and the parameters that it puts on the edge of their domain."""
-    evaluator, surface = restriction.estimate.evaluator, restriction.surface()
+    """Starts where the hypothesis holds, and the parameters that it forces onto the boundary of their domain.
+
+    The starts are those nearest to the estimate, then one near each of the `guesses`.
+    """
+    evaluator = restriction.estimate.evaluator
+    surface = restriction.surface()
     given = (surface.reach(theta, restriction.frame) for theta in guesses)
     points = restriction.nearest(surface) + [theta for theta in given if theta is not None]
-    if inside := [theta for theta in points if not restriction.on_edge(theta)]:
-        return inside, []
+    if interior := [theta for theta in points if not restriction.on_boundary(theta)]:
+        return interior, []
     anywhere = restriction.nearest(restriction.surface(unbounded=restriction.written.involved.tolist()))
+    slack = RESOLUTION * restriction.errors
     for theta in anywhere + points:
-        edge, slack = restriction.on_edge(theta), 1e-9 * restriction.errors
-        if edge and np.all((evaluator.low - slack <= theta) & (theta <= evaluator.high + slack)):
-            return [theta], edge
+        on_boundary = restriction.on_boundary(theta)
+        if on_boundary and np.all((evaluator.low - slack <= theta) & (theta <= evaluator.high + slack)):
+            return [theta], on_boundary
     if anywhere:
         raise ModelError("this hypothesis holds nowhere inside the parameters' domains", restriction.span)
     if restriction.written.is_linear:
@@ -50,7 +55,10 @@ def null_points(restriction: Restriction, guesses: Sequence[Floats]) -> tuple[li
 
 
 def unidentified_at(restriction: Restriction, theta: Floats) -> Floats:
-    """The directions in φ that are not identified at this point of the null, though they are just off it."""
+    """The directions that are not identified at this point of the null, though they are just off it.
+
+    They are columns, in the evaluator's coordinates φ. An example is c in b exp(c x) under b = 0.
+    """
     estimate = restriction.estimate.fresh()
     if estimate.evaluator.is_linear:
         return np.zeros((len(theta), 0))
@@ -59,18 +67,19 @@ def unidentified_at(restriction: Restriction, theta: Floats) -> Floats:
     return lost_at(estimate.evaluator, theta, away / max(1.0, np.abs(away / restriction.errors).max()))
 
 
-def pinned(restriction: Restriction, theta: Floats, lost: Floats) -> Restriction:
-    """With one more restriction for each lost direction along the null, which holds a parameter where it is.
+def pin_unidentified(restriction: Restriction, theta: Floats, unidentified: Floats) -> Restriction:
+    """Add a restriction for each unidentified direction along the null, which holds one parameter at its value in θ.
 
     That changes no value of the criterion, and gives the restricted fit a strict minimum.
     """
     evaluator, errors = restriction.estimate.evaluator, restriction.errors
-    moves = np.linalg.qr(evaluator.binding.from_basis(lost) / errors[:, None])[0]
+    directions = np.linalg.qr(evaluator.binding.from_basis(unidentified) / errors[:, None])[0]
     normals = np.nan_to_num(restriction.written.linearised(theta)[1]) * errors
-    _, singular, right = np.linalg.svd(normals / nonzero(column_lengths(normals.T))[:, None] @ moves)
-    moves, pins = moves @ right[np.count_nonzero(singular > _ALONG) :].T, []
-    for _ in range(moves.shape[1]):
-        k = int(column_lengths(moves.T).argmax())
+    _, singular, right = np.linalg.svd(normals / nonzero(column_lengths(normals.T))[:, None] @ directions)
+    along_null = directions @ right[np.count_nonzero(singular > _ALONG) :].T
+    pins = []
+    for _ in range(along_null.shape[1]):
+        k = int(column_lengths(along_null.T).argmax())
         pins.append(evaluator.parameters[k].term - number(float(theta[k])))
-        moves = moves @ null_space(moves[[k]])
+        along_null = along_null @ null_space(along_null[[k]])
     return Restriction(restriction.estimate, [*restriction.terms, *pins], restriction.span)

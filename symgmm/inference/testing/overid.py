@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from symgmm.compiler.bound.moments import MomentEvaluator
-from symgmm.errors import ModelError, counted, listing, suggestion
+from symgmm.errors import ModelError, counted, did_you_mean, listing
 from symgmm.estimate.criteria.gel import Gel
 from symgmm.estimate.criteria.quadratic import Quadratic
 from symgmm.estimate.criteria.weights import efficient_weight
@@ -21,59 +21,67 @@ from symgmm.language.values import squeeze
 
 
 def overidentification(estimate: Estimate) -> dict[str, Statistic]:
-    """J = n D'WD, χ²(m - p) under an efficient weight (Hansen 1982). GEL has its LR and LM forms too."""
+    """J = n D'WD, χ²(m − p) under an efficient weight (Hansen 1982). GEL has its LR and LM forms too.
+
+    There is no statistic unless the model is overidentified and the weight is efficient.
+    """
     criterion, evaluator, theta = estimate.criterion, estimate.evaluator, estimate.theta
     if not isinstance(evaluator, MomentEvaluator) or evaluator.count == len(theta) or not criterion.efficient:
         return {}
-    df, unit_count = evaluator.count - len(theta), evaluator.unit_count
-    found = {"j": (2 * unit_count * estimate.value, "n D'WD")}
-    if isinstance(criterion, Gel) and (dual := criterion.dual(theta)) is not None:
-        whitened = efficient_weight(evaluator, criterion.covariance, theta) @ evaluator.means(theta).moments
-        found = {
-            "lr": (found["j"][0], "2n times the divergence"),
-            "lm": (criterion.multiplier_statistic(theta, dual), "n t'It"),
-            "j": (unit_count * float(whitened @ whitened), "n D'I⁻¹D"),
-        }
-    law = None if estimate.edge else ChiSquare(df)
-    return {name: Statistic.under(law, stat, df, form) for name, (stat, form) in found.items()}
+    df = evaluator.count - len(theta)
+    distribution = None if estimate.edge else ChiSquare(df)
+    minimum = 2 * evaluator.unit_count * estimate.value
+    if not isinstance(criterion, Gel) or (dual := criterion.dual(theta)) is None:
+        return {"j": Statistic.under(distribution, minimum, df, "n D'WD")}
+    whitened = efficient_weight(evaluator, criterion.covariance, theta) @ evaluator.means(theta).moments
+    return {
+        "lr": Statistic.under(distribution, minimum, df, "2n times the divergence"),
+        "lm": Statistic.under(distribution, criterion.multiplier_statistic(theta, dual), df, "n t'It"),
+        "j": Statistic.under(distribution, evaluator.unit_count * float(whitened @ whitened), df, "n D'I⁻¹D"),
+    }
 
 
 def subset_test(estimate: Estimate, suspect: Sequence[str]) -> Statistic:
-    """The C test: J less the J of the other moments (Eichenbaum, Hansen and Singleton 1988).
+    """The C test of the moments labelled `suspect`: J less the J of the others (Eichenbaum, Hansen and Singleton 1988).
 
     Both fits take their weight from one covariance matrix, so the difference cannot be negative.
     """
     criterion, evaluator, theta = estimate.criterion, estimate.evaluator, estimate.theta
     if not isinstance(evaluator, MomentEvaluator):
         raise ModelError("a test of moments needs a model of `moment` conditions")
+    kept = _maintained_moments(evaluator, suspect)
+    if isinstance(criterion, Quadratic) and criterion.efficient:
+        weight_root = criterion.weight_root
+    else:
+        weight_root = efficient_weight(evaluator, criterion.covariance, theta)
+    # Projecting the whitened moments on this basis gives the kept moments, whitened by their own covariance.
+    basis = np.linalg.qr(np.linalg.solve(weight_root.T, evaluator.to_user[kept].T))[0]
+    minima = []
+    for root in (weight_root, basis.T @ weight_root):
+        outcome = best(search(Quadratic(evaluator, criterion.covariance, root), [theta]))
+        if not outcome.converged:
+            raise failure(evaluator, outcome, "moments")
+        minima.append(outcome.value)
+        theta = outcome.theta
+    df = len(evaluator.labels) - len(kept)
+    stat = 2 * evaluator.unit_count * (minima[0] - minima[1])
+    return Statistic.under(ChiSquare(df), stat, df, "difference in J, with one weight")
+
+
+def _maintained_moments(evaluator: MomentEvaluator, suspect: Sequence[str]) -> list[int]:
+    """The positions of the moments that are not suspect, of which there must be at least one for each parameter."""
+    if not suspect:
+        raise ModelError("name at least one moment to test")
     labels = [squeeze(label) for label in evaluator.labels]
     for name in suspect:
         if squeeze(name) not in labels:
-            raise ModelError(
-                f"no moment `{name}`{suggestion(name, labels) or f'; the model has {listing(labels, 20)}'}"
-            )
-    kept = [k for k, label in enumerate(labels) if label not in set(map(squeeze, suspect))]
-    if not suspect:
-        raise ModelError("name at least one moment to test")
-    if len(kept) < len(theta):
+            advice = did_you_mean(name, labels) or f"the model has {listing(labels, 20)}"
+            raise ModelError(f"no moment `{name}`", advice=advice)
+    tested = set(map(squeeze, suspect))
+    kept = [k for k, label in enumerate(labels) if label not in tested]
+    if len(kept) < len(evaluator.names):
         raise ModelError(
-            f"{counted(len(kept), 'moment')} would be left for {counted(len(theta), 'parameter')}", advice="test fewer"
+            f"{counted(len(kept), 'moment')} would be left for {counted(len(evaluator.names), 'parameter')}",
+            advice="test fewer",
         )
-    fixed = isinstance(criterion, Quadratic) and criterion.efficient
-    weight_root = (
-        criterion.weight_root
-        if isinstance(criterion, Quadratic) and fixed
-        else efficient_weight(evaluator, criterion.covariance, theta)
-    )
-    basis = np.linalg.qr(np.linalg.solve(weight_root.T, evaluator.to_user[kept].T))[0]
-    values = []
-    for own in (weight_root, basis.T @ weight_root):
-        outcome = best(search(Quadratic(evaluator, criterion.covariance, own), [theta]))
-        if not outcome.converged:
-            raise failure(evaluator, outcome, "moments")
-        values.append(outcome.value)
-        theta = outcome.theta
-    df = len(labels) - len(kept)
-    return Statistic.under(
-        ChiSquare(df), 2 * evaluator.unit_count * (values[0] - values[1]), df, "difference in J, with one weight"
-    )
+    return kept

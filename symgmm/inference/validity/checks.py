@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from numbers import Real
-from typing import Any
 
 from symgmm.errors import ModelError
 
@@ -17,14 +16,14 @@ _MOST_ROWS = 10**18
 
 
 def check_settings(tolerance: float, alpha: float) -> tuple[float, float]:
-    """The tolerance and the level as floats, or a ModelError. It needs no estimate, so it can run before one."""
+    """The tolerance and the significance level as floats, or a ModelError. It can run before any estimate exists."""
     if not _number("tolerance", tolerance) > 0:
         raise ModelError(
             f"the tolerance must be positive, not {tolerance}", advice="0.1 means 10% of a standard deviation"
         )
     if not 0 < _number("level alpha", alpha) < 1:
         raise ModelError(f"the level alpha must lie strictly between 0 and 1, not {alpha}")
-    return check_size("tolerance", tolerance), float(alpha)
+    return check_nonnegative("tolerance", tolerance), float(alpha)
 
 
 def check_counts(df: int, nobs: int) -> tuple[int, int]:
@@ -34,7 +33,7 @@ def check_counts(df: int, nobs: int) -> tuple[int, int]:
     return _count("degrees of freedom", df, _MOST_DF), _count("number of observations", nobs, _MOST_ROWS)
 
 
-def check_size(name: str, value: float) -> float:
+def check_nonnegative(name: str, value: float) -> float:
     """A statistic or a distance as a float, or a ModelError."""
     if _number(name, value) < 0:
         raise ModelError(f"the {name} cannot be negative, and is {value}")
@@ -43,7 +42,8 @@ def check_size(name: str, value: float) -> float:
     return float(value)
 
 
-def _number(name: str, value: Any) -> Any:
+def _number(name: str, value: float) -> float:
+    """The value itself, if it is a finite number. It is not converted, since a huge integer would overflow."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ModelError(f"the {name} must be a number, not {value!r}")
     if value != value or value in (math.inf, -math.inf):

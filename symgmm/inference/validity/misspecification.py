@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -21,6 +20,9 @@ from symgmm.inference.validity.checks import NOTHING_TO_TEST, check_settings
 from symgmm.inference.validity.violations import Violations, admissible_violations
 from symgmm.language.options import settle
 
+# The Cressie-Read index where neither the call nor the fit has one: that of the centred CUE.
+_DEFAULT_DIVERGENCE = 2.0
+
 
 def validity_of(
     estimate: Estimate,
@@ -30,29 +32,21 @@ def validity_of(
     moments: str | Sequence[str] | None,
     warnings: Sequence[str],
 ) -> Validity:
-    evaluator, problem = estimate.evaluator, estimate.problem
+    """Test a fit's moments, refitting by GEL unless the fit already minimises this divergence."""
+    evaluator, options = estimate.evaluator, estimate.problem.options
     if not isinstance(evaluator, MomentEvaluator):
         raise ModelError("`validity` tests `moment` conditions, and this model has none")
     if evaluator.count == len(estimate.theta):
         raise ModelError(NOTHING_TO_TEST)
     check_settings(tolerance, alpha)
-    own = problem.options.divergence
-    index = (2.0 if own is None else own) if divergence is None else divergence
-    if index != own:
-        given = {
-            **problem.options.to_dict(),
-            "method": "gel",
-            "divergence": index,
-            "vcov": None,
-            "cluster": problem.options.cluster or None,
-        }
-        options = settle(replace(problem.model, options={}), given)[0]
-        start = by_name(evaluator, estimate.theta)
+    if divergence is None:
+        divergence = _DEFAULT_DIVERGENCE if options.divergence is None else options.divergence
+    if divergence != options.divergence:
         warnings = [warning for warning in warnings if warning not in estimate.warnings]
-        estimate = run(problem.model, options, evaluator.dataset, SearchSettings(start))
+        estimate = _refit_by_gel(estimate, divergence)
         warnings += estimate.warnings
     if estimate.problem.perfect or estimate.edge:
-        raise ModelError("the test has no law where the model fits perfectly, or a parameter lies on an edge")
+        raise ModelError("the test has no p-value where the model fits perfectly, or a parameter lies on the boundary")
     return approximate_validity(
         2 * evaluator.unit_count * estimate.value,
         evaluator.count - len(estimate.theta),
@@ -66,35 +60,53 @@ def validity_of(
     )
 
 
+def _refit_by_gel(estimate: Estimate, divergence: float) -> Estimate:
+    """The GEL estimate with this Cressie-Read index, under the fit's other options and starting from its estimate."""
+    model, options = estimate.problem.model, estimate.problem.options
+    given = {
+        **options.to_dict(),
+        "method": "gel",
+        "divergence": divergence,
+        "vcov": None,
+        "cluster": options.cluster or None,
+    }
+    gel_options, _ = settle(replace(model, options={}), given)
+    start = by_name(estimate.evaluator, estimate.theta)
+    return run(model, gel_options, estimate.evaluator.dataset, SearchSettings(start))
+
+
 def _violations(estimate: Estimate, chosen: Sequence[str]) -> Violations:
+    """The admissible violations of the `chosen` moments, in the units in which the user wrote them."""
     evaluator, theta = estimate.evaluator, estimate.theta
     assert isinstance(evaluator, MomentEvaluator)
-    written, square = evaluator.to_user, estimate.criterion.covariance.of_moments(evaluator, theta)
+    to_user = evaluator.to_user
+    covariance = estimate.criterion.covariance.of_moments(evaluator, theta)
     means = evaluator.means(theta)
     return admissible_violations(
         evaluator.labels,
         chosen,
-        written @ means.jacobian,
-        written @ square @ written.T,
-        means=written @ means.moments,
-        scales=_scales(evaluator, theta),
+        to_user @ means.jacobian,
+        to_user @ covariance @ to_user.T,
+        means=to_user @ means.moments,
+        scales=_correlation_scales(evaluator, theta),
     )
 
 
-def _scales(evaluator: MomentEvaluator, theta: Floats) -> Floats:
-    """sd(u) sd(z) for each moment u z, by which a violation becomes a correlation."""
+def _correlation_scales(evaluator: MomentEvaluator, theta: Floats) -> Floats:
+    """sd(u) sd(z) for each moment u z, which turns a violation into a correlation. NaN where z is the constant."""
 
-    def part(point: MomentEvaluation) -> tuple[Any, ...]:
+    def sums(point: MomentEvaluation) -> tuple[Floats, Floats, Floats]:
         residuals, ones = np.array(point.residuals()), point.weighted(1.0)
         instruments = np.concatenate([point.summed(z, ones) for z in point.instruments.values()])
         return point.weighted(residuals).sum(axis=1), point.weighted(residuals**2).sum(axis=1), instruments
 
-    mean, square, instruments = (total / evaluator.row_count for total in evaluator.sum(theta, part))
-    written = evaluator.to_user
-    spread = (written @ evaluator.instrument_products @ written.T).diagonal() - (written @ instruments) ** 2
+    u_means, u_mean_squares, z_means = (total / evaluator.row_count for total in evaluator.sum(theta, sums))
+    to_user = evaluator.to_user
+    u_variances = (u_mean_squares - u_means**2)[evaluator.owners]
+    z_variances = (to_user @ evaluator.instrument_products @ to_user.T).diagonal() - (to_user @ z_means) ** 2
     varies = [
         evaluator.runs[r].conditions[k].instrument is not ONE
         for r, z in evaluator.instruments.items()
         for k in z.survey.kept
     ]
-    return np.where(varies, np.sqrt((square - mean**2)[evaluator.owners] * spread), np.nan)
+    return np.where(varies, np.sqrt(u_variances * z_variances), np.nan)

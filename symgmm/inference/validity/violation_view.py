@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,9 +20,20 @@ def percent(share: float) -> str:
     return f"{100 * share:.4g}%"
 
 
+class _Ellipsoid(NamedTuple):
+    """The set (v − centre)'Σ⁻¹(v − centre) < radius², to be drawn. With no `centre` it lies around 0."""
+
+    name: str
+    radius: float
+    centre: tuple[float, ...] | None = None
+
+
 @dataclass(frozen=True)
 class ViolationView:
-    """`confidence_radius` is √(χ²(m − p) critical value / n), for the confidence region of level 1 − `alpha`."""
+    """The JSON, tables and charts of the violations admitted at `tolerance` and at `min_tolerance`.
+
+    `confidence_radius` is √(χ²(m − p) critical value / n), for the confidence region of level 1 − `alpha`.
+    """
 
     violations: Violations
     tolerance: float
@@ -30,7 +41,7 @@ class ViolationView:
     alpha: float
     confidence_radius: float
 
-    def content(self) -> dict[str, Any]:
+    def content(self) -> dict[str, object]:
         violations = self.violations
         return {
             "labels": violations.labels,
@@ -57,7 +68,8 @@ class ViolationView:
             return [self._interval(float(scales[0]))]
         return [self._ellipse(pair, scales) for pair in combinations(range(min(count, _MOST_DRAWN)), 2)]
 
-    def _numbers(self, scales: Floats) -> dict[str, Any]:
+    def _numbers(self, scales: Floats) -> dict[str, Floats | None]:
+        """The figures for each moment, divided by its scale."""
         violations = self.violations
         return {
             "covariance": np.array(violations.covariance) / np.outer(scales, scales),
@@ -77,41 +89,43 @@ class ViolationView:
             "min_bounds": "bound at Δ_inf",
             "min_bounds_alone": "alone at Δ_inf",
         }
-        keys = [key for key in headers if numbers[key] is not None and (len(labels) > 1 or "alone" not in key)]
+        if len(labels) == 1:
+            del headers["bounds_alone"], headers["min_bounds_alone"]
+        columns = {header: column for key, header in headers.items() if (column := numbers[key]) is not None}
         rows: list[list[Cell]] = [
-            [label, *(float(numbers[key][row]) for key in keys)] for row, label in enumerate(labels)
+            [label, *(float(column[row]) for column in columns.values())] for row, label in enumerate(labels)
         ]
-        return Grid([title, *(headers[key] for key in keys)], rows)
+        return Grid([title, *columns], rows)
 
-    def _regions(self) -> list[tuple[str, float, tuple[float, ...] | None]]:
-        """The name, radius and centre of each set to draw."""
-        regions: list[tuple[str, float, tuple[float, ...] | None]] = [
-            (f"admitted by Δ = {percent(self.tolerance)}", self.tolerance, None)
-        ]
+    def _regions(self) -> list[_Ellipsoid]:
+        regions = [_Ellipsoid(f"admitted by Δ = {percent(self.tolerance)}", self.tolerance)]
         if self.min_tolerance > 0:
-            regions.append((f"confirmed at Δ_inf = {percent(self.min_tolerance)}", self.min_tolerance, None))
+            regions.append(_Ellipsoid(f"confirmed at Δ_inf = {percent(self.min_tolerance)}", self.min_tolerance))
         if self.violations.estimates is not None:
             name = f"{percent(1 - self.alpha)} confidence region"
-            regions.append((name, self.confidence_radius, self.violations.estimates))
+            regions.append(_Ellipsoid(name, self.confidence_radius, self.violations.estimates))
         return regions
 
     def _axis(self, position: int) -> str:
         return f"{'correlation' if self.violations.scales else 'mean'}: {self.violations.labels[position]}"
 
     def _interval(self, scale: float) -> Chart:
-        regions, series = self._regions(), []
+        regions = self._regions()
+        series = []
         for position, (name, radius, centre) in enumerate(regions):
             middle = centre[0] / scale if centre else 0.0
-            reach = float(self.violations.bounds(radius)[0]) / scale
+            half_width = float(self.violations.bounds(radius)[0]) / scale
             height = float(len(regions) - position)
-            ends = [middle - reach, middle + reach]
+            ends = [middle - half_width, middle + half_width]
             series.append(Series(name, ends, [height, height], labels=[(0, f"{ends[0]:.3g}"), (1, f"{ends[1]:.3g}")]))
         if self.violations.estimates is not None:
             series.append(Series("estimate", [self.violations.estimates[0] / scale], [1.0], "points"))
         return Chart("Admissible violations", self._axis(0), "", series, marks=[(0.0, "")])
 
     def _ellipse(self, pair: tuple[int, int], scales: Floats) -> Chart:
-        violations, units, series = self.violations, scales[list(pair)], []
+        violations = self.violations
+        units = scales[list(pair)]
+        series = []
         for position, (name, radius, centre) in enumerate(self._regions()):
             x, y = (violations.outline(radius, pair, centre) / units).T.tolist()
             if x:

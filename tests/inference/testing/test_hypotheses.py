@@ -135,17 +135,17 @@ def test_a_hypothesis_that_nothing_or_everything_satisfies_is_an_error(text):
 
 
 @pytest.mark.parametrize("text", ["b[w]^3 = 0", "(b[w] - 0.3)^2 = 0", "b[w]^2 + b[x]^2 = 0", "sqrt(b[w]) = 0"])
-def test_a_jacobian_that_loses_rank_voids_the_law(text):
+def test_a_jacobian_that_loses_rank_has_no_pvalue(text):
     tests = fitted("twostep").test(text)
     assert all(statistic.pvalue is None for statistic in tests.hypotheses[text].values())
     assert "loses rank" in tests.warnings[0]
 
 
-def test_a_null_on_the_edge_of_a_domain_voids_the_law():
+def test_a_null_on_the_boundary_has_no_pvalue():
     fit = symgmm.parse("param a, c in (0, inf)\nmean size = a + c * x").fit(DATA)
     tests = fit.test("c = 0")
     assert all(statistic.pvalue is None for statistic in tests.hypotheses["c = 0"].values())
-    assert "edge" in tests.warnings[0]
+    assert "boundary" in tests.warnings[0]
     with pytest.raises(symgmm.ModelError, match="domain"):
         fit.test("c = -1")
 
@@ -173,7 +173,7 @@ def test_the_table_says_when_wald_stands_alone():
     assert "Trust the others" not in str(fit.test("b[x] = 2"))
 
 
-def test_score_tests_survive_an_estimate_on_an_edge():
+def test_score_tests_survive_an_estimate_on_the_boundary():
     bounded, free = (
         symgmm.parse(f"param a, c{domain}\nmean y = a + c * x").fit(DATA) for domain in (" in (0, inf)", "")
     )

@@ -74,7 +74,7 @@ def test_the_ends_of_a_set_have_a_p_value_of_five_percent(method, stat):
     assert [fit.test(f"b[x] = {end!r}", stat=stat)[stat].pvalue for end in ends] == pytest.approx([0.05] * 2, rel=1e-6)
 
 
-def test_a_set_stops_at_the_edge_of_the_domain():
+def test_a_set_stops_at_the_boundary_of_the_domain():
     text = "param a, c{}\nmean y = a + c * z3^2"
     ((low, high),) = symgmm.parse(text.format("")).fit(DATA).confset("c").intervals
     bound = round(0.7 * low + 0.3 * high, 4)

@@ -1,4 +1,4 @@
-"""The reference laws against scipy and mpmath."""
+"""The null distributions against scipy and mpmath."""
 
 import math
 
@@ -47,11 +47,11 @@ def test_equal_weights_give_a_chi_square(df, level):
     assert Mixture((2.5,) * df).tail(2.5 * x) == pytest.approx(ChiSquare(df).tail(x), rel=1e-10, abs=0)
 
 
-@pytest.mark.parametrize("law", [ChiSquare(2), FDistribution(2, 9), Mixture((1, 0.3, 0, -1e-12))])
-def test_ends_and_inverse(law):
-    assert [law.tail(x) for x in (-1e-12, 0, 1e-300, math.inf)] == [1, 1, 1, 0]
-    assert math.isnan(law.tail(math.nan))
-    assert law.tail(law.critical(0.9)) == pytest.approx(0.1, abs=1e-12)
+@pytest.mark.parametrize("distribution", [ChiSquare(2), FDistribution(2, 9), Mixture((1, 0.3, 0, -1e-12))])
+def test_ends_and_inverse(distribution):
+    assert [distribution.tail(x) for x in (-1e-12, 0, 1e-300, math.inf)] == [1, 1, 1, 0]
+    assert math.isnan(distribution.tail(math.nan))
+    assert distribution.tail(distribution.critical(0.9)) == pytest.approx(0.1, abs=1e-12)
 
 
 @pytest.mark.parametrize("weights", [(), (1, -0.1), (1, math.nan)])

@@ -1,4 +1,4 @@
-"""The law of `lr` in an inefficient criterion, and what no statistic may depend on."""
+"""The distribution of `lr` in an inefficient criterion, and what no statistic may depend on."""
 
 import itertools
 import pickle
@@ -35,7 +35,7 @@ def test_a_dummy_for_one_row_falls_back_to_one_step_throughout(method, row):
 
 
 @pytest.mark.parametrize("row", range(4))
-def test_with_spare_moments_that_dummy_is_refused_whatever_its_rounding(row):
+def test_when_overidentified_that_dummy_is_refused_whatever_its_rounding(row):
     with pytest.raises(symgmm.EstimationError, match=r"`one` does not vary.*onestep"):
         symgmm.parse(LINEAR.replace("w,", "w, one,")).fit(DATA.assign(one=(DATA.index == row) * 1.0))
 
@@ -62,7 +62,7 @@ def test_no_pvalue_where_the_restrictions_covariance_is_singular(body):
     model = symgmm.parse(f"let X = [1, x, factor(cell)]\nparam b[X]\n{body}")
     tests = model.fit(DATA, cov="cluster", cluster="cell").test("b[cell] = 0")
     assert tests["lr"].stat > 0 and (tests["wald"].pvalue, tests["lr"].pvalue) == (None, None)
-    assert any("`lr` has no law" in warning for warning in tests.warnings)
+    assert any("`lr` has no p-value" in warning for warning in tests.warnings)
 
 
 @pytest.mark.parametrize(
