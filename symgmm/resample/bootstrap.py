@@ -22,6 +22,7 @@ from symgmm.estimate.criteria.objective import Objective
 from symgmm.estimate.methods.estimate import Estimate, SearchSettings
 from symgmm.estimate.methods.run import estimate as run
 from symgmm.estimate.restricted.restriction import Restriction
+from symgmm.inference.testing.null import null_points
 from symgmm.inference.testing.statistics import Statistic
 from symgmm.inference.testing.tests import Questions, Tests, questions_of
 from symgmm.language.model import CheckedModel, Hypothesis
@@ -156,7 +157,8 @@ def _centred(estimate: Estimate, hypothesis: Hypothesis, statistics: Mapping[str
         raise ModelError("this hypothesis is undefined at the estimate, so it cannot be centred there", hypothesis.span)
     kept = list(range(len(gaps)))
     if next(iter(statistics.values())).df < len(gaps):
-        kept = restriction.regularity(restriction.nearest(restriction.surface())[0]).independent
+        starts, _ = null_points(restriction, ())
+        kept = restriction.regularity(starts[0]).independent
     sides = hypothesis.sides
     return replace(hypothesis, sides=tuple((sides[k][0], sides[k][1] + number(float(gaps[k]))) for k in kept))
 

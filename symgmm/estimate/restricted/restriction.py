@@ -149,6 +149,10 @@ class Restriction:
         gaps = np.minimum(np.abs(theta - evaluator.low), np.abs(evaluator.high - theta))
         return [k for k in self.written.involved.tolist() if gaps[k] < RESOLUTION * self.errors[k]]
 
+    def interior(self, points: Sequence[Floats]) -> list[Floats]:
+        """Those of the points at which no parameter in the restrictions lies at a bound."""
+        return [theta for theta in points if not self.on_boundary(theta)]
+
     def regularity(self, theta: Floats, level: float = 0.0) -> Regularity:
         """Which restrictions are independent at a point where they hold, and whether their Jacobian loses rank."""
 
@@ -171,6 +175,27 @@ class Restriction:
         if self.is_linear or not points or self.regularity(points[0], surface.level).rank_loss:
             return points[:1]
         return self._best_branches(surface, points)
+
+    def reached_directly(self, surface: Surface) -> list[Floats]:
+        """Points of the surface found by moving only the parameters in the restrictions, for where `nearest` fails.
+
+        `nearest` lets every parameter follow its correlations. Far from the estimate that can press one against a
+        bound, which stalls the search or leaves it on the boundary, though the restrictions hold well inside.
+        """
+        low, high = surface.low, surface.high
+        if not (np.isfinite(low).any() or np.isfinite(high).any()):
+            return []
+        # Start clear of the bounds, so that only the restrictions can put a parameter on one.
+        margin = np.minimum(self.errors, (high - low) / 4)
+        involved = self.written.involved
+        points = []
+        for guess in self._guesses():
+            start = self.estimate.theta.copy()
+            start[involved] = np.clip(guess, low + margin, high - margin)[involved]
+            theta = surface.reach(start, np.diag(self.errors))
+            if theta is not None and self.holds(theta, surface.level):
+                points.append(theta)
+        return points
 
     def _guesses(self) -> Iterator[Floats]:
         """The estimate; then, if there may be branches, each parameter moved by ±3 standard errors and to −θ̂."""

@@ -207,6 +207,8 @@ class Profile:
         if from_estimate or not starts:
             starts += restriction.nearest(surface, scatter=False)
         if not starts:
+            starts = restriction.interior(restriction.reached_directly(surface))
+        if not starts:
             return ProfilePoint(math.inf)
         fit = fit_restricted(restriction, surface, starts, self.criterion, thorough or self.thorough, brief)
         if fit.gradient is None:

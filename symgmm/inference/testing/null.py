@@ -39,15 +39,22 @@ def null_points(restriction: Restriction, guesses: Sequence[Floats]) -> tuple[li
     surface = restriction.surface()
     given = (surface.reach(theta, restriction.frame) for theta in guesses)
     points = restriction.nearest(surface) + [theta for theta in given if theta is not None]
-    if interior := [theta for theta in points if not restriction.on_boundary(theta)]:
+    if interior := restriction.interior(points):
         return interior, []
-    anywhere = restriction.nearest(restriction.surface(unbounded=restriction.written.involved.tolist()))
+    direct = restriction.reached_directly(surface)
+    if interior := restriction.interior(direct):
+        return interior, []
+
+    # Without the tested parameters' domains, a search shows whether the null is on their boundary, beyond it, or empty.
+    extended = restriction.surface(unbounded=restriction.written.involved.tolist())
+    anywhere = restriction.nearest(extended)
+    anywhere_direct = restriction.reached_directly(extended)
     slack = RESOLUTION * restriction.errors
-    for theta in anywhere + points:
+    for theta in anywhere + points + anywhere_direct + direct:
         on_boundary = restriction.on_boundary(theta)
         if on_boundary and np.all((evaluator.low - slack <= theta) & (theta <= evaluator.high + slack)):
             return [theta], on_boundary
-    if anywhere:
+    if anywhere or anywhere_direct:
         raise ModelError("this hypothesis holds nowhere inside the parameters' domains", restriction.span)
     if restriction.written.is_linear:
         raise ModelError("nothing satisfies this hypothesis: its restrictions contradict each other", restriction.span)

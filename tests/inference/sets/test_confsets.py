@@ -83,6 +83,22 @@ def test_a_set_stops_at_the_boundary_of_the_domain():
     )
 
 
+@pytest.mark.parametrize(("low", "high"), [(0.3, 0.7), (0.4, np.inf)])
+def test_the_bound_of_another_parameter_does_not_cut_a_set_short(low, high):
+    frame = instrumented(200, 2, 0.08)
+    model = symgmm.parse(f"param b, c in ({low}, {high})\nmoment (y - 1 - c * w - b * x) * [w, z1, z2, z3]")
+    found = model.fit(frame).confset("b", stat="s")
+    z, y, w, x = frame[["w", "z1", "z2", "z3"]].to_numpy(), *frame[["y", "w", "x"]].to_numpy().T
+
+    def s_statistic(b, c):
+        rows = z * (y - 1 - c * w - b * x)[:, None]
+        return rows.sum(axis=0) @ np.linalg.solve(rows.T @ rows, rows.sum(axis=0))
+
+    for b in (-1e4, -100, 100, 1e4):
+        least = min(s_statistic(b, c) for c in np.linspace(low, min(high, 50), 500))
+        assert least < stats.chi2.ppf(0.95, 3) and b in found
+
+
 def test_a_piece_of_the_k_set_at_a_maximum_of_the_criterion_is_called_spurious():
     found = symgmm.parse(ONE).fit(instrumented(200)).confset("b", stat="k")
     assert len(found.intervals) > 1
