@@ -74,13 +74,29 @@ def test_the_ends_of_a_set_have_a_p_value_of_five_percent(method, stat):
     assert [fit.test(f"b[x] = {end!r}", stat=stat)[stat].pvalue for end in ends] == pytest.approx([0.05] * 2, rel=1e-6)
 
 
-def test_a_set_stops_at_the_edge_of_the_domain():
+def test_a_set_stops_at_the_boundary_of_the_domain():
     text = "param a, c{}\nmean y = a + c * z3^2"
     ((low, high),) = symgmm.parse(text.format("")).fit(DATA).confset("c").intervals
     bound = round(0.7 * low + 0.3 * high, 4)
     assert_allclose(
         symgmm.parse(text.format(f" in ({bound}, inf)")).fit(DATA).confset("c").intervals, [(bound, high)], rtol=1e-8
     )
+
+
+@pytest.mark.parametrize(("low", "high"), [(0.3, 0.7), (0.4, np.inf)])
+def test_the_bound_of_another_parameter_does_not_cut_a_set_short(low, high):
+    frame = instrumented(200, 2, 0.08)
+    model = symgmm.parse(f"param b, c in ({low}, {high})\nmoment (y - 1 - c * w - b * x) * [w, z1, z2, z3]")
+    found = model.fit(frame).confset("b", stat="s")
+    z, y, w, x = frame[["w", "z1", "z2", "z3"]].to_numpy(), *frame[["y", "w", "x"]].to_numpy().T
+
+    def s_statistic(b, c):
+        rows = z * (y - 1 - c * w - b * x)[:, None]
+        return rows.sum(axis=0) @ np.linalg.solve(rows.T @ rows, rows.sum(axis=0))
+
+    for b in (-1e4, -100, 100, 1e4):
+        least = min(s_statistic(b, c) for c in np.linspace(low, min(high, 50), 500))
+        assert least < stats.chi2.ppf(0.95, 3) and b in found
 
 
 def test_a_piece_of_the_k_set_at_a_maximum_of_the_criterion_is_called_spurious():
