@@ -7,7 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-_EXCERPT_WIDTH = 100
+# A long line is shown from at most so many characters before the caret, and to so many in all.
+_EXCERPT_LEAD = 80
+_EXCERPT_WIDTH = 120
+# Only so much of a word is compared with the known names, since the time grows with its length.
+_LONGEST_COMPARED = 200
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,9 +46,10 @@ class Span:
         text = self.source.text
         first = text.rfind("\n", 0, self.start) + 1
         last = text.find("\n", self.start)
-        last = len(text) if last < 0 else last
-        left = max(first, self.start - _EXCERPT_WIDTH + 20)
-        right = min(last, left + _EXCERPT_WIDTH + 20)
+        if last < 0:
+            last = len(text)
+        left = max(first, self.start - _EXCERPT_LEAD)
+        right = min(last, left + _EXCERPT_WIDTH)
         lead = "... " if left > first else ""
         line = "".join(c if c.isprintable() else " " for c in text[left:right]) + (" ..." if right < last else "")
         carets = "^" * max(1, min(self.end, right) - self.start)
@@ -52,7 +57,25 @@ class Span:
 
 
 class Cause(StrEnum):
-    """The kind of an error, for a program to branch on."""
+    """The kind of an error, for a program to branch on.
+
+    - `model`: the model, a hypothesis or an option is wrong.
+    - `data`: the data cannot be read, or do not suit the model.
+    - `not_identified`: the fit does not change with some parameter, or combination of parameters.
+    - `singular_weight`: the moments' covariance has no inverse.
+    - `no_convergence`: the search stopped short of a minimum, and other starts may help.
+    - `no_root`: there are as many moments as parameters, and no value was found that makes them all 0.
+    - `runaway`: the fit improves as some parameters grow, and no finite optimum was found.
+    - `separation`: a runaway in a model of binary or count data, which predicts some rows perfectly.
+    - `boundary`: the fit improves towards a bound of a parameter, and has no optimum there.
+    - `out_of_range`: a fitted probability reaches 0 or 1, or a mean that must be positive reaches 0.
+    - `not_smooth`: the model has a jump or a corner that would make the standard errors wrong.
+    - `undefined`: the model or its derivatives are not finite where they are needed.
+    - `convex_hull`: in GEL, no reweighting of the rows meets the moments.
+    - `rounding`: the answer is lost in the rounding of float64.
+    - `no_estimate`: there is no estimate, for a reason not listed here.
+    - `other`: none of these.
+    """
 
     OTHER = "other"
     MODEL = "model"
@@ -61,6 +84,12 @@ class Cause(StrEnum):
     NOT_IDENTIFIED = "not_identified"
     SINGULAR_WEIGHT = "singular_weight"
     NO_CONVERGENCE = "no_convergence"
+    NO_ROOT = "no_root"
+    RUNAWAY = "runaway"
+    SEPARATION = "separation"
+    BOUNDARY = "boundary"
+    OUT_OF_RANGE = "out_of_range"
+    NOT_SMOOTH = "not_smooth"
     UNDEFINED = "undefined"
     CONVEX_HULL = "convex_hull"
     ROUNDING = "rounding"
@@ -79,7 +108,9 @@ class SymgmmError(Exception):
     def __init__(self, message: str, span: Span | None = None, *, advice: str = "", cause: Cause | None = None) -> None:
         text = f"{message}; {advice}" if advice else message
         super().__init__(span.point(text) if span else text)
-        self.finding, self.advice, self.place = message, advice, span.place if span else None
+        self.finding = message
+        self.advice = advice
+        self.place = span.place if span else None
         self.notes: tuple[str, ...] = ()
         if cause is not None:
             self.cause = cause
@@ -122,9 +153,17 @@ def add_notes(error: SymgmmError, notes: Iterable[str]) -> None:
     error.args = ("\n".join([str(error), *(f"note: {note}" for note in added)]),)
 
 
+def nearest_name(word: str, known: Iterable[str]) -> str | None:
+    """The known name that is most like the word, whatever their case, or None if none is much like it."""
+    by_fold = {name.casefold(): name for name in known}
+    close = difflib.get_close_matches(word.casefold()[:_LONGEST_COMPARED], by_fold, n=1)
+    return by_fold[close[0]] if close else None
+
+
 def did_you_mean(word: str, known: Iterable[str], quote: str = "`") -> str:
     """Advice that offers the nearest known name, or nothing."""
-    return suggestion(word, known, quote)[2:]
+    name = nearest_name(word, known)
+    return "" if name is None else f"did you mean {quote}{name}{quote}?"
 
 
 def finding(error: Exception) -> str:
@@ -134,9 +173,8 @@ def finding(error: Exception) -> str:
 
 def suggestion(word: str, known: Iterable[str], quote: str = "`") -> str:
     """The tail of a message that offers the nearest known name, or nothing."""
-    by_fold = {name.casefold(): name for name in known}
-    close = difflib.get_close_matches(word.casefold()[:200], by_fold, n=1)
-    return f"; did you mean {quote}{by_fold[close[0]]}{quote}?" if close else ""
+    advice = did_you_mean(word, known, quote)
+    return f"; {advice}" if advice else ""
 
 
 def listing(items: Sequence[object], most: int = 6, quote: str = "`", conjunction: str = "and") -> str:

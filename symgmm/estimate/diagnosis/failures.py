@@ -1,105 +1,151 @@
-"""Why a search gave no estimate, in the user's names."""
+"""Why a search gave no estimate, as an error with its cause and the user's names."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from enum import StrEnum
 
 import numpy as np
 
+from symgmm.arrays import Floats
 from symgmm.compiler.bound.evaluator import Evaluator
-from symgmm.errors import EstimationError, listing
+from symgmm.errors import Cause, EstimationError, listing
 from symgmm.estimate.criteria.equation import by_name, flat_directions, flat_parameters, unidentified
 from symgmm.estimate.diagnosis.identification import flat_everywhere
-from symgmm.estimate.diagnosis.jumps import NO_CURVATURE
-from symgmm.estimate.diagnosis.ranges import out_of_range
-from symgmm.estimate.diagnosis.runaways import runaways
+from symgmm.estimate.diagnosis.jumps import corner_error
+from symgmm.estimate.diagnosis.ranges import range_error
+from symgmm.estimate.diagnosis.runaways import Runaways, runaways
 from symgmm.estimate.solver.outcome import Outcome
+from symgmm.estimate.solver.state import TINY
 from symgmm.language.model import Range
 
-
-def failure(evaluator: Evaluator[Any], outcome: Outcome, kind: str, ranges: Sequence[Range] = ()) -> EstimationError:
-    """`kind` is `root` for as many moments as parameters, `moments`, `discrete` for binary or count data, or `loss`."""
-    theta, last, names = outcome.theta, outcome.last, evaluator.names
-    flat = np.zeros((len(theta), 0)) if last is None else flat_directions(last.error_metric, last.rank_tolerance)
-    running, confirmed = runaways(evaluator, outcome)
-    shapes = [k for k in running if np.isfinite(evaluator.low[k]) or np.isfinite(evaluator.high[k])]
-    lead = "no root of the moments was found" if kind == "root" else "no estimate"
-    if last is None:
-        message = f"the model is undefined at every start tried, such as {_at(names, theta)}; give start values"
-    elif flat.size and evaluator.binding.collinear:
-        return unidentified(evaluator, theta, flat)
-    elif (always := flat_everywhere(evaluator, theta)) is not None:
-        return unidentified(evaluator, theta, always)
-    elif not confirmed and (reached_end := out_of_range(evaluator, ranges, theta, stuck=True)):
-        message = reached_end
-    elif kind in ("loss", "discrete") and evaluator.has_switches and not last.root.any():
-        message = NO_CURVATURE
-    elif shapes and shapes == running:
-        message = (
-            f"{lead}: the fit was still improving as {_growing(names, running)} towards infinity, the edge of its "
-            "domain. If it does so without end, fit the limit instead, as `poisson` is for the size of `negbin`, and "
-            "`normal` for the df of `student`"
-        )
-    elif running and not confirmed:
-        reached = _at([names[k] for k in running], theta[running])
-        message = (
-            f"{lead}: the fit was still improving as {_growing(names, running)}, to {reached}. The best value may be "
-            "finite or infinite; try other starts or a domain, and centre and rescale the regressors"
-        )
-    elif running and kind == "discrete":
-        message = (
-            f"separation: the fit keeps improving as {_running(names, running)}, because some rows are predicted "
-            "perfectly; drop the regressors that do so, or those rows"
-        )
-    elif running:
-        message = (
-            f"{lead}: the fit keeps improving as {_running(names, running)}; if that predicts some rows perfectly "
-            "(separation), drop them or their regressors, and else try other starts, or a domain"
-        )
-    elif closing := outcome.edge or _closing_in(evaluator, outcome):
-        edge = listing([names[k] for k in closing])
-        message = f"{lead}: the fit keeps improving towards the edge of the domain of {edge}"
-    elif kind == "root" and not evaluator.is_linear:
-        message = f"{lead}: from every start tried, they stay away from 0, at best at {_at(names, theta)}"
-    elif flat.size and (evaluator.is_linear or evaluator.has_switches):
-        return unidentified(evaluator, theta, flat)
-    elif flat.size:
-        still = listing([names[k] for k in flat_parameters(evaluator, theta, flat)], 12)
-        message = (
-            f"{lead}: the best point found, {_at(names, theta)}, is flat in {still}, which may be not identified "
-            "in these data; try other starts, or a simpler model"
-        )
-    elif evaluator.has_switches:
-        message = (
-            NO_CURVATURE
-            if kind in ("loss", "discrete")
-            else f"no convergence: the search stops at a corner or jump of the moments, at {_at(names, theta)}"
-        )
-    else:
-        message = (
-            f"no convergence from any start tried; the search stood at {_at(names, theta)}. Give better start values"
-        )
-    return EstimationError(message, by_name(evaluator, theta))
+# A parameter is closing in on a bound if the last steps cut its gap to this share.
+_CLOSING = 0.1
+_MOST_NAMES = 12
 
 
-def _closing_in(evaluator: Evaluator[Any], outcome: Outcome) -> list[int]:
+class Sought(StrEnum):
+    """What a search was looking for, which decides how its failure is explained."""
+
+    # A root of as many moments as parameters.
+    ROOT = "root"
+    # The minimum of a criterion in more moments than parameters.
+    MOMENTS = "moments"
+    # The minimum of a loss: a likelihood of binary or count data, or any other.
+    DISCRETE = "discrete"
+    LOSS = "loss"
+
+
+def failure(
+    evaluator: Evaluator, outcome: Outcome, sought: Sought | str, ranges: Sequence[Range] = ()
+) -> EstimationError:
+    """The first explanation that fits the end of a failed search. `ranges` are those that fitted values must keep."""
+    return _FailedSearch(evaluator, outcome, Sought(sought)).explained(ranges)
+
+
+class _FailedSearch:
+    def __init__(self, evaluator: Evaluator, outcome: Outcome, sought: Sought) -> None:
+        self.evaluator, self.outcome, self.sought = evaluator, outcome, sought
+        self.theta = outcome.theta
+        self.is_loss = sought in (Sought.LOSS, Sought.DISCRETE)
+        self.lead = "no root of the moments was found" if sought is Sought.ROOT else "no estimate"
+
+    def explained(self, ranges: Sequence[Range]) -> EstimationError:
+        """Faults of the model come first, since they also make searches run away or stall."""
+        evaluator, theta, last = self.evaluator, self.theta, self.outcome.last
+        if last is None:
+            finding = f"the model is undefined at every start tried, such as {self._point()}"
+            return self._error(Cause.UNDEFINED, finding, "give start values")
+        flat = flat_directions(last.error_metric, last.rank_tolerance)
+        running = runaways(evaluator, self.outcome)
+        if flat.size and evaluator.binding.collinear:
+            return unidentified(evaluator, theta, flat)
+        if (always_flat := flat_everywhere(evaluator, theta)) is not None:
+            return unidentified(evaluator, theta, always_flat)
+        if not running.confirmed and (at_end := range_error(evaluator, ranges, theta, stuck=True)) is not None:
+            return at_end
+        if self.is_loss and evaluator.has_switches and not last.root.any():
+            return corner_error(evaluator, theta)
+        if running.parameters:
+            return self._runaway(running)
+        if closing := self.outcome.edge or _closing_in(evaluator, self.outcome):
+            names = listing([evaluator.names[k] for k in closing])
+            finding = f"{self.lead}: the fit keeps improving towards the edge of the domain of {names}"
+            return self._error(Cause.BOUNDARY, finding)
+        if self.sought is Sought.ROOT and not evaluator.is_linear:
+            finding = f"{self.lead}: from every start tried, they stay away from 0, at best at {self._point()}"
+            return self._error(Cause.NO_ROOT, finding)
+        return self._flat(flat) if flat.size else self._stalled()
+
+    def _runaway(self, running: Runaways) -> EstimationError:
+        evaluator, parameters, names = self.evaluator, running.parameters, self._names(running.parameters)
+        # A parameter that runs away inside a domain is usually a shape, whose limit is another distribution.
+        if all(np.isfinite(evaluator.low[k]) or np.isfinite(evaluator.high[k]) for k in parameters):
+            return self._error(
+                Cause.RUNAWAY,
+                f"{self.lead}: the fit was still improving as {names} grew towards infinity, the edge of its domain",
+                "if it does so without end, fit the limit instead, as `poisson` is for the size of `negbin`, and "
+                "`normal` for the df of `student`",
+            )
+        if not running.confirmed:
+            return self._error(
+                Cause.RUNAWAY,
+                f"{self.lead}: the fit was still improving as {names} grew, to {self._point(parameters)}. The best "
+                "value may be finite or infinite",
+                "try other starts or a domain, and centre and rescale the regressors",
+            )
+        improving = f"the fit keeps improving as {names} {'runs' if len(parameters) == 1 else 'run'} away to infinity"
+        if self.sought is Sought.DISCRETE:
+            return self._error(
+                Cause.SEPARATION,
+                f"separation: {improving}, because some rows are predicted perfectly",
+                "drop the regressors that do so, or those rows",
+            )
+        return self._error(
+            Cause.RUNAWAY,
+            f"{self.lead}: {improving}",
+            "if that predicts some rows perfectly (separation), drop them or their regressors, and else try other "
+            "starts, or a domain",
+        )
+
+    def _flat(self, directions: Floats) -> EstimationError:
+        evaluator = self.evaluator
+        if evaluator.is_linear or evaluator.has_switches:
+            return unidentified(evaluator, self.theta, directions)
+        names = self._names(flat_parameters(evaluator, self.theta, directions))
+        return self._error(
+            Cause.NOT_IDENTIFIED,
+            f"{self.lead}: the best point found, {self._point()}, is flat in {names}, which may be not identified "
+            "in these data",
+            "try other starts, or a simpler model",
+        )
+
+    def _stalled(self) -> EstimationError:
+        if not self.evaluator.has_switches:
+            advice = f"give better start values than {self._point()}, where the search stopped"
+            return self._error(Cause.NO_CONVERGENCE, "no convergence from any start tried", advice)
+        if self.is_loss:
+            return corner_error(self.evaluator, self.theta)
+        finding = f"no convergence: the search stops at a corner or jump of the moments, at {self._point()}"
+        return self._error(Cause.NOT_SMOOTH, finding)
+
+    def _error(self, cause: Cause, finding: str, advice: str = "") -> EstimationError:
+        return EstimationError(finding, by_name(self.evaluator, self.theta), advice=advice, cause=cause)
+
+    def _names(self, parameters: Sequence[int]) -> str:
+        return listing([self.evaluator.names[k] for k in parameters], _MOST_NAMES)
+
+    def _point(self, parameters: Sequence[int] = ()) -> str:
+        """The values of these parameters, or of all."""
+        shown = parameters or range(len(self.theta))
+        return listing([f"`{self.evaluator.names[k]}` = {self.theta[k]:.6g}" for k in shown], quote="")
+
+
+def _closing_in(evaluator: Evaluator, outcome: Outcome) -> list[int]:
     """The parameters that went most of the way to a bound in the last steps."""
     if not outcome.trail:
         return []
-    first, last = (
+    first_gaps, gaps = (
         np.minimum(theta - evaluator.low, evaluator.high - theta) for theta in (outcome.trail[0], outcome.theta)
     )
-    return np.flatnonzero(np.isfinite(last) & ((last < 0.1 * first) | (last < 1e-100))).tolist()
-
-
-def _running(names: list[str], running: list[int]) -> str:
-    return f"{listing([names[k] for k in running], 12)} {'runs' if len(running) == 1 else 'run'} away to infinity"
-
-
-def _growing(names: list[str], running: list[int]) -> str:
-    return f"{listing([names[k] for k in running], 12)} grew"
-
-
-def _at(names: list[str], theta: Any) -> str:
-    return listing([f"`{name}` = {value:.6g}" for name, value in zip(names, theta, strict=True)], quote="")
+    return np.flatnonzero(np.isfinite(gaps) & ((gaps < _CLOSING * first_gaps) | (gaps < TINY))).tolist()

@@ -6,7 +6,6 @@ A row with y = 1 has the log-likelihood log(p), which goes on rising past p = 1,
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -15,51 +14,67 @@ from symgmm.arrays import Floats
 from symgmm.compiler.bound.evaluator import Evaluator
 from symgmm.compiler.bound.losses import LossEvaluation, LossEvaluator
 from symgmm.compiler.symbolic.loss import Loss
-from symgmm.errors import counted
-from symgmm.estimate.criteria.equation import ROUNDING
+from symgmm.errors import Cause, EstimationError, counted
+from symgmm.estimate.criteria.equation import ROUNDING, by_name
 from symgmm.language.model import Range
 
 # A search that presses against the end of the range stops about this close to it.
 _REACHED = 1e-9
 
 
-def out_of_range(evaluator: Evaluator[Any], ranges: Sequence[Range], theta: Floats, stuck: bool = False) -> str | None:
-    """The message of refusal, if a row is outside a range, or for a search that is `stuck`, at its end."""
+def range_error(
+    evaluator: Evaluator, ranges: Sequence[Range], theta: Floats, stuck: bool = False
+) -> EstimationError | None:
+    """The refusal, if a row's fitted value is outside its range, or for a search that is `stuck`, at its end."""
     for own in ranges:
         if _is_probability(own.fitted) or (not own.is_probability and _is_positive(own.fitted)):
             continue
         below, above = _rows_outside(evaluator, own, theta, _REACHED if stuck else -ROUNDING)
         if below or above:
             noun, link = ("probability", "`logistic` or `normcdf`") if own.is_probability else ("mean", "`exp`")
-            return (
-                f"no estimate: the fit improves until the {noun} of `{own.response}` reaches {int(above > 0)}, in "
-                f"{counted(above or below, 'row')}, where no usual standard error holds; "
-                f"write a {noun} that cannot, as with {link}"
+            end, rows = (1, above) if above else (0, below)
+            return EstimationError(
+                f"no estimate: the fit improves until the {noun} of `{own.response}` reaches {end}, in "
+                f"{counted(rows, 'row')}, where no usual standard error holds",
+                by_name(evaluator, theta),
+                advice=f"write a {noun} that cannot, as with {link}",
+                cause=Cause.OUT_OF_RANGE,
             )
     return None
 
 
-def _rows_outside(evaluator: Evaluator[Any], own: Range, theta: Floats, margin: float) -> tuple[int, int]:
+def out_of_range(evaluator: Evaluator, ranges: Sequence[Range], theta: Floats) -> str | None:
+    """The text of `range_error`."""
+    error = range_error(evaluator, ranges, theta)
+    return None if error is None else str(error)
+
+
+def _rows_outside(evaluator: Evaluator, own: Range, theta: Floats, margin: float) -> tuple[int, int]:
+    """How many rows lie below the range and above it, once it is narrowed by the margin."""
+
     def part(point: LossEvaluation) -> Floats:
         values = point.full(point.losses())
-        low = values < margin * (1.0 if own.is_probability else np.abs(values).mean())
-        return np.array([low.sum(), own.is_probability * np.sum(values > 1 - margin)])
+        if own.is_probability:
+            return np.array([np.sum(values < margin), np.sum(values > 1 - margin)])
+        return np.array([np.sum(values < margin * np.abs(values).mean()), 0])
 
-    below, above = LossEvaluator(
-        evaluator.parameters, Loss((own.fitted if own.is_probability else _signed(own.fitted),)), evaluator.dataset
-    ).sum(theta, part)
+    fitted = own.fitted if own.is_probability else _signed(own.fitted)
+    below, above = LossEvaluator(evaluator.parameters, Loss((fitted,)), evaluator.dataset).sum(theta, part)
     return int(below), int(above)
 
 
 def _signed(term: Term) -> Term:
-    """Without its positive factors, which can be tiny without nearing a change of sign."""
+    """The term without its positive factors, which can be tiny without nearing a change of sign."""
     if term.op == "div" and _is_positive(term.args[1]):
         return _signed(term.args[0])
     return product(_signed(arg) for arg in term.args if not _is_positive(arg)) if term.op == "mul" else term
 
 
 def _is_probability(term: Term) -> bool:
-    """By its form, which spares the usual links a pass over the data."""
+    """Whether its form keeps it between 0 and 1, which spares the usual links a pass over the data.
+
+    With p such a term and a, b positive, the forms are 1 - p, exp(-a), p x / x, a / (a + b), `logistic` and `normcdf`.
+    """
     if term.op == "add" and len(term.args) == 2 and term.args[0] is ONE and term.args[1].op == "neg":
         return _is_probability(term.args[1].args[0])
     if term.op == "exp":

@@ -1,8 +1,12 @@
-"""Which parameters a failed search was driving outwards, and whether the criterion is seen never to turn up again."""
+"""Which parameters a failed search was driving to infinity, and whether the criterion stays as low far beyond.
+
+The solver's `RunawayCheck` decides whether a point that looks like a minimum is one. This explains a search that has
+failed for any reason, so it can afford evaluations far away, and it also reads the trend of the last iterates.
+"""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,13 +14,23 @@ from symgmm.arrays import Floats
 from symgmm.compiler.bound.evaluator import Evaluator
 from symgmm.compiler.bound.losses import LossEvaluator
 from symgmm.compiler.bound.moments import MomentEvaluator
+from symgmm.estimate.criteria.equation import flat_parameters
 from symgmm.estimate.solver.outcome import Outcome
 from symgmm.linalg import length, nonzero
 
+# A trend is so many steps in a row. Each adds over a share of the parameter, and the last over a share of the first.
+_TREND_STEPS = 5
+_LEAST_GROWTH = 1e-4
+_LEAST_PACE = 0.2
+# Relative singular values below which the rows that a direction moves have stopped counting, strictest first.
+_SATURATED = (1e-7, 1e-5, 1e-3)
+# A parameter with less than this share of such a direction's largest entry is not named.
+_NEGLIGIBLE_PART = 1e-3
 # Multiples of the parameters' own size at which the criterion is tried.
 _DISTANCES = (1, 10, 100)
-# Relative singular values below which the rows that a direction moves have stopped counting.
-_SATURATED = (1e-7, 1e-5, 1e-3)
+# Values count as level within this share of the value here, or of that behind unless it is so many times larger.
+_LEVEL = 1e-9
+_FAR_HIGHER = 1e3
 
 
 class Runaways(NamedTuple):
@@ -26,34 +40,40 @@ class Runaways(NamedTuple):
     confirmed: bool
 
 
-def runaways(evaluator: Evaluator[Any], outcome: Outcome) -> Runaways:
-    growing, theta = _growing(evaluator, outcome), outcome.theta
+def runaways(evaluator: Evaluator, outcome: Outcome) -> Runaways:
+    theta = outcome.theta
+    growing = _growing(evaluator, outcome)
+    if outcome.flat_direction is not None:
+        return Runaways(sorted({*growing, *flat_parameters(evaluator, theta, outcome.flat_direction[:, None])}), True)
     if outcome.faded:
         return Runaways(sorted({*growing, *outcome.faded}), True)
-    own = np.isin(np.arange(len(theta)), growing)
-    headings = [own * (theta - start) for start in (outcome.trail[-6], 0.0)] if growing else []
+    headings = []
+    if growing:
+        # Along the trend, and straight out from 0.
+        is_growing = np.isin(np.arange(len(theta)), growing)
+        headings = [is_growing * (theta - outcome.trail[-_TREND_STEPS - 1]), is_growing * theta]
     for heading in [*headings, *_saturated(evaluator, outcome)]:
         if heading.any() and _never_rises(evaluator, theta, heading):
             return Runaways(np.flatnonzero(heading).tolist(), True)
     return Runaways(growing, False)
 
 
-def _growing(evaluator: Evaluator[Any], outcome: Outcome) -> list[int]:
-    """The parameters that grew steadily in size to the end, by steps that did not die out."""
+def _growing(evaluator: Evaluator, outcome: Outcome) -> list[int]:
+    """The parameters with no bound ahead that grew steadily in size, in the latest run of steps in which any did."""
     trail = np.array(outcome.trail)
-    if len(trail) < 6:
+    if len(trail) <= _TREND_STEPS:
         return []
     growth = np.diff(np.abs(trail), axis=0)
-    for end in range(len(growth), 4, -1):
-        recent = growth[end - 5 : end]
-        steady = (recent > 1e-4 * np.abs(trail[end])).all(axis=0) & (recent[-1] > 0.2 * recent[0])
+    for end in range(len(growth), _TREND_STEPS - 1, -1):
+        recent = growth[end - _TREND_STEPS : end]
+        steady = (recent > _LEAST_GROWTH * np.abs(trail[end])).all(axis=0) & (recent[-1] > _LEAST_PACE * recent[0])
         steady &= np.where(trail[end] > 0, evaluator.high == np.inf, evaluator.low == -np.inf)
         if steady.any():
             return np.flatnonzero(steady).tolist()
     return []
 
 
-def _saturated(evaluator: Evaluator[Any], outcome: Outcome) -> list[Floats]:
+def _saturated(evaluator: Evaluator, outcome: Outcome) -> list[Floats]:
     """The part of θ that lies in the directions without curvature. A search may have leapt there in one step."""
     if outcome.last is None:
         return []
@@ -62,20 +82,21 @@ def _saturated(evaluator: Evaluator[Any], outcome: Outcome) -> list[Floats]:
     _, singular, right = np.linalg.svd(root / sizes, full_matrices=False)
     flats = (right[singular <= share * singular[0]] for share in _SATURATED)
     parts = (flat.T @ flat @ (outcome.theta * sizes) for flat in flats)
-    return [part * (np.abs(part) > 1e-3 * np.abs(part).max()) / sizes for part in parts]
+    return [part * (np.abs(part) > _NEGLIGIBLE_PART * np.abs(part).max()) / sizes for part in parts]
 
 
-def _never_rises(evaluator: Evaluator[Any], theta: Floats, heading: Floats) -> bool:
+def _never_rises(evaluator: Evaluator, theta: Floats, heading: Floats) -> bool:
     """Whether the criterion has fallen along this heading, and stays as low far beyond."""
     heading = heading * length(theta[heading != 0]) / length(heading)
     if np.any(np.where(heading > 0, evaluator.high, -evaluator.low)[heading != 0] < np.inf):
         return False
     here, behind, *beyond = (_misfit(evaluator, theta + distance * heading) for distance in (0, -1, *_DISTANCES))
-    level = here + 1e-9 * max(abs(here), abs(behind) if behind < 1e3 * (1 + abs(here)) else 0.0)
+    level = here + _LEVEL * max(abs(here), abs(behind) if behind < _FAR_HIGHER * (1 + abs(here)) else 0.0)
     return not behind <= level and all(value <= level for value in beyond)
 
 
-def _misfit(evaluator: Evaluator[Any], theta: Floats) -> float:
+def _misfit(evaluator: Evaluator, theta: Floats) -> float:
+    """The mean loss, or the unweighted sum of the squared moments."""
     if isinstance(evaluator, MomentEvaluator):
         return length(evaluator.means(theta).moments) ** 2
     assert isinstance(evaluator, LossEvaluator)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,21 +13,29 @@ from symgmm.algebra.terms import Term, column, leaves, total
 from symgmm.arrays import Floats
 from symgmm.estimate.search.placing import PERIODIC
 
+# Each curve costs a scan, and up to four searches.
 _MOST_CURVES = 3
 # Random draws cover no more dimensions than this, and no more linear parameters are solved at each.
 _MOST_DRAWN = 12
 _MOST_LINEAR = 40
+# The constants that are tried for a shape, a factor of 2.15 apart, and the rows that they are tried on.
 _LEVELS = np.concatenate([[0.0], *(sign * np.logspace(-9, 12, 64) for sign in (1, -1))])
 _LEVEL_ROWS = 300
+# A second grid has so many levels within this factor of the best, which takes in both its neighbours.
+_FINE_LEVELS = 17
+_FINE_FACTOR = 2.2
+# The step of the finite differences, as a share of the level. A start needs few digits.
+_DIFFERENCE_STEP = 1e-3
 
 # Stands for the values that a shape is fitted to. No column can have this name.
 WORKING_RESPONSE = column("`working response`")
 
 
 class Curve(NamedTuple):
-    """A residual whose squares are to be small, or unless `squared` a loss, and how its parameters enter.
+    """A `term` to make small: a residual if `squared`, and else a loss.
 
-    If the criterion holds the curve as a `shape` inside it, the residual is `WORKING_RESPONSE` less that.
+    The `drawn` parameters are tried at random, and the `linear` ones follow by least squares.
+    If the criterion holds the curve as a `shape` inside it, the residual is `WORKING_RESPONSE` minus the shape.
     """
 
     term: Term
@@ -39,6 +47,7 @@ class Curve(NamedTuple):
 
 @lru_cache(maxsize=64)
 def curves_in(terms: tuple[Term, ...], are_residuals: bool) -> list[Curve]:
+    """The shapes inside a criterion's terms, or else the nonlinear residuals, or else a loss with a location."""
     found = [_curve(WORKING_RESPONSE - shape, True, shape) for shape in _outermost_shapes(terms)]
     if not found and are_residuals:
         found = [_curve(term, True) for term in terms if _bends(term)]
@@ -54,9 +63,10 @@ def _curve(term: Term, squared: bool, shape: Term | None = None) -> Curve:
 
 
 def _outermost_shapes(terms: Sequence[Term]) -> list[Term]:
-    """The largest subterms that have both a bend in the data and linear parameters, and no scale around them."""
+    """The largest subterms that are nonlinear in some parameters and linear in others, without an outer factor."""
     found: dict[Term, None] = {}
-    pending, seen = list(terms)[::-1], set[Term]()
+    seen: set[Term] = set()
+    pending = list(terms)[::-1]
     while pending:
         if (term := pending.pop()) in seen or not _bends(term):
             continue
@@ -70,7 +80,7 @@ def _outermost_shapes(terms: Sequence[Term]) -> list[Term]:
 
 
 def _gives_way(term: Term, other: Term) -> bool:
-    """Of two nested shapes, the one with more parameters counts, or else the inner, as p does beside 1 - p."""
+    """Whether the term is dropped for a nested shape: one with more parameters, or else the inner, as p in 1 - p."""
     alike = len(leaves([term], "param")) == len(leaves([other], "param"))
     outer, inner = (term, other) if alike else (other, term)
     return inner in set(shapes.with_parameters([outer]))
@@ -85,7 +95,7 @@ def _bends(term: Term) -> bool:
 
 
 def _is_centred(term: Term) -> bool:
-    """Whether it is a wave, or takes one parameter from the data."""
+    """Whether it is a wave, or a difference of data and parameters such as x - m."""
     if term.op in PERIODIC:
         return term.has_data
     signs = {(part.has_data, part.has_param): sign for sign, part in shapes.signed_parts(term)}
@@ -93,27 +103,30 @@ def _is_centred(term: Term) -> bool:
 
 
 def row_loss(shape: Term, terms: Sequence[Term], are_residuals: bool) -> Term:
+    """The part of a row's loss that holds the shape."""
     holding = [term for term in terms if shape in set(shapes.with_parameters([term]))]
     return total(term**2 if are_residuals else term for term in holding)
 
 
-def working_response(loss: Term, shape: Term, known: Mapping[Term, Any]) -> tuple[float, Floats] | None:
+def working_response(loss: Term, shape: Term, known: Mapping[Term, Floats]) -> tuple[float, Floats] | None:
     """The constant that best replaces the shape in the loss, and each row's value after a step of scoring from there.
 
     For a mean that is the response, and for a standard deviation it rises with the squared residual. `known` has the
     data and the other parameters. None where no constant is best, as for the density of a mixture.
     """
     few = {term: values[:_LEVEL_ROWS] if np.ndim(values) else values for term, values in known.items()}
-    levels, count = _LEVELS, max(np.size(values) for values in known.values())
-    for zoom in (2.2, 1.1):
+    count = max(np.size(values) for values in known.values())
+
+    def best_of(levels: Floats) -> float:
         losses = np.mean(shapes.value_of(loss, {**few, shape: levels[:, None]}), axis=1)
-        level = float(levels[np.where(np.isfinite(losses), losses, np.inf).argmin()])
-        levels = level * np.geomspace(1 / zoom, zoom, 17)
+        return float(levels[np.where(np.isfinite(losses), losses, np.inf).argmin()])
+
+    level = best_of(best_of(_LEVELS) * np.geomspace(1 / _FINE_FACTOR, _FINE_FACTOR, _FINE_LEVELS))
     if abs(level) > _LEVELS.max() / 2:
         return None
     if not level:
         return level, np.zeros(count)
-    step = 1e-3 * abs(level)
+    step = _DIFFERENCE_STEP * abs(level)
     below, at, above = (shapes.value_of(loss, {**known, shape: np.full(count, level + k * step)}) for k in (-1, 0, 1))
     curvature = np.mean(below - 2 * at + above) / step**2
     response = level - (above - below) / (2 * step) / curvature

@@ -1,64 +1,111 @@
-"""Points that pass the solver's stopping rule, and yet are no minimum."""
+"""Points that pass the convergence check, and yet are no minimum: poles, and the far end of a run to infinity."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from symgmm.arrays import EPSILON, Floats, is_inside
-from symgmm.estimate.criteria.base import Criterion, Expansion
-from symgmm.estimate.criteria.equation import flat_parameters
+from symgmm.estimate.solver.state import SearchState
+from symgmm.estimate.solver.subproblem import curvature_along
 from symgmm.linalg import column_lengths, length, whitener
 
-# A direction is probed once its curvature's root has fallen to this share of the largest that the search met.
-_FADED = 1e-3
-# The length of a probe in standard errors, and the share of its foreseen rise below which there is none.
-_PROBE = 0.05
-_NO_RISE = 0.02
-_MOST_PROBES = 3
 
-
-def is_at_pole(criterion: Criterion, theta: Floats, here: Expansion) -> bool:
+@dataclass(frozen=True)
+class PoleCheck:
     """At a pole, as of tan(c) at π/2, rounding θ moves the fit so far that any misfit passes for rounding."""
-    evaluator = criterion.evaluator
-    rounding = EPSILON * length(np.abs(here.error_metric) @ evaluator.magnitudes(theta)) * here.precision
-    beside = theta * (1 + 1e-12)
-    if rounding < 1e-3 or not is_inside(beside, evaluator.low, evaluator.high):
-        return False
-    there = criterion.expand(beside, False)
-    return there is not None and not np.allclose(column_lengths(there.root), column_lengths(here.root), 0.5, 0)
+
+    # The check costs an evaluation, and is made only where rounding θ is worth this many standard errors.
+    rounding_errors: float = 1e-3
+    # θ is moved by this share: thousands of roundings, yet too little to change a smooth curvature.
+    nudge: float = 1e-12
+    # At a pole, that changes the root of a curvature by more than this share.
+    curvature_change: float = 0.5
+
+    def is_at_pole(self, state: SearchState) -> bool:
+        if EPSILON * state.effect_of_theta() * state.expansion.precision < self.rounding_errors:
+            return False
+        nudged = state.theta * (1 + self.nudge)
+        if not is_inside(nudged, state.low, state.high):
+            return False
+        beside = state.criterion.expand(nudged, False)
+        if beside is None:
+            return False
+        roots = column_lengths(state.expansion.root)
+        return not np.allclose(column_lengths(beside.root), roots, rtol=self.curvature_change, atol=0)
 
 
-def running_away(
-    criterion: Criterion, theta: Floats, here: Expansion, scale: Floats, move: Floats, start: Floats
-) -> tuple[int, ...]:
-    """The parameters of a direction in which the criterion has only flattened out, as under separation.
+@dataclass(frozen=True)
+class RunawayCheck:
+    """Finds where the criterion has only flattened out, as under separation.
 
-    The rows that such a direction moves have stopped counting, so its steps can hide behind those of the rest, or
-    behind rounding. A minimum rises both ways. `move` is the last Newton step, and `scale` the largest curvature met.
+    The rows that a runaway moves have stopped counting, so its steps can hide behind those of the other parameters, or
+    behind rounding. `faded_parameters` looks at each parameter alone, and evaluates nothing. `flat_direction` looks at
+    combinations, by probing the criterion. Looser values would refuse minima that are real but weakly identified.
     """
-    evaluator, binding = criterion.evaluator, criterion.evaluator.binding
-    striding = np.abs(move) > 1e-3 * evaluator.magnitudes(theta)
-    directions = [move * striding] if striding.any() else []
-    root = here.root / scale
-    if (weight_root := whitener(root.T @ root + _FADED**4 * np.eye(len(scale)), np.inf)) is None or length(
-        weight_root.ravel()
-    ) > 1 / _FADED:
-        _, singular, right = np.linalg.svd(root, full_matrices=False)
-        faded = right[singular < _FADED][::-1]
-        travelled = faded @ (scale * binding.to_basis(theta - start))
-        directions += [line / scale for line in (travelled @ faded, *(np.sign(travelled) * faded.T).T[:_MOST_PROBES])]
-    for direction in directions:
-        size = length(here.error_metric @ direction) * here.precision
-        if not 0 < size < np.inf:
-            continue
-        probe = _PROBE / size * direction
-        bend = 0.0 if here.hessian_remainder is None else probe @ here.hessian_remainder @ probe
-        foreseen = (np.sum((here.root @ probe) ** 2) + bend) / 2
-        there = theta + binding.from_basis(probe)
-        # Only a probe that takes a parameter far, and whose rise is above rounding, can show anything.
-        far = np.any(np.abs(probe) > 0.1 * evaluator.magnitudes(theta))
-        if not (far and foreseen > 1e3 * EPSILON * abs(here.value) and is_inside(there, evaluator.low, evaluator.high)):
-            continue
-        if criterion.value(there) - criterion.value(theta) < _NO_RISE * foreseen:
-            return tuple(flat_parameters(evaluator, theta, probe[:, None]))
-    return ()
+
+    # A faded parameter has grown to this many times its start and its ordinary size, ...
+    growth: float = 1e3
+    # ... yet its whole value is worth less than this many standard errors, ...
+    worth_errors: float = 1e-2
+    # ... and the root of its curvature is below this share of the largest that the search met.
+    vanished_curvature: float = 1e-6
+
+    # A direction is probed if the root of its curvature is below this share of the largest met, ...
+    faded_curvature: float = 1e-3
+    # ... or if the last step along it is over this share of the parameters.
+    stride_share: float = 1e-3
+    # Each probe costs an evaluation, so only so many of the flattest axes get their own.
+    most_axes: int = 3
+    # The length of a probe in standard errors: short enough for a true minimum to be nearly quadratic.
+    probe_errors: float = 0.05
+    # A probe shows something only if it moves a parameter by this share, and its predicted rise is over this share of
+    # the value, well clear of rounding.
+    far_share: float = 0.1
+    visible_rise: float = 1e3 * EPSILON
+    # The criterion is flat if it rises by less than this share of the prediction.
+    flat_rise: float = 0.02
+
+    def faded_parameters(self, state: SearchState) -> tuple[int, ...]:
+        """The parameters that have grown until they do not matter, so that rounding passes for a minimum."""
+        sizes = np.abs(state.theta)
+        grown = sizes > self.growth * np.maximum(np.abs(state.path[0]), 1 / state.coordinates.regressor_sizes)
+        if not grown.any():
+            return ()
+        worthless = state.errors_per_unit() * sizes < self.worth_errors
+        flat = column_lengths(state.expansion.root) < self.vanished_curvature * state.scale
+        return tuple(np.flatnonzero(grown & worthless & flat).tolist())
+
+    def flat_direction(self, state: SearchState, last_move: Floats) -> Floats | None:
+        """A direction in φ along which the criterion fails to rise as it would from a minimum, if one is found."""
+        for direction in self._suspects(state, last_move):
+            errors = state.in_errors(direction)
+            if 0 < errors < np.inf and self._fails_to_rise(state, probe := self.probe_errors / errors * direction):
+                return probe
+        return None
+
+    def _suspects(self, state: SearchState, last_move: Floats) -> list[Floats]:
+        """The long part of the last step, then the way travelled within the faded axes, then each of those outwards."""
+        striding = np.abs(last_move) > self.stride_share * state.magnitudes
+        suspects = [last_move * striding] if striding.any() else []
+        root = state.expansion.root / state.scale
+        # The inverse root bounds the least singular value, which spares most searches the SVD. The ridge is too small
+        # to hide a faded axis.
+        inverse_root = whitener(root.T @ root + self.faded_curvature**4 * np.eye(len(state.scale)), np.inf)
+        if inverse_root is None or length(inverse_root.ravel()) > 1 / self.faded_curvature:
+            _, singular, right = np.linalg.svd(root, full_matrices=False)
+            axes = right[singular < self.faded_curvature][::-1]
+            travelled = axes @ (state.scale * state.coordinates.to_basis(state.theta - state.path[0]))
+            outwards = (np.sign(travelled) * axes.T).T[: self.most_axes]
+            suspects += [direction / state.scale for direction in (travelled @ axes, *outwards)]
+        return suspects
+
+    def _fails_to_rise(self, state: SearchState, probe: Floats) -> bool:
+        predicted_rise = curvature_along(state.expansion, probe) / 2
+        probed = state.theta + state.coordinates.from_basis(probe)
+        is_far = np.any(np.abs(probe) > self.far_share * state.magnitudes)
+        is_visible = predicted_rise > self.visible_rise * abs(state.expansion.value)
+        if not (is_far and is_visible and is_inside(probed, state.low, state.high)):
+            return False
+        return state.criterion.value(probed) - state.criterion.value(state.theta) < self.flat_rise * predicted_rise

@@ -10,54 +10,70 @@ import numpy as np
 from symgmm.arrays import Floats
 from symgmm.estimate.criteria.base import Expansion
 
+# Two values differ only by more than a share of the rise over one standard error (a thousandth of one, squared), and
+# more than a share of the value that summation can lose.
+_SAME_PER_ERROR = 1e-6
+_SAME_PER_VALUE = 1e-11
+
 
 @dataclass(frozen=True)
 class Outcome:
-    """Where a search ended. `edge` lists the parameters at a bound, and `trail` has the last few iterates.
-
-    `rounding` is how far the rounding of θ may move the fit, in the units of the expansion's root. `faded`
-    lists the parameters that grew until they no longer mattered. At a `spike` the criterion falls without end
-    towards the edge, and only rounding stopped the search: a perfect fit, or one component of a mixture on one row. A
-    `remote` minimum is low only because the moments' covariance has exploded there.
-    """
+    """Where a search ended, and the criterion's value there."""
 
     theta: Floats
     value: float
     converged: bool
+    # The parameters on a bound, or after a failure those that the last step held short of one.
     edge: tuple[int, ...] = ()
+    # The expansion at the last iterate. None where the criterion is undefined.
     last: Expansion | None = None
+    # After a failure: the last few iterates.
     trail: Sequence[Floats] = ()
+    # How far the rounding of θ may move the fit, in the units of the expansion's root.
     rounding: float = 0.0
+    # Runaways: the parameters that grew until they did not matter, or a direction in φ in which the criterion is flat.
     faded: tuple[int, ...] = ()
+    flat_direction: Floats | None = None
+    # The criterion falls without limit towards the bound, and only rounding stopped the search. That is a perfect fit,
+    # or one component of a mixture on one row.
     spike: bool = False
+    # The minimum is low only because the moments' covariance has exploded there.
     remote: bool = False
+
+    @staticmethod
+    def undefined(theta: Floats) -> Outcome:
+        return Outcome(theta, np.inf, False)
 
 
 def best(outcomes: Sequence[Outcome]) -> Outcome:
-    """The first of the lowest minima, or if none was reached the failure that got furthest."""
-    reached = [outcome for outcome in outcomes if outcome.converged]
-    pool = [outcome for outcome in reached if not outcome.spike] or reached or outcomes
-    kept = pool[0]
-    for outcome in pool[1:]:
+    """The first of the lowest minima. A spike is kept only if there is no other, and a failure if there is none."""
+    minima = [outcome for outcome in outcomes if outcome.converged]
+    candidates = [outcome for outcome in minima if not outcome.spike] or minima or outcomes
+    kept = candidates[0]
+    for outcome in candidates[1:]:
         if is_lower(outcome, kept):
             kept = outcome
     return kept
 
 
 def is_lower(outcome: Outcome, other: Outcome) -> bool:
-    """By more than rounding, and more than a thousandth of a standard error is worth."""
+    """Whether its value is below the other's by more than the solver's error and rounding can explain."""
     if other.last is None:
         return outcome.last is not None
     error_metric, root = other.last.error_metric, other.last.root
-    worth = np.sum(root * root) / np.sum(error_metric * error_metric) / other.last.precision**2
+    rise_per_error = np.sum(root * root) / np.sum(error_metric * error_metric) / other.last.precision**2
+    of_solver = _SAME_PER_ERROR * rise_per_error if np.isfinite(rise_per_error) else 0.0
     # In a nearly perfect fit, the rounding of θ moves the residuals, and so the value, by more than that.
-    rounding = other.rounding * (other.rounding + np.sqrt(abs(other.value)) * (other.last.residual is not None))
-    margin = max(1e-6 * worth if np.isfinite(worth) else 0.0, 1e-11 * abs(other.value), rounding)
-    return outcome.value < other.value - margin
+    residual_size = 0.0 if other.last.residual is None else np.sqrt(abs(other.value))
+    of_theta = other.rounding * (other.rounding + residual_size)
+    return outcome.value < other.value - max(of_solver, _SAME_PER_VALUE * abs(other.value), of_theta)
 
 
 def disagreement(outcomes: Sequence[Outcome], kept: Outcome, scale: float, what: str) -> list[str]:
-    """Warnings where the end kept is remote, where starts ended at other minima, or where one went lower without."""
+    """Warnings where the end kept is remote, other starts reached higher minima, or a failed search went lower.
+
+    `what` names the criterion, and its values are shown times `scale`.
+    """
     higher = sorted(outcome.value for outcome in outcomes if outcome.converged and is_lower(kept, outcome))
     lower = [outcome.value for outcome in outcomes if not outcome.converged and is_lower(outcome, kept)]
     warnings = []
