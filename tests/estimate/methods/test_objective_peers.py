@@ -16,8 +16,8 @@ X = matrices(DATA)[0]
 HEAD = "let X = [1, w, x]\nparam b[X]\n"
 LOG, TRIALS = sm.families.links.Log(), np.column_stack([DATA.wins, 5 - DATA.wins])
 
-# Each law's statement, and scipy's log-density of the rows in the index and the other parameters.
-LAW_MODELS = {
+# Each distribution's statement, and scipy's log-density of the rows in the index and the other parameters.
+DISTRIBUTION_MODELS = {
     "normal": ("param s in (0, inf)\nloglik y ~ normal(X'b, s)", lambda i, s: stats.norm.logpdf(DATA.y, i, s)),
     "bernoulli": (
         "loglik yes ~ bernoulli(normcdf(X'b))",
@@ -60,9 +60,9 @@ def fitted(text, **options):
     return symgmm.parse(HEAD + text).fit(DATA, **options)
 
 
-@pytest.mark.parametrize("law", DISTRIBUTIONS)
-def test_each_law_maximises_scipys_likelihood_with_its_hessian_and_scores(law):
-    text, density = LAW_MODELS[law]
+@pytest.mark.parametrize("distribution", DISTRIBUTIONS)
+def test_each_distribution_maximises_scipys_likelihood_with_its_hessian_and_scores(distribution):
+    text, density = DISTRIBUTION_MODELS[distribution]
     fit = fitted(text, information="hessian")
 
     def rows(theta):
@@ -79,10 +79,10 @@ def test_each_law_maximises_scipys_likelihood_with_its_hessian_and_scores(law):
     assert_allclose(robust.std_errors, np.sqrt((bread @ scores.T @ scores @ bread).diagonal()), rtol=1e-5)
 
 
-@pytest.mark.parametrize("law", ["bernoulli", "binomial", "poisson"])
-def test_expected_information_matches_a_glm(law):
-    peer = sm.GLM(FAMILY_MODELS[law][1], X, FAMILY_MODELS[law][2]).fit(tol=1e-14)
-    fit = fitted(LAW_MODELS[law][0])
+@pytest.mark.parametrize("distribution", ["bernoulli", "binomial", "poisson"])
+def test_expected_information_matches_a_glm(distribution):
+    peer = sm.GLM(FAMILY_MODELS[distribution][1], X, FAMILY_MODELS[distribution][2]).fit(tol=1e-14)
+    fit = fitted(DISTRIBUTION_MODELS[distribution][0])
     assert_allclose(fit.params, peer.params, rtol=1e-7)
     assert_allclose(fit.std_errors, peer.bse, rtol=1e-7)
     assert (fit.loglik, fit.aic, fit.bic) == pytest.approx((peer.llf, peer.aic, peer.bic_llf), rel=1e-10)

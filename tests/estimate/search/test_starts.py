@@ -70,7 +70,7 @@ def test_no_start_is_needed(name):
     assert_allclose(np.sort(found.std_errors), np.sort(wanted.std_errors), rtol=1e-6)
 
 
-@pytest.mark.parametrize("law", ["negbin(exp(a), k)", "student(k, a, 1.2)"])
-def test_a_shape_that_grows_without_end_is_no_estimate(law):
+@pytest.mark.parametrize("distribution", ["negbin(exp(a), k)", "student(k, a, 1.2)"])
+def test_a_shape_that_grows_without_end_is_no_estimate(distribution):
     with pytest.raises(symgmm.EstimationError, match="`k` grew towards infinity, the edge of its domain"):
-        symgmm.parse(f"param a, k in (0, inf)\nloglik even ~ {law}").fit(DATA)
+        symgmm.parse(f"param a, k in (0, inf)\nloglik even ~ {distribution}").fit(DATA)
