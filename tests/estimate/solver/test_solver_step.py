@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize
-from scipy.optimize._trustregion_exact import IterativeSubproblem
+from scipy.optimize._lsq.common import solve_lsq_trust_region
 from toy_criteria import Smooth, Squares, circle, distance_to, double_well, linear, plane, rosenbrock, state_at
 
 from symgmm.estimate.solver.state import StepSize
@@ -73,10 +73,10 @@ def test_a_damped_step_is_scipys_exact_trust_region_step(seed, share):
     def misfit(x):
         return np.sum((matrix @ x - target) ** 2) / 2
 
-    # The solver behind `trust-exact`, which only here can be told to meet the radius exactly.
-    gradient, hessian = -target @ matrix, matrix.T @ matrix
-    peer = IterativeSubproblem(np.zeros(4), misfit, lambda _: gradient, lambda _: hessian, k_easy=1e-12, k_hard=1e-24)
-    assert_allclose(step.move, peer.solve(taken)[0], rtol=1e-9)
+    # The `exact` solver of `least_squares`, which only here can be told to meet the radius exactly.
+    left, singular, right = np.linalg.svd(matrix, full_matrices=False)
+    peer = solve_lsq_trust_region(4, len(target), -target @ left, singular, right.T, taken, rtol=1e-13, max_iter=50)
+    assert_allclose(step.move, peer[0], rtol=1e-9)
     assert step.predicted_reduction == pytest.approx(misfit(np.zeros(4)) - misfit(step.move), rel=1e-10)
 
 
