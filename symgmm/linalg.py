@@ -12,6 +12,11 @@ from symgmm.arrays import Floats
 
 # The reciprocal root of the smallest eigenvalue of a correlation matrix, beyond which it is singular in float64.
 SINGULAR = 3e6
+# Relative singular values below these are rounding error: of a Jacobian, and of the root of a matrix of products.
+FLAT_JACOBIAN = 1e-11
+FLAT_ROOT = 1e-6
+# Likewise of the eigenvalues of such a matrix.
+FLAT_EIGENVALUE = 1e-14
 # Singular values below this, of a matrix whose rows have length 1, count as 0.
 RANK_TOLERANCE = 1e-9
 # An entry below this share of its vector's largest is taken for an error of the computed vector.
@@ -65,6 +70,13 @@ def null_space(rows: Floats, tolerance: float = RANK_TOLERANCE) -> Floats:
     """Orthonormal columns that the rows annihilate, whatever each row's own scale."""
     _, singular, right = np.linalg.svd(rows / nonzero(column_lengths(rows.T))[:, None])
     return right[np.count_nonzero(singular > tolerance) :].T
+
+
+def flat_directions(error_metric: Floats, flat: float) -> Floats:
+    """The null space of the metric, once its columns have unit length. `flat` is the tolerance of its rank."""
+    scale = nonzero(column_lengths(error_metric))
+    _, singular, right = np.linalg.svd(error_metric / scale, full_matrices=len(error_metric) < len(scale))
+    return right[np.count_nonzero(singular > flat * singular.max(initial=0)) :].T / scale[:, None]
 
 
 def involved(directions: Floats) -> list[int]:

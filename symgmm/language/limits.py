@@ -41,6 +41,3 @@ def too_large_to_differentiate() -> ModelError:
         f"{DERIVATIVE_WORK:,} operations",
         advice="simplify it, with fewer terms inside products, ratios and functions",
     )
-
-
-TOO_LARGE_TO_DIFFERENTIATE = str(too_large_to_differentiate())

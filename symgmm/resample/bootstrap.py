@@ -13,12 +13,10 @@ from itertools import compress
 import numpy as np
 
 from symgmm.algebra.terms import number
-from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.data.memory.sample import Sample
 from symgmm.display.result import Result
 from symgmm.errors import Cause, EstimationError, ModelError, listing
 from symgmm.estimate.criteria.equation import by_name
-from symgmm.estimate.criteria.objective import Objective
 from symgmm.estimate.methods.estimate import Estimate, SearchSettings
 from symgmm.estimate.methods.run import estimate as run
 from symgmm.estimate.restricted.restriction import Restriction
@@ -60,8 +58,8 @@ class _Refit:
         except EstimationError:
             wider = SearchSettings(starts=[self.search.start], shift=self.search.shift)
             found = run(self.model, self.options, sample, wider)
-        evaluator = found.evaluator
-        if isinstance(evaluator, MomentEvaluator) and self.search.shift:
+        evaluator = found.moments
+        if evaluator is not None and self.search.shift:
             lost = [label for label in self.search.shift if label not in evaluator.labels]
             if lost:
                 raise EstimationError(
@@ -125,8 +123,8 @@ def _start(estimate: Estimate) -> dict[str, float]:
 
 def _moment_means(estimate: Estimate) -> dict[str, float] | None:
     """What to take off overidentified moments, so that they hold at the estimate (Hall and Horowitz 1996)."""
-    evaluator = estimate.evaluator
-    if not isinstance(evaluator, MomentEvaluator) or evaluator.count == len(estimate.theta):
+    evaluator = estimate.moments
+    if evaluator is None or not estimate.overid_df:
         return None
     means = evaluator.to_user @ evaluator.means(estimate.theta).moments
     return dict(zip(evaluator.labels, means.tolist(), strict=True))
@@ -135,7 +133,7 @@ def _moment_means(estimate: Estimate) -> dict[str, float] | None:
 def _options(estimate: Estimate) -> Options:
     """The options as the user gave them. Left unset, `information` may differ between standard errors and tests."""
     options, criterion = estimate.problem.options, estimate.criterion
-    left_open = isinstance(criterion, Objective) and criterion.information != options.information
+    left_open = criterion.test_information != options.information
     return replace(options, information=None) if left_open else options
 
 

@@ -15,7 +15,6 @@ from symgmm.arguments import whole_number
 from symgmm.data.memory.sample import Sample, members
 from symgmm.errors import ModelError, counted, listing
 from symgmm.estimate.covariance.bandwidth import default_lags
-from symgmm.estimate.covariance.hac import Hac
 from symgmm.estimate.methods.estimate import Estimate
 
 _FEWEST_BLOCKS = 5
@@ -95,9 +94,9 @@ def scheme_for(estimate: Estimate, block: int | None) -> Scheme:
             "the bootstrap needs the rows in memory, and these data are streamed or on a cluster",
             advice="load them into a DataFrame and fit that",
         )
-    if isinstance(covariance, Hac):
+    if covariance.hac_bandwidth is not None:
         given = None if block is None else whole_number(block, "block", 1, max(1, sample.unit_count // 2))
-        return ByBlocks(sample, given or _default_block(covariance))
+        return ByBlocks(sample, given or _default_block(covariance.hac_bandwidth, sample.unit_count))
     if block is not None:
         raise ModelError(f"`block` needs `cov = hac`, and this fit has `cov = {options.cov}`")
     if len(options.cluster) > 1:
@@ -109,10 +108,10 @@ def scheme_for(estimate: Estimate, block: int | None) -> Scheme:
     return ByClusters(sample) if options.cluster else ByUnits(sample)
 
 
-def _default_block(covariance: Hac) -> int:
+def _default_block(bandwidth: float, unit_count: int) -> int:
     """Twice the bandwidth, so that resamples keep dependence that the kernel underweights and show its bias.
 
     The default bandwidth is a floor, since after prewhitening a short one does not mean short dependence.
     """
-    width = max(covariance.bandwidth, default_lags(covariance.unit_count) + 1)
-    return max(1, math.ceil(min(2 * width, covariance.unit_count // _FEWEST_BLOCKS)))
+    width = max(bandwidth, default_lags(unit_count) + 1)
+    return max(1, math.ceil(min(2 * width, unit_count // _FEWEST_BLOCKS)))

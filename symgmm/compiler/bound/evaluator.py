@@ -61,8 +61,9 @@ class Evaluator(ABC, Generic[E]):
     A function of an `Evaluation` may run on another machine, so it should hold small arrays only.
     """
 
-    # The derivative in the index whose sign must not change: the first of a residual, the second of a loss.
-    monotone_order = 1
+    uses_moments: ClassVar[bool] = False
+    # Whether the functions of a row are residuals, as for moments and least squares, or one loss.
+    has_residuals = True
 
     def __init__(self, parameters: Sequence[Parameter], form: NormalForm, binding: Binding) -> None:
         self.parameters, self.form, self.binding = parameters, form, binding
@@ -81,8 +82,20 @@ class Evaluator(ABC, Generic[E]):
 
     @property
     @abstractmethod
-    def terms(self) -> tuple[tuple[Term, ...], bool]:
-        """The functions of a row as they were written, and whether they are residuals."""
+    def terms(self) -> tuple[Term, ...]:
+        """The functions of a row, as they were written."""
+
+    @abstractmethod
+    def misfit(self, theta: Floats) -> float:
+        """How badly θ fits, with no weight: the sum of the squared moments, or the mean loss."""
+
+    @abstractmethod
+    def sensitivity(self, theta: Floats) -> Floats:
+        """The cross-products of the derivatives of the moments, the residuals or the units' losses."""
+
+    @abstractmethod
+    def flat_at(self, theta: Floats) -> Floats | None:
+        """The directions in φ that move no moment, or no unit's loss. None where the model is undefined."""
 
     @abstractmethod
     def _evaluation(self) -> Callable[[Block, Floats], E]:
@@ -155,7 +168,7 @@ class Evaluator(ABC, Generic[E]):
         """Whether local minima are plausible. One index has none if a loss is convex in it, or residuals monotone."""
         if self.is_linear:
             return False
-        return len(self.functions.indices) > 1 or not self.functions.keeps_sign(self.monotone_order)
+        return len(self.functions.indices) > 1 or not self.functions.keeps_sign(1 if self.has_residuals else 2)
 
 
 def _evaluated(evaluation: Callable[[Block, Floats], T], coefficients: Floats, block: Block) -> T:

@@ -20,6 +20,7 @@ from symgmm.compiler.symbolic.row_functions import INFORMATION
 from symgmm.data.dataset import Block, Dataset
 from symgmm.data.matrix import Columns
 from symgmm.language.model import Parameter
+from symgmm.linalg import FLAT_EIGENVALUE, spectrum
 
 _Sums: TypeAlias = tuple[float, Floats, Floats, Floats]
 
@@ -110,11 +111,11 @@ class LossEvaluator(Evaluator[LossEvaluation]):
         form = loss.lowered()[0]
         super().__init__(parameters, form, bind(form, [parameter.term for parameter in parameters], dataset))
         self.loss = loss
-        self.monotone_order = 1 if loss.squares else 2
+        self.has_residuals = loss.squares
 
     @property
-    def terms(self) -> tuple[tuple[Term, ...], bool]:
-        return self.loss.terms, self.loss.squares
+    def terms(self) -> tuple[Term, ...]:
+        return self.loss.terms
 
     def _evaluation(self) -> Callable[[Block, Floats], LossEvaluation]:
         kind = SquaresEvaluation if self.loss.squares else LossEvaluation
@@ -125,6 +126,19 @@ class LossEvaluator(Evaluator[LossEvaluation]):
 
     def means(self, theta: Floats, expected: bool = False) -> LossMeans:
         return self.ask(theta, MeanLoss(expected))
+
+    def misfit(self, theta: Floats) -> float:
+        return self.value(theta)
+
+    def sensitivity(self, theta: Floats) -> Floats:
+        return self.means(theta, True).curvature if self.has_residuals else self.ask(theta, OuterProduct())
+
+    def flat_at(self, theta: Floats) -> Floats | None:
+        outer = self.ask(theta, OuterProduct())
+        if not np.isfinite(outer.sum()):
+            return None
+        scale, values, vectors = spectrum(outer)
+        return vectors[:, values <= FLAT_EIGENVALUE * values[-1]] / scale[:, None]
 
 
 @dataclass(frozen=True)

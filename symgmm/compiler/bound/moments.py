@@ -20,6 +20,7 @@ from symgmm.compiler.symbolic.lowering import NormalForm, lower
 from symgmm.data.dataset import Block, Dataset
 from symgmm.data.matrix import Columns
 from symgmm.language.model import MomentCondition, MomentStatement, Parameter
+from symgmm.linalg import FLAT_JACOBIAN, flat_directions, length, nonzero
 
 
 class Run(NamedTuple):
@@ -36,6 +37,11 @@ class Means(NamedTuple):
     jacobian: Floats
     spread: Floats
 
+    @property
+    def scaled_jacobian(self) -> Floats:
+        """With each moment in its own standard deviations."""
+        return self.jacobian / nonzero(self.spread)[:, None]
+
 
 _Sums: TypeAlias = tuple[Floats, Floats | float, Floats]
 
@@ -51,6 +57,8 @@ class MomentEvaluator(Evaluator[MomentEvaluation]):
     Ill-conditioned instruments are made orthonormal, and `to_user` turns the moments back into those written. `shift`,
     in the moments as written and by label, is taken off every unit before its weight, to recentre a bootstrap.
     """
+
+    uses_moments = True
 
     def __init__(
         self,
@@ -74,8 +82,8 @@ class MomentEvaluator(Evaluator[MomentEvaluation]):
         self._design_products: dict[int, Floats] = {}
 
     @property
-    def terms(self) -> tuple[tuple[Term, ...], bool]:
-        return tuple(run.conditions[0].residual for run in self.runs), True
+    def terms(self) -> tuple[Term, ...]:
+        return tuple(run.conditions[0].residual for run in self.runs)
 
     def _evaluation(self) -> Callable[[Block, Floats], MomentEvaluation]:
         return partial(MomentEvaluation, self.form.stages, self.binding.designs, self.instruments, self.shift)
@@ -126,6 +134,18 @@ class MomentEvaluator(Evaluator[MomentEvaluation]):
         if last is None or not self.is_linear or not np.isfinite(last.answer.moments.sum()):
             return None
         return np.frombuffer(last.theta), last.answer
+
+    def misfit(self, theta: Floats) -> float:
+        return length(self.means(theta).moments) ** 2
+
+    def sensitivity(self, theta: Floats) -> Floats:
+        scaled = self.means(theta).scaled_jacobian
+        return scaled.T @ scaled
+
+    def flat_at(self, theta: Floats) -> Floats | None:
+        means = self.means(theta)
+        scaled = means.scaled_jacobian
+        return flat_directions(scaled, FLAT_JACOBIAN) if np.isfinite(scaled.sum() + means.spread.sum()) else None
 
     def curvature(self, theta: Floats, multipliers: Floats) -> Floats:
         """Σ λ_j ∂²D_j."""

@@ -9,6 +9,7 @@ import numpy as np
 from symgmm.algebra.terms import Term
 from symgmm.arrays import Floats
 from symgmm.data.dataset import Block, BoundSample, Dataset, Layout, MatrixTerms
+from symgmm.linalg import gram_schmidt
 
 # A column's distance from the span of those before it, as a share of its length.
 DEPENDENT = 1e-11
@@ -90,18 +91,9 @@ def _well_conditioned(gram: Floats, sizes: Floats) -> Floats | None:
 
 
 def _independent(matrix: Floats) -> tuple[list[int], Floats]:
-    basis, kept, distances = np.zeros((len(matrix), 0)), [], []
-    for k, line in enumerate(matrix.T):
-        rest = line / (np.abs(line).max() or 1.0)
-        rest = rest / (np.linalg.norm(rest) or 1.0)
-        # Once more removes what rounding left of the first projection.
-        for _ in range(2):
-            rest = rest - basis @ (rest @ basis)
-        if (distance := np.linalg.norm(rest)) > DEPENDENT:
-            basis = np.column_stack([basis, rest / distance])
-            kept.append(k)
-            distances.append(distance)
-    return kept, np.array(distances)
+    # Dividing by the largest entry first keeps the squares from overflowing.
+    scaled = (column / (np.abs(column).max() or 1.0) for column in matrix.T)
+    return gram_schmidt((column / (np.linalg.norm(column) or 1.0) for column in scaled), len(matrix), DEPENDENT)[:2]
 
 
 def _independent_in_gram(gram: Floats, sizes: Floats) -> tuple[list[int], Floats]:

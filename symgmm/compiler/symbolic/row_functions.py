@@ -17,7 +17,6 @@ from symgmm.algebra.symbolic import to_sympy
 from symgmm.algebra.terms import Term, column, param
 from symgmm.arrays import RowValues
 from symgmm.compiler.symbolic.emit import emit
-from symgmm.errors import ModelError
 from symgmm.language import limits
 from symgmm.language.environment import own_settings
 from symgmm.process import fork_safe
@@ -77,7 +76,7 @@ class RowFunctions:
         def spend(operands: int) -> None:
             nonlocal work
             if (work := work + operands) > limits.DERIVATIVE_WORK:
-                raise ModelError(limits.TOO_LARGE_TO_DIFFERENTIATE)
+                raise limits.too_large_to_differentiate()
 
         differentiator = Differentiator(spend)
         for key, expression in table.items():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
@@ -16,7 +15,7 @@ from symgmm.data.table import Categories, Column, Periods, Table
 from symgmm.data.time.ordering import Ordering, order_rows
 from symgmm.data.time.timeline import Timeline
 from symgmm.data.time.unit_periods import counted_within
-from symgmm.errors import DataError, Span, add_notes, as_typed, did_you_mean, listing
+from symgmm.errors import DataError, Span, add_notes, as_typed, did_you_mean, listing, nearest_name
 from symgmm.language.model import CheckedModel
 from symgmm.language.values import Vector, terms_of
 
@@ -54,7 +53,7 @@ def find_column(table: Table, model: CheckedModel, leaf: Term) -> str:
             "A definition cannot use its own value or its own lags",
             span,
         )
-    meant = _nearest_name(name, [*table.names, *(known for known in model.scope.names if known != name)])
+    meant = nearest_name(name, [*table.names, *(known for known in model.scope.names if known != name)])
     if meant is None:
         advice = f"its columns are {listing(table.names, 12)}"
     elif span and as_typed(meant) != meant:
@@ -65,12 +64,6 @@ def find_column(table: Table, model: CheckedModel, leaf: Term) -> str:
     # How the file was read, such as which sheet, is the usual cause.
     add_notes(error, table.notes)
     raise error
-
-
-def _nearest_name(word: str, known: Iterable[str]) -> str | None:
-    by_fold = {name.casefold(): name for name in known}
-    close = difflib.get_close_matches(word.casefold()[:200], by_fold, n=1)
-    return by_fold[close[0]] if close else None
 
 
 class Frame(Values):

@@ -26,7 +26,9 @@ def covariance_for(options: Options, dataset: Dataset) -> Covariance:
         spacing, rule = dataset.spacing, options.bandwidth_rule
         if (rule or options.prewhite) and spacing is not None and spacing.gap != 1:
             option = f"bandwidth = {rule}" if rule else "prewhite"
-            raise EstimationError(f"`{option}` needs rows in adjacent periods, but {spacing.finding}{spacing.advice}")
+            raise EstimationError(
+                f"`{option}` needs rows in adjacent periods, but {spacing.finding}", advice=spacing.remedy
+            )
         kind = Prewhitened if options.prewhite else Hac
         return kind(
             unit_count, center, options.kernel or "bartlett", _bandwidth(options, unit_count), dataset.span, rule
@@ -52,4 +54,5 @@ def spacing_warnings(options: Options, dataset: Dataset) -> list[str]:
         effect += "`robust`" if exactly else "close to `robust`"
     else:
         effect = f"it spans only {width / spacing.gap:.3g} of their steps"
-    return [f"the bandwidth is {width:.4g} periods, but {spacing.finding}: {effect}{spacing.advice}"]
+    warning = f"the bandwidth is {width:.4g} periods, but {spacing.finding}: {effect}"
+    return [f"{warning}; {spacing.remedy}" if spacing.remedy else warning]

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from symgmm.arrays import Floats
 from symgmm.compiler.bound.evaluator import Evaluator
+from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.estimate.covariance.base import Covariance
 from symgmm.estimate.criteria.equation import EstimatingEquation
 from symgmm.options.table import Options
@@ -52,6 +53,29 @@ class Criterion(ABC):
     needs_convex_hull = False
 
     @property
+    def moments(self) -> MomentEvaluator | None:
+        """The evaluator, if it is one of moment conditions."""
+        return None
+
+    @property
+    def fixed_weight_root(self) -> Floats | None:
+        """The root of the weight, where that does not move with θ."""
+        return None
+
+    @property
+    def test_information(self) -> str | None:
+        """Which information an objective function uses in its score-type tests."""
+        return None
+
+    def implied_probabilities(self, theta: Floats) -> Floats | None:
+        """For GEL, the weight of each unit or cluster under which the moments hold at θ."""
+        return None
+
+    def multiplier_statistic(self, theta: Floats) -> float | None:
+        """For GEL, the LM statistic of the overidentifying restrictions."""
+        return None
+
+    @property
     def may_have_local_minima(self) -> bool:
         return self.evaluator.is_rugged
 
@@ -78,3 +102,13 @@ class Criterion(ABC):
     def for_calpha(self, theta: Floats) -> EstimatingEquation:
         """The equation behind C(α), at any point of the null."""
         return self.for_score(theta)
+
+
+class MomentCriterion(Criterion):
+    """A function of the moment conditions: GMM, the CUE or GEL."""
+
+    evaluator: MomentEvaluator
+
+    @property
+    def moments(self) -> MomentEvaluator:
+        return self.evaluator

@@ -14,11 +14,11 @@ from symgmm.compiler.bound.moments import MeanMomentsOnly, MomentEvaluator
 from symgmm.data.matrix import Columns
 from symgmm.errors import EstimationError
 from symgmm.estimate.covariance.base import Covariance, MomentCovariance
-from symgmm.estimate.criteria.base import Criterion, Expansion
-from symgmm.estimate.criteria.equation import FLAT_JACOBIAN, EstimatingEquation
+from symgmm.estimate.criteria.base import Expansion, MomentCriterion
+from symgmm.estimate.criteria.equation import EstimatingEquation
 from symgmm.estimate.criteria.quadratic import moment_equation, sandwich
 from symgmm.estimate.criteria.weights import efficient_weight
-from symgmm.linalg import whitener
+from symgmm.linalg import FLAT_JACOBIAN, whitener
 from symgmm.options.table import Options
 
 # Beyond this many rows Gauss-Newton steps are nearly exact, and much cheaper than Newton's.
@@ -26,7 +26,7 @@ _MANY_ROWS = 20_000
 
 
 @dataclass(eq=False)
-class Cue(Criterion):
+class Cue(MomentCriterion):
     """With λ = I⁻¹D and the orthogonal Jacobian J̃ (Kleibergen 2005), the gradient is J̃'λ.
 
     With a = ∂(λ'h)/∂θ and B = J̃ - Cov(h, a), the Hessian is B'I⁻¹B - Cov(a, a) + the mean of (1 - Kλ'h) ∂²(λ'h).

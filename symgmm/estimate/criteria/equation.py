@@ -10,11 +10,8 @@ import numpy as np
 from symgmm.arrays import EPSILON, Floats
 from symgmm.compiler.bound.evaluator import Evaluator
 from symgmm.errors import Cause, EstimationError, listing
-from symgmm.linalg import column_lengths, involved, nonzero, null_space, spectrum, whitener
+from symgmm.linalg import FLAT_ROOT, column_lengths, involved, nonzero, null_space, spectrum, whitener
 
-# Relative singular values below these are rounding error: of a Jacobian, and of the root of a matrix of products.
-FLAT_JACOBIAN = 1e-11
-FLAT_ROOT = 1e-6
 # At this share of the largest, a singular value has no correct digit.
 _LAST_DIGIT = 1e-15
 # Limits for `whitener`, within which Cholesky keeps enough digits: where a root could be used instead, and where not.
@@ -119,13 +116,6 @@ def frame_of_square(
     if (flat := np.abs(values) <= FLAT_ROOT**2 * np.abs(values).max()).any():
         raise unidentified(evaluator, theta, axes[:, flat])
     return axes / np.sqrt(np.abs(values)), np.sign(values)
-
-
-def flat_directions(error_metric: Floats, flat: float) -> Floats:
-    """The null space of the metric, once its columns have unit length. `flat` is the tolerance of its rank."""
-    scale = nonzero(column_lengths(error_metric))
-    _, singular, right = np.linalg.svd(error_metric / scale, full_matrices=len(error_metric) < len(scale))
-    return right[np.count_nonzero(singular > flat * singular.max(initial=0)) :].T / scale[:, None]
 
 
 def by_name(evaluator: Evaluator, theta: Floats) -> dict[str, float]:

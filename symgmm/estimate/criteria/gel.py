@@ -12,16 +12,17 @@ from symgmm.compiler.bound.moment_evaluation import MomentEvaluation
 from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.data.matrix import Columns
 from symgmm.estimate.covariance.base import Covariance
-from symgmm.estimate.criteria.base import Criterion, Expansion
+from symgmm.estimate.criteria.base import Expansion, MomentCriterion
 from symgmm.estimate.criteria.cue import Cue
 from symgmm.estimate.criteria.dual import CressieRead, Dual, Total, solve_dual
-from symgmm.estimate.criteria.equation import FLAT_JACOBIAN, EstimatingEquation
+from symgmm.estimate.criteria.equation import EstimatingEquation
 from symgmm.estimate.criteria.quadratic import sandwich
+from symgmm.linalg import FLAT_JACOBIAN
 from symgmm.options.table import Options
 
 
 @dataclass(eq=False)
-class Gel(Criterion):
+class Gel(MomentCriterion):
     """The value of the dual problem at θ, over `count` terms g: the units' moments, or those that `pooling` makes.
 
     By the envelope theorem the gradient is -mean ψ' a, with a = ∂(t'g)/∂θ. The Hessian adds the response of t to θ.
@@ -48,7 +49,7 @@ class Gel(Criterion):
         rows = Columns(self.pooling.pooled(self.evaluator, theta, MomentEvaluation.moments))
         return lambda function: function(rows)
 
-    def dual(self, theta: Floats) -> Dual | None:
+    def _dual(self, theta: Floats) -> Dual | None:
         return solve_dual(self._total(theta), self.count, self.conjugate, self._last_multipliers)
 
     def value(self, theta: Floats) -> float:
@@ -109,16 +110,19 @@ class Gel(Criterion):
     def for_score(self, theta: Floats) -> EstimatingEquation:
         return Cue(self.evaluator, self.covariance, self.orthogonal).for_score(theta)
 
-    def multiplier_statistic(self, theta: Floats, dual: Dual) -> float:
+    def multiplier_statistic(self, theta: Floats) -> float | None:
         """n t'It, with I the mean square of the terms that were reweighted."""
+        if (dual := self._dual(theta)) is None:
+            return None
         tilts = dual.multipliers[1:]
         total, squares = self._total(theta)(lambda rows: ((tilt := rows.combined(tilts)).sum(), tilt @ tilt))
         if self.covariance.center:
             squares = squares - total**2 / self.count
         return squares * self._scale * self.evaluator.unit_count / self.count
 
-    def probabilities(self, theta: Floats, dual: Dual) -> Floats:
-        """The implied probability of each unit, or of each cluster."""
+    def implied_probabilities(self, theta: Floats) -> Floats | None:
+        if (dual := self._dual(theta)) is None:
+            return None
         normaliser, tilts, conjugate = dual.multipliers[0], dual.multipliers[1:], self.conjugate
         return (
             np.concatenate(self._total(theta)(lambda rows: [conjugate(normaliser + rows.combined(tilts))[1]]))

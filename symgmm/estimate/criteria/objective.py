@@ -23,8 +23,6 @@ from symgmm.estimate.criteria.base import Criterion, Expansion
 from symgmm.estimate.criteria.equation import (
     CANCELLED,
     FAIRLY_CONDITIONED,
-    FLAT_JACOBIAN,
-    FLAT_ROOT,
     WELL_CONDITIONED,
     EstimatingEquation,
     frame_of_root,
@@ -33,8 +31,7 @@ from symgmm.estimate.criteria.equation import (
     undefined,
     unidentified,
 )
-from symgmm.estimate.criteria.flatness import flat_at
-from symgmm.linalg import column_lengths, spectrum, whitener
+from symgmm.linalg import FLAT_JACOBIAN, FLAT_ROOT, column_lengths, spectrum, whitener
 from symgmm.options.table import Options
 
 # A Jacobian up to this size always gets a QR decomposition. A larger one tries its cross-products first.
@@ -57,6 +54,10 @@ class Objective(Criterion):
 
     def __post_init__(self) -> None:
         self.efficient = self.covariance.is_classical and self.excess is None
+
+    @property
+    def test_information(self) -> str:
+        return self.information
 
     def value(self, theta: Floats) -> float:
         value = self.evaluator.value(theta)
@@ -123,7 +124,7 @@ class Objective(Criterion):
         equation, evaluator = self._equation(theta, options.information or "hessian", held), self.evaluator
         # Along a curved ridge the Hessian is singular only at the exact minimum, but the scores always show it.
         doubtful = not evaluator.loss.squares and _is_ill_conditioned(evaluator.binding.to_basis(equation.frame))
-        if doubtful and not held and (flat := flat_at(evaluator, theta)) is not None and flat.size:
+        if doubtful and not held and (flat := evaluator.flat_at(theta)) is not None and flat.size:
             raise unidentified(evaluator, theta, flat)
         return equation
 

@@ -10,19 +10,17 @@ import numpy as np
 from symgmm.arrays import Floats
 from symgmm.compiler.bound.moments import Means, MomentEvaluator
 from symgmm.estimate.covariance.base import Covariance
-from symgmm.estimate.criteria.base import Criterion, Expansion
+from symgmm.estimate.criteria.base import Expansion, MomentCriterion
 from symgmm.estimate.criteria.equation import (
     CANCELLED,
-    FLAT_JACOBIAN,
     ROUNDING,
     EstimatingEquation,
-    flat_directions,
     frame_of_root,
     summation_error,
     unidentified,
 )
 from symgmm.estimate.criteria.weights import efficient_weight
-from symgmm.linalg import nonzero, whitener
+from symgmm.linalg import FLAT_JACOBIAN, flat_directions, nonzero, whitener
 from symgmm.options.table import Options
 
 # Moments and slopes this small have squares near the end of float64, where any point would pass for a minimum.
@@ -30,7 +28,7 @@ _UNDERFLOW = 1e-130
 
 
 @dataclass(eq=False)
-class Quadratic(Criterion):
+class Quadratic(MomentCriterion):
     """The weight W is `weight_root`'`weight_root`. It is `efficient` if it is I⁻¹ at a consistent estimate."""
 
     evaluator: MomentEvaluator
@@ -40,6 +38,10 @@ class Quadratic(Criterion):
 
     def __post_init__(self) -> None:
         self.is_quadratic, self.whole_score = self.evaluator.is_linear, self.efficient
+
+    @property
+    def fixed_weight_root(self) -> Floats:
+        return self.weight_root
 
     def expand(self, theta: Floats, exact: bool) -> Expansion | None:
         evaluator = self.evaluator

@@ -10,7 +10,7 @@ import numpy as np
 from symgmm.arrays import Floats
 from symgmm.compiler.bound.evaluator import Evaluator
 from symgmm.errors import Cause, EstimationError, listing
-from symgmm.estimate.criteria.equation import by_name, flat_directions, flat_parameters, unidentified
+from symgmm.estimate.criteria.equation import by_name, flat_parameters, unidentified
 from symgmm.estimate.diagnosis.identification import flat_everywhere
 from symgmm.estimate.diagnosis.jumps import corner_error
 from symgmm.estimate.diagnosis.ranges import range_error
@@ -18,6 +18,7 @@ from symgmm.estimate.diagnosis.runaways import Runaways, runaways
 from symgmm.estimate.solver.outcome import Outcome
 from symgmm.estimate.solver.state import TINY
 from symgmm.language.model import Range
+from symgmm.linalg import flat_directions
 
 # A parameter is closing in on a bound if the last steps cut its gap to this share.
 _CLOSING = 0.1
@@ -36,11 +37,9 @@ class Sought(StrEnum):
     LOSS = "loss"
 
 
-def failure(
-    evaluator: Evaluator, outcome: Outcome, sought: Sought | str, ranges: Sequence[Range] = ()
-) -> EstimationError:
+def failure(evaluator: Evaluator, outcome: Outcome, sought: Sought, ranges: Sequence[Range] = ()) -> EstimationError:
     """The first explanation that fits the end of a failed search. `ranges` are those that fitted values must keep."""
-    return _FailedSearch(evaluator, outcome, Sought(sought)).explained(ranges)
+    return _FailedSearch(evaluator, outcome, sought).explained(ranges)
 
 
 class _FailedSearch:

@@ -8,12 +8,9 @@ import numpy as np
 
 from symgmm.arrays import Floats
 from symgmm.compiler.bound.evaluator import Evaluator
-from symgmm.compiler.bound.losses import LossEvaluation, LossEvaluator
-from symgmm.compiler.bound.moments import MomentEvaluator
-from symgmm.estimate.criteria.flatness import flat_at
 from symgmm.estimate.search.scan import with_curves_placed
 from symgmm.estimate.search.starts import other_starts, starts_for
-from symgmm.linalg import nonzero, spectrum
+from symgmm.linalg import FLAT_EIGENVALUE, spectrum
 
 # One ordinary point may be flat by accident, as a b is at 0.
 _ORDINARY_POINTS = 3
@@ -21,8 +18,6 @@ _ORDINARY_POINTS = 3
 _BESIDE = 1e-4
 # Sensitivities are squares. One has vanished below this share of that just beside θ, or of the largest further away.
 _VANISHED = 1e-12
-# An eigenvalue below this share of the largest is rounding error.
-_FLAT_EIGENVALUE = 1e-14
 
 
 def flat_everywhere(evaluator: Evaluator, theta: Floats) -> Floats | None:
@@ -30,11 +25,11 @@ def flat_everywhere(evaluator: Evaluator, theta: Floats) -> Floats | None:
     usual_start = starts_for(evaluator.parameters, {}, ())[0]
     ordinary = list(islice(other_starts(evaluator, usual_start), _ORDINARY_POINTS))
     beside = next(other_starts(evaluator, theta))
-    found = [flat for point in (*ordinary, beside) if (flat := flat_at(evaluator, point)) is not None]
+    found = [flat for point in (*ordinary, beside) if (flat := evaluator.flat_at(point)) is not None]
     if not found or not all(flat.size for flat in found):
         return None
     # A peak that misses the data is flat too, at every ordinary point.
-    where_data_are = flat_at(evaluator, with_curves_placed(evaluator, beside))
+    where_data_are = evaluator.flat_at(with_curves_placed(evaluator, beside))
     return None if where_data_are is not None and not where_data_are.size else found[0]
 
 
@@ -44,26 +39,15 @@ def lost_at(evaluator: Evaluator, theta: Floats, away: Floats) -> Floats:
     The comparison tells a parameter that drops out of the model, as c does from b exp(c x) at b = 0, from a link
     that is saturated or a multiplier that is merely small.
     """
-    here, beside = (_sensitivity(evaluator, theta + share * away) for share in (0, _BESIDE))
+    here, beside = (evaluator.sensitivity(theta + share * away) for share in (0, _BESIDE))
     nothing = np.zeros((len(theta), 0))
     if not np.isfinite(here.sum() + beside.sum()):
         return nothing
     matters = here.diagonal() >= _VANISHED * beside.diagonal()
     scale, values, vectors = spectrum(here * np.outer(matters, matters))
-    if not (flat := values <= _FLAT_EIGENVALUE * values[-1]).any():
+    if not (flat := values <= FLAT_EIGENVALUE * values[-1]).any():
         return nothing
-    if not np.isfinite(further := _sensitivity(evaluator, theta + away)).all():
+    if not np.isfinite(further := evaluator.sensitivity(theta + away)).all():
         return nothing
     usual = spectrum(further)[1]
     return vectors[:, flat & (usual > _VANISHED * usual[-1])] / scale[:, None]
-
-
-def _sensitivity(evaluator: Evaluator, theta: Floats) -> Floats:
-    """The cross-products of the slopes of the moments, the residuals or the rows' losses."""
-    if isinstance(evaluator, MomentEvaluator):
-        _, jacobian, spread = evaluator.means(theta)
-        error_metric = jacobian / nonzero(spread)[:, None]
-        return error_metric.T @ error_metric
-    if isinstance(evaluator, LossEvaluator) and evaluator.loss.squares:
-        return evaluator.means(theta, True)[2]
-    return evaluator.binding.chained_twice(evaluator.sum(theta, LossEvaluation.outer_product))

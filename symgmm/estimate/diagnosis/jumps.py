@@ -10,7 +10,6 @@ import numpy as np
 from symgmm.arrays import Floats
 from symgmm.compiler.bound.evaluation import Evaluation
 from symgmm.compiler.bound.evaluator import Evaluator
-from symgmm.compiler.bound.losses import LossEvaluator
 from symgmm.errors import Cause, EstimationError
 from symgmm.estimate.criteria.equation import by_name
 from symgmm.estimate.diagnosis.sharpness import is_too_sharp
@@ -90,7 +89,7 @@ def _refuse_jumps(evaluator: Evaluator, theta: Floats, errors: Floats) -> None:
         # Adding 0 * index gives a constant one value for each row.
         return np.array([found[order].get(key, 0.0) + 0 * index, found[order + 1].get((*key, k), 0.0) + 0 * index])
 
-    needs_smooth_slope = isinstance(evaluator, LossEvaluator) and not evaluator.loss.squares
+    needs_smooth_slope = not evaluator.has_residuals
     for k in range(index_count):
         for key in functions.symbolic(0).values:
             if _jumps_add_up(partial(along, k, 0, key), arguments[k], reaches[k]):

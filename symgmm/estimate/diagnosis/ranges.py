@@ -43,12 +43,6 @@ def range_error(
     return None
 
 
-def out_of_range(evaluator: Evaluator, ranges: Sequence[Range], theta: Floats) -> str | None:
-    """The text of `range_error`."""
-    error = range_error(evaluator, ranges, theta)
-    return None if error is None else str(error)
-
-
 def _rows_outside(evaluator: Evaluator, own: Range, theta: Floats, margin: float) -> tuple[int, int]:
     """How many rows lie below the range and above it, once it is narrowed by the margin."""
 

@@ -12,8 +12,6 @@ import numpy as np
 
 from symgmm.arrays import Floats
 from symgmm.compiler.bound.evaluator import Evaluator
-from symgmm.compiler.bound.losses import LossEvaluator
-from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.estimate.criteria.equation import flat_parameters
 from symgmm.estimate.solver.outcome import Outcome
 from symgmm.linalg import length, nonzero
@@ -90,14 +88,6 @@ def _never_rises(evaluator: Evaluator, theta: Floats, heading: Floats) -> bool:
     heading = heading * length(theta[heading != 0]) / length(heading)
     if np.any(np.where(heading > 0, evaluator.high, -evaluator.low)[heading != 0] < np.inf):
         return False
-    here, behind, *beyond = (_misfit(evaluator, theta + distance * heading) for distance in (0, -1, *_DISTANCES))
+    here, behind, *beyond = (evaluator.misfit(theta + distance * heading) for distance in (0, -1, *_DISTANCES))
     level = here + _LEVEL * max(abs(here), abs(behind) if behind < _FAR_HIGHER * (1 + abs(here)) else 0.0)
     return not behind <= level and all(value <= level for value in beyond)
-
-
-def _misfit(evaluator: Evaluator, theta: Floats) -> float:
-    """The mean loss, or the unweighted sum of the squared moments."""
-    if isinstance(evaluator, MomentEvaluator):
-        return length(evaluator.means(theta).moments) ** 2
-    assert isinstance(evaluator, LossEvaluator)
-    return evaluator.value(theta)

@@ -57,6 +57,8 @@ def _cragg_donald(evaluator: MomentEvaluator, theta: Floats, r: int) -> float | 
         return None
     whiten_instruments = first_weight(evaluator, "instruments")[instruments.columns]
     products = whiten_instruments @ evaluator.means(theta).jacobian / float(slope)
+    # J is a mean over the units, and the two whitenings are of means over the rows.
+    products *= evaluator.unit_count / evaluator.row_count
     if loading.shape[0] != loading.shape[1] or binding.loading is not None:
         products = np.linalg.lstsq(loading.T, products.T)[0].T
         if np.linalg.matrix_rank(loading) < regressor_count:

@@ -5,17 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from symgmm.arrays import Floats
 from symgmm.compiler.bound.evaluator import Evaluator
-from symgmm.errors import EstimationError, listing
+from symgmm.compiler.bound.moments import MomentEvaluator
+from symgmm.errors import Cause, EstimationError, listing
 from symgmm.estimate.criteria.base import Criterion
 from symgmm.estimate.criteria.equation import EstimatingEquation, by_name
 from symgmm.estimate.diagnosis.jumps import refuse_corners
-from symgmm.estimate.diagnosis.ranges import out_of_range
+from symgmm.estimate.diagnosis.ranges import range_error
 from symgmm.estimate.methods.small_sample import small_sample
 from symgmm.estimate.methods.standard_errors import covariance_of
 from symgmm.estimate.solver.outcome import Outcome
@@ -31,7 +32,7 @@ class SearchSettings:
     `shift` is taken off the moments, by label, to recentre a bootstrap.
     """
 
-    start: Mapping[str, Any] = field(default_factory=dict)
+    start: Mapping[str, ArrayLike] = field(default_factory=dict)
     starts: Sequence[Mapping[str, float]] = ()
     thorough: bool = True
     shift: dict[str, float] | None = None
@@ -82,6 +83,16 @@ class Estimate:
         return self.problem.criterion.evaluator
 
     @property
+    def moments(self) -> MomentEvaluator | None:
+        """The evaluator, if it is one of moment conditions."""
+        return self.criterion.moments
+
+    @property
+    def overid_df(self) -> int:
+        """m - p, the number of overidentifying restrictions. An objective function has none."""
+        return 0 if self.moments is None else self.moments.count - len(self.theta)
+
+    @property
     def errors(self) -> Floats:
         return np.sqrt(self.cov.diagonal())
 
@@ -113,8 +124,8 @@ def conclude(problem: Problem, outcome: Outcome, warnings: Sequence[str] = ()) -
     criterion, evaluator, edge = problem.criterion, problem.criterion.evaluator, list(outcome.edge)
     theta, value, written = outcome.theta, outcome.value, problem.model.criterion
     assert written is not None
-    if message := out_of_range(evaluator, written.ranges, theta):
-        raise EstimationError(message, by_name(evaluator, theta))
+    if error := range_error(evaluator, written.ranges, theta):
+        raise error
     local = criterion.for_errors(theta, problem.options, edge)
     # After an efficient method, the equation behind the standard errors need not be the one that was solved.
     solved = not (criterion.efficient or edge or problem.perfect)
@@ -127,6 +138,7 @@ def conclude(problem: Problem, outcome: Outcome, warnings: Sequence[str] = ()) -
                 "criterion is lost in the rounding of the rest",
                 by_name(evaluator, theta),
                 advice="bring the equations or rows to like units",
+                cause=Cause.ROUNDING,
             )
     if not problem.perfect:
         refuse_corners(evaluator, written, theta, local.frame @ local.spread @ local.frame.T)

@@ -18,7 +18,7 @@ from symgmm.estimate.criteria.equation import by_name
 from symgmm.estimate.criteria.objective import LeastSquares
 from symgmm.estimate.criteria.quadratic import Quadratic
 from symgmm.estimate.criteria.weights import first_weight
-from symgmm.estimate.diagnosis.failures import failure
+from symgmm.estimate.diagnosis.failures import Sought, failure
 from symgmm.estimate.methods.estimate import SearchSettings
 from symgmm.estimate.search.multistart import locate
 from symgmm.estimate.solver.outcome import Outcome, best, disagreement
@@ -158,7 +158,7 @@ def kept(evaluator: MomentEvaluator, outcomes: Sequence[Outcome], exact: bool, g
             cause=Cause.CONVEX_HULL,
         )
     if not outcome.converged or (exact and not roots):
-        raise failure(evaluator, outcome, "root" if exact else "moments")
+        raise failure(evaluator, outcome, Sought.ROOT if exact else Sought.MOMENTS)
     return outcome
 
 

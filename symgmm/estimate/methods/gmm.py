@@ -199,7 +199,7 @@ def _iterated(
 
 def standard_frame(criterion: Criterion, theta: Floats) -> Floats:
     """The matrix F with FF' = (J'I⁻¹J)⁻¹/n at θ."""
-    evaluator = criterion.evaluator
-    assert isinstance(evaluator, MomentEvaluator)
+    evaluator = criterion.moments
+    assert evaluator is not None
     weight_root = efficient_weight(evaluator, criterion.covariance, theta)
     return moment_equation(evaluator, theta, weight_root).frame / np.sqrt(evaluator.unit_count)

@@ -20,7 +20,7 @@ from symgmm.estimate.covariance.base import Robust
 from symgmm.estimate.covariance.choice import covariance_for
 from symgmm.estimate.criteria.equation import ROUNDING
 from symgmm.estimate.criteria.objective import LeastSquares, Objective
-from symgmm.estimate.diagnosis.failures import failure
+from symgmm.estimate.diagnosis.failures import Sought, failure
 from symgmm.estimate.methods.dispersion import with_dispersion
 from symgmm.estimate.methods.estimate import Estimate, Problem, SearchSettings, conclude
 from symgmm.estimate.methods.qgpml import as_numbers, decorrelated, reweighted, variance_loss
@@ -122,7 +122,10 @@ class _Fitter:
         if not outcome.converged:
             discrete = written is not None and self.likelihood and _looks_discrete(written)
             raise failure(
-                criterion.evaluator, outcome, "discrete" if discrete else "loss", written.ranges if written else ()
+                criterion.evaluator,
+                outcome,
+                Sought.DISCRETE if discrete else Sought.LOSS,
+                written.ranges if written else (),
             )
         # Higher minima far from the start say nothing against an estimate that the start itself led to.
         if outcome is not outcomes[0]:

@@ -8,15 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from symgmm.arrays import Floats
-from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.errors import EstimationError
 from symgmm.estimate.criteria.base import Criterion
-from symgmm.estimate.criteria.equation import by_name
-from symgmm.estimate.criteria.gel import Gel
 from symgmm.estimate.criteria.quadratic import Quadratic
 from symgmm.estimate.criteria.weights import efficient_weight
-from symgmm.estimate.diagnosis.failures import failure
-from symgmm.estimate.diagnosis.ranges import out_of_range
+from symgmm.estimate.diagnosis.failures import Sought, failure
+from symgmm.estimate.diagnosis.ranges import range_error
 from symgmm.estimate.methods.estimate import Estimate, conclude
 from symgmm.estimate.methods.gmm import standard_frame
 from symgmm.estimate.restricted.restriction import RESOLUTION, Restriction
@@ -82,31 +79,30 @@ def fit_restricted(
     """
     criterion = criterion or restriction.estimate.criterion
     evaluator = criterion.evaluator
-    is_cue_or_gel = isinstance(evaluator, MomentEvaluator) and not isinstance(criterion, Quadratic)
     if brief:
         outcomes = [minimise(criterion, start, surface, max_iterations=_BRIEF_ITERATIONS) for start in starts]
-    elif is_cue_or_gel:
+    elif criterion.is_continuous:
         outcomes = _search_cue_or_gel(restriction, surface, starts, criterion, thorough)
     else:
         outcomes = _search(restriction, surface, starts, criterion, thorough)
     valid = [outcome for outcome in outcomes if restriction.holds(outcome.theta, surface.level)]
     outcome = best(valid or outcomes)
-    if outcome.last is None and isinstance(criterion, Gel):
+    if outcome.last is None and criterion.needs_convex_hull:
         return RestrictedFit(outcome.theta, np.inf, (), None)
 
     written = restriction.estimate.problem.model.criterion
     ranges = written.ranges if written else ()
     if not outcome.converged or not valid:
-        kind = "moments" if isinstance(evaluator, MomentEvaluator) else "loss"
-        raise _in_context("under the hypothesis,", failure(evaluator, outcome, kind, ranges))
-    if message := out_of_range(evaluator, ranges, outcome.theta):
-        raise _in_context("under the hypothesis,", EstimationError(message, by_name(evaluator, outcome.theta)))
+        sought = Sought.MOMENTS if evaluator.uses_moments else Sought.LOSS
+        raise _in_context("under the hypothesis,", failure(evaluator, outcome, sought, ranges))
+    if error := range_error(evaluator, ranges, outcome.theta):
+        raise _in_context("under the hypothesis,", error)
 
     if restriction.has_unlike_scales and criterion is restriction.estimate.criterion and not outcome.edge:
         outcome = replace(outcome, theta=refined(criterion, outcome.theta, surface, RESOLUTION * restriction.errors))
     at = criterion.expand(outcome.theta, False)
     warnings: list[str] = []
-    if is_cue_or_gel:
+    if criterion.is_continuous:
         to_statistic = 2 * evaluator.unit_count / criterion.dispersion
         warnings = disagreement(valid, outcome, to_statistic, "the restricted criterion")
     if at is None:
@@ -160,15 +156,15 @@ def _by_continuation(restriction: Restriction, surface: Surface, target: Floats,
             stride *= 1.5
         if stride < _SHORTEST_STAGE:
             break
-    return Outcome(target, np.inf, False)
+    return Outcome.undefined(target)
 
 
 def _search_cue_or_gel(
     restriction: Restriction, surface: Surface, starts: Sequence[Floats], criterion: Criterion, thorough: bool
 ) -> list[Outcome]:
     """Explore around the restricted GMM estimate, whose weight is the efficient one at the unrestricted estimate."""
-    evaluator = criterion.evaluator
-    assert isinstance(evaluator, MomentEvaluator)
+    evaluator = criterion.moments
+    assert evaluator is not None
     outcomes: list[Outcome] = []
     if not thorough:
         for start in starts:
@@ -200,7 +196,7 @@ def refit_if_beaten(estimate: Estimate, restricted: RestrictedFit) -> Estimate |
         return None
     outcome = minimise(estimate.criterion, restricted.theta)
     if not outcome.converged:
-        error = failure(estimate.evaluator, outcome, "moments")
+        error = failure(estimate.evaluator, outcome, Sought.MOMENTS)
         raise _in_context("the restricted fit beats the estimate, and from there", error)
     start = ",".join(f"{name}={value:.6g}" for name, value in zip(estimate.evaluator.names, outcome.theta, strict=True))
     warning = (

@@ -10,7 +10,7 @@ import numpy as np
 from symgmm.arrays import Floats
 from symgmm.compiler.symbolic.of_parameters import ParameterFunctions
 from symgmm.estimate.solver.surface import Surface
-from symgmm.linalg import column_lengths, length, nonzero, null_space
+from symgmm.linalg import column_lengths, gram_schmidt, nonzero, null_space
 
 # The radius, in standard errors, of the neighbourhood that is sampled.
 _NEARBY = 0.1
@@ -60,27 +60,13 @@ def regularity_at(
         return Regularity(list(range(count)), rank_loss=True)
 
     tolerance = _DEPENDENT_IF_LINEAR if is_linear else _DEPENDENT_IF_NONLINEAR
-    independent, basis = _independent_rows(jacobian / nonzero(sizes)[:, None], tolerance)
+    independent, _, basis = gram_schmidt(jacobian / nonzero(sizes)[:, None], len(theta), tolerance)
     if len(independent) == count or is_linear:
         return Regularity(independent, rank_loss=False)
 
-    tangents = null_space(basis) if independent else np.eye(len(theta))
+    tangents = null_space(basis.T) if independent else np.eye(len(theta))
     guess = theta + _NEARBY * errors * (tangents @ random.uniform(-1, 1, tangents.shape[1]))
     moved = surface_of(independent).reach(guess, np.diag(errors)) if independent else guess
     if moved is not None and np.all(np.abs(functions.values(moved, level)) <= _STILL_HOLDS * nonzero(sizes)):
         return Regularity(independent, rank_loss=False)
     return Regularity(list(range(count)), rank_loss=True)
-
-
-def _independent_rows(rows: Floats, tolerance: float) -> tuple[list[int], Floats]:
-    """The rows that do not depend on those before them, and an orthonormal basis of them, by Gram-Schmidt."""
-    independent = []
-    basis = np.zeros((0, rows.shape[1]))
-    for k, row in enumerate(rows):
-        rest = row - (basis @ row) @ basis
-        # A second pass restores the orthogonality that cancellation costs the first.
-        rest -= (basis @ rest) @ basis
-        if length(rest) > tolerance:
-            independent.append(k)
-            basis = np.vstack([basis, rest / length(rest)])
-    return independent, basis

@@ -14,7 +14,6 @@ import numpy as np
 
 from symgmm.algebra.terms import Term, leaves
 from symgmm.arrays import Floats, is_inside
-from symgmm.compiler.bound.losses import LossEvaluator
 from symgmm.compiler.symbolic.of_parameters import ParameterFunctions, numerator
 from symgmm.errors import ModelError, Span, listing
 from symgmm.estimate.criteria.base import Criterion, Expansion
@@ -108,7 +107,7 @@ class Restriction:
     def has_unlike_scales(self) -> bool:
         """Whether no one scale turns the criterion into standard errors, as for equations in different units."""
         estimate = self.estimate
-        pooled = isinstance(estimate.evaluator, LossEvaluator) and not estimate.criterion.efficient
+        pooled = not (estimate.evaluator.uses_moments or estimate.criterion.efficient)
         return pooled and not estimate.edge and has_unlike_scales(estimate.local)
 
     @cached_property

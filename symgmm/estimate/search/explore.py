@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from symgmm.arrays import Floats, is_inside
-from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.estimate.covariance.base import Robust
 from symgmm.estimate.criteria.base import Criterion
 from symgmm.estimate.search.multistart import tried
@@ -57,8 +56,8 @@ def _is_remote(criterion: Criterion, anchor: Floats, theta: Floats) -> bool:
 
     The criterion is then small whatever the data say. Linear moments can grow only all together.
     """
-    evaluator = copy(criterion.evaluator)
-    if not isinstance(evaluator, MomentEvaluator) or evaluator.is_linear:
+    evaluator = copy(criterion.moments)
+    if evaluator is None or evaluator.is_linear:
         return False
     robust = Robust(evaluator.unit_count, False)
     weight_root = whitener(robust.of_moments(evaluator, anchor))

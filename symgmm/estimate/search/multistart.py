@@ -67,7 +67,7 @@ def search(criterion: Criterion, starts: Sequence[Floats], thorough: bool = True
         tried(outcomes, criterion, start, max_iterations=_INFORMED_ITERATIONS if _has_minimum(outcomes) else None)
     if not thorough or criterion.is_quadratic:
         return outcomes
-    if evaluator.dataset.pilot() is not evaluator.dataset:
+    if not evaluator.dataset.is_small:
         # The wider search has been made on the subsample.
         if not _has_minimum(outcomes):
             for start in islice(other_starts(evaluator, starts[-1]), _FALLBACKS_IF_LARGE):
@@ -79,7 +79,7 @@ def search(criterion: Criterion, starts: Sequence[Floats], thorough: bool = True
 
 def wants_more_starts(evaluator: Evaluator) -> bool:
     """Whether local minima are plausible, and the data and the model small enough to look for them."""
-    small = evaluator.dataset.pilot() is evaluator.dataset and len(evaluator.names) <= _MOST_PARAMETERS
+    small = evaluator.dataset.is_small and len(evaluator.names) <= _MOST_PARAMETERS
     return small and evaluator.is_rugged
 
 
@@ -131,7 +131,7 @@ def locate(
     `build` gives the criterion on either, and is told where its search will start.
     """
     rough: list[Outcome] = []
-    if dataset.pilot() is not dataset and not linear:
+    if not dataset.is_small and not linear:
         # The subsample may lack a rare level that the full data have.
         with suppress(SymgmmError):
             rough = [end for end in search(build(dataset.pilot(), starts[0]), starts, thorough) if end.converged]

@@ -53,7 +53,7 @@ def scanned_starts(criterion: Criterion, origin: Floats, found: Floats) -> list[
     """
     evaluator = criterion.evaluator
     starts: list[Floats] = []
-    for curve in curves_in(*evaluator.terms):
+    for curve in curves_in(evaluator.terms, evaluator.has_residuals):
         scan = _Scan(evaluator, curve, found)
         rest = starts[0] if starts else origin
         for choices, spread in scan.best():
@@ -68,7 +68,7 @@ def scanned_starts(criterion: Criterion, origin: Floats, found: Floats) -> list[
 def with_curves_placed(evaluator: Evaluator, theta: Floats) -> Floats:
     """θ with its curves moved to where the data are."""
     theta = theta.copy()
-    for curve in curves_in(*evaluator.terms):
+    for curve in curves_in(evaluator.terms, evaluator.has_residuals):
         scan = _Scan(evaluator, curve, theta)
         for choices, _ in islice(scan.best(), 1):
             theta[scan.positions] = choices[-1]
@@ -92,7 +92,7 @@ class _Scan:
         self.curve = curve
         self.random = np.random.default_rng(0)
         self.parameters = {parameter.term: parameter for parameter in evaluator.parameters}
-        loss = curve.term if curve.shape is None else row_loss(curve.shape, *evaluator.terms)
+        loss = curve.term if curve.shape is None else row_loss(curve.shape, evaluator.terms, evaluator.has_residuals)
         parts = shapes.data_parts([loss])
         sample = evaluator.dataset.pilot().bind(Layout((), tuple(parts)))
         rows = np.concatenate(sample.sum(lambda block: [np.array(block.data_terms)]), axis=1)

@@ -14,8 +14,8 @@ import numpy as np
 
 from symgmm.arrays import Floats
 from symgmm.estimate.criteria.base import Expansion
-from symgmm.estimate.criteria.equation import WELL_CONDITIONED, flat_directions
-from symgmm.linalg import RANK_TOLERANCE, column_lengths, length, nonzero, null_space, whitener
+from symgmm.estimate.criteria.equation import WELL_CONDITIONED
+from symgmm.linalg import RANK_TOLERANCE, column_lengths, flat_directions, length, nonzero, null_space, whitener
 
 # The rank costs a second SVD, so it is found only where a singular value is within this factor of the rank tolerance.
 _RANK_MARGIN = 100

@@ -18,7 +18,6 @@ from symgmm.data.memory.screening import inputs
 from symgmm.data.source import DataSource
 from symgmm.errors import DataError, ModelError, listing
 from symgmm.estimate.criteria.equation import by_name
-from symgmm.estimate.criteria.gel import Gel
 from symgmm.estimate.methods.estimate import Estimate, reported
 from symgmm.language.resolve import expression_from, factors_in, with_facts
 from symgmm.language.values import PROVISIONAL_LEVELS, Vector, terms_of
@@ -63,12 +62,12 @@ def implied_probabilities(estimate: Estimate, source: DataSource) -> pd.Series:
     import pandas as pd
 
     criterion, sample = estimate.criterion, estimate.evaluator.dataset
-    if not isinstance(criterion, Gel) or (dual := criterion.dual(estimate.theta)) is None:
+    if (probabilities := criterion.implied_probabilities(estimate.theta)) is None:
         raise ModelError("implied probabilities need `method = el`, `et`, `hd` or `gel`")
     index = None
     if isinstance(sample, Sample) and not estimate.problem.options.cluster:
         index = _row_labels(source, sample.positions)
-    return pd.Series(criterion.probabilities(estimate.theta, dual), index, name="probability")
+    return pd.Series(probabilities, index, name="probability")
 
 
 def _levels_present(

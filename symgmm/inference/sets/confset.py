@@ -11,7 +11,6 @@ import numpy as np
 
 from symgmm.algebra.terms import Term
 from symgmm.arrays import Floats
-from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.compiler.symbolic.of_parameters import LEVEL
 from symgmm.display.document import Block, Chart, Document, Facts, Heading, Paragraph, Series
 from symgmm.display.result import Result
@@ -192,7 +191,7 @@ def confidence_set(estimate: Estimate, of: str, stat: str, level: float, warning
 
 def _distribution(estimate: Estimate, stat: str, jacobian: Floats) -> NullDistribution:
     """The null distribution of a statistic, for one restriction with this Jacobian."""
-    if stat in _WEAK_INSTRUMENT_TESTS and not isinstance(estimate.evaluator, MomentEvaluator):
+    if stat in _WEAK_INSTRUMENT_TESTS and estimate.moments is None:
         raise ModelError(f"`{stat}` needs a model of `moment` conditions", advice="use `lr` or `score`")
     if stat == "s":
         return _s_distribution(estimate)
@@ -205,8 +204,7 @@ def _distribution(estimate: Estimate, stat: str, jacobian: Floats) -> NullDistri
 
 def _s_distribution(estimate: Estimate) -> ChiSquare:
     """χ²(m − p + 1), since p − 1 parameters are still estimated."""
-    assert isinstance(estimate.evaluator, MomentEvaluator)
-    return ChiSquare(estimate.evaluator.count - len(estimate.theta) + 1)
+    return ChiSquare(estimate.overid_df + 1)
 
 
 def _invert(
@@ -219,8 +217,8 @@ def _invert(
     """
     estimate = restriction.estimate
     criterion, floor = estimate.criterion, estimate.value
-    if stat in _WEAK_INSTRUMENT_TESTS and isinstance(estimate.evaluator, MomentEvaluator):
-        criterion, floor = Cue(estimate.evaluator, criterion.covariance), 0.0
+    if stat in _WEAK_INSTRUMENT_TESTS and estimate.moments is not None:
+        criterion, floor = Cue(estimate.moments, criterion.covariance), 0.0
     kind: Literal["lr", "score"] = "lr" if stat in ("lr", "s") else "score"
     for thorough in (False, True):
         profile = Profile(restriction, criterion, kind, floor, critical, thorough)

@@ -16,8 +16,6 @@ from symgmm.arrays import Floats, is_inside
 from symgmm.display.progress import progress
 from symgmm.errors import Cause, EstimationError
 from symgmm.estimate.criteria.base import Criterion
-from symgmm.estimate.criteria.cue import Cue
-from symgmm.estimate.criteria.gel import Gel
 from symgmm.estimate.restricted.fitting import RestrictedFit, fit_restricted
 from symgmm.estimate.restricted.restriction import Restriction
 from symgmm.inference.testing import statistics
@@ -124,13 +122,12 @@ class Profile:
         """
         criterion = self.criterion
         dataset = criterion.evaluator.dataset
-        weight_moves = isinstance(criterion, Cue | Gel)
-        if dataset.pilot() is not dataset and not criterion.is_quadratic and self.excess(level) > 5 * _CLEARLY_OUT:
+        if not dataset.is_small and not criterion.is_quadratic and self.excess(level) > 5 * _CLEARLY_OUT:
             # Each fit is costly here, and a rejection this strong seldom comes undone.
             return True
-        if criterion.evaluator.is_linear or (self.kind == "lr" and not weight_moves):
+        if criterion.evaluator.is_linear or (self.kind == "lr" and not criterion.is_continuous):
             return False
-        if weight_moves and criterion is self.restriction.estimate.criterion:
+        if criterion.is_continuous and criterion is self.restriction.estimate.criterion:
             return distance > _REMOTE_FOR_CUE_OR_GEL and self.excess(level) > _CLEARLY_OUT / 2
         fit = self.points[level].fit
         return distance > _REMOTE and self.excess(level) > 0 and (fit is None or self._rise(fit) > 3 * self.critical)

@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 
 from symgmm.arguments import names_in
 from symgmm.arrays import Floats
-from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.errors import EstimationError, ModelError, did_you_mean, listing
 from symgmm.estimate.criteria.equation import EstimatingEquation, by_name
 from symgmm.estimate.criteria.quadratic import moment_equation
@@ -192,17 +191,17 @@ class _Test:
         if not null.regular or (equation := self._equation_at(null, self._calpha_equation)) is None:
             return None
         criterion = self.estimate.criterion
-        inefficient = isinstance(criterion.evaluator, MomentEvaluator) and not criterion.efficient
+        inefficient = criterion.evaluator.uses_moments and not criterion.efficient
         form = "C(α) (3.19)" if inefficient or self.wanted.weight is not None else "C(α) (3.13)"
         return _chi_square(null, statistics.calpha(equation, self.examination.jacobian(null)), form)
 
     def _calpha_equation(self, theta: Floats) -> EstimatingEquation:
         """The criterion's own estimating equation, or that of the moments under the user's weight."""
         criterion = self.estimate.fresh().criterion
-        evaluator = criterion.evaluator
+        evaluator = criterion.moments
         if self.wanted.weight is None:
             return criterion.for_calpha(theta)
-        if not isinstance(evaluator, MomentEvaluator):
+        if evaluator is None:
             raise ModelError("`weight` needs a model of `moment` conditions")
         weight_root = first_weight(evaluator, self.wanted.weight, "weight")
         return moment_equation(evaluator, theta, weight_root, criterion.covariance.of_moments(evaluator, theta))

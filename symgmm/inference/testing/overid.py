@@ -8,10 +8,9 @@ import numpy as np
 
 from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.errors import ModelError, counted, did_you_mean, listing
-from symgmm.estimate.criteria.gel import Gel
 from symgmm.estimate.criteria.quadratic import Quadratic
 from symgmm.estimate.criteria.weights import efficient_weight
-from symgmm.estimate.diagnosis.failures import failure
+from symgmm.estimate.diagnosis.failures import Sought, failure
 from symgmm.estimate.methods.estimate import Estimate
 from symgmm.estimate.search.multistart import search
 from symgmm.estimate.solver.outcome import best
@@ -25,18 +24,18 @@ def overidentification(estimate: Estimate) -> dict[str, Statistic]:
 
     There is no statistic unless the model is overidentified and the weight is efficient.
     """
-    criterion, evaluator, theta = estimate.criterion, estimate.evaluator, estimate.theta
-    if not isinstance(evaluator, MomentEvaluator) or evaluator.count == len(theta) or not criterion.efficient:
+    criterion, evaluator, theta = estimate.criterion, estimate.moments, estimate.theta
+    df = estimate.overid_df
+    if evaluator is None or not df or not criterion.efficient:
         return {}
-    df = evaluator.count - len(theta)
     distribution = None if estimate.edge else ChiSquare(df)
     minimum = 2 * evaluator.unit_count * estimate.value
-    if not isinstance(criterion, Gel) or (dual := criterion.dual(theta)) is None:
+    if (multiplier := criterion.multiplier_statistic(theta)) is None:
         return {"j": Statistic.under(distribution, minimum, df, "n D'WD")}
     whitened = efficient_weight(evaluator, criterion.covariance, theta) @ evaluator.means(theta).moments
     return {
         "lr": Statistic.under(distribution, minimum, df, "2n times the divergence"),
-        "lm": Statistic.under(distribution, criterion.multiplier_statistic(theta, dual), df, "n t'It"),
+        "lm": Statistic.under(distribution, multiplier, df, "n t'It"),
         "j": Statistic.under(distribution, evaluator.unit_count * float(whitened @ whitened), df, "n D'I⁻¹D"),
     }
 
@@ -46,13 +45,12 @@ def subset_test(estimate: Estimate, suspect: Sequence[str]) -> Statistic:
 
     Both fits take their weight from one covariance matrix, so the difference cannot be negative.
     """
-    criterion, evaluator, theta = estimate.criterion, estimate.evaluator, estimate.theta
-    if not isinstance(evaluator, MomentEvaluator):
+    criterion, evaluator, theta = estimate.criterion, estimate.moments, estimate.theta
+    if evaluator is None:
         raise ModelError("a test of moments needs a model of `moment` conditions")
     kept = _maintained_moments(evaluator, suspect)
-    if isinstance(criterion, Quadratic) and criterion.efficient:
-        weight_root = criterion.weight_root
-    else:
+    weight_root = criterion.fixed_weight_root
+    if weight_root is None or not criterion.efficient:
         weight_root = efficient_weight(evaluator, criterion.covariance, theta)
     # Projecting the whitened moments on this basis gives the kept moments, whitened by their own covariance.
     basis = np.linalg.qr(np.linalg.solve(weight_root.T, evaluator.to_user[kept].T))[0]
@@ -60,7 +58,7 @@ def subset_test(estimate: Estimate, suspect: Sequence[str]) -> Statistic:
     for root in (weight_root, basis.T @ weight_root):
         outcome = best(search(Quadratic(evaluator, criterion.covariance, root), [theta]))
         if not outcome.converged:
-            raise failure(evaluator, outcome, "moments")
+            raise failure(evaluator, outcome, Sought.MOMENTS)
         minima.append(outcome.value)
         theta = outcome.theta
     df = len(evaluator.labels) - len(kept)

@@ -33,10 +33,10 @@ def validity_of(
     warnings: Sequence[str],
 ) -> Validity:
     """Test a fit's moments, refitting by GEL unless the fit already minimises this divergence."""
-    evaluator, options = estimate.evaluator, estimate.problem.options
-    if not isinstance(evaluator, MomentEvaluator):
+    evaluator, options = estimate.moments, estimate.problem.options
+    if evaluator is None:
         raise ModelError("`validity` tests `moment` conditions, and this model has none")
-    if evaluator.count == len(estimate.theta):
+    if not estimate.overid_df:
         raise ModelError(NOTHING_TO_TEST)
     check_settings(tolerance, alpha)
     if divergence is None:
@@ -49,7 +49,7 @@ def validity_of(
         raise ModelError("the test has no p-value where the model fits perfectly, or a parameter lies on the boundary")
     return approximate_validity(
         2 * evaluator.unit_count * estimate.value,
-        evaluator.count - len(estimate.theta),
+        estimate.overid_df,
         evaluator.unit_count,
         tolerance,
         alpha,
@@ -77,8 +77,8 @@ def _refit_by_gel(estimate: Estimate, divergence: float) -> Estimate:
 
 def _violations(estimate: Estimate, chosen: Sequence[str]) -> Violations:
     """The admissible violations of the `chosen` moments, in the units in which the user wrote them."""
-    evaluator, theta = estimate.evaluator, estimate.theta
-    assert isinstance(evaluator, MomentEvaluator)
+    evaluator, theta = estimate.moments, estimate.theta
+    assert evaluator is not None
     to_user = evaluator.to_user
     covariance = estimate.criterion.covariance.of_moments(evaluator, theta)
     means = evaluator.means(theta)
