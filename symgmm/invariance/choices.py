@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import Any
 
 from symgmm.arguments import constant_values, named_values
-from symgmm.errors import ModelError, listing, suggestion
+from symgmm.errors import ModelError, did_you_mean, listing
 from symgmm.language.model import CheckedModel, Parameter, Reparam, Transform
 from symgmm.language.values import squeeze
 from symgmm.options.table import Options
 
+# Each row is a refit, so a larger grid is most likely a mistake.
 _MOST_ROWS = 1000
 
 
 def chosen_block(model: CheckedModel, name: str | None) -> Transform | Reparam:
+    """The transform or reparam of this name, or the model's only one."""
     blocks: dict[str, Transform | Reparam] = {**model.transforms, **model.reparams}
     if not blocks:
         raise ModelError(
@@ -25,23 +26,25 @@ def chosen_block(model: CheckedModel, name: str | None) -> Transform | Reparam:
     if name is None and len(blocks) > 1:
         raise ModelError(f"the model has {listing(list(blocks))}", advice="choose one with `--transform`")
     if name is not None and (not isinstance(name, str) or name not in blocks):
-        advice = suggestion(str(name), blocks) or f"; the model has {listing(list(blocks))}"
-        raise ModelError(f"no transform or reparam `{name}`{advice}")
+        advice = did_you_mean(str(name), blocks) or f"the model has {listing(list(blocks))}"
+        raise ModelError(f"no transform or reparam `{name}`", advice=advice)
     return blocks[name or next(iter(blocks))]
 
 
 def chosen_hypothesis(model: CheckedModel, given: str | None) -> tuple[str | None, list[str]]:
-    """A name or a text, by default the file's first, with a warning where there was a choice."""
+    """The hypothesis as a name or a text, by default the file's first; and a warning if the file has others."""
     if given is not None and not isinstance(given, str):
         raise ModelError("an audit takes one hypothesis, by its name or written out")
     if given is not None or not model.hypotheses:
         return given, []
     first, *others = model.hypotheses
-    return first, [f"this audits the hypothesis `{first}`; `--hypothesis` chooses {listing(others)}"] * bool(others)
+    if not others:
+        return first, []
+    return first, [f"this audits the hypothesis `{first}`; `--hypothesis` chooses {listing(others)}"]
 
 
-def in_force(methods: Sequence[Options]) -> dict[str, Any]:
-    """Each option, from the first method on which it has an effect."""
+def in_force(methods: Sequence[Options]) -> dict[str, object]:
+    """The options to report for several methods. Each comes from the first method on which it has an effect."""
     tables = [options.to_dict() for options in methods]
     merged = {key: next((table[key] for table in tables if table[key] is not None), None) for key in tables[0]}
     indices = [
@@ -62,15 +65,17 @@ def trial_values(constant: Parameter) -> list[float]:
     return list(dict.fromkeys(inside if constant.start is None else [float(constant.start), *inside]))
 
 
-def value_sets(block: Transform | Reparam, values: Any) -> list[dict[str, float]]:
+def value_sets(block: Transform | Reparam, values: Mapping[str, object] | None) -> list[dict[str, float]]:
     """Every combination of the values given. The name of a vector sets all its elements alike."""
     constants = block.constants if isinstance(block, Transform) else ()
     axes: list[list[dict[str, float]]] = []
     for name, given in named_values(values, "values").items():
-        own = _named(block, constants, str(name))
-        if any(constant.name in axis[0] for constant in own for axis in axes):
+        matching = _named(block, constants, str(name))
+        if any(constant.name in axis[0] for constant in matching for axis in axes):
             raise ModelError(f"`{name}` is given values twice")
-        axes.append([{constant.name: value for constant in own} for value in constant_values(name, given, own)])
+        axes.append(
+            [{constant.name: value for constant in matching} for value in constant_values(name, given, matching)]
+        )
     if (count := math.prod(map(len, axes))) > _MOST_ROWS:
         raise ModelError(f"these values ask for {count:,} refits", advice=f"an audit makes at most {_MOST_ROWS:,}")
     defaults = {constant.name: trial_values(constant)[0] for constant in constants}
@@ -78,9 +83,9 @@ def value_sets(block: Transform | Reparam, values: Any) -> list[dict[str, float]
 
 
 def _named(block: Transform | Reparam, constants: Sequence[Parameter], name: str) -> list[Parameter]:
-    own = [c for c in constants if squeeze(name) in (squeeze(c.name), c.name.partition("[")[0])]
-    if not own:
+    matching = [c for c in constants if squeeze(name) in (squeeze(c.name), c.name.partition("[")[0])]
+    if not matching:
         known = [constant.name for constant in constants]
-        advice = suggestion(name, known) or f"; it has {listing(known) or 'none'}"
-        raise ModelError(f"`{block.name}` has no constant `{name}`{advice}")
-    return own
+        advice = did_you_mean(name, known) or f"it has {listing(known) or 'none'}"
+        raise ModelError(f"`{block.name}` has no constant `{name}`", advice=advice)
+    return matching

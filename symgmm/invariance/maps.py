@@ -19,6 +19,7 @@ from symgmm.language.model import Parameter
 
 NamedValues: TypeAlias = Mapping[str, float]
 
+# The random starts of Newton's method, after the usual ones have failed.
 _GUESSES = 30
 
 
@@ -30,7 +31,7 @@ class ParameterMap:
     images: Mapping[str, Term]
 
     def image(self, point: NamedValues) -> NamedValues | None:
-        """None where the map is undefined."""
+        """The image of a point. None where the map is undefined."""
         known = {param(name): np.float64(value) for name, value in point.items()}
         if any(parameter.term not in known for parameter in self.source):
             return None
@@ -56,6 +57,7 @@ class ParameterMap:
 
     @cached_property
     def _solved(self) -> list[str]:
+        """The images that are not plain copies of a parameter, and so must be solved for."""
         return [name for name, term in self.images.items() if term.op != "param"]
 
     @cached_property

@@ -15,11 +15,14 @@ from symgmm.data.source import DataSource
 from symgmm.display.notation import formula
 from symgmm.estimate.methods.estimate import Estimate
 from symgmm.invariance.versions import Version
-from symgmm.proof.blocks import Premises
-from symgmm.proof.decide.steps import shown
+from symgmm.options.methods import METHODS
+from symgmm.proof.decide.steps import condition_formula
+from symgmm.proof.decisions import Premises
 
 # Constants this close to an excluded value, such as c = 1/3 in decimals, are taken to be on it.
 _ROUNDING = 1e-14
+# A fit that falls back to its first weight has the guarantees of the method that never updates it.
+_FALLBACK = next(name for name, method in METHODS.items() if method.uses_moments and not method.has_efficient_weight)
 
 
 def unmet_premise(premises: Premises, versions: Sequence[Version], source: DataSource) -> str | None:
@@ -28,8 +31,9 @@ def unmet_premise(premises: Premises, versions: Sequence[Version], source: DataS
     for version in versions[1:]:
         values = {Term("constant", (), name): np.float64(value) for name, value in version.values.items()}
         for condition in premises.of_constants:
-            if not abs(constant_value(condition.term, dict(values))) > _ROUNDING * (condition.term.op == "add"):
-                return f"the proof needs {shown(condition).text}, which fails at {version.label}"
+            slack = _ROUNDING if condition.term.op == "add" else 0.0
+            if not abs(constant_value(condition.term, dict(values))) > slack:
+                return f"the proof needs {condition_formula(condition).text}, which fails at {version.label}"
         if not _same_rows(original, version):
             return "the two models lose different rows of these data"
     time = original.model.time
@@ -48,17 +52,17 @@ def _same_rows(first: Version, second: Version) -> bool:
 
 
 def holding_for(estimate: Estimate, premises: Premises, guaranteed: Collection[str]) -> frozenset[str]:
-    """The guarantees of the estimate's method, given the turns that its estimator took on these data."""
+    """The guarantees that hold for this fit, which may have fallen back to one step or dropped instruments."""
     options, evaluator = estimate.problem.options, estimate.evaluator
     stats = {key.partition(".")[2] for key in guaranteed if key.startswith(f"{options.method}.")}
     if isinstance(evaluator, MomentEvaluator):
         fell_back = not estimate.criterion.efficient
         if fell_back:
-            stats = {stat for stat in stats if stat == "j" or f"onestep.{stat}" in guaranteed}
+            stats = {stat for stat in stats if stat == "j" or f"{_FALLBACK}.{stat}" in guaranteed}
         dropped = evaluator.count < sum(len(statement.conditions) for statement in evaluator.statements)
         if (
             dropped
-            and premises.keeps_instruments
+            and premises.mixes_instruments
             and options.initial != "instruments"
             and not options.forgets_first_weight
         ):

@@ -6,7 +6,6 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -27,14 +26,17 @@ from symgmm.invariance.maps import NamedValues
 from symgmm.invariance.versions import Version
 from symgmm.options.table import Options
 
+# A statistic moves if it differs from the original by more than this share of its size.
 TOLERANCE = 1e-6
 # On the scale of χ², smaller differences are the solver's: it stops some 1e-9 standard errors from an optimum.
 _NEGLIGIBLE = 1e-10
+# The relative rounding of a criterion's value, which limits the accuracy of a difference of two.
+_CRITERION_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
-class Seeds:
-    """More places to search from, in the original parameters."""
+class ExtraStarts:
+    """More starting points for the free and the restricted fit, in the original parameters."""
 
     free: Sequence[NamedValues] = ()
     restricted: Sequence[NamedValues] = ()
@@ -42,7 +44,7 @@ class Seeds:
 
 @dataclass(frozen=True)
 class Refit:
-    """Where there is no `estimate`, the warning says why."""
+    """One version fitted by one method, with its `restricted` estimate. Without an `estimate`, the warning says why."""
 
     version: Version
     warnings: Sequence[str]
@@ -51,16 +53,17 @@ class Refit:
     restricted: NamedValues | None = None
 
     @property
-    def optima(self) -> Seeds:
+    def optima(self) -> ExtraStarts:
+        """The free and the restricted estimate, mapped to the original parameters."""
         if self.estimate is None:
-            return Seeds()
+            return ExtraStarts()
         found = (point_of(self.estimate), self.restricted)
         free, restricted = (point and self.version.to_original(point) for point in found)
-        return Seeds([free] if free else [], [restricted] if restricted else [])
+        return ExtraStarts([free] if free else [], [restricted] if restricted else [])
 
     @property
-    def depths(self) -> tuple[float, float]:
-        """The criterion at the estimate and under the hypothesis, summed over the rows and doubled."""
+    def criterion_values(self) -> tuple[float, float]:
+        """2n times the criterion, at the estimate and at the restricted estimate."""
         if self.estimate is None:
             return math.inf, math.inf
         criterion, evaluator = self.estimate.criterion, self.estimate.evaluator
@@ -69,6 +72,7 @@ class Refit:
         return 2 * evaluator.unit_count * self.estimate.value, 2 * evaluator.unit_count * under
 
     def agrees(self, other: Refit, name: str) -> bool:
+        """Whether the statistic of this name is the same in both refits."""
         if name not in self.statistics or name not in other.statistics:
             return False
         first, second = self.statistics[name].stat, other.statistics[name].stat
@@ -77,14 +81,15 @@ class Refit:
         return undefined or math.isclose(first, second, rel_tol=TOLERANCE, abs_tol=slack)
 
     def _rounding(self, name: str) -> float:
-        """A statistic that is 0 in theory has no relative accuracy."""
+        """The absolute tolerance for a statistic, since one that is 0 in theory has no relative accuracy."""
         assert self.estimate is not None
         if name != "lr" or not math.isfinite(lr := self.statistics["lr"].stat):
             return _NEGLIGIBLE
         if abs(self.statistics["wald"].stat) < _NEGLIGIBLE:
             return 2 * abs(lr)
         # A difference in an inefficient criterion has the data's units, and may be small and still move.
-        return _NEGLIGIBLE * self.estimate.criterion.efficient + 1e-14 * abs(self.estimate.distance(0.0))
+        floor = _NEGLIGIBLE if self.estimate.criterion.efficient else 0.0
+        return floor + _CRITERION_ROUNDING * abs(self.estimate.distance(0.0))
 
     def meets(self, point: NamedValues) -> bool | None:
         """Whether this version's hypothesis holds at the image of an original point; None where that is unknown."""
@@ -96,7 +101,7 @@ class Refit:
 
 
 def point_of(estimate: Estimate) -> dict[str, float]:
-    """With a value inside the domain for every parameter of the model, those of a `variance` too."""
+    """The estimate by name, with a value inside the domain for every parameter, those of a `variance` too."""
     parameters, variance = estimate.problem.model.parameters, estimate.problem.variance_params
     theta = starts_for(parameters, {}, [variance])[0]
     return {p.name: float(value) for p, value in zip(parameters, theta, strict=True)} | by_name(
@@ -104,7 +109,10 @@ def point_of(estimate: Estimate) -> dict[str, float]:
     )
 
 
-def estimated(version: Version, options: Options, start: Mapping[str, Any], seeds: Sequence[NamedValues]) -> Estimate:
+def fit_version(
+    version: Version, options: Options, start: Mapping[str, object], seeds: Sequence[NamedValues]
+) -> Estimate:
+    """Fits a version. `seeds` are more starting points, in the original parameters."""
     starts = [point for point in map(version.from_original, seeds) if point]
     try:
         return run(version.model, options, version.dataset, SearchSettings(start, starts))
@@ -124,13 +132,14 @@ def _weight_at(version: Version, options: Options, point: NamedValues) -> tuple[
     assert model.criterion is not None
     evaluator = MomentEvaluator(model.parameters, model.criterion.moments, version.dataset)
     theta = starts_for(model.parameters, {}, [point])[0]
-    white = efficient_weight(evaluator, covariance_for(options, version.dataset), theta)
-    written = np.linalg.solve(evaluator.to_user.T, white.T)
-    return tuple(map(tuple, (written @ written.T).tolist()))
+    whitener = efficient_weight(evaluator, covariance_for(options, version.dataset), theta)
+    as_written = np.linalg.solve(evaluator.to_user.T, whitener.T)
+    return tuple(map(tuple, (as_written @ as_written.T).tolist()))
 
 
-def refit(version: Version, options: Options, start: Mapping[str, Any], seeds: Seeds) -> Refit:
-    estimate = estimated(version, options, start, seeds.free)
+def refit(version: Version, options: Options, start: Mapping[str, object], seeds: ExtraStarts) -> Refit:
+    """Fits a version, and computes J and the tests of its hypothesis."""
+    estimate = fit_version(version, options, start, seeds.free)
     j = {"j": found} if (found := _j(estimate)) else {}
     if version.hypothesis is None:
         return Refit(version, estimate.warnings, estimate, j)

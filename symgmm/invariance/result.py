@@ -12,18 +12,29 @@ from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.display.result import Result
 from symgmm.errors import listing
 from symgmm.inference.testing.statistics import Statistic
+from symgmm.options.methods import METHODS
 
 _MODEL = {"proved": "proved to be the same", "refuted": "not the same: the claim is refuted", "unknown": "not decided"}
 _MEANING = {True: "preserved", False: "changed by the transform", None: "not decided"}
 _LEGEND = (
     "Each row is a refit. A star marks a statistic that differs from the original by more than one part in a million."
 )
+# Tick labels that are longer than this in all would overlap.
 _AXIS_CHARACTERS = 70
+# An axis is logarithmic if its values differ by more than this factor.
+_LOG_AXIS_RATIO = 20
+# The size of the test in the row "rejects at 5%".
+_TEST_SIZE = 0.05
+# The method to suggest when statistics move: GMM with a weight that moves with the parameters.
+_CUE = next(name for name, method in METHODS.items() if method.continuous and not method.is_gel)
 
 
 @dataclass(frozen=True)
 class Row:
-    """`statistics` and `moved` are by `METHOD.STAT`. A refit that failed has no statistics."""
+    """One version in an audit, at these `values` of the constants.
+
+    `statistics` and `moved` are by `METHOD.STAT`. A refit that failed has no statistics.
+    """
 
     label: str
     values: Mapping[str, float]
@@ -60,7 +71,8 @@ class Audit(Result):
     @property
     def rows(self) -> list[dict[str, Any]]:
         """The `values` and `statistics` of each value set; where none was given, the original comes first."""
-        return [self._plain(row) for row in self._rows[self._values_given :]]
+        rows = self._rows[1:] if self._values_given else self._rows
+        return [self._plain(row) for row in rows]
 
     @property
     def invariant(self) -> dict[str, bool]:
@@ -92,8 +104,9 @@ class Audit(Result):
         }
 
     def _shown(self) -> dict[str, dict[str, str]]:
-        """The keys of each method, with their titles. A J with no degrees of freedom says nothing beside others."""
-        original, shown = self._rows[0].statistics, dict[str, dict[str, str]]()
+        """By method, the keys to show and their titles. A J with no degrees of freedom is shown only if it is alone."""
+        original = self._rows[0].statistics
+        shown: dict[str, dict[str, str]] = {}
         idle = [key for key, statistic in original.items() if not statistic.df and self.invariant[key]]
         for key in original:
             method, name = key.split(".")
@@ -129,25 +142,33 @@ class Audit(Result):
 
     def _rejects(self, key: str) -> str | None:
         pvalues = [row.statistics[key].pvalue for row in self._rows if key in row.statistics]
-        verdicts = {pvalue < 0.05 for pvalue in pvalues if pvalue is not None}
-        return None if not verdicts else "varies" if len(verdicts) > 1 else "always" if True in verdicts else "never"
+        verdicts = {pvalue < _TEST_SIZE for pvalue in pvalues if pvalue is not None}
+        if not verdicts:
+            return None
+        if len(verdicts) > 1:
+            return "varies"
+        return "always" if True in verdicts else "never"
 
     def _advice(self) -> Iterator[str]:
         if flipped := [key for key in self._rows[0].statistics if self._rejects(key) == "varies"]:
             yield f"At 5%, the transform changes the conclusion of {listing(flipped, 20, '')}."
-        safe = sorted(key for key in self._guaranteed if key.startswith("cue."))
+        pairs = (key.split(".") for key in self._guaranteed)
+        safe = sorted(stat for method, stat in pairs if method == _CUE)
         if safe and not any(self.guaranteed.values()) and not all(self.invariant.values()):
-            yield f"The method cue has statistics that cannot move: {listing([key[4:] for key in safe], quote='')}."
+            yield f"The method {_CUE} has statistics that cannot move: {listing(safe, quote='')}."
 
     def _charts(self) -> Sequence[Chart]:
         refits = self._rows[1:]
         varying = [name for name in refits[0].values if len({row.values[name] for row in refits}) > 1]
         if len(varying) == 1:
-            axis, rows = varying[0], sorted(refits, key=lambda row: row.values[varying[0]])
+            axis = varying[0]
+            rows = sorted(refits, key=lambda row: row.values[axis])
             x = [row.values[axis] for row in rows]
             ticks = [(value, f"{value:.6g}") for value in x]
         else:
-            axis, rows, x = "", list(self._rows), list(map(float, range(len(self._rows))))
+            axis = ""
+            rows = list(self._rows)
+            x = list(map(float, range(len(rows))))
             ticks = [(at, row.label) for at, row in zip(x, rows, strict=True)]
         charts = []
         for method, titles in self._shown().items():
@@ -178,4 +199,4 @@ def _series(x: Sequence[float], rows: Sequence[Row], titles: Mapping[str, str]) 
 
 
 def _spans_decades(values: Sequence[float]) -> bool:
-    return bool(values) and 0 < 20 * min(values) < max(values)
+    return bool(values) and 0 < _LOG_AXIS_RATIO * min(values) < max(values)

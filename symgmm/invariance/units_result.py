@@ -10,20 +10,22 @@ from typing import Any
 from symgmm.display.document import Block, Cell, Chart, Document, Grid, Heading, Number, Paragraph
 from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.display.result import Result
+from symgmm.invariance.refits import TOLERANCE
 from symgmm.invariance.result import Audit
 from symgmm.proof.decide.claims import Claim
 from symgmm.proof.guarantees.rules import Guarantee
 from symgmm.proof.survey import (
-    Reasons,
+    Footnotes,
     UnitFinding,
     guaranteed_cell,
     legend,
     parameter_maps,
     remarks,
-    summary,
+    subset_phrase,
     unit_table,
 )
 
+# Limits that keep the report of a large model readable.
 _MOST_PARAMETERS = 12
 _MOST_CHARTS = 6
 _ON_THESE_DATA = "the proof's assumptions fail on these data; see the warnings of the fit and of this change"
@@ -41,7 +43,11 @@ class Estimates:
 
 @dataclass(frozen=True)
 class UnitAudit:
-    """One change: an audit for each hypothesis, and by method the estimates, the original first."""
+    """The audit of one change of units.
+
+    `audits` has one for each hypothesis. By method, `estimates` has the original fit and then the refits, and
+    `estimates_follow` whether each refit is the image of the original.
+    """
 
     finding: UnitFinding
     claims: Mapping[str, Claim]
@@ -55,11 +61,13 @@ class UnitAudit:
         return bool(self.estimates) and all(fit.params for fits in self.estimates.values() for fit in fits)
 
     def _merged(self, tables: Sequence[Mapping[str, bool]]) -> dict[str, bool]:
-        """Over the audits. Where the model is the same, a hypothesis that changes its meaning is not counted."""
+        """Whether each key is true in every audit. If the model is the same, only preserved hypotheses and J count."""
         merged: dict[str, bool] = {}
         for audit, table in zip(self.audits, tables, strict=True):
             counts = self.finding.verdict != "proved" or audit._subject.preserved
-            merged |= {key: own and merged.get(key, True) for key, own in table.items() if counts or key.endswith(".j")}
+            merged |= {
+                key: holds and merged.get(key, True) for key, holds in table.items() if counts or key.endswith(".j")
+            }
         return merged
 
     @property
@@ -70,8 +78,8 @@ class UnitAudit:
     def invariant(self) -> dict[str, bool]:
         return self._merged([audit.invariant for audit in self.audits])
 
-    def line(self, method: str, reasons: Reasons) -> list[Cell]:
-        """What is guaranteed for the method, and what moves."""
+    def line(self, method: str, reasons: Footnotes) -> list[Cell]:
+        """The table's cells for this method: what is guaranteed, and what moves."""
         if not self.audits:
             return ["", "no refit"]
         original = self.audits[0]._rows[0].statistics
@@ -79,7 +87,8 @@ class UnitAudit:
         keys = [
             k for k in self.invariant if k.startswith(f"{method}.") and not (k.endswith(".j") and not original[k].df)
         ]
-        guaranteed, held = self.guaranteed, None
+        guaranteed = self.guaranteed
+        held = None
         if self.finding.verdict == "proved":
             table = {key: self.guarantees[key] for key in keys}
             lapsed = {key: Guarantee(False, _ON_THESE_DATA) for key in keys if table[key].holds and not guaranteed[key]}
@@ -87,19 +96,22 @@ class UnitAudit:
         if not all(fit.params for fit in self.estimates[method]):
             return [held or "", "a refit failed"]
         labels = {key: STATISTIC_LABELS[key.partition(".")[2]] for key in keys}
-        moved, every = [label for key, label in labels.items() if not self.invariant[key]], list(labels.values())
-        if (follow := self._estimates_stay(method)) is not None:
-            moved, every = [*([] if follow else ["estimates"]), *moved], ["estimates", *every]
-        return [held or "", summary(moved, every) if every else None]
+        moved = [label for key, label in labels.items() if not self.invariant[key]]
+        every = list(labels.values())
+        if (stay := self._estimates_stay(method)) is not None:
+            every.insert(0, "estimates")
+            if not stay:
+                moved.insert(0, "estimates")
+        return [held or "", subset_phrase(moved, every) if every else None]
 
     def _estimates_stay(self, method: str) -> bool | None:
-        """Without a map, only the very same estimates count as unmoved."""
+        """Whether the estimates follow the map. Without a map, whether they are the very same."""
         if self.finding.verdict == "proved":
             return self.estimates_follow[method]
         first, *others = (fit.params for fit in self.estimates[method])
         return all(
-            math.isclose(own.get(name, math.nan), value, rel_tol=1e-6)
-            for own in others
+            math.isclose(params.get(name, math.nan), value, rel_tol=TOLERANCE)
+            for params in others
             for name, value in first.items()
         )
 
@@ -125,14 +137,16 @@ class UnitAudit:
         for label, audit, key in [*tests, ("J", self.audits[0], f"{method}.j")]:
             found = [row.statistics.get(key) for row in audit._rows]
             if found[0] is not None and found[0].df:
-                pairs = ((Number(own.stat, "statistic"), pvalue(own.pvalue)) if own else (None, None) for own in found)
+                pairs = (
+                    (Number(test.stat, "statistic"), pvalue(test.pvalue)) if test else (None, None) for test in found
+                )
                 rows.append([label, *(cell for pair in pairs for cell in pair)])
         return Grid([method, *(title for fit in fits for title in (fit.label, "p-value"))], rows, [count])
 
 
 @dataclass(frozen=True, repr=False)
 class UnitsAudit(Result):
-    """Each numeric column rescaled and shifted. What is by change has keys such as `scale(x)`.
+    """The audit of a scale and a shift of each numeric column. Its tables have keys such as `scale(x)`.
 
     `unidentified` lists the parameters that move along a proved curve on which the criterion is the same for all data.
     """
@@ -145,61 +159,66 @@ class UnitsAudit(Result):
     @property
     def claims(self) -> dict[str, Claim]:
         """The prover's verdicts, as `scale(x):model` and `scale(x):HYPOTHESIS`."""
-        return {f"{name}:{key}": claim for name, own in self._named.items() for key, claim in own.claims.items()}
+        return {f"{name}:{key}": claim for name, unit in self._named.items() for key, claim in unit.claims.items()}
 
     @property
     def guaranteed(self) -> dict[str, dict[str, bool]]:
         """By change and `METHOD.STAT`: whether it cannot move, for J and for each hypothesis that is preserved."""
-        return {name: own.guaranteed for name, own in self._named.items()}
+        return {name: unit.guaranteed for name, unit in self._named.items()}
 
     @property
     def invariant(self) -> dict[str, dict[str, bool]]:
         """By change and `METHOD.STAT`: whether every refit agrees with the original, to 1e-6 of its size."""
-        return {name: own.invariant for name, own in self._named.items()}
+        return {name: unit.invariant for name, unit in self._named.items()}
 
     @property
     def estimates(self) -> dict[str, dict[str, list[dict[str, Any]]]]:
         """By change and method: the `label`, `params`, `std_errors` and `pvalues` of the original and of each refit."""
         return {
-            name: {method: [dict(vars(fit)) for fit in fits] for method, fits in own.estimates.items()}
-            for name, own in self._named.items()
+            name: {method: [dict(vars(fit)) for fit in fits] for method, fits in unit.estimates.items()}
+            for name, unit in self._named.items()
         }
 
     @property
     def _named(self) -> dict[str, UnitAudit]:
-        return {own.finding.change.name: own for own in self._changes}
+        return {unit.finding.change.name: unit for unit in self._changes}
 
     def _content(self) -> dict[str, Any]:
         return {
             "claims": {name: claim.to_dict() for name, claim in self.claims.items()},
             "guaranteed": self.guaranteed,
             "invariant": self.invariant,
-            "kept": {name: own.finding.kept for name, own in self._named.items()},
+            "kept": {name: unit.finding.kept for name, unit in self._named.items()},
             "estimates": self.estimates,
-            "audits": {name: [audit._content() for audit in own.audits] for name, own in self._named.items()},
+            "audits": {name: [audit._content() for audit in unit.audits] for name, unit in self._named.items()},
             "unidentified": self.unidentified,
         }
 
     def _document(self) -> Document:
-        heading, methods, reasons = Heading("Audit of units"), self.options["method"].split(","), Reasons()
+        heading = Heading("Audit of units")
+        methods = self.options["method"].split(",")
+        reasons = Footnotes()
         if not self._changes:
             return [heading, Paragraph("The model reads no column as a number.")]
-        findings, several = [own.finding for own in self._changes], len(methods) > 1
+        findings = [unit.finding for unit in self._changes]
+        several = len(methods) > 1
         lines = {
-            name: [[*([method] if several else []), *own.line(method, reasons)] for method in methods]
-            for name, own in self._named.items()
+            name: [[*([method] if several else []), *unit.line(method, reasons)] for method in methods]
+            for name, unit in self._named.items()
         }
         titles = ["method", "guaranteed", "moves"] if several else ["guaranteed", "moves"]
         blocks = [heading, unit_table(findings, titles, lines), *reasons.notes(), legend(findings)]
         return [*blocks, *self._dependences(), *remarks(findings), *parameter_maps(findings)]
 
     def _dependences(self) -> Iterator[Block]:
-        for own in self._changes:
-            if own.finding.is_news:
-                yield Paragraph(own.finding.sentence)
-                yield from map(own.movement, own.estimates)
+        for unit in self._changes:
+            if unit.finding.is_news:
+                yield Paragraph(unit.finding.sentence)
+                yield from map(unit.movement, unit.estimates)
 
     def _charts(self) -> Sequence[Chart]:
         """The statistics that move, where a change has several refits."""
-        moving = [a for own in self._changes for a in own.audits if len(a._rows) > 2 and not all(a.invariant.values())]
+        moving = [
+            a for unit in self._changes for a in unit.audits if len(a._rows) > 2 and not all(a.invariant.values())
+        ]
         return [chart for audit in moving for chart in audit._charts()][:_MOST_CHARTS]

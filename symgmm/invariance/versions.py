@@ -21,7 +21,10 @@ from symgmm.language.resolve import hypothesis_from, with_facts
 
 @dataclass(frozen=True)
 class Version:
-    """`from_original` and `to_original` carry a point of the parameters, or give None where they cannot."""
+    """The model, data and hypothesis of one row of an audit, at these `values` of the constants.
+
+    `from_original` and `to_original` map a point of the parameters, and give None where they cannot.
+    """
 
     label: str
     values: Mapping[str, float]
@@ -36,8 +39,8 @@ def as_written(model: CheckedModel, source: DataSource) -> Version:
     return Version("original", {}, *source.sample(model), None)
 
 
-def asking(version: Version, original: Version, text: str | None) -> Version:
-    """The original, or a version under a transform, with its form of a hypothesis that is named or written out."""
+def with_hypothesis(version: Version, original: Version, text: str | None) -> Version:
+    """The version with its own form of a hypothesis, which is named or written out for the original."""
     if text is None:
         return version
     hypothesis = hypothesis_from(original.model, text)
@@ -54,7 +57,7 @@ def reparameterised(original: Version, name: str) -> Version:
 def transformed(
     original: Version, block: Transform, values: Mapping[str, float], source: DataSource, solved: Mapping[str, Term]
 ) -> Version:
-    """`solved` has the prover's answers to `?`."""
+    """The version under a transform, at these values of its constants. `solved` has the prover's answers to `?`."""
     label = ", ".join(f"{constant} = {value:.12g}" for constant, value in values.items()) or block.name
     numbers = {Term("constant", (), constant): number(value) for constant, value in values.items()}
     _check_target(original.model, block)
@@ -64,7 +67,10 @@ def transformed(
         model, dataset = source.sample(block.target or original.model, changes)
     except (DataError, ModelError) as error:
         kind = DataError if isinstance(error, DataError) else ModelError
-        raise kind(f"on the transformed data ({label}): {error}") from None
+        located = kind(error.finding, advice=error.advice, cause=error.cause)
+        located.place, located.notes = error.place, error.notes
+        located.args = (f"on the transformed data ({label}): {error}",)
+        raise located from None
     if block.target is not None:
         block = _with_levels_of(model, original.model).transforms[block.name]
     images = {
@@ -83,13 +89,15 @@ def _check_target(model: CheckedModel, block: Transform) -> None:
 
 
 def _check_defined(original: Version, source: DataSource, changes: Mapping[str, Term]) -> None:
-    """An undefined new value would otherwise pass for a missing one, and its row be dropped."""
+    """Raises DataError for a new value that is undefined. It would pass for missing, and its row be dropped."""
     if not changes or not isinstance(original.dataset, Sample):
         return
     frame, rows = Frame(source.table(), original.model, changes.values()), original.dataset.positions
     for name, term in changes.items():
         undefined = ~np.isfinite(frame.values(term)[rows])
-        for leaf in leaves([term], "column") if undefined.any() else ():
+        if not undefined.any():
+            continue
+        for leaf in leaves([term], "column"):
             undefined &= frame.categories(leaf).codes[rows] >= 0
         if count := int(undefined.sum()):
             places = frame.table.places(sorted(rows[undefined][:1000].tolist()))
@@ -97,7 +105,7 @@ def _check_defined(original: Version, source: DataSource, changes: Mapping[str, 
 
 
 def _with_levels_of(target: CheckedModel, model: CheckedModel) -> CheckedModel:
-    """A factor that only the target has gets its levels when the target meets the data."""
+    """The model, with the levels that the data gave to the factors that only its target has."""
     facts = model.scope.facts
     levels = {**(target.scope.facts.levels or {}), **(facts.levels or {})}
     return model if len(levels) == len(facts.levels or {}) else with_facts(model, replace(facts, levels=levels))

@@ -15,7 +15,7 @@ from symgmm.proof.decide.claims import Claim, Verdict
 from symgmm.proof.guarantees.rules import NOT_REPORTED, Guarantee
 from symgmm.proof.hypotheses.equivalence import DOMAINS
 from symgmm.proof.survey import (
-    Reasons,
+    Footnotes,
     UnitFinding,
     guaranteed_cell,
     legend,
@@ -84,7 +84,9 @@ class Proof(Result):
         blocks = list(self._of_units()) if self._units else []
         if written or not self._units:
             blocks += self._of_written(written)
-        return [*blocks, *([Paragraph(_SOURCE)] if self.claims else [])]
+        if self.claims:
+            blocks.append(Paragraph(_SOURCE))
+        return blocks
 
     def _tables(self) -> dict[str, dict[str, Guarantee]]:
         return {
@@ -93,7 +95,9 @@ class Proof(Result):
         }
 
     def _of_units(self) -> Iterator[Block]:
-        method, reasons, tables = self.options["method"], Reasons(), self._tables()
+        method = self.options["method"]
+        reasons = Footnotes()
+        tables = self._tables()
         lines = {
             f.change.name: [[guaranteed_cell(tables[f.change.name], method, reasons) if f.verdict == "proved" else ""]]
             for f in self._units
@@ -113,29 +117,31 @@ class Proof(Result):
             yield Grid(["hypothesis", "regular"], [[name, words[regular]] for name, regular in self.regular.items()])
         labels = _labelled([assumption for claim in claims.values() for assumption in claim.assumptions])
         if labels:
-            stated = {label: text for text, label in reversed(labels.items())}
+            by_label = {label: text for text, label in reversed(labels.items())}
             yield from (
                 Heading("Assumptions", 2),
-                Facts([(label, f"{stated[label]}.") for label in sorted(stated, key=lambda label: int(label[1:]))]),
+                Facts([(label, f"{by_label[label]}.") for label in sorted(by_label, key=lambda label: int(label[1:]))]),
             )
         for name, claim in claims.items():
             used = sorted({labels[text] for text in claim.assumptions}, key=lambda label: int(label[1:]))
             yield Heading(f"{name}: {claim.verdict}", 2)
-            yield from [Paragraph(f"Under {listing(used, len(used), '')}.")] if used else ()
+            if used:
+                yield Paragraph(f"Under {listing(used, len(used), '')}.")
             for number, step in enumerate(claim.steps, 1):
                 yield Paragraph(f"{number}. {step.words}")
                 yield from step.formulas
             transform, _, subject = name.rpartition(":")
             if subject == "model" and claim.verdict == "proved" and tables.get(transform):
                 yield from (Heading(f"Statistics guaranteed under {transform}", 2), *_grid(tables[transform]))
-        if any(each.holds for name in claims if name.endswith(":model") for each in tables[name[:-6]].values()):
+        shown_tables = [table for transform, table in tables.items() if f"{transform}:model" in claims]
+        if any(guarantee.holds for table in shown_tables for guarantee in table.values()):
             yield Paragraph(_CAVEAT)
         if any("<=>" in name and claim.verdict == "proved" for name, claim in claims.items()):
             yield Paragraph("Between equivalent regular forms, only Wald can differ (Proposition 4.1).")
 
 
 def _labelled(assumptions: Sequence[str]) -> dict[str, str]:
-    """A label for each. A list of domains takes that of a longer list that holds it, which comes first."""
+    """A label A1, A2, ... for each assumption. A list of domains shares the label of a longer list that contains it."""
 
     def items(text: str) -> set[str]:
         return set(text.removeprefix(f"{DOMAINS}: ").split(", "))
@@ -149,7 +155,8 @@ def _labelled(assumptions: Sequence[str]) -> dict[str, str]:
 
 def _grid(table: Mapping[str, Guarantee]) -> Iterator[Block]:
     """Methods by statistics, each cell citing its reason. Methods whose lines are the same share one."""
-    reasons, lines = Reasons(), dict[str, dict[str, str | None]]()
+    reasons = Footnotes()
+    lines: dict[str, dict[str, str | None]] = {}
     for key, (holds, reason) in table.items():
         method, stat = key.split(".")
         cell = None if reason == NOT_REPORTED else f"{'yes' if holds else 'no'} [{reasons.cite(reason)}]"

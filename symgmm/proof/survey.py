@@ -10,10 +10,10 @@ from symgmm.display.document import Block, Cell, Facts, Grid, Heading, Paragraph
 from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.display.notation import formula
 from symgmm.errors import listing
-from symgmm.proof.blocks import Decision
-from symgmm.proof.decide.claims import Verdict
+from symgmm.proof.decide.claims import RefutationCause, Verdict
+from symgmm.proof.decisions import Decision
 from symgmm.proof.guarantees.rules import NOT_REPORTED, REFUSED, Guarantee
-from symgmm.proof.transforms.levels import without_stand_ins
+from symgmm.proof.transforms.change.levels import without_stand_ins
 from symgmm.proof.units import UnitChange
 
 _SAME = {"proved": "yes", "refuted": "no", "unknown": "unknown"}
@@ -27,7 +27,10 @@ _LEGEND = (
 
 @dataclass(frozen=True)
 class UnitFinding:
-    """What the prover found of one change. `cause` is that of a refutation, and `stop` says why there is no verdict."""
+    """What the prover found about one change of units.
+
+    `hypotheses` has the verdict on each, and `stop` says why the model has no verdict. The rest is as in `Decision`.
+    """
 
     change: UnitChange
     verdict: Verdict
@@ -35,12 +38,12 @@ class UnitFinding:
     hypotheses: Mapping[str, Verdict]
     moved: frozenset[str]
     obstacle: str | None
-    cause: str | None
+    cause: RefutationCause | None
     stop: str
 
     @property
     def parameters(self) -> dict[str, bool]:
-        """Whether each keeps its meaning. Empty unless the model is the same."""
+        """Whether each parameter keeps its meaning. Empty unless the model is the same."""
         return {name: name not in self.moved for name in map(without_stand_ins, self.images)}
 
     @property
@@ -49,11 +52,15 @@ class UnitFinding:
 
     @property
     def is_fixed_by_definition(self) -> bool:
-        """A law fixes its response's range, a logarithm an origin, and a dummy its codes. None of that is news."""
+        """Whether the change fails for a trivial reason.
+
+        A distribution fixes the range of its response, a logarithm fixes an origin, and a dummy its codes.
+        """
         return self.cause in ("support", "binary") or (self.cause == "domain" and not self.change.scaled)
 
     @property
     def is_news(self) -> bool:
+        """Whether the result deserves a sentence of its own below the table."""
         return bool(self.obstacle) or not (self.verdict == "proved" or self.is_fixed_by_definition)
 
     @property
@@ -71,7 +78,7 @@ class UnitFinding:
 
 def unit_finding(change: UnitChange, decision: Decision) -> UnitFinding:
     claim = decision.claims["model"]
-    hypotheses = {name: own.verdict for name, own in decision.claims.items() if name != "model"}
+    hypotheses = {name: other.verdict for name, other in decision.claims.items() if name != "model"}
     images = decision.images if claim.verdict == "proved" and decision.images else {}
     stop = claim.steps[-1].text if claim.verdict == "unknown" else ""
     return UnitFinding(
@@ -79,8 +86,8 @@ def unit_finding(change: UnitChange, decision: Decision) -> UnitFinding:
     )
 
 
-def summary(chosen: Collection[str], every: Collection[str]) -> str:
-    """Some of the names, in the fewest characters."""
+def subset_phrase(chosen: Collection[str], every: Collection[str]) -> str:
+    """The `chosen` among `every` name, in the fewest characters: `all`, `none`, a list, `all but ...` or a count."""
     if len(chosen) in (0, len(every)):
         return "all" if chosen else "none"
     texts = ", ".join(chosen), "all but " + ", ".join(name for name in every if name not in chosen)
@@ -88,8 +95,8 @@ def summary(chosen: Collection[str], every: Collection[str]) -> str:
 
 
 @dataclass
-class Reasons:
-    """Numbers reasons as they are first cited."""
+class Footnotes:
+    """The footnotes of a table. Each reason is numbered when it is first cited."""
 
     numbers: dict[str, int] = field(default_factory=dict)
 
@@ -101,32 +108,35 @@ class Reasons:
         return [Facts(lines)] if lines else []
 
 
-def guaranteed_cell(table: Mapping[str, Guarantee], method: str, reasons: Reasons) -> str | None:
+def guaranteed_cell(table: Mapping[str, Guarantee], method: str, reasons: Footnotes) -> str | None:
     """The method's guaranteed statistics, citing what stands in the way of the others."""
-    own = {
+    by_label = {
         STATISTIC_LABELS[key.partition(".")[2]]: guarantee
         for key, guarantee in table.items()
         if key.startswith(f"{method}.") and guarantee.reason not in (NOT_REPORTED, REFUSED)
     }
-    cited = sorted({reasons.cite(guarantee.reason) for guarantee in own.values() if not guarantee.holds})
-    held = summary([label for label, guarantee in own.items() if guarantee.holds], own)
-    return held + "".join(f" [{n}]" for n in cited) if own else None
+    cited = sorted({reasons.cite(guarantee.reason) for guarantee in by_label.values() if not guarantee.holds})
+    held = subset_phrase([label for label, guarantee in by_label.items() if guarantee.holds], by_label)
+    return held + "".join(f" [{n}]" for n in cited) if by_label else None
 
 
 def unit_table(
     findings: Sequence[UnitFinding], titles: Sequence[str], lines: Mapping[str, Sequence[Sequence[Cell]]]
 ) -> Grid:
-    """`lines` has, by the name of each change, one or more lines of cells under the further `titles`."""
+    """The table of changes. `lines` has, by the name of each change, its lines of cells under the further `titles`."""
     has_hypotheses = any(finding.hypotheses for finding in findings)
     head = ["column", "change", "same model", "parameters kept", *(["hypotheses kept"] if has_hypotheses else [])]
     rows: list[list[Cell]] = []
     for finding in findings:
-        change, cells = finding.change, list[Cell]()
+        change = finding.change
+        cells: list[Cell] = []
         if finding.verdict == "proved":
             hypotheses = finding.hypotheses
-            cells.append(summary(finding.kept, finding.parameters))
+            cells.append(subset_phrase(finding.kept, finding.parameters))
             doubt = " (?)" if "unknown" in hypotheses.values() else ""
-            cells.append(summary([name for name, own in hypotheses.items() if own == "proved"], hypotheses) + doubt)
+            cells.append(
+                subset_phrase([name for name, verdict in hypotheses.items() if verdict == "proved"], hypotheses) + doubt
+            )
         same = "row by row" if finding.obstacle else _SAME[finding.verdict]
         lead = [change.column if change.scaled else "", change.kind, same, *cells, "", ""]
         for k, line in enumerate(lines[change.name]):
@@ -140,11 +150,15 @@ def legend(findings: Sequence[UnitFinding]) -> Paragraph:
 
 
 def remarks(findings: Sequence[UnitFinding]) -> Iterator[Block]:
-    def columns(cause: str) -> list[str]:
+    """Notes on the changes that fail for a trivial reason, and on columns that may share a unit."""
+
+    def columns(cause: RefutationCause) -> list[str]:
         return list(dict.fromkeys(f.change.column for f in findings if f.is_fixed_by_definition and f.cause == cause))
 
     if names := columns("support"):
-        yield Paragraph(f"A law or family fixes the range of {listing(names, 20)}, which the change can leave.")
+        yield Paragraph(
+            f"A distribution or family fixes the range of {listing(names, 20)}, which the change can leave."
+        )
     if names := columns("binary"):
         yield Paragraph(f"In these data, 0 and 1 are the only values of {listing(names, 20)}, and are not units.")
     if sum(f.change.scaled and f.verdict == "refuted" and f.is_news for f in findings) > 1:
@@ -156,6 +170,7 @@ def remarks(findings: Sequence[UnitFinding]) -> Iterator[Block]:
 
 
 def parameter_maps(findings: Sequence[UnitFinding]) -> Iterator[Block]:
+    """The section that writes the parameters in the new units."""
     pairs = []
     for finding in findings:
         moved = (f"{name} -> {formula(image).text}" for name, image in finding.images.items() if image.value != name)

@@ -9,12 +9,16 @@ from symgmm.algebra.terms import ZERO, Term, column, leaves, walk
 from symgmm.display.notation import formula
 from symgmm.language.model import CheckedModel, Parameter, Transform
 
+# Limits on the expressions that a sentence quotes for one column.
 _MOST_EXPRESSIONS = 2
 _LONGEST_EXPRESSION = 60
 
 
 class UnitChange(NamedTuple):
-    """`through` lists the expressions of the data, other than itself, by which the column enters the model."""
+    """A column multiplied by k if `scaled`, or else shifted by c.
+
+    `through` lists the expressions of the data, such as log(x), by which the column enters the model.
+    """
 
     column: str
     scaled: bool
@@ -41,8 +45,9 @@ def _reads_label(term: Term) -> bool:
 
 
 def unit_changes(model: CheckedModel) -> list[UnitChange]:
-    """In the order in which the file first names the columns."""
-    spans, terms = model.scope.spans, model.criterion.terms if model.criterion else []
+    """A scale and a shift of each numeric column, in the order in which the file first names the columns."""
+    spans = model.scope.spans
+    terms = model.criterion.terms if model.criterion else []
     names = dict.fromkeys(leaf.value[0] for leaf in numeric_leaves(model))
     largest = [term for term in walk(terms, lambda term: term.has_param) if term.args and not term.has_param]
     found = []
@@ -66,7 +71,7 @@ def transform_for(model: CheckedModel, change: UnitChange) -> Transform:
 
 
 def fresh_constant(model: CheckedModel, scaled: bool) -> Parameter:
-    """k above 0, or any c, with a number after it if the model has that name."""
+    """The constant k > 0 if `scaled`, or else c. A number is added to its name if the model already uses that."""
     assert model.criterion is not None
     taken = {*model.scope.names, *(leaf.value[0] for leaf in leaves(model.criterion.terms, "column"))}
     stem = "k" if scaled else "c"

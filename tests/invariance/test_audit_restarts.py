@@ -6,7 +6,7 @@ import pytest
 import symgmm
 from symgmm.algebra.terms import call, param
 from symgmm.invariance.maps import ParameterMap
-from symgmm.invariance.refits import Seeds, refit
+from symgmm.invariance.refits import ExtraStarts, refit
 from symgmm.language.resolve import parse
 
 NOISE = dict(zip("xy", np.random.default_rng(2).normal(size=(2, 60)), strict=True))
@@ -43,7 +43,7 @@ def test_restricted_fits_are_restarted_too(tmp_path, monkeypatch):
 
     def lucky(version, options, start, seeds):
         extra = [{"a": 500.0, "b": 4.0}] * (version.label == "mirror")
-        return refit(version, options, start, Seeds(seeds.free, [*seeds.restricted, *extra]))
+        return refit(version, options, start, ExtraStarts(seeds.free, [*seeds.restricted, *extra]))
 
     monkeypatch.setattr("symgmm.invariance.restarts.refit", lucky)
     audit = model.audit(data=NOISE, hypothesis="b = 4")

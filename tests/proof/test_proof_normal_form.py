@@ -10,11 +10,11 @@ from symgmm.algebra.functions import FUNCTIONS
 from symgmm.algebra.symbolic import constant_value
 from symgmm.algebra.terms import call, number, param, substitute, walk
 from symgmm.proof.decide.points import ExactPoint
-from symgmm.proof.forms.clock import Stuck, allowance
+from symgmm.proof.forms.clock import Stuck, work_limit
 from symgmm.proof.forms.conditions import POSITIVE, SignCondition, definedness
+from symgmm.proof.forms.derivatives import derivatives
 from symgmm.proof.forms.normal import Algebra
-from symgmm.proof.forms.slopes import slopes
-from symgmm.proof.forms.writing import written
+from symgmm.proof.forms.to_terms import to_term
 
 A, B, C = map(param, "abc")
 CALLABLE = {name: entry.arity for name, entry in FUNCTIONS.items() if entry.arity}
@@ -39,9 +39,9 @@ def test_a_normal_form_has_the_value_and_the_sign_of_its_term_wherever_that_is_d
     for _ in range(500):
         term, algebra = random_term(rng, 4), Algebra([SignCondition(C, POSITIVE)])
         try:
-            with allowance(20_000):
+            with work_limit(20_000):
                 form = algebra.form(term)
-                normal, signs = written(form), algebra.signs.of(form)
+                normal, signs = to_term(form), algebra.signs.of(form)
         except Stuck:
             continue
         for point in (ExactPoint(random_point(rng)) for _ in range(5)):
@@ -74,7 +74,7 @@ def test_enclosures_and_slopes_agree_with_floats():
         step = Fraction(1, 10**30)
         ahead = substitute([term], {A: A + step})[0]
         point, parts = ExactPoint(values), substitute(list(walk([term])), values)
-        value, slope = point.approximately(term), point.approximately(slopes([term], A)[0])
+        value, slope = point.approximately(term), point.approximately(derivatives([term], A)[0])
         if None not in (value, slope) and all(np.isfinite(constant_value(part)) for part in parts):
             compared += 1
             assert value == pytest.approx(constant_value(parts[0]), rel=1e-9, abs=1e-12), term

@@ -201,7 +201,7 @@ def test_maps_with_angles_roots_and_kinks_are_bijections(old, entries):
     ],
 )
 def test_a_map_that_exists_but_is_not_guessed_is_not_refuted(monkeypatch, model, entries):
-    monkeypatch.setattr("symgmm.proof.transforms.identities.completions", lambda *_: iter(()))
+    monkeypatch.setattr("symgmm.proof.transforms.same_model.guessed_maps", lambda *_: iter(()))
     assert proof_of(model, SCALE, entries).claims["t:model"].verdict == "unknown"
 
 

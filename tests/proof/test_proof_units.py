@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import symgmm
 from symgmm.cli.main import main
-from symgmm.proof.transforms.ranks import has_full_column_rank
+from symgmm.proof.transforms.sampling.independence import has_full_column_rank
 
 MODELS = Path(__file__).parents[2] / "models"
 LINE = "param a, b\n"

@@ -14,11 +14,17 @@ from symgmm.proof.decide.points import ExactPoint
 from symgmm.proof.decide.steps import ProofStep, step
 
 Verdict: TypeAlias = Literal["proved", "refuted", "unknown"]
+# Why a change of the data fails for a trivial reason: the new data can leave the `support` of a distribution or the
+# `domain` of a function, or an audit finds the column to be `binary`.
+RefutationCause: TypeAlias = Literal["support", "domain", "binary"]
 
 
 @dataclass(frozen=True, repr=False)
 class Claim(Record):
-    """`counterexample` gives the values by name where the claim is refuted; the steps give them exactly."""
+    """The verdict on one claim, with the assumptions and the steps that lead to it.
+
+    If it is refuted, `counterexample` gives the values by name as floats; the steps give them exactly.
+    """
 
     verdict: Verdict
     assumptions: tuple[str, ...]
@@ -31,26 +37,25 @@ class Claim(Record):
 
 
 class Refuted(Exception):
-    """Ends an argument with a checked counterexample.
-
-    The `cause` is `support` where new data can leave the range of a law, and `domain` where that of a function.
-    """
+    """Ends an argument with a checked counterexample: the last `steps`, and its `values` by name."""
 
     def __init__(
-        self, steps: Iterable[ProofStep], values: Mapping[str, float | None], cause: str | None = None
+        self, steps: Iterable[ProofStep], values: Mapping[str, float | None], cause: RefutationCause | None = None
     ) -> None:
         self.steps, self.values, self.cause = tuple(steps), values, cause
 
 
 def refutation(point: ExactPoint, variables: Iterable[Term], why: str, formulas: Iterable[Formula] = ()) -> Refuted:
+    """The refutation "Take these values of the variables", followed by the reason `why` and its formulas."""
     variables = list(variables)
     checked = "The values were checked exactly, or by interval arithmetic with at least 100 digits."
     steps = [step("Take", point.shown(variables)), step(why, formulas), step(checked)]
     return Refuted(steps if variables else steps[1:], named_values(point, variables))
 
 
-def named_values(point: ExactPoint, variables: Iterable[Term], tail: str = "") -> dict[str, float | None]:
-    return {name_of(leaf) + tail: point.approximately(leaf) for leaf in variables}
+def named_values(point: ExactPoint, variables: Iterable[Term], suffix: str = "") -> dict[str, float | None]:
+    """The variables' values at the point, as floats. `suffix` is added to each name."""
+    return {name_of(leaf) + suffix: point.approximately(leaf) for leaf in variables}
 
 
 def name_of(term: Term) -> str:
@@ -59,17 +64,18 @@ def name_of(term: Term) -> str:
 
 @dataclass
 class Argument:
-    """Filled as a proof goes on, so that a claim which runs out of time can still show how far it came."""
+    """The assumptions and steps of a proof in progress. A claim that runs out of time still shows how far it came."""
 
     assumptions: list[str] = field(default_factory=list)
     steps: list[ProofStep] = field(default_factory=list)
 
     def say(self, words: str, formulas: Iterable[Formula] = ()) -> None:
-        """The same sentence twice in a row is said once, with all its formulas."""
+        """Adds a step. The same sentence twice in a row makes one step, with the formulas of both."""
         earlier = self.steps.pop().formulas if self.steps and self.steps[-1].words == words else ()
         self.steps.append(step(words, (*earlier, *formulas)))
 
     def assume(self, words: str, listing: str) -> None:
+        """Adds the assumption "words: listing", unless the listing is empty."""
         if listing:
             self.assumptions.append(f"{words}: {listing}")
 

@@ -1,4 +1,4 @@
-"""Simpler equations with the same zeros: without strictly monotone functions, powers and factors that never vanish."""
+"""Simplifies an equation and keeps its zeros, by removing one-to-one functions, powers and nonzero factors."""
 
 from __future__ import annotations
 
@@ -6,25 +6,29 @@ from contextlib import suppress
 
 from symgmm.algebra.terms import Term, call
 from symgmm.proof.decide.lemmas import two_sides
-from symgmm.proof.forms.clock import Stuck, allowance
+from symgmm.proof.forms.clock import Stuck, work_limit
 from symgmm.proof.forms.conditions import NEGATIVE, NONZERO, POSITIVE
 from symgmm.proof.forms.normal import Algebra
 from symgmm.proof.forms.rational import Form, constant, form_of, power_of
-from symgmm.proof.forms.writing import written
+from symgmm.proof.forms.to_terms import to_term
 
 _ONE_TO_ONE = ("exp", "log", "sqrt", "logistic", "logit", "normcdf", "atan", "tanh", "digamma")
+# At most this many functions are removed, within this budget in the units of `tick`.
 _LAYERS = 12
 _WORK = 50_000
 
 
 def is_branching(form: Form) -> bool:
-    """Next to a sign or a dummy there may stand an atom that is undefined, so the form cannot be written out."""
-    return any(atom.kind in ("sign", "dummy", "if") for atom in form.within())
+    """Whether the form has a sign, a dummy or an `if`.
+
+    Such a form may hold an atom that is undefined in the branch not taken, so it cannot be turned back into a term.
+    """
+    return any(atom.kind in ("sign", "dummy", "if") for atom in form.nested_atoms())
 
 
 def peeled(algebra: Algebra, term: Term) -> Term:
-    """Wherever the term is defined, the result is too, and is zero exactly when the term is."""
-    with suppress(Stuck), allowance(_WORK):
+    """A simpler term that is defined wherever this one is, and is zero exactly where this one is."""
+    with suppress(Stuck), work_limit(_WORK):
         for _ in range(_LAYERS):
             inner = _inside_both_sides(term) or _without_a_layer(algebra, algebra.form(term))
             if inner is None:
@@ -34,6 +38,7 @@ def peeled(algebra: Algebra, term: Term) -> Term:
 
 
 def _inside_both_sides(term: Term) -> Term | None:
+    """a - b, if the term is f(a) - f(b) for a one-to-one f."""
     if term.op != "add" or len(term.args) != 2:
         return None
     left, right = term.args[0], -term.args[1]
@@ -45,21 +50,22 @@ def _inside_both_sides(term: Term) -> Term | None:
 
 
 def _without_a_layer(algebra: Algebra, form: Form) -> Term | None:
+    """The equation less its nonzero factors, or less one exp, normcdf or atan. None if nothing can be removed."""
     if not form.variables or is_branching(form):
         return None
     powers = form.factors()[1]
-    open_ = [factor for factor, n in powers.items() if n > 0 and not algebra.signs.of_factor(factor) <= NONZERO]
-    if len(open_) != 1:
+    vanishing = [factor for factor, n in powers.items() if n > 0 and not algebra.signs.of_factor(factor) <= NONZERO]
+    if len(vanishing) != 1:
         return None
-    equation = form_of(open_[0])
+    equation = form_of(vanishing[0])
     sides = two_sides(equation, lambda atom: atom.kind == "exp" and bool(atom.variables))
     if {algebra.signs.of(side) for side in sides} == {POSITIVE, NEGATIVE}:
-        return written(algebra.log(sides[0] / sides[1]))
+        return to_term(algebra.log(sides[0] / sides[1]))
     increasing = [atom for atom in equation.atoms if atom.kind in ("normcdf", "atan")]
     others = [*(atom.args[0] * side for atom in increasing for side in (1, -1)), *map(constant, (0, 1, -1))]
     for atom in increasing:
         for other in others:
-            gap = power_of(atom) - algebra.form(call(atom.kind, written(other)))
+            gap = power_of(atom) - algebra.form(call(atom.kind, to_term(other)))
             if gap and (equation / gap).number is not None:
-                return written(atom.args[0]) - written(other)
-    return written(equation) if powers != {open_[0]: 1} else None
+                return to_term(atom.args[0]) - to_term(other)
+    return to_term(equation) if powers != {vanishing[0]: 1} else None

@@ -1,4 +1,4 @@
-"""The lines of a proof."""
+"""The steps of a proof, and the formulas in them."""
 
 from __future__ import annotations
 
@@ -12,9 +12,18 @@ from symgmm.display.document import Formula
 from symgmm.display.notation import formula
 from symgmm.display.result import Record
 from symgmm.display.tex_macros import defined
-from symgmm.proof.forms.conditions import NEGATIVE, NIL, NONZERO, NOT_NEGATIVE, POSITIVE, SignCondition
+from symgmm.proof.forms.conditions import (
+    IS_ZERO,
+    NEGATIVE,
+    NONZERO,
+    NOT_NEGATIVE,
+    NOT_POSITIVE,
+    POSITIVE,
+    SignCondition,
+)
 
-_RELATIONS = {POSITIVE: ">", NEGATIVE: "<", NOT_NEGATIVE: ">=", NEGATIVE | NIL: "<=", NONZERO: "!="}
+_RELATIONS = {POSITIVE: ">", NEGATIVE: "<", NOT_NEGATIVE: ">=", NOT_POSITIVE: "<=", NONZERO: "!="}
+# A matrix is shown in full up to this many rows, and within this many characters.
 _MOST_ROWS = 10
 _WIDEST = 76
 
@@ -41,14 +50,14 @@ def step(words: str, formulas: Iterable[Formula] = ()) -> ProofStep:
     return ProofStep(words, tuple(formulas))
 
 
-def shown(condition: SignCondition) -> Formula:
-    """With what is subtracted on the right side: `p < 1` reads better than `1 - p > 0`."""
+def condition_formula(condition: SignCondition) -> Formula:
+    """The condition as a formula, with what is subtracted on the right: `p < 1` reads better than `1 - p > 0`."""
     left, right = condition.term, ZERO
     if left.op == "add" and len(left.args) == 2:
         last = left.args[1]
         if last.op == "neg" or (last.op == "number" and last.value < 0):
             left, right = left.args[0], -last
-    if condition.signs == NIL:
+    if condition.signs == IS_ZERO:
         return formula(right, left)
     relation = _RELATIONS[condition.signs]
     if left.op == "neg" and right is ZERO:
@@ -58,32 +67,41 @@ def shown(condition: SignCondition) -> Formula:
     return formula(call(relation, left, right))
 
 
-def listed(conditions: Iterable[SignCondition]) -> str:
-    return ", ".join(dict.fromkeys(shown(condition).text for condition in conditions))
+def conditions_text(conditions: Iterable[SignCondition]) -> str:
+    return ", ".join(dict.fromkeys(condition_formula(condition).text for condition in conditions))
 
 
 def equations(values: Iterable[tuple[Term | str, Term]]) -> list[Formula]:
+    """The formula `name = value` for each pair."""
     return [formula(value, name) for name, value in values]
 
 
-def matrix(name: str, rows: Sequence[Sequence[Term]]) -> list[Formula]:
-    """Long entries are named, and follow. A very large matrix is shown by where it differs from I, or from 0."""
+def matrix_formulas(name: str, rows: Sequence[Sequence[Term]]) -> list[Formula]:
+    """The formula `name = [...]`, followed by those of entries that are too long to stand in it.
+
+    A very large matrix is shown by the entries in which it differs from I, or from 0.
+    """
     cells = {(i, j): cell for i, row in enumerate(rows, 1) for j, cell in enumerate(row, 1)}
     if len(rows) > _MOST_ROWS:
-        unit = 2 * sum(cells[i, i] is ONE for i in range(1, len(rows) + 1)) > len(rows)
-        odd = {(i, j): cell for (i, j), cell in cells.items() if cell is not (ONE if unit and i == j else ZERO)}
-        lead = f"{name} = {'I' if unit else '0'}, but for"
-        return [_words(lead), *(formula(cell, f"{name}[{i},{j}]") for (i, j), cell in odd.items())]
-    shown, named = {cell: formula(cell) for cell in cells.values()}, dict[Term, str]()
-    while sum(_widths([[shown[cell].text for cell in row] for row in rows])) + 3 * len(rows) > _WIDEST:
-        cell = max((cell for cell in shown if cell not in named), key=lambda cell: len(shown[cell].text), default=ZERO)
+        near_identity = 2 * sum(cells[i, i] is ONE for i in range(1, len(rows) + 1)) > len(rows)
+        differing = {
+            (i, j): cell for (i, j), cell in cells.items() if cell is not (ONE if near_identity and i == j else ZERO)
+        }
+        lead = f"{name} = {'I' if near_identity else '0'}, but for"
+        return [_words(lead), *(formula(cell, f"{name}[{i},{j}]") for (i, j), cell in differing.items())]
+    formulas = {cell: formula(cell) for cell in cells.values()}
+    named: dict[Term, str] = {}
+    while sum(_widths([[formulas[cell].text for cell in row] for row in rows])) + 3 * len(rows) > _WIDEST:
+        cell = max(
+            (cell for cell in formulas if cell not in named), key=lambda cell: len(formulas[cell].text), default=ZERO
+        )
         if cell.op == "number":
             break
-        i, j = next(at for at, own in cells.items() if own is cell)
+        i, j = next(at for at, entry in cells.items() if entry is cell)
         named[cell] = f"{name}[{i},{j}]"
-        shown[cell] = formula(named[cell])
-    whole = ts.row([_piece(formula(name)), ts.EQUALS, ts.matrix([[_piece(shown[c]) for c in row] for row in rows])])
-    lines = _aligned(name, [[shown[cell].text for cell in row] for row in rows])
+        formulas[cell] = formula(named[cell])
+    whole = ts.row([_piece(formula(name)), ts.EQUALS, ts.matrix([[_piece(formulas[c]) for c in row] for row in rows])])
+    lines = _aligned(name, [[formulas[cell].text for cell in row] for row in rows])
     entries = (formula(cell, label) for cell, label in named.items())
     return [Formula(whole.text, whole.latex, f'<math display="block">{whole.mathml}</math>', lines), *entries]
 
@@ -103,5 +121,5 @@ def _aligned(name: str, texts: Sequence[Sequence[str]]) -> tuple[str, ...]:
     return tuple(f"{lead if k == (len(texts) - 1) // 2 else ' ' * len(lead)}[ {line} ]" for k, line in enumerate(lines))
 
 
-def _piece(shown: Formula) -> ts.Piece:
-    return ts.Piece(shown.text, shown.latex, shown.mathml.partition(">")[2].removesuffix("</math>"))
+def _piece(display: Formula) -> ts.Piece:
+    return ts.Piece(display.text, display.latex, display.mathml.partition(">")[2].removesuffix("</math>"))

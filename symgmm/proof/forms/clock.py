@@ -1,4 +1,4 @@
-"""The time limit of a claim, and a count of the work done under it."""
+"""The limits on a proof: a deadline in seconds, and a budget of work that does not depend on the machine."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from symgmm.language.environment import own_settings
 
@@ -20,66 +20,70 @@ _UNWINDING_SECONDS = 0.5
 
 
 class Stuck(Exception):
-    """One way to a verdict leads nowhere. The message says why."""
+    """This approach can neither prove nor refute the claim. The message says why; another approach may be tried."""
 
 
 class OutOfTime(BaseException):
-    """Not an Exception, so that no handler in sympy swallows it. The message says what was being done."""
+    """The deadline has passed. The message says what was being done.
+
+    It is not an Exception, so that no handler in sympy swallows it.
+    """
 
 
 @dataclass
-class _Clock:
+class _Limits:
     deadline: float = math.inf
-    stage: str = "reading the claim"
+    doing: str = "reading the claim"
     work: int = 0
-    allowed: float = math.inf
+    work_allowed: float = math.inf
 
 
-class _Running(threading.local):
+class _ThreadState(threading.local):
     def __init__(self) -> None:
-        self.clock = _Clock()
+        self.limits = _Limits()
 
 
-_running = _Running()
+_thread = _ThreadState()
 
 
 def tick(work: int = 1) -> None:
-    """Called before each piece of work, so that a job past its limit ends itself."""
-    clock = _running.clock
-    clock.work += work
-    if time.monotonic() > clock.deadline:
-        raise OutOfTime(clock.stage)
-    if clock.work > clock.allowed:
+    """Counts a piece of work before it is done. Raises OutOfTime or Stuck once a limit is passed."""
+    limits = _thread.limits
+    limits.work += work
+    if time.monotonic() > limits.deadline:
+        raise OutOfTime(limits.doing)
+    if limits.work > limits.work_allowed:
         raise Stuck("the expressions grow too large")
 
 
-def stage(doing: str) -> None:
-    _running.clock.stage = doing
+def set_stage(doing: str) -> None:
+    """Records what the proof is doing, for the message of OutOfTime."""
+    _thread.limits.doing = doing
 
 
 def seconds_left() -> float:
-    return _running.clock.deadline - time.monotonic()
+    return _thread.limits.deadline - time.monotonic()
 
 
 @contextmanager
-def allowance(work: int) -> Iterator[None]:
+def work_limit(work: int) -> Iterator[None]:
     """Raises Stuck after this much work. Unlike a time limit, it gives the same result on every machine."""
-    clock = _running.clock
-    before, clock.allowed = clock.allowed, min(clock.allowed, clock.work + work)
+    limits = _thread.limits
+    before, limits.work_allowed = limits.work_allowed, min(limits.work_allowed, limits.work + work)
     try:
         yield
     finally:
-        clock.allowed = before
+        limits.work_allowed = before
 
 
 @contextmanager
-def watched() -> Iterator[None]:
-    """Makes library code, which never ticks, stop at the deadline too."""
-    clock, before = _running.clock, sys.gettrace()
+def interruptible() -> Iterator[None]:
+    """Enforces the deadline inside library code, which never calls `tick`, by tracing its function calls."""
+    limits, before = _thread.limits, sys.gettrace()
 
-    def watch(*_: Any) -> None:
-        if time.monotonic() > clock.deadline:
-            raise OutOfTime(clock.stage)
+    def watch(*_: object) -> None:
+        if time.monotonic() > limits.deadline:
+            raise OutOfTime(limits.doing)
 
     sys.settrace(watch)
     try:
@@ -90,13 +94,13 @@ def watched() -> Iterator[None]:
 
 def within(seconds: float, job: Callable[[], T]) -> T:
     """The job's result, or OutOfTime. It runs in a thread, so the caller gets control back even from native code."""
-    clock = _Clock(time.monotonic() + seconds)
+    limits = _Limits(time.monotonic() + seconds)
     results: list[T] = []
     errors: list[BaseException] = []
 
     @own_settings()
     def run() -> None:
-        _running.clock = clock
+        _thread.limits = limits
         try:
             tick()
             results.append(job())
@@ -110,8 +114,8 @@ def within(seconds: float, job: Callable[[], T]) -> T:
     try:
         worker.join(min(seconds, threading.TIMEOUT_MAX))
     finally:
-        clock.deadline = -math.inf
+        limits.deadline = -math.inf
         worker.join(_UNWINDING_SECONDS)
     if results:
         return results[0]
-    raise errors[0] if errors else OutOfTime(clock.stage)
+    raise errors[0] if errors else OutOfTime(limits.doing)

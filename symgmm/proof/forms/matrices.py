@@ -3,52 +3,63 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Generic, TypeAlias, TypeVar
 
 from symgmm.proof.forms import polynomials as poly
 from symgmm.proof.forms.clock import Stuck
 from symgmm.proof.forms.normal import ONE, ZERO
-from symgmm.proof.forms.polynomials import Atom
+from symgmm.proof.forms.polynomials import Atom, Monomial
 from symgmm.proof.forms.rational import Form, form_of, over_one_denominator, summed
 
 Matrix: TypeAlias = list[list[Form]]
-Sparse: TypeAlias = dict[Any, Form]
+# A form as a vector: its coefficient on each monomial.
+Sparse: TypeAlias = dict[Monomial, Form]
+# A linear combination of numbered vectors.
+Weights: TypeAlias = dict[int, Form]
+Key = TypeVar("Key", bound=Hashable)
 
 
-class LinearSpan:
-    """The span of sparse vectors, which remembers how each of its reduced vectors is made of those added."""
+class LinearSpan(Generic[Key]):
+    """The span of sparse vectors, by Gaussian elimination.
+
+    Each entry of `reduced` has a pivot, a reduced vector, and the weights of the added vectors that make it up.
+    """
 
     def __init__(self) -> None:
-        self.reduced: list[tuple[Hashable, Sparse, Sparse]] = []
+        self.reduced: list[tuple[Key, dict[Key, Form], Weights]] = []
 
-    def split(self, vector: Mapping[Any, Form]) -> tuple[Sparse, Sparse]:
-        """What is left of a vector outside the span, and the weights of the added vectors in the rest."""
-        left, weights = {key: value for key, value in vector.items() if value}, dict[Any, Form]()
-        for pivot, other, recipe in self.reduced:
-            if pivot in left:
-                ratio = left[pivot] / other[pivot]
-                left, weights = _combined(left, other, -ratio), _combined(weights, recipe, ratio)
+    def split(self, vector: Mapping[Key, Form]) -> tuple[dict[Key, Form], Weights]:
+        """Writes a vector as a remainder plus a combination of the added vectors. Returns the remainder and weights."""
+        remainder = {key: value for key, value in vector.items() if value}
+        weights: Weights = {}
+        for pivot, other, combination in self.reduced:
+            if pivot in remainder:
+                ratio = remainder[pivot] / other[pivot]
+                remainder, weights = _combined(remainder, other, -ratio), _combined(weights, combination, ratio)
                 # Where atoms obey relations, the subtraction need not reduce to a literal zero.
-                left.pop(pivot, None)
-        return left, weights
+                remainder.pop(pivot, None)
+        return remainder, weights
 
-    def add(self, name: Hashable, vector: Mapping[Any, Form]) -> Sparse | None:
-        """None for a new direction; otherwise the vector's weights on the earlier ones."""
-        left, weights = self.split(vector)
-        if not left:
+    def add(self, number: int, vector: Mapping[Key, Form]) -> Weights | None:
+        """Adds a vector under a number. Returns None if it is independent of the earlier ones, else its weights."""
+        remainder, weights = self.split(vector)
+        if not remainder:
             return weights
-        pivot = min(left, key=lambda key: left[key].size)
-        self.reduced.append((pivot, left, _combined({name: ONE}, weights, -ONE)))
+        pivot = min(remainder, key=lambda key: remainder[key].size)
+        self.reduced.append((pivot, remainder, _combined({number: ONE}, weights, -ONE)))
         return None
 
 
-def _combined(first: Sparse, second: Sparse, scale: Form) -> Sparse:
+def _combined(first: dict[Key, Form], second: dict[Key, Form], scale: Form) -> dict[Key, Form]:
     total = first | {key: first.get(key, ZERO) + value * scale for key, value in second.items()}
     return {key: value for key, value in total.items() if value}
 
 
 def eliminated(matrix: Matrix, usable: Callable[[Form], bool]) -> tuple[list[Form], Matrix]:
-    """Signed pivots, and the block that is left when no entry is usable as one."""
+    """Gaussian elimination with full pivoting, on entries that are `usable` as pivots.
+
+    Returns the pivots, signed so that they multiply to the determinant, and the block that is left.
+    """
     pivots = []
     while cells := [(c.size, i, j) for i, row in enumerate(matrix) for j, c in enumerate(row) if c and usable(c)]:
         _, i, j = min(cells)
@@ -60,7 +71,8 @@ def eliminated(matrix: Matrix, usable: Callable[[Form], bool]) -> tuple[list[For
 
 
 def inverse(matrix: Matrix) -> Matrix:
-    span, size = LinearSpan(), len(matrix)
+    span = LinearSpan[int]()
+    size = len(matrix)
     if any(span.add(i, dict(enumerate(row))) is not None for i, row in enumerate(matrix)):
         raise Stuck("a matrix is singular")
     rows = [span.split({i: ONE})[1] for i in range(size)]
@@ -85,11 +97,11 @@ def is_scalar(matrix: Matrix) -> bool:
     return all(cell == (matrix[0][0] if i == j else ZERO) for i, row in enumerate(matrix) for j, cell in enumerate(row))
 
 
-def proportion(new: Form, old: Form) -> Form | None:
-    """The factor, free of data and not 0, that takes the old form to the new, if there is one."""
+def data_free_ratio(new: Form, old: Form) -> Form | None:
+    """The r with new = r old, if there is one that is free of data and not 0."""
     if new == old:
         return ONE
-    after, before = by_data([new, old])
+    after, before = data_coefficients([new, old])
     if not before or before.keys() != after.keys():
         return None
     key = min(before, key=lambda key: before[key].size)
@@ -105,19 +117,41 @@ def has_parameter(atom: Atom) -> bool:
     return any(leaf.op == "param" for leaf in atom.variables)
 
 
-def by_data(forms: Sequence[Form]) -> list[Sparse]:
-    """Each form's coefficients, free of data, on the monomials in the data, after one common multiplication."""
+def data_coefficients(forms: Sequence[Form]) -> list[Sparse]:
+    """`coefficients` on the monomials in the data. They are free of data."""
     return coefficients(forms, has_data)
 
 
 def coefficients(forms: Sequence[Form], chosen: Callable[[Atom], bool]) -> list[Sparse]:
-    """Each form's coefficients on the monomials in the chosen atoms, once no denominator holds any of those."""
+    """Each form's coefficients on the monomials in the chosen atoms.
+
+    All the forms are first multiplied by one common denominator, so that no chosen atom is left in a denominator.
+    """
 
     def part(form: Form, holding: bool) -> dict[poly.Factor, int]:
-        return {f: n for f, n in form.below.items() if any(chosen(a) for m, _ in f for a, _ in m) == holding}
+        return {f: n for f, n in form.denominator.items() if any(chosen(a) for m, _ in f for a, _ in m) == holding}
 
-    _, numerators = over_one_denominator([Form(form.above, part(form, True)) for form in forms])
+    _, numerators = over_one_denominator([Form(form.numerator, part(form, True)) for form in forms])
     return [
-        {key: form_of(group, part(form, False)) for key, group in poly.grouped(form_of(above).above, chosen).items()}
-        for form, above in zip(forms, numerators, strict=True)
+        {
+            key: form_of(group, part(form, False))
+            for key, group in poly.grouped(form_of(numerator).numerator, chosen).items()
+        }
+        for form, numerator in zip(forms, numerators, strict=True)
     ]
+
+
+def span_of(vectors: Sequence[Sparse]) -> LinearSpan[Monomial]:
+    """The span of the vectors, numbered by position."""
+    span = LinearSpan[Monomial]()
+    for k, vector in enumerate(vectors):
+        span.add(k, vector)
+    return span
+
+
+def is_diagonal(matrix: Matrix) -> bool:
+    return not any(cell for i, row in enumerate(matrix) for j, cell in enumerate(row) if i != j)
+
+
+def depends_on_parameters(matrix: Matrix) -> bool:
+    return any(cell.has("param") for row in matrix for cell in row)

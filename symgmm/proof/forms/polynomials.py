@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 import sympy as sp
 
 from symgmm.algebra.terms import Term, walk
-from symgmm.proof.forms.clock import Stuck, tick, watched
+from symgmm.proof.forms.clock import Stuck, interruptible, tick
 
 Rational: TypeAlias = int | Fraction
 Monomial: TypeAlias = "tuple[tuple[Atom, Rational], ...]"
@@ -24,9 +24,13 @@ Polynomial: TypeAlias = "dict[Monomial, Rational]"
 Factor: TypeAlias = "tuple[tuple[Monomial, Rational], ...]"
 
 VARIABLES = ("param", "constant", "column")
+# A product of more pairs of monomials would not end within the time limit.
 _LARGEST_PRODUCT = 1_000_000
+# A division that takes more steps counts as inexact, which only leaves a factor uncancelled.
 _LONGEST_DIVISION = 2_000
 _serials = itertools.count()
+# Beyond these sizes sympy is too slow to factor a polynomial.
+_MOST_ATOMS, _MOST_MONOMIALS, _HIGHEST_DEGREE = 7, 150, 24
 
 
 class Atom(int):
@@ -38,6 +42,7 @@ class Atom(int):
 
     kind: str
     term: Term
+    # Forms. That class is built on this one, and cannot be imported here.
     args: tuple[Any, ...]
     variables: frozenset[Term]
     period: int = 0
@@ -52,11 +57,12 @@ class Atom(int):
 
 
 def whole(value: Rational) -> Rational:
-    """An int where possible, since ints are much faster."""
+    """The value as an int if it is whole, since ints are much faster than fractions."""
     return value.numerator if value.denominator == 1 else value
 
 
 def merged(first: Monomial, second: Monomial) -> Monomial:
+    """The product of two monomials."""
     if not (first and second):
         return first or second
     powers = dict(first)
@@ -66,6 +72,7 @@ def merged(first: Monomial, second: Monomial) -> Monomial:
 
 
 def collected(terms: Iterable[tuple[Monomial, Rational]]) -> Polynomial:
+    """The sum of these monomials with their coefficients."""
     found: Polynomial = {}
     for monomial, coefficient in terms:
         found[monomial] = found.get(monomial, 0) + coefficient
@@ -99,6 +106,7 @@ def grouped(polynomial: Polynomial, chosen: Callable[[Atom], bool]) -> dict[Mono
 
 
 def lowest_powers(polynomial: Polynomial) -> Monomial:
+    """The common monomial factor: each atom to the lowest power that it has in any monomial."""
     powers = [dict(monomial) for monomial in polynomial]
     lowest = ((atom, min(row.get(atom, 0) for row in powers)) for atom in atoms_of(polynomial))
     return tuple(pair for pair in lowest if pair[1])
@@ -165,7 +173,7 @@ def _split(factor: Factor) -> tuple[Rational, tuple[Factor, ...]]:
 
 
 def _divisors(polynomial: Polynomial) -> list[Factor]:
-    """Among these is a proper factor, if there is one within reach."""
+    """Candidate factors. One of them is a proper factor, if one can be found cheaply."""
     atoms = atoms_of(polynomial)
     shortest: Polynomial | None = None
     for atom in atoms:
@@ -176,11 +184,15 @@ def _divisors(polynomial: Polynomial) -> list[Factor]:
         shortest = min([*groups.values(), shortest or polynomial], key=len)
     powers = [power for monomial in polynomial for _, power in monomial]
     scale = {a: math.lcm(*(dict(m).get(a, 0).denominator for m in polynomial)) for a in atoms}
-    if len(atoms) > 7 or len(polynomial) > 150 or max(powers) * max(scale.values()) > 24:
+    if (
+        len(atoms) > _MOST_ATOMS
+        or len(polynomial) > _MOST_MONOMIALS
+        or max(powers) * max(scale.values()) > _HIGHEST_DEGREE
+    ):
         return factored(shortest or {(): 1})[2]
     ring = sp.ring([f"v{k}" for k in range(len(atoms))], sp.ZZ)[0]
     dense = {tuple(int(dict(m).get(a, 0) * scale[a]) for a in atoms): int(c) for m, c in polynomial.items()}
-    with watched():
+    with interruptible():
         parts = [part for part, _ in ring(dense).factor_list()[1]]
 
     def monomial(degrees: tuple[int, ...]) -> Monomial:

@@ -1,4 +1,4 @@
-"""Rational functions of atoms, in a normal form: one that is zero here is zero wherever its terms are defined."""
+"""Rational functions of atoms, in normal form. If a term's form is zero, so is the term, wherever it is defined."""
 
 from __future__ import annotations
 
@@ -12,7 +12,9 @@ from symgmm.proof.forms import polynomials as poly
 from symgmm.proof.forms.clock import Stuck
 from symgmm.proof.forms.polynomials import Atom, Factor, Monomial, Polynomial, Rational
 
+# A power is not expanded if its coefficients would be longer than this, or if it is a higher power of a sum.
 _LARGEST_BITS = 200_000
+_HIGHEST_POWER = 400
 
 
 class NowhereDefined(Stuck):
@@ -20,14 +22,17 @@ class NowhereDefined(Stuck):
 
 
 class Form:
-    """An expanded numerator over powers of factors. Build one with `form_of`, which keeps it normal."""
+    """An expanded polynomial `numerator` over a `denominator`, which maps each of its factors to its power.
 
-    def __init__(self, above: Polynomial, below: Mapping[Factor, int]) -> None:
-        self.above, self.below = above, below
+    Build one with `form_of`, which keeps it in normal form. It is false exactly when it is zero.
+    """
+
+    def __init__(self, numerator: Polynomial, denominator: Mapping[Factor, int]) -> None:
+        self.numerator, self.denominator = numerator, denominator
 
     @cached_property
     def _key(self) -> object:
-        return frozenset(self.above.items()), frozenset(self.below.items())
+        return frozenset(self.numerator.items()), frozenset(self.denominator.items())
 
     def __hash__(self) -> int:
         return hash(self._key)
@@ -36,11 +41,11 @@ class Form:
         return isinstance(other, Form) and self._key == other._key
 
     def __bool__(self) -> bool:
-        return bool(self.above)
+        return bool(self.numerator)
 
     @cached_property
     def atoms(self) -> list[Atom]:
-        return poly.atoms_of([*self.above, *(monomial for factor in self.below for monomial, _ in factor)])
+        return poly.atoms_of([*self.numerator, *(monomial for factor in self.denominator for monomial, _ in factor)])
 
     @cached_property
     def variables(self) -> frozenset[Term]:
@@ -48,62 +53,69 @@ class Form:
 
     @property
     def number(self) -> Rational | None:
-        return None if self.atoms else self.above.get((), 0)
+        """Its value if it is a rational number, else None."""
+        return None if self.atoms else self.numerator.get((), 0)
 
     @property
     def size(self) -> int:
-        return sum(1 + len(monomial) for monomial in self.above) + sum(map(len, self.below))
+        """A measure of its length, by which the simplest of several is chosen."""
+        return sum(1 + len(monomial) for monomial in self.numerator) + sum(map(len, self.denominator))
 
     def has(self, op: str) -> bool:
         """Whether it depends on a `param`, a `constant` or a `column`."""
         return any(leaf.op == op for leaf in self.variables)
 
-    def within(self) -> list[Atom]:
-        """Its atoms, and those of their arguments."""
+    def nested_atoms(self) -> list[Atom]:
+        """Its atoms, and recursively those of their arguments."""
         found = list(self.atoms)
         for atom in found:
             found += [inner for arg in atom.args for inner in arg.atoms if inner not in found]
         return found
 
     def factors(self) -> tuple[Rational, dict[Factor, Rational]]:
-        """A number, and the power of each factor. A lone atom is a factor too."""
+        """The form as a number times powers of factors: the number, and each factor's power.
+
+        An atom is a factor too.
+        """
         if not self:
             return 0, {}
-        size, common, parts = poly.factored(self.above)
+        size, common, parts = poly.factored(self.numerator)
         powers: dict[Factor, Rational] = {factor_of(atom): power for atom, power in common}
-        for factor, power in [*Counter(parts).items(), *((factor, -n) for factor, n in self.below.items())]:
+        for factor, power in [*Counter(parts).items(), *((factor, -n) for factor, n in self.denominator.items())]:
             powers[factor] = powers.get(factor, 0) + power
         return size, {factor: power for factor, power in powers.items() if power}
 
     def __add__(self, other: Form | Rational) -> Form:
-        return summed([self, _lifted(other)])
+        return summed([self, _as_form(other)])
 
     def __neg__(self) -> Form:
-        return Form({monomial: -c for monomial, c in self.above.items()}, self.below)
+        return Form({monomial: -c for monomial, c in self.numerator.items()}, self.denominator)
 
     def __sub__(self, other: Form | Rational) -> Form:
-        return self + -_lifted(other)
+        return self + -_as_form(other)
 
     def __mul__(self, other: Form | Rational) -> Form:
-        other = _lifted(other)
+        other = _as_form(other)
         # Cancelling crosswise first keeps the product small.
-        first, second = _cancelled(self.above, other.below), _cancelled(other.above, self.below)
-        return form_of(poly.times(first.above, second.above), Counter(first.below) + Counter(second.below))
+        first, second = _cancelled(self.numerator, other.denominator), _cancelled(other.numerator, self.denominator)
+        return form_of(
+            poly.times(first.numerator, second.numerator), Counter(first.denominator) + Counter(second.denominator)
+        )
 
     def __truediv__(self, other: Form | Rational) -> Form:
-        return self * _lifted(other) ** -1
+        return self * _as_form(other) ** -1
 
     def __pow__(self, power: int) -> Form:
         if power < 0:
             if not self:
                 raise NowhereDefined("an expression divides by zero")
-            size, common, parts = poly.factored(self.above)
-            above = _times_factors({poly.reciprocal(common): 1 / Fraction(size)}, self.below)
-            return form_of(above, Counter(parts)) ** -power
+            size, common, parts = poly.factored(self.numerator)
+            numerator = _times_factors({poly.reciprocal(common): 1 / Fraction(size)}, self.denominator)
+            return form_of(numerator, Counter(parts)) ** -power
         if power < 2:
             return self if power else constant(1)
-        bits = max((abs(c.numerator) * c.denominator).bit_length() for c in [1, *self.above.values()]) - 1
-        if power * bits > _LARGEST_BITS or (power > 400 and (len(self.above) > 1 or self.below)):
+        bits = max((abs(c.numerator) * c.denominator).bit_length() for c in [1, *self.numerator.values()]) - 1
+        if power * bits > _LARGEST_BITS or (power > _HIGHEST_POWER and (len(self.numerator) > 1 or self.denominator)):
             raise Stuck("a power is too high to expand")
         half = self ** (power // 2)
         return half * half * self if power % 2 else half * half
@@ -118,6 +130,7 @@ def factor_of(atom: Atom) -> Factor:
 
 
 def lone_atom(factor: Factor) -> Atom | None:
+    """The atom, if the factor is a single one."""
     return factor[0][0][0][0] if len(factor) == 1 and factor[0][0] else None
 
 
@@ -129,41 +142,42 @@ def summed(forms: Iterable[Form]) -> Form:
     forms = [form for form in forms if form]
     if len(forms) == 1:
         return forms[0]
-    below, numerators = over_one_denominator(forms)
-    return form_of(poly.collected(pair for above in numerators for pair in above.items()), below)
+    denominator, numerators = over_one_denominator(forms)
+    return form_of(poly.collected(pair for numerator in numerators for pair in numerator.items()), denominator)
 
 
 def over_one_denominator(forms: list[Form]) -> tuple[Counter[Factor], list[Polynomial]]:
-    below: Counter[Factor] = Counter()
+    """The least common denominator, and each form's numerator over it."""
+    denominator: Counter[Factor] = Counter()
     for form in forms:
-        below |= Counter(form.below)
-    return below, [_times_factors(form.above, below - Counter(form.below)) for form in forms]
+        denominator |= Counter(form.denominator)
+    return denominator, [_times_factors(form.numerator, denominator - Counter(form.denominator)) for form in forms]
 
 
-def form_of(above: Polynomial | Factor, below: Mapping[Factor, int] | None = None) -> Form:
-    """Applies the relations among the powers of atoms, and cancels."""
+def form_of(numerator: Polynomial | Factor, denominator: Mapping[Factor, int] | None = None) -> Form:
+    """The normal form of a quotient: powers of atoms are reduced by their relations, and common factors cancel."""
     kept: list[tuple[Monomial, Rational]] = []
-    unwound: list[Form] = []
-    for monomial, coefficient in dict(above).items():
-        tidy = _tidied(monomial)
-        if tidy is None:
+    rewritten: list[Form] = []
+    for monomial, coefficient in dict(numerator).items():
+        reduced = _with_indicators_reduced(monomial)
+        if reduced is None:
             continue
-        turns = [(atom, power // atom.period) for atom, power in tidy if atom.period and power // atom.period]
-        if not turns:
-            kept.append((tidy, coefficient))
+        periods = [(atom, power // atom.period) for atom, power in reduced if atom.period and power // atom.period]
+        if not periods:
+            kept.append((reduced, coefficient))
             continue
-        rest = Form({poly.merged(tidy, tuple((atom, -n * atom.period) for atom, n in turns)): coefficient}, {})
-        for atom, n in turns:
+        rest = Form({poly.merged(reduced, tuple((atom, -n * atom.period) for atom, n in periods)): coefficient}, {})
+        for atom, n in periods:
             rest *= form_of(atom.base) ** n
-        unwound.append(rest)
-    if not unwound:
-        return _cancelled(poly.collected(kept), below or {})
-    total = summed([Form(poly.collected(kept), {}), *unwound])
-    return _cancelled(total.above, Counter(total.below) + Counter(below or {}))
+        rewritten.append(rest)
+    if not rewritten:
+        return _cancelled(poly.collected(kept), denominator or {})
+    total = summed([Form(poly.collected(kept), {}), *rewritten])
+    return _cancelled(total.numerator, Counter(total.denominator) + Counter(denominator or {}))
 
 
-def _tidied(monomial: Monomial) -> Monomial | None:
-    """A sign cubed is itself, as is a dummy squared. None stands for 0, the product of two levels of one factor."""
+def _with_indicators_reduced(monomial: Monomial) -> Monomial | None:
+    """Applies sign³ = sign and dummy² = dummy. None stands for 0, the product of two dummies of one factor."""
     if not any(atom.kind in ("sign", "dummy") for atom, _ in monomial):
         return monomial
     groups = [(atom.term.op, atom.term.args[0]) for atom, _ in monomial if atom.kind == "dummy"]
@@ -172,22 +186,24 @@ def _tidied(monomial: Monomial) -> Monomial | None:
     return tuple((a, 1 if a.kind == "dummy" else 2 - n % 2 if a.kind == "sign" else n) for a, n in monomial)
 
 
-def _cancelled(above: Polynomial, below: Mapping[Factor, int]) -> Form:
+def _cancelled(numerator: Polynomial, denominator: Mapping[Factor, int]) -> Form:
+    if not numerator:
+        return Form(numerator, {})
     left = {}
-    for factor, power in below.items() if above else ():
-        while power and len(above) > 1 and (smaller := poly.quotient(above, factor)) is not None:
-            above, power = smaller, power - 1
+    for factor, power in denominator.items():
+        while power and len(numerator) > 1 and (smaller := poly.quotient(numerator, factor)) is not None:
+            numerator, power = smaller, power - 1
         if power:
             left[factor] = power
-    return Form(above, left)
+    return Form(numerator, left)
 
 
-def _times_factors(above: Polynomial, factors: Mapping[Factor, int]) -> Polynomial:
+def _times_factors(numerator: Polynomial, factors: Mapping[Factor, int]) -> Polynomial:
     for factor, power in factors.items():
         for _ in range(power):
-            above = poly.times(above, dict(factor))
-    return above
+            numerator = poly.times(numerator, dict(factor))
+    return numerator
 
 
-def _lifted(value: Form | Rational) -> Form:
+def _as_form(value: Form | Rational) -> Form:
     return value if isinstance(value, Form) else constant(value)

@@ -1,4 +1,4 @@
-"""Each operation of the language in a few core ones, which are all that the rest of the prover knows.
+"""Rewrites each operation of the language in a few core operations, the only ones that the prover knows.
 
 The core is add, mul, neg, div, pow, exp, log, abs, sign, if, sin, cos, atan, normcdf, lgamma, polygamma and
 boxcox_slope. An unfolded term has the same value, and is defined at the same points.
@@ -14,16 +14,17 @@ from functools import partial
 from symgmm.algebra.terms import ONE, PI, ZERO, Term, call
 
 exp, log, sign, absolute = (partial(call, name) for name in ("exp", "log", "sign", "abs"))
-# The operations that are worth 0 or 1.
-TRUTHS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
+# The logical operations, whose value is 0 or 1.
+LOGICAL_OPS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
 
 
 def is_level(term: Term) -> bool:
-    """A factor's dummy or a comparison with text: worth 0 or 1, and not a function of numbers."""
+    """Whether the term is a factor's dummy or a comparison with text: 0 or 1, and not a function of numbers."""
     return term.op == "dummy" or (term.op == "==" and term.args[1].op == "text")
 
 
 def unfolded(term: Term) -> Term:
+    """The term with a core operation outermost. Its arguments are left as they are."""
     while term.op in _RULES and not is_level(term):
         if term.op in ("==", "!=") and any(arg.op == "text" for arg in term.args):
             level = call("==", *sorted(term.args, key=lambda arg: arg.op == "text"))
@@ -32,11 +33,11 @@ def unfolded(term: Term) -> Term:
     return term
 
 
-def _above(x: Term) -> Term:
+def _is_positive(x: Term) -> Term:
     return (sign(x) ** 2 + sign(x)) / 2
 
 
-def _nonzero(x: Term) -> Term:
+def _is_nonzero(x: Term) -> Term:
     return sign(x) ** 2
 
 
@@ -69,16 +70,16 @@ _RULES: dict[str, Callable[..., Term]] = {
     "log_rising": _log_rising,
     "gate": lambda weight, value: weight * value,
     "choose": partial(call, "if"),
-    "step": lambda x, at_zero: _above(x) + at_zero * (1 - _nonzero(x)),
+    "step": lambda x, at_zero: _is_positive(x) + at_zero * (1 - _is_nonzero(x)),
     "min": lambda a, b: (a + b - absolute(a - b)) / 2,
     "max": lambda a, b: (a + b + absolute(a - b)) / 2,
-    ">": lambda a, b: _above(a - b),
-    "<": lambda a, b: _above(b - a),
-    ">=": lambda a, b: 1 - _above(b - a),
-    "<=": lambda a, b: 1 - _above(a - b),
-    "==": lambda a, b: 1 - _nonzero(a - b),
-    "!=": lambda a, b: _nonzero(a - b),
-    "not": lambda a: 1 - _nonzero(a),
-    "and": lambda a, b: _nonzero(a) * _nonzero(b),
-    "or": lambda a, b: 1 - (1 - _nonzero(a)) * (1 - _nonzero(b)),
+    ">": lambda a, b: _is_positive(a - b),
+    "<": lambda a, b: _is_positive(b - a),
+    ">=": lambda a, b: 1 - _is_positive(b - a),
+    "<=": lambda a, b: 1 - _is_positive(a - b),
+    "==": lambda a, b: 1 - _is_nonzero(a - b),
+    "!=": lambda a, b: _is_nonzero(a - b),
+    "not": lambda a: 1 - _is_nonzero(a),
+    "and": lambda a, b: _is_nonzero(a) * _is_nonzero(b),
+    "or": lambda a, b: 1 - (1 - _is_nonzero(a)) * (1 - _is_nonzero(b)),
 }

@@ -10,47 +10,57 @@ from symgmm.language.equations import linked_equations, parameters_by_equation, 
 from symgmm.language.model import WrittenCriterion
 from symgmm.options.table import Options
 from symgmm.proof.decide.claims import Argument
-from symgmm.proof.forms.matrices import LinearSpan, Matrix, by_data, is_scalar, proportion
+from symgmm.proof.forms.derivatives import jacobian
+from symgmm.proof.forms.matrices import (
+    Matrix,
+    data_coefficients,
+    data_free_ratio,
+    depends_on_parameters,
+    is_scalar,
+    span_of,
+)
 from symgmm.proof.forms.normal import Algebra
-from symgmm.proof.forms.slopes import jacobian
-from symgmm.proof.forms.writing import written
+from symgmm.proof.forms.to_terms import to_term
 from symgmm.proof.guarantees.information import information_follows
 from symgmm.proof.guarantees.samples import obstacle_in_rows
 from symgmm.proof.guarantees.scaling import Scaling, first_step_scaling, scaling_of
 from symgmm.proof.hypotheses.regions import Region
-from symgmm.proof.transforms.changes import Change
-from symgmm.proof.transforms.criteria import MeanParts, has_variance
-from symgmm.proof.transforms.identities import Findings
-from symgmm.proof.transforms.means import paired_parts
+from symgmm.proof.transforms.change.criteria import MeanParts, has_variance
+from symgmm.proof.transforms.change.pair import Change
+from symgmm.proof.transforms.identity.means import paired_parts
+from symgmm.proof.transforms.same_model import Findings
 
 
 @dataclass(frozen=True)
 class Circumstances:
-    """Each default is what holds where nothing changes."""
+    """The facts about a proved change that the rules consult. Each default is what holds where nothing changes."""
 
     # The criteria before and after.
     criteria: tuple[WrittenCriterion, WrittenCriterion]
     # How the first criterion changes: GMM's under the weight in force, or the objective function.
     first_step: Scaling = Scaling.SAME
-    # How the objective of QGPML's last step does.
+    # How the objective of QGPML's last step changes.
     last_step: Scaling = Scaling.SAME
     # Whether A is free of parameters, or for an objective whether K is, so that every K(1) is zero.
     constant: bool = True
     # Whether each row's moments or scores are the old ones times one number.
     scalar: bool = True
-    # Whether the classical covariance follows: A keeps residuals apart, or dispersions change as the objective does.
+    # Whether the classical covariance transforms as the criterion does: A does not mix residuals, or dispersions change
+    # as the objective does.
     classical_follows: bool = True
+    # Whether the expected information satisfies (4.18).
     information_follows: bool = True
-    # Whether no new parameter depends on an old one whose equation has another size, by which `small` corrects.
+    # Whether `small` corrects alike: no new parameter depends on an old one from an equation of another size.
     same_small_sample: bool = True
 
 
 def circumstances_of(argument: Argument, findings: Findings, in_force: Collection[Options]) -> Circumstances | str:
-    """A text names what voids every guarantee."""
+    """The circumstances of a proved change, or else the reason why nothing is guaranteed."""
     change, region = findings.change, findings.region
-    source, target = change.source.criterion, change.target.criterion
-    assert source is not None and target is not None and region is not None
-    algebra, clusters = region.algebra, {name: None for options in in_force for name in options.cluster}
+    source, target = change.criteria
+    assert region is not None
+    algebra = region.algebra
+    clusters = {name: None for options in in_force for name in options.cluster}
     if source.kind != target.kind:
         return "the two models are estimated by different methods"
     if len(variance_parameters(change.source)) != len(variance_parameters(change.target)):
@@ -61,13 +71,13 @@ def circumstances_of(argument: Argument, findings: Findings, in_force: Collectio
     found = Circumstances(criteria, same_small_sample=_same_small_sample(change, source, target))
     if source.kind != "moment":
         return _of_objective(argument, found, findings, region)
-    if (a := findings.a) is None:
+    if (a := findings.a_matrix) is None:
         return found
     (initial,) = {options.initial for options in in_force}
     return replace(
         found,
         first_step=first_step_scaling(change, algebra, a, initial),
-        constant=not _has_parameters(a),
+        constant=not depends_on_parameters(a),
         scalar=is_scalar(a),
         classical_follows=_keeps_residuals_apart(change, algebra, a, source, target),
     )
@@ -75,31 +85,35 @@ def circumstances_of(argument: Argument, findings: Findings, in_force: Collectio
 
 def _of_objective(argument: Argument, found: Circumstances, findings: Findings, region: Region) -> Circumstances:
     change, algebra = findings.change, region.algebra
-    images = [change.known[parameter.term] for parameter in change.target.parameters]
-    slopes = [list(map(algebra.form, row)) for row in jacobian(images, [p.term for p in change.source.parameters])]
+    images = [change.known_images[parameter.term] for parameter in change.target.parameters]
+    map_jacobian = [
+        list(map(algebra.form, row)) for row in jacobian(images, [p.term for p in change.source.parameters])
+    ]
     first_step = scaling_of(findings.factors)
     return replace(
         found,
         first_step=first_step,
         last_step=_last_step(findings, algebra),
-        constant=not _has_parameters(slopes),
-        scalar=is_scalar(slopes) and first_step is not Scaling.SEPARATE,
+        constant=not depends_on_parameters(map_jacobian),
+        scalar=is_scalar(map_jacobian) and first_step is not Scaling.SEPARATE,
         classical_follows=found.criteria[0].kind != "mean" or _dispersions_follow(findings, region),
         information_follows=information_follows(argument, findings, algebra),
     )
 
 
-def _has_parameters(matrix: Matrix) -> bool:
-    return any(cell.has("param") for row in matrix for cell in row)
-
-
 def _same_small_sample(change: Change, source: WrittenCriterion, target: WrittenCriterion) -> bool:
     def sizes(criterion: WrittenCriterion) -> dict[Term, int]:
-        return {leaf: len(own) for own in sorted(parameters_by_equation(criterion), key=len) for leaf in own}
+        return {
+            leaf: len(parameters)
+            for parameters in sorted(parameters_by_equation(criterion), key=len)
+            for leaf in parameters
+        }
 
     old = sizes(source)
     return all(
-        old.get(leaf) == size for new, size in sizes(target).items() for leaf in leaves([change.known[new]], "param")
+        old.get(leaf) == size
+        for new, size in sizes(target).items()
+        for leaf in leaves([change.known_images[new]], "param")
     )
 
 
@@ -109,15 +123,17 @@ def _keeps_residuals_apart(
     """Whether each new residual is a multiple of its old one, and A mixes only the moments of one residual."""
     old, new = ([condition.residual for condition in criterion.conditions] for criterion in (source, target))
     within = all(old[i] is old[j] for i, row in enumerate(a) for j, cell in enumerate(row) if cell)
-    pairs = dict.fromkeys(zip(change.levelled(old), change.pulled(new), strict=True))
-    return within and all(proportion(algebra.form(after), algebra.form(before)) for before, after in pairs)
+    pairs = dict.fromkeys(zip(change.from_source(old), change.from_target(new), strict=True))
+    return within and all(data_free_ratio(algebra.form(after), algebra.form(before)) for before, after in pairs)
 
 
 def _dispersions_follow(findings: Findings, region: Region) -> bool:
-    """Pearson's statistic can change by a term free of the parameters, which the pseudo-likelihood ignores."""
+    """Whether Pearson's statistic changes by the objective's factor.
+
+    It could also gain a term free of the parameters, which the pseudo-likelihood ignores.
+    """
     change = findings.change
-    source, target = change.source.criterion, change.target.criterion
-    assert source is not None and target is not None
+    source, target = change.criteria
     layouts = [([*map(len, parameters_by_equation(each))], linked_equations(each)) for each in (source, target)]
     if layouts[0] != layouts[1]:
         return False
@@ -127,15 +143,17 @@ def _dispersions_follow(findings: Findings, region: Region) -> bool:
     pairs, rescalings = paired_parts(change), findings.rescalings
     if rescalings:
         return all(
-            rescalings[k].factor == own for own, group in zip(findings.factors, groups, strict=True) for k in group
+            rescalings[k].factor == factor
+            for factor, group in zip(findings.factors, groups, strict=True)
+            for k in group
         )
     if len(pairs) == 1:
         before, after = (parts.residual**2 / parts.implied for parts in pairs[0])
-        return region.vanishes(after - written(findings.factors[0]) * before)
-    return len(groups) == len(set(sizes)) == 1 and _change_places(region, pairs)
+        return region.vanishes(after - to_term(findings.factors[0]) * before)
+    return len(groups) == len(set(sizes)) == 1 and _are_permuted(region, pairs)
 
 
-def _change_places(region: Region, pairs: Sequence[tuple[MeanParts, MeanParts]]) -> bool:
+def _are_permuted(region: Region, pairs: Sequence[tuple[MeanParts, MeanParts]]) -> bool:
     """Whether the new responses are the old ones in another order."""
 
     def alike(old: MeanParts, new: MeanParts) -> bool:
@@ -150,20 +168,20 @@ def _change_places(region: Region, pairs: Sequence[tuple[MeanParts, MeanParts]])
 
 
 def _last_step(findings: Findings, algebra: Algebra) -> Scaling:
-    """QGPML weights by the stated variances, or without them by the covariance of the residuals."""
+    """How the objective of QGPML's last step changes.
+
+    That step weights by the stated variances, or without them by the covariance of the residuals.
+    """
     change, pairs = findings.change, paired_parts(findings.change)
-    source, target = change.source.criterion, change.target.criterion
-    assert source is not None and target is not None
+    source, target = change.criteria
     if has_variance(source) != has_variance(target):
         return Scaling.OTHER
     if has_variance(source) or change.backwards:
         return scaling_of([findings.last_factor])
     if len(pairs) < 2 or source.family.name != target.family.name:
         return Scaling.OTHER
-    vectors = by_data([algebra.form(pair[side].residual) for side in (0, 1) for pair in pairs])
-    span = LinearSpan()
-    for k, vector in enumerate(vectors[: len(pairs)]):
-        span.add(k, vector)
+    vectors = data_coefficients([algebra.form(pair[side].residual) for side in (0, 1) for pair in pairs])
+    span = span_of(vectors[: len(pairs)])
     splits = [span.split(vector) for vector in vectors[len(pairs) :]]
     constant = not any(left or any(weight.has("param") for weight in weights.values()) for left, weights in splits)
     return Scaling.SAME if constant else Scaling.OTHER

@@ -12,7 +12,7 @@ from symgmm.options.methods import METHODS
 from symgmm.options.table import Options
 from symgmm.proof.guarantees.circumstances import Circumstances
 from symgmm.proof.guarantees.scaling import Scaling
-from symgmm.proof.transforms.restatements import Restatement
+from symgmm.proof.transforms.consequences.restatements import Restatement
 
 SCORE_TYPE = ("score", "lm", "calpha")
 TESTS = ("wald", *SCORE_TYPE, "lr")
@@ -21,7 +21,7 @@ REFUSED = "the method does not take these options"
 
 
 class Guarantee(NamedTuple):
-    """`reason` is the result that gives it, or what stands in its way."""
+    """Whether a statistic cannot move. `reason` is the result that shows it, or what stands in the way."""
 
     holds: bool
     reason: str
@@ -36,24 +36,36 @@ def _no(reason: str) -> Guarantee:
 
 
 def guarantees(
-    in_force: Mapping[str, Options | None], found: Circumstances | str, preserved: Sequence[Restatement], exact: bool
+    in_force: Mapping[str, Options | None],
+    found: Circumstances | str,
+    preserved: Sequence[Restatement],
+    exactly_identified: bool,
 ) -> dict[str, Guarantee]:
-    """By `METHOD.STAT`. `found` is a reason where there is nothing to build on, and `exact` says that m = p."""
+    """The guarantee of each `METHOD.STAT`, for J and the tests of the `preserved` hypotheses.
+
+    `in_force` has each method's options, or None if it refuses them. `found` is a reason, if nothing is guaranteed.
+    """
     table = {}
     for method, options in in_force.items():
         for stat in (*TESTS, "j") if METHODS[method].uses_moments else TESTS:
             if options is None:
                 guarantee = _no(REFUSED)
-            elif (stat == "j" and not options.estimator.has_efficient_weight) or (
-                stat == "lm" and not options.has_multiplier
-            ):
+            elif not _is_reported(stat, options):
                 guarantee = _no(NOT_REPORTED)
             elif unknown := options.unknown_to_prover:
                 guarantee = _no(f"the prover has no rule for {listing(unknown)}")
+            elif isinstance(found, str):
+                guarantee = _no(found)
             else:
-                guarantee = _no(found) if isinstance(found, str) else _Rules(options, found, preserved, exact).of(stat)
+                guarantee = _Rules(options, found, preserved, exactly_identified).of(stat)
             table[f"{method}.{stat}"] = guarantee
     return table
+
+
+def _is_reported(stat: str, options: Options) -> bool:
+    if stat == "j":
+        return options.estimator.has_efficient_weight
+    return stat != "lm" or options.has_multiplier
 
 
 @dataclass
@@ -63,7 +75,7 @@ class _Rules:
     options: Options
     found: Circumstances
     preserved: Sequence[Restatement]
-    exact: bool
+    exactly_identified: bool
 
     def of(self, stat: str) -> Guarantee:
         guarantee = self._of_moments(stat) if self.options.estimator.uses_moments else self._of_objective(stat)
@@ -73,7 +85,7 @@ class _Rules:
             return _no("`small` counts each equation's own parameters, and the map mixes those of unlike equations")
         for hypothesis in self.preserved:
             name = f"`{hypothesis.name}`"
-            if not hypothesis.clear:
+            if not hypothesis.avoids_excluded_set:
                 return _no(f"{name} may hold on the set that the map leaves out, where a fit has no counterpart")
             if stat == "wald" and not hypothesis.canonical:
                 return _no(f"{name} does not keep its canonical form (4.8), even up to constants")
@@ -83,14 +95,14 @@ class _Rules:
 
     def _of_moments(self, stat: str) -> Guarantee:
         options, found = self.options, self.found
-        if self.exact and stat == "j":
+        if self.exactly_identified and stat == "j":
             return _yes("J is 0 with as many moments as parameters")
-        same_first_estimate = self.exact or found.first_step is not Scaling.OTHER
+        same_first_estimate = self.exactly_identified or found.first_step is not Scaling.OTHER
         if options.cov == "classical" and not found.classical_follows:
             return _no("the classical covariance does not follow an A that mixes residuals")
         if options.bandwidth_rule and not (same_first_estimate and found.scalar):
             return _no("the bandwidth is chosen from the moments as they are written, at the first estimate")
-        if self.exact and stat == "wald":
+        if self.exactly_identified and stat == "wald":
             return _yes("with as many moments as parameters, the estimate and its covariance follow the map")
         if not found.constant:
             return self._under_varying_a(stat)
@@ -106,17 +118,19 @@ class _Rules:
         scaling = self.found.first_step
         if scaling is Scaling.OTHER:
             return _no("the first-step weight does not follow A")
-        return self._where_scale_cancels(stat, scaling) or _yes(
+        return self._obstacle_from_scale(stat, scaling) or _yes(
             "A is constant, and the first estimate follows the map (Theorem 4.3)"
         )
 
-    def _where_scale_cancels(self, stat: str, scaling: Scaling) -> Guarantee | None:
-        """The refusal, if a factor of an inefficient criterion stays in this statistic."""
-        apart = scaling is Scaling.SEPARATE and not all(hypothesis.confined for hypothesis in self.preserved)
+    def _obstacle_from_scale(self, stat: str, scaling: Scaling) -> Guarantee | None:
+        """Why a constant factor of an inefficient criterion moves this statistic, or None if it cancels."""
+        apart = scaling is Scaling.SEPARATE and not all(hypothesis.in_one_group for hypothesis in self.preserved)
         if apart and stat != "wald":
             return _no("equations are multiplied by different constants, which moves a restricted estimate across them")
         if stat == "lr" and scaling is not Scaling.SAME:
-            return _no("the criterion is multiplied by a constant, and so is its difference; the law scales with it")
+            return _no(
+                "the criterion is multiplied by a constant, and so is its difference; its distribution scales with it"
+            )
         return None
 
     def _under_varying_a(self, stat: str) -> Guarantee:
@@ -128,7 +142,7 @@ class _Rules:
             return _yes("the criterion is unchanged by any nonsingular A (section 5.1)")
         if self.options.jacobian == "orthogonal":
             return _yes("the orthogonal Jacobian of Kleibergen (2005) follows any nonsingular A")
-        if self.exact and stat == "score":
+        if self.exactly_identified and stat == "score":
             return _yes("with as many moments as parameters, the score statistic does not use the Jacobian")
         return _no("the plain Jacobian gains a term in the derivative of A")
 
@@ -143,21 +157,27 @@ class _Rules:
             scaling = Scaling.SAME
         elif options.cov == "classical" and scaling is not Scaling.SAME:
             return _no("the objective is multiplied by a constant, which the classical covariance does not cancel")
-        if refusal := self._where_scale_cancels(stat, scaling):
+        if refusal := self._obstacle_from_scale(stat, scaling):
             return refusal
         if options.bandwidth_rule and not found.scalar:
-            return _no("the bandwidth is chosen from the scores as they are written, and even the law of LR uses it")
+            return _no(
+                "the bandwidth is chosen from the scores as they are written, and even the distribution of LR uses it"
+            )
         if stat != "lr":
             return self._by_information(stat)
-        same_law = options.cov == "classical" or self._by_information("wald").holds
-        caveat = "" if same_law else "; but its p-value can move with the information, which weights its law"
+        same_distribution = options.cov == "classical" or self._by_information("wald").holds
+        caveat = (
+            ""
+            if same_distribution
+            else "; but its p-value can move with the information, which weights its distribution"
+        )
         return _yes(f"the objectives differ by a term free of the parameters (Theorem 4.5){caveat}")
 
     def _by_information(self, stat: str) -> Guarantee:
         pairs = (informations_for(criterion, self.options) for criterion in self.found.criteria)
         information, *others = {pair.errors if stat == "wald" else pair.tests for pair in pairs}
         if others:
-            return _no("only one of the models names its law, so they use different informations")
+            return _no("only one of the models names its distribution, so they use different informations")
         if information == "expected" and not (self.found.information_follows or self.options.estimator.reweighted):
             return _no("the expected information was not shown to follow (4.18)")
         if information != "hessian":

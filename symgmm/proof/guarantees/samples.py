@@ -12,40 +12,40 @@ from symgmm.language.model import CheckedModel
 from symgmm.proof.decide.claims import Argument
 from symgmm.proof.decide.implication import proves
 from symgmm.proof.forms.clock import tick
-from symgmm.proof.forms.conditions import POSITIVE, stated
-from symgmm.proof.forms.matrices import proportion
+from symgmm.proof.forms.conditions import POSITIVE, as_conditions
+from symgmm.proof.forms.matrices import data_free_ratio
 from symgmm.proof.forms.normal import Algebra
-from symgmm.proof.transforms.changes import Change
-from symgmm.proof.transforms.lags import relabels, time_direction
+from symgmm.proof.transforms.change.lags import relabels, time_direction
+from symgmm.proof.transforms.change.pair import Change
 
 
 class _Read(NamedTuple):
-    """A column or a lag, and each test with the branch of it in which that stands."""
+    """A column or a lag that a row reads, and the branches in which it does: each a test and an argument's position."""
 
     leaf: Term
     branches: frozenset[tuple[Term, int]]
 
 
 def obstacle_in_rows(argument: Argument, change: Change, algebra: Algebra, clusters: Sequence[str]) -> str | None:
-    """What may differ, in words, or None."""
+    """How the rows, weights, order or clusters of the two fits may differ, in words. None if they cannot."""
     old, new = change.source, change.target
 
-    def carried(term: Term | None) -> Term | None:
-        return term and change.pulled([term])[0]
+    def of_target(term: Term | None) -> Term | None:
+        return term and change.from_target([term])[0]
 
-    def own(term: Term | None) -> Term | None:
-        return term and change.levelled([term])[0]
+    def of_source(term: Term | None) -> Term | None:
+        return term and change.from_source([term])[0]
 
-    if time_direction(algebra, own(old.time), carried(new.time)) != 1:
+    if time_direction(algebra, of_source(old.time), of_target(new.time)) != 1:
         return "the transform changes the order or the spacing of the rows"
     keys = [(old.unit, new.unit), *((cluster_term(old, name), cluster_term(new, name)) for name in clusters)]
-    if not all(relabels(algebra, own(before), carried(after)) for before, after in keys):
+    if not all(relabels(algebra, of_source(before), of_target(after)) for before, after in keys):
         return "the transform may change the clusters or the panel's units"
     if not _same_condition(change):
         return "the transform may change which rows `sample` keeps"
     if (old.weights or new.weights) and not _same_weights(change, algebra):
         return "the transform changes the sampling weights"
-    before, after = _reads(_row_terms(old)), _reads(change.as_read(_row_terms(new)))
+    before, after = _reads(_row_terms(old)), _reads(change.substituted(_row_terms(new)))
     # A lag of a new column needs that row, even where a lead inside it comes back.
     outer = {read for read in _reads(_row_terms(new)) if not read.branches}
     if _rows_needed(before) != _rows_needed(after | outer):
@@ -62,8 +62,12 @@ def _row_terms(model: CheckedModel) -> list[Term]:
 
 
 def _reads(terms: Sequence[Term]) -> set[_Read]:
-    """A branch of `if`, and an operand of `and` or `or`, is read only where the data call for it."""
-    found, pending = set(), [(term, frozenset[tuple[Term, int]]()) for term in terms]
+    """What the terms read.
+
+    A branch of `if`, or an operand of `and` or `or`, is read only where the data call for it.
+    """
+    found = set()
+    pending = [(term, frozenset[tuple[Term, int]]()) for term in terms]
     seen = set(pending)
     while pending:
         tick()
@@ -94,8 +98,8 @@ def _same_condition(change: Change) -> bool:
     old, new = change.source.sample, change.target.sample
     if old is None or new is None:
         return old is new
-    (old,), (new,) = change.levelled([old]), change.pulled([new])
-    before, after, given = stated(old), stated(new), change.admissible
+    (old,), (new,) = change.from_source([old]), change.from_target([new])
+    before, after, given = as_conditions(old), as_conditions(new), change.constant_domain
     return new is old or (proves([*given, *before], after) and proves([*given, *after], before))
 
 
@@ -103,6 +107,6 @@ def _same_weights(change: Change, algebra: Algebra) -> bool:
     old, new = change.source.weights, change.target.weights
     if old is None or new is None:
         return False
-    (old,), (new,) = change.levelled([old]), change.pulled([new])
-    ratio = proportion(algebra.form(new), algebra.form(old))
+    (old,), (new,) = change.from_source([old]), change.from_target([new])
+    ratio = data_free_ratio(algebra.form(new), algebra.form(old))
     return ratio is not None and algebra.signs.of(ratio) == POSITIVE

@@ -1,4 +1,4 @@
-"""How a criterion that is a sum of parts changes: that of an objective function, or of GMM's first step."""
+"""How a change scales an objective function, or the criterion of GMM's first step."""
 
 from __future__ import annotations
 
@@ -8,10 +8,18 @@ from itertools import accumulate, pairwise
 
 from symgmm.language.equations import equations_of, linked_equations
 from symgmm.language.model import MomentStatement
-from symgmm.proof.forms.matrices import Matrix, is_scalar, multiplied, proportion, transposed
+from symgmm.proof.forms.matrices import (
+    Matrix,
+    data_free_ratio,
+    depends_on_parameters,
+    is_diagonal,
+    is_scalar,
+    multiplied,
+    transposed,
+)
 from symgmm.proof.forms.normal import ONE, Algebra
 from symgmm.proof.forms.rational import Form
-from symgmm.proof.transforms.changes import Change
+from symgmm.proof.transforms.change.pair import Change
 
 
 class Scaling(Enum):
@@ -22,8 +30,11 @@ class Scaling(Enum):
 
 
 def scaling_of(factors: Iterable[Form]) -> Scaling:
+    """The kind of scaling, from the factor of each part of the criterion."""
     distinct = set(factors)
-    return Scaling.SAME if distinct <= {ONE} else Scaling.COMMON if len(distinct) == 1 else Scaling.SEPARATE
+    if distinct <= {ONE}:
+        return Scaling.SAME
+    return Scaling.COMMON if len(distinct) == 1 else Scaling.SEPARATE
 
 
 def first_step_scaling(change: Change, algebra: Algebra, a: Matrix | None, initial: object) -> Scaling:
@@ -32,7 +43,7 @@ def first_step_scaling(change: Change, algebra: Algebra, a: Matrix | None, initi
     assert source is not None
     if a is None:
         return Scaling.SAME
-    if any(cell.has("param") for row in a for cell in row):
+    if depends_on_parameters(a):
         return Scaling.OTHER
     if not isinstance(initial, str):
         return scaling_of([a[0][0] ** 2]) if is_scalar(a) else Scaling.OTHER
@@ -46,16 +57,17 @@ def first_step_scaling(change: Change, algebra: Algebra, a: Matrix | None, initi
 
 
 def _under_identity(a: Matrix) -> list[Form] | None:
-    """The diagonal of A'A, which multiplies each moment's square, unless A'A has other entries."""
-    square = multiplied(transposed(a), a)
-    mixed = any(cell for i, row in enumerate(square) for j, cell in enumerate(row) if i != j)
-    return None if mixed else [row[i] for i, row in enumerate(square)]
+    """The factor of each moment's square under the weight I: the diagonal of A'A. None if A'A is not diagonal."""
+    gram = multiplied(transposed(a), a)
+    return [row[i] for i, row in enumerate(gram)] if is_diagonal(gram) else None
 
 
 def _under_instruments(change: Change, algebra: Algebra, a: Matrix) -> list[Form] | None:
-    """(Z'Z/n)⁻¹ undoes any mixing of one statement's instruments, and leaves the square of its residual's factor."""
-    source, target = change.source.criterion, change.target.criterion
-    assert source is not None and target is not None
+    """The factor of each moment's square under the weight (Z'Z/n)⁻¹, or None if the criterion changes otherwise.
+
+    That weight undoes any mixing of one statement's instruments, and leaves the square of its residual's factor.
+    """
+    source, target = change.criteria
     old, new = (_instrumented(criterion.moments) for criterion in (source, target))
     if old != new:
         return None
@@ -65,9 +77,9 @@ def _under_instruments(change: Change, algebra: Algebra, a: Matrix) -> list[Form
         if any(cell for i in block for j, cell in enumerate(a[i]) if j not in block):
             return None
     for block in old:
-        (before,) = change.levelled([source.conditions[block[0]].residual])
-        (after,) = change.pulled([target.conditions[block[0]].residual])
-        ratio = proportion(algebra.form(after), algebra.form(before))
+        (before,) = change.from_source([source.conditions[block[0]].residual])
+        (after,) = change.from_target([target.conditions[block[0]].residual])
+        ratio = data_free_ratio(algebra.form(after), algebra.form(before))
         if ratio is None or ratio.has("param"):
             return None
         squares |= dict.fromkeys(block, ratio**2)

@@ -8,26 +8,26 @@ from typing import NamedTuple
 from symgmm.algebra.terms import Term
 from symgmm.display.notation import formula
 from symgmm.language.model import Hypothesis, Parameter
-from symgmm.proof.decide.claims import Argument, refutation
+from symgmm.proof.decide.claims import Argument, Refuted, refutation
 from symgmm.proof.decide.implication import implies
 from symgmm.proof.decide.points import ExactPoint
-from symgmm.proof.decide.steps import equations, listed
-from symgmm.proof.forms.clock import Stuck, stage
-from symgmm.proof.forms.conditions import NIL, SignCondition, inside, variables_of
+from symgmm.proof.decide.steps import conditions_text, equations
+from symgmm.proof.forms.clock import Stuck, set_stage
+from symgmm.proof.forms.conditions import IS_ZERO, SignCondition, in_domain, variables_of
 
 DOMAINS = "The parameters and constants lie in their domains"
 _SOLVED = "Once one-to-one functions and factors that are never zero are removed"
 
 
 class Statement(NamedTuple):
-    """A hypothesis under the name by which the steps call it."""
+    """A hypothesis as equations `left = right`, with the name by which the steps of a proof call it."""
 
     name: str
     sides: Sequence[tuple[Term, Term]]
 
     @property
     def conditions(self) -> list[SignCondition]:
-        return [SignCondition(left - right, NIL) for left, right in self.sides]
+        return [SignCondition(left - right, IS_ZERO) for left, right in self.sides]
 
     @property
     def variables(self) -> list[Term]:
@@ -39,24 +39,25 @@ def statement_of(hypothesis: Hypothesis) -> Statement:
 
 
 def domain_of(parameters: Iterable[Parameter], op: str = "param") -> list[SignCondition]:
-    return [condition for parameter in parameters for condition in inside(parameter, Term(op, (), parameter.name))]
+    """The conditions that these parameters lie in their domains. For constants, `op` is `constant`."""
+    return [condition for parameter in parameters for condition in in_domain(parameter, Term(op, (), parameter.name))]
 
 
-def bearing_on(conditions: Sequence[SignCondition], variables: Iterable[Term]) -> list[SignCondition]:
-    """The conditions that are tied to these variables, directly or through one another."""
-    each = {condition: set(variables_of([condition.term])) for condition in conditions}
+def relevant_conditions(conditions: Sequence[SignCondition], variables: Iterable[Term]) -> list[SignCondition]:
+    """The conditions that involve these variables, directly or through the variables of other such conditions."""
+    by_condition = {condition: set(variables_of([condition.term])) for condition in conditions}
     reached, count = set(variables), -1
     while count != len(reached):
         count = len(reached)
-        reached = reached.union(*(own for own in each.values() if own & reached))
-    return [condition for condition, own in each.items() if own & reached]
+        reached = reached.union(*(involved for involved in by_condition.values() if involved & reached))
+    return [condition for condition, involved in by_condition.items() if involved & reached]
 
 
 def show_equivalent(argument: Argument, first: Statement, second: Statement, domain: Sequence[SignCondition]) -> None:
-    """Raises Refuted or Stuck unless each holds wherever the other does."""
-    domain = bearing_on(domain, [*first.variables, *second.variables])
+    """Proves that each statement holds wherever the other does, or raises Refuted or Stuck."""
+    domain = relevant_conditions(domain, [*first.variables, *second.variables])
     variables = list(dict.fromkeys([*first.variables, *second.variables, *variables_of(c.term for c in domain)]))
-    argument.assume(DOMAINS, listed(domain))
+    argument.assume(DOMAINS, conditions_text(domain))
     if set(first.conditions) == set(second.conditions):
         argument.say(f"{first.name} and {second.name} are the same equations:", equations(first.sides))
         return
@@ -64,7 +65,7 @@ def show_equivalent(argument: Argument, first: Statement, second: Statement, dom
         argument.say(f"{statement.name} states that", equations(statement.sides))
     answers = []
     for premise, conclusion in ((first, second), (second, first)):
-        stage(f"deciding whether {premise.name} implies {conclusion.name}")
+        set_stage(f"deciding whether {premise.name} implies {conclusion.name}")
         answer = implies([*domain, *premise.conditions], conclusion.conditions)
         if answer.point is not None:
             raise _counterexample(answer.point, variables, premise, conclusion)
@@ -85,10 +86,12 @@ def show_equivalent(argument: Argument, first: Statement, second: Statement, dom
             raise Stuck(f"neither a proof nor a counterexample was found for {question}")
 
 
-def _counterexample(point: ExactPoint, variables: list[Term], premise: Statement, conclusion: Statement) -> Exception:
+def _counterexample(point: ExactPoint, variables: list[Term], premise: Statement, conclusion: Statement) -> Refuted:
     failing = [condition for condition in conclusion.conditions if point.holds(condition) is False]
     term = (failing or [c for c in conclusion.conditions if not point.holds(c)])[0].term
     words, gap = f"There {premise.name} holds, but {conclusion.name}", point.approximately(term)
     if gap is None:
         return refutation(point, variables, f"{words} does not, since this is undefined:", [formula(term)])
-    return refutation(point, variables, f"{words} does not" + (":" if gap else "."), [formula(gap, term)] * bool(gap))
+    if gap:
+        return refutation(point, variables, f"{words} does not:", [formula(gap, term)])
+    return refutation(point, variables, f"{words} does not.")

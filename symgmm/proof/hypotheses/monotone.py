@@ -1,10 +1,9 @@
-"""That a map of one parameter is one-to-one and onto, where its inverse has no closed form."""
+"""Proves by monotonicity that a map of one parameter is a bijection, where its inverse has no closed form."""
 
 from __future__ import annotations
 
 from fractions import Fraction
 from functools import partial
-from typing import Any
 
 import mpmath
 import sympy as sp
@@ -17,18 +16,17 @@ from symgmm.process import Setting
 from symgmm.proof.decide.claims import Argument, Refuted
 from symgmm.proof.decide.implication import proves
 from symgmm.proof.decide.steps import step
-from symgmm.proof.forms.clock import Stuck, watched
+from symgmm.proof.forms.clock import Stuck, interruptible
 from symgmm.proof.forms.conditions import (
-    NEGATIVE,
-    NIL,
     NOT_NEGATIVE,
+    NOT_POSITIVE,
     POSITIVE,
     SignCondition,
     definedness,
     variables_of,
 )
-from symgmm.proof.forms.slopes import has_jumps, slopes
-from symgmm.proof.hypotheses.equivalence import bearing_on
+from symgmm.proof.forms.derivatives import derivatives, has_jumps
+from symgmm.proof.hypotheses.equivalence import relevant_conditions
 from symgmm.proof.hypotheses.regions import Region
 
 # Sympy changes mpmath's precision to evaluate a number, and does not put it back if the time limit stops it just then.
@@ -36,20 +34,25 @@ _precision = Setting(lambda: partial(setattr, mpmath.mp, "prec", mpmath.mp.prec)
 
 
 def show_monotone_onto(argument: Argument, region: Region, old: Parameter, new: Parameter, image: Term) -> None:
-    """The region already leaves out the zeros of the derivative, so they are known to be isolated."""
-    box, (slope,) = bearing_on(region.box, variables_of([image])), slopes([image], old.term)
+    """Proves that old -> image is strictly monotone and onto the domain of `new`, or raises Refuted or Stuck.
+
+    The region must already exclude the zeros of the derivative, so that they are known to be isolated.
+    """
+    box = relevant_conditions(region.box, variables_of([image]))
+    (slope,) = derivatives([image], old.term)
     continuous = not has_jumps(image) and proves(box, definedness([image], generic=True), generic=True)
-    rises, falls = (proves(box, [SignCondition(slope, way)], generic=True) for way in (NOT_NEGATIVE, NEGATIVE | NIL))
+    rises, falls = (proves(box, [SignCondition(slope, way)], generic=True) for way in (NOT_NEGATIVE, NOT_POSITIVE))
     if not continuous or rises == falls:
         raise Stuck(f"no inverse was found for the map to `{new.name}`")
     symbols = {
-        leaf: sp.Dummy(real=True, positive=region.algebra.settles(SignCondition(leaf, POSITIVE)) or None)
+        leaf: sp.Dummy(real=True, positive=region.algebra.evidently_holds(SignCondition(leaf, POSITIVE)) or None)
         for leaf in variables_of([image])
     }
-    with _precision.held(), watched():
-        function, variable = _meaning(image, symbols), symbols[old.term]
-        limits = [_limit(function, variable, end, way) for end, way in zip(_ends(old), "+-", strict=True)]
-        reached, wanted = limits if rises else limits[::-1], _ends(new)
+    with _precision.held(), interruptible():
+        function, variable = _to_sympy(image, symbols), symbols[old.term]
+        limits = [_limit(function, variable, end, way) for end, way in zip(_domain_ends(old), "+-", strict=True)]
+        reached = limits if rises else limits[::-1]
+        wanted = _domain_ends(new)
         argument.say(
             f"The map to `{new.name}` is continuous, and its derivative in `{old.name}` keeps one sign, so it is "
             "strictly monotone. Its limits at the ends of the domain, by Gruntz's algorithm, are",
@@ -57,11 +60,12 @@ def show_monotone_onto(argument: Argument, region: Region, old: Parameter, new: 
         )
         for limit, end, outward in zip(reached, wanted, (-1, 1), strict=True):
             if limit != end and not (limit - end).is_zero:
-                raise _missed(new, limit, end, outward)
+                raise _not_onto(new, limit, end, outward)
     argument.say(f"These are the ends of the domain of `{new.name}`, so the map is onto it.")
 
 
-def _missed(new: Parameter, limit: Any, end: Any, outward: int) -> Exception:
+def _not_onto(new: Parameter, limit: sp.Expr, end: sp.Expr, outward: int) -> Refuted | Stuck:
+    """Refuted, with a value between the map's limit and the end of the domain; Stuck if no such value is found."""
     if not (limit.is_number and limit.is_finite and ((end - limit) * outward).is_extended_positive):
         return Stuck(f"the range of the map to `{new.name}` was not found")
     beyond = sp.Rational(str(sp.N((limit + end) / 2 if end.is_finite else limit + outward, 30)))
@@ -72,12 +76,12 @@ def _missed(new: Parameter, limit: Any, end: Any, outward: int) -> Exception:
     return Refuted([step(words, [formula(value, new.term)])], {new.name: float(beyond)})
 
 
-def _ends(parameter: Parameter) -> list[Any]:
+def _domain_ends(parameter: Parameter) -> list[sp.Expr]:
     ends = zip((parameter.low, parameter.high), (-sp.oo, sp.oo), strict=True)
-    return [infinite if end is None else _meaning(end, {}) for end, infinite in ends]
+    return [infinite if end is None else _to_sympy(end, {}) for end, infinite in ends]
 
 
-def _limit(function: Any, variable: Any, end: Any, way: str) -> Any:
+def _limit(function: sp.Expr, variable: sp.Expr, end: sp.Expr, way: str) -> sp.Expr:
     try:
         limit = sp.limit(function, variable, end, way)
     except (NotImplementedError, ValueError, TypeError, sp.PoleError) as error:
@@ -87,7 +91,7 @@ def _limit(function: Any, variable: Any, end: Any, way: str) -> Any:
     return limit
 
 
-def _meaning(term: Term, symbols: dict[Term, Any]) -> Any:
+def _to_sympy(term: Term, symbols: dict[Term, sp.Expr]) -> sp.Expr:
     done = symbols | {PI: sp.pi}
     for part in sorted(walk([term]), key=lambda part: part.depth):
         if part.op == "number":

@@ -7,34 +7,37 @@ from itertools import combinations, islice
 
 from symgmm.algebra.terms import Term, product, total
 from symgmm.proof.decide.implication import FALSE, implies, proves
-from symgmm.proof.forms.clock import Stuck, stage
-from symgmm.proof.forms.conditions import NIL, NONZERO, SignCondition, definedness, spelled_out
+from symgmm.proof.forms.clock import Stuck, set_stage
+from symgmm.proof.forms.conditions import IS_ZERO, NONZERO, SignCondition, definedness, with_definedness
+from symgmm.proof.forms.derivatives import jacobian, kinks
 from symgmm.proof.forms.matrices import eliminated
 from symgmm.proof.forms.normal import Algebra
-from symgmm.proof.forms.slopes import jacobian, kinks
-from symgmm.proof.forms.writing import written
-from symgmm.proof.hypotheses.equivalence import Statement, bearing_on
+from symgmm.proof.forms.to_terms import to_term
+from symgmm.proof.hypotheses.equivalence import Statement, relevant_conditions
 
+# Limits on the number and the order of the minors, whose expansion by cofactors grows as a factorial.
 _MOST_MINORS = 200
+_LARGEST_MINOR = 6
 
 
 def is_regular(statement: Statement, domain: Sequence[SignCondition]) -> bool | None:
-    stage("finding the rank of P")
-    given = [*bearing_on(domain, statement.variables), *statement.conditions]
+    """Whether P exists and has full row rank wherever the statement holds. None if that is not decided."""
+    set_stage("finding the rank of P")
+    given = [*relevant_conditions(domain, statement.variables), *statement.conditions]
     restrictions = [condition.term for condition in statement.conditions]
-    slopes = jacobian(restrictions, statement.variables)
-    exists = implies(given, definedness(cell for row in slopes for cell in row))
+    p = jacobian(restrictions, statement.variables)
+    exists = implies(given, definedness(cell for row in p for cell in row))
     if not exists.holds:
         return exists.holds
-    algebra = Algebra(spelled_out(given))
-    forms = [[algebra.form(cell) for cell in row] for row in slopes]
-    rest = [list(map(written, row)) for row in eliminated(forms, lambda f: algebra.signs.of(f) <= NONZERO)[1]]
+    algebra = Algebra(with_definedness(given))
+    forms = [[algebra.form(cell) for cell in row] for row in p]
+    rest = [list(map(to_term, row)) for row in eliminated(forms, lambda f: algebra.signs.of(f) <= NONZERO)[1]]
     if rest:
         choices = list(islice(combinations(range(len(rest[0])), len(rest)), _MOST_MINORS + 1))
-        if len(choices) > _MOST_MINORS or len(rest) > 6:
+        if len(choices) > _MOST_MINORS or len(rest) > _LARGEST_MINOR:
             raise Stuck("P has too many minors")
-        minors = [written(algebra.form(_determinant(rest, columns))) for columns in choices]
-        full = implies([*given, *(SignCondition(minor, NIL) for minor in minors)], [FALSE]).holds
+        minors = [to_term(algebra.form(_determinant(rest, columns))) for columns in choices]
+        full = implies([*given, *(SignCondition(minor, IS_ZERO) for minor in minors)], [FALSE]).holds
         if not full:
             return full
     # At a kink or a jump the rules of differentiation give a value although there may be no derivative.
@@ -42,7 +45,7 @@ def is_regular(statement: Statement, domain: Sequence[SignCondition]) -> bool | 
 
 
 def _determinant(rows: Sequence[Sequence[Term]], columns: tuple[int, ...]) -> Term:
-    """By cofactors, which divide by nothing."""
+    """The minor on these columns, by cofactors, which need no division."""
     if len(rows) == 1:
         return rows[0][columns[0]]
     return total(
