@@ -27,7 +27,8 @@ from symgmm.proof.decisions import Decision
 
 __all__ = ["Audit", "AuditSettings", "Auditor", "audit"]
 # P-values that agree this closely do not differ in any way that a reader would notice.
-_PVALUE_RELATIVE, _PVALUE_ABSOLUTE = 1e-3, 1e-8
+_PVALUE_RELATIVE = 1e-3
+_PVALUE_ABSOLUTE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def audit(model: CheckedModel, transform: str | None, request: AuditSettings) ->
     original = auditor.original
     block = choices.chosen_block(original.model, name)
     value_sets = choices.value_sets(block, request.values)
-    decision = auditor.theory.decide(name)
+    decision = auditor.proofs.decide(name)
     if isinstance(block, Reparam):
         versions = [reparameterised(with_hypothesis(original, original, text), name)]
     else:
@@ -77,7 +78,7 @@ class Auditor:
         self.original = as_written(model, self.source)
         for text in texts:
             with_hypothesis(self.original, self.original, text)
-        self.theory = AuditProver(model, self.original.model, texts, request.options, request.timeout)
+        self.proofs = AuditProver(model, self.original.model, texts, request.options, request.timeout)
         self.warnings = [*self.original.model.warnings, *idle, *self.original.dataset.warnings]
         self._originals: dict[tuple[str, str | None], Refit] = {}
 
@@ -85,7 +86,7 @@ class Auditor:
         self, block: Transform, value_sets: Sequence[Mapping[str, float]], decision: Decision
     ) -> list[Version]:
         """The transformed model and data, for each set of values of the constants."""
-        solved = self.theory.images(decision)
+        solved = self.proofs.images(decision)
         return [transformed(self.original, block, values, self.source, solved) for values in value_sets]
 
     def first_fit(self, position: int, text: str | None) -> Refit:

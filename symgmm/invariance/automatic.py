@@ -41,7 +41,7 @@ def audit_units(model: CheckedModel, request: AuditSettings) -> UnitsAudit:
     texts = list(model.hypotheses) if request.hypothesis is None else [first or ""]
     auditor = Auditor(model, request, texts)
     given = _given_values(model, request.values)
-    prover = auditor.theory.prover
+    prover = auditor.proofs.prover
     symmetries = prover.symmetries()
     try:
         of_fits = [
@@ -92,7 +92,7 @@ def _audited(
     auditor: Auditor, change: UnitChange, texts: Sequence[str], given: Sequence[float] | None
 ) -> tuple[UnitAudit, list[str]]:
     """The audit of one change under each hypothesis, and its warnings."""
-    decision = auditor.theory.decide(change)
+    decision = auditor.proofs.decide(change)
     finding = unit_finding(change, decision)
     model = auditor.original.model
     spread, is_binary = _spread(auditor.original, change.column)

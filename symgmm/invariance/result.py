@@ -132,7 +132,9 @@ class Audit(Result):
 
         def moves(key: str) -> str:
             fitted = [key in row.statistics for row in self._rows if key in row.moved]
-            return "yes" if any(fitted) else "unknown" if fitted else "no"
+            if any(fitted):
+                return "yes"
+            return "unknown" if fitted else "no"
 
         rows: list[list[Cell]] = [[row.label, *(cell(row, key) for key in titles)] for row in self._rows]
         rows.append(["moves", *map(moves, titles)])

@@ -18,6 +18,9 @@ from symgmm.invariance.maps import NamedValues, ParameterMap
 from symgmm.language.model import CheckedModel, Hypothesis, Transform
 from symgmm.language.resolve import hypothesis_from, with_facts
 
+# A message cites only the first rows, so no more need be sorted.
+_MOST_PLACES = 1000
+
 
 @dataclass(frozen=True)
 class Version:
@@ -67,6 +70,7 @@ def transformed(
         model, dataset = source.sample(block.target or original.model, changes)
     except (DataError, ModelError) as error:
         kind = DataError if isinstance(error, DataError) else ModelError
+        # The text gains a prefix, and the fields stay those of the original error.
         located = kind(error.finding, advice=error.advice, cause=error.cause)
         located.place, located.notes = error.place, error.notes
         located.args = (f"on the transformed data ({label}): {error}",)
@@ -100,7 +104,7 @@ def _check_defined(original: Version, source: DataSource, changes: Mapping[str, 
         for leaf in leaves([term], "column"):
             undefined &= frame.categories(leaf).codes[rows] >= 0
         if count := int(undefined.sum()):
-            places = frame.table.places(sorted(rows[undefined][:1000].tolist()))
+            places = frame.table.places(sorted(rows[undefined][:_MOST_PLACES].tolist()))
             raise DataError(f"the new `{name}` is undefined in {counted(count, 'row')}: {places}")
 
 

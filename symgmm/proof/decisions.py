@@ -78,7 +78,8 @@ class Premises:
     of_constants: Sequence[SignCondition] = ()
     # That the time rises by 1 in each period.
     counts_periods: bool = False
-    # That no instrument is dropped, since a weight other than the instruments' own would miss one that A mixes in.
+    # Whether A mixes moments. If so no instrument may be dropped, unless the first weight is the instruments' own:
+    # another weight would miss an instrument that A mixes in.
     mixes_instruments: bool = False
 
 

@@ -130,6 +130,7 @@ class Prover:
 
     @cached_property
     def regular(self) -> dict[str, bool | None]:
+        """Whether each hypothesis has a Jacobian of full row rank wherever it holds. None if not decided."""
         hypotheses = self.model.hypotheses.items()
         return {
             name: None if self.depends_on_levels else self.timed.is_regular(self.model, h) for name, h in hypotheses
@@ -145,6 +146,8 @@ class Prover:
         return all(each.criterion and len(each.criterion.conditions) == len(each.parameters) for each in models)
 
     def equivalences(self) -> dict[str, Claim]:
+        """The file's `equivalent` claims, under keys such as `H1<=>H2`."""
+
         def decided(model: CheckedModel, names: tuple[str, str]) -> Claim:
             first, second = (statement_of(model.hypotheses[name]) for name in names)
             domain = domain_of(model.parameters)
@@ -218,6 +221,7 @@ class Prover:
         return ChangeProver(model, self.timed, self.in_force, self.regular, self._is_exactly_identified)
 
     def _agreed(self, claim: Claim, wider: Claim) -> Claim:
+        """The claim, if its verdict under other levels is the same. Otherwise it is unknown."""
         if claim.verdict in (wider.verdict, "unknown"):
             return claim
         return wider if wider.verdict == "unknown" else self._unknown_without_levels()

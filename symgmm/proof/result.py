@@ -57,7 +57,9 @@ class Proof(Result):
     def verdict(self) -> Verdict:
         """`refuted` if any claim is, else `unknown` if any is, else `proved`."""
         verdicts = {claim.verdict for claim in self.claims.values()}
-        return "refuted" if "refuted" in verdicts else "unknown" if "unknown" in verdicts else "proved"
+        if "refuted" in verdicts:
+            return "refuted"
+        return "unknown" if "unknown" in verdicts else "proved"
 
     @property
     def proved(self) -> bool:

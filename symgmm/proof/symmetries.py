@@ -48,7 +48,8 @@ _MOST_SHOWN = 8
 _NEAR = Fraction(1, 1000)
 _DRAWS = 40
 # A sampled velocity is read as a simple fraction only if it is one to within rounding.
-_LARGEST_DENOMINATOR, _RATIONAL_TOLERANCE = 100, 1e-9
+_LARGEST_DENOMINATOR = 100
+_RATIONAL_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)

@@ -102,7 +102,7 @@ def test_the_table_of_guarantees(text, options, holding, failing):
 
 
 @pytest.mark.parametrize(("options", "score"), [({}, False), ({"information": "opg"}, True)])
-def test_a_law_written_out_in_the_target_keeps_lr(tmp_path, options, score):
+def test_a_distribution_written_out_in_the_target_keeps_lr(tmp_path, options, score):
     (tmp_path / "plain.model").write_text(PLAIN)
     (tmp_path / "named.model").write_text(NORMAL + 'transform t to "plain.model" {\na -> a\n}')
     guaranteed = prove(load(tmp_path / "named.model"), options).guaranteed["t"]

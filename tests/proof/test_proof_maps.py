@@ -1,4 +1,4 @@
-"""The maps that `?` finds between the usual forms of a law, against the textbook's."""
+"""The maps that `?` finds between the usual forms of a distribution, against the textbook's."""
 
 import math
 

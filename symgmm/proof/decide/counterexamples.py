@@ -27,7 +27,11 @@ _HALVINGS = 220
 _NEAR = Fraction(1, 10**6)
 _GRID = sorted(Fraction(n, 7) * side for n in (1, 3, 6, 9, 13, 18, 25, 33, 45, 60, 100, 300) for side in (1, -1))
 # Limits that keep a search short where there is no counterexample.
-_MOST_EDGES, _MOST_BRACKETS, _RANDOM_GRID_POINTS = 6, 4, 8
+_MOST_EDGES = 6
+_MOST_BRACKETS = 4
+_RANDOM_GRID_POINTS = 8
+# Z3's point is only a hint to the search, so its long fractions are shortened.
+_HINT_DENOMINATOR = 10**30
 
 
 class CounterexampleSearch:
@@ -62,7 +66,7 @@ class CounterexampleSearch:
         equations = [condition.term for condition in self.given if condition.signs == IS_ZERO]
         # A goal may fail only on a lower-dimensional set, which no draw would hit.
         edges = [c.term for c in with_definedness(self.goals, generic=True) if c.signs != IS_ZERO and 0 not in c.signs]
-        hint = {leaf: number(low.limit_denominator(10**30)) for leaf, (low, _) in (model or {}).items()}
+        hint = {leaf: number(low.limit_denominator(_HINT_DENOMINATOR)) for leaf, (low, _) in (model or {}).items()}
         for extra in [[], *([edge] for edge in edges[:_MOST_EDGES])]:
             for solution in self._solutions([*equations, *extra]):
                 for attempt in range(draws // 3 + 1 if extra or solution.unsolved else draws):

@@ -36,9 +36,13 @@ FALSE = SignCondition(ZERO, NONZERO)
 # The budget of each simplification, in the units of `tick`.
 _WORK = 400_000
 # Z3's time for each attempt. Cheaper methods are tried between a short attempt and a longer one.
-_FIRST_SECONDS, _QUICK_SECONDS, _LONG_SECONDS, _LAST_SECONDS = 0.15, 0.5, 1.0, 30.0
+_FIRST_SECONDS = 0.15
+_QUICK_SECONDS = 0.5
+_LONG_SECONDS = 1.0
+_LAST_SECONDS = 30.0
 # The points that are drawn for each solution of the given equations, in the first and second search.
-_FEW_DRAWS, _MANY_DRAWS = 4, 30
+_FEW_DRAWS = 4
+_MANY_DRAWS = 30
 
 
 @dataclass
@@ -180,7 +184,8 @@ class _Problem:
 
     def ask_z3(self, seconds: float, search: CounterexampleSearch | None) -> Answer:
         """Asks z3 for a point that meets the facts and fails a goal. With a `search`, such a point is checked."""
-        encoding, self.timed_out = Encoding(), False
+        self.timed_out = False
+        encoding = Encoding()
         lemmas = Lemmas(self.algebra, encoding)
         facts, goals = self._forms(self.facts), self._forms(self.goals)
         # To leave out a fact, or to count a goal as false, only makes the proof harder.

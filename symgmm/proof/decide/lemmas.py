@@ -28,7 +28,8 @@ _MOST_COMPARED = 12
 # Z3 is slow on higher powers and roots, so they are related through their logarithms.
 _HIGHEST_POWER = 12
 # Digits of constants such as pi. Long fractions slow z3 down and are seldom needed, so they come second.
-_FEW_DIGITS, _MANY_DIGITS = 4, 30
+_FEW_DIGITS = 4
+_MANY_DIGITS = 30
 
 
 def two_sides(equation: Form, chosen: Callable[[Atom], bool]) -> list[Form]:

@@ -54,7 +54,7 @@ def identity_by_derivative(
     for leaf in leaves([goal.term], "param"):
         with suppress(Stuck), work_limit(_WORK):
             (slope,) = derivatives([goal.term], leaf)
-            # Facts that do not hold on the whole interval may have simplified the form, so the derivative is proved on its own.
+            # The form may rest on facts that fail elsewhere in the interval, so the derivative is proved again below.
             if algebra.form(slope):
                 continue
             for value in (ZERO, ONE, -ONE, PI / 4):

@@ -158,8 +158,10 @@ class Encoding:
         solver.from_string(f"{declared}(assert {conjunction([*self.asserted, *statements])})")
         try:
             answer = str(solver.check())
-            named = self.variables().items() if answer == "sat" else ()
-            values = {leaf: _enclosure(solver.model().eval(z3.Real(name, context), True)) for leaf, name in named}
+            values = {}
+            if answer == "sat":
+                for leaf, name in self.variables().items():
+                    values[leaf] = _enclosure(solver.model().eval(z3.Real(name, context), True))
         except (z3.Z3Exception, ValueError):
             # Out of memory, or a model with more digits than Python reads.
             answer, values = "unknown", {}

@@ -30,7 +30,9 @@ _LARGEST_PRODUCT = 1_000_000
 _LONGEST_DIVISION = 2_000
 _serials = itertools.count()
 # Beyond these sizes sympy is too slow to factor a polynomial.
-_MOST_ATOMS, _MOST_MONOMIALS, _HIGHEST_DEGREE = 7, 150, 24
+_MOST_ATOMS = 7
+_MOST_MONOMIALS = 150
+_HIGHEST_DEGREE = 24
 
 
 class Atom(int):

@@ -122,4 +122,6 @@ def _exponentials(monomial: Monomial) -> list[Term]:
 
 
 def _raised(base: Term, power: Rational) -> Term:
-    return base if power == 1 else call("sqrt", base) if power == Fraction(1, 2) else base ** number(power)
+    if power == 1:
+        return base
+    return call("sqrt", base) if power == Fraction(1, 2) else base ** number(power)

@@ -89,7 +89,8 @@ def show_equivalent(argument: Argument, first: Statement, second: Statement, dom
 def _counterexample(point: ExactPoint, variables: list[Term], premise: Statement, conclusion: Statement) -> Refuted:
     failing = [condition for condition in conclusion.conditions if point.holds(condition) is False]
     term = (failing or [c for c in conclusion.conditions if not point.holds(c)])[0].term
-    words, gap = f"There {premise.name} holds, but {conclusion.name}", point.approximately(term)
+    words = f"There {premise.name} holds, but {conclusion.name}"
+    gap = point.approximately(term)
     if gap is None:
         return refutation(point, variables, f"{words} does not, since this is undefined:", [formula(term)])
     if gap:

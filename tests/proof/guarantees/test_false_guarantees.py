@@ -208,7 +208,7 @@ def test_other_weights_and_options_are_told(load):
     assert "shift row by row" in text and "can differ: the transform changes the sampling weights" in text
 
 
-def test_a_likelihood_ratio_whose_law_moves_is_told(load):
+def test_a_likelihood_ratio_whose_distribution_moves_is_told(load):
     text = "param a, b\nmean dur = exp(-a - b * w)\nfamily gamma\nhypothesis h: b = -0.2\n" + TO
     model = load(text, "param a, b\nmean (dur > 0) = dur * exp(a + b * w)\nfamily poisson")
     audit = model.audit(data=DATA, timeout=60)

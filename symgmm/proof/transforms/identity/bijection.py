@@ -44,7 +44,8 @@ _BIJECTIVE = (
     "before it, and they keep to the domains:"
 )
 # A candidate inverse is first tried on some draws, until enough of them have fallen in the region.
-_SCREENING_DRAWS, _SCREENING_POINTS = 40, 12
+_SCREENING_DRAWS = 40
+_SCREENING_POINTS = 12
 
 
 @dataclass

@@ -120,9 +120,8 @@ def show_defined_alike(change: Change, region: Region, old: Sequence[Term], new:
         wider = Region(region.box, [*(c for c in region.assumed if not involves_parameter(c)), *needs])
         wider.add_exclusions(region.excluded)
         if failure := wider.find_violation(limits):
-            raise Stuck(
-                f"the new model admits parameters at which the old, which needs {condition_formula(failure[0]).text}, fails"
-            )
+            needed = condition_formula(failure[0]).text
+            raise Stuck(f"the new model admits parameters at which the old, which needs {needed}, fails")
 
 
 def _undefined(region: Region, failure: tuple[SignCondition, ExactPoint]) -> Refuted:

@@ -21,7 +21,9 @@ from symgmm.proof.transforms.identity.objectives import show_positive, shown_fac
 from symgmm.proof.transforms.sampling.independence import independent_rows, refutation_on_rows, sampler_for
 
 # The draws in which a counterexample is sought: single points, or values of the parameters and rows for each.
-_POINT_DRAWS, _PARAMETER_DRAWS, _ROW_DRAWS = 100, 8, 40
+_POINT_DRAWS = 100
+_PARAMETER_DRAWS = 8
+_ROW_DRAWS = 40
 
 
 class Rescaling(NamedTuple):

@@ -35,7 +35,8 @@ from symgmm.proof.transforms.sampling.independence import (
 )
 
 # A counterexample is sought at the first few values of the parameters that fall in the region.
-_PARAMETER_DRAWS, _MOST_PARAMETER_VALUES = 200, 8
+_PARAMETER_DRAWS = 200
+_MOST_PARAMETER_VALUES = 8
 
 
 def show_moments_related(argument: Argument, region: Region, change: Change) -> Matrix:

@@ -28,9 +28,13 @@ from symgmm.proof.transforms.sampling.independence import independent_rows, samp
 # The budget of each guess at the factors, in the units of `tick`.
 _WORK = 400_000
 # A refutation of every multiple is sought at the first few values of the constants that fall in the region.
-_CONSTANT_DRAWS, _MOST_CONSTANT_VALUES = 400, 8
+_CONSTANT_DRAWS = 400
+_MOST_CONSTANT_VALUES = 8
 # A difference may show in one branch only, so many rows are tried, each with few second values of the parameters.
-_FIRST_DRAWS, _MOST_FIRST_POINTS, _SECOND_DRAWS, _MOST_SECOND_POINTS = 600, 200, 12, 2
+_FIRST_DRAWS = 600
+_MOST_FIRST_POINTS = 200
+_SECOND_DRAWS = 12
+_MOST_SECOND_POINTS = 2
 
 
 def may_be_multiplied(change: Change) -> bool:
@@ -134,7 +138,9 @@ def _refute_multiples(region: Region, change: Change, parts: Sequence[Term], new
     varying = [*(leaf for leaf in sampler.variables if leaf.op == "param"), *sampler.observed]
     for first in islice(wide.sample_points(sampler, _CONSTANT_DRAWS), _MOST_CONSTANT_VALUES):
         kept = {leaf: first.values[leaf] for leaf in constants}
-        if points := independent_rows(changes, wide.sample_points(sampler, 100 + 20 * len(changes), kept)):
+        # More draws than for rows of data, since both values of the parameters must fall in the region.
+        draws = 100 + 20 * len(changes)
+        if points := independent_rows(changes, wide.sample_points(sampler, draws, kept)):
             steps = [step("Take", first.shown(constants))] if constants else []
             values = named_values(first, constants)
             for n, point in enumerate(points, 1):

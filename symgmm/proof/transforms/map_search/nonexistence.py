@@ -38,7 +38,8 @@ _MOST_MONOMIALS = 40
 # The radius of the open set on which the equations are shown to have no solution.
 _NEAR = Fraction(1, 100)
 # Z3 is asked at the first few draws that fall in the region.
-_DRAWS, _MOST_POINTS = 40, 3
+_DRAWS = 40
+_MOST_POINTS = 3
 
 
 def refute_every_map(opened: Change, unknowns: Sequence[Term], region: Region) -> None:

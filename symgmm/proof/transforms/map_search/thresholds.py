@@ -30,7 +30,8 @@ _REACH = Fraction(1, 10**6)
 # An objective is differenced in this many parameters, one at a time.
 _MOST_PARAMETERS = 3
 # A jump shows at almost any point, so only a few of the draws that fall in the region are tried.
-_DRAWS, _MOST_POINTS = 60, 6
+_DRAWS = 60
+_MOST_POINTS = 6
 
 
 def refute_moved_threshold(opened: Change, region: Region) -> None:

@@ -72,8 +72,9 @@ class SampledEquations:
         for switch in switches_in(system.model):
             if not switch.has_param and (found := threshold_of(switch)):
                 self._thresholds.setdefault(found[0], []).append(float(found[1]))
+
         levels = sum(map(len, [*self.sampler.levels.values(), *self._thresholds.values()]))
-        # One branch alone may have to tell most of the terms apart.
+        # Several rows for each term and level; more with thresholds, where one branch may have to reveal the rank.
         self.count = (8 if self._thresholds else 2) * (width + len(system.free)) + 10 * levels + 20
         if self.count * len(system.equations) * width > _MOST_CELLS:
             raise Stuck("the model is too large to sample")
@@ -87,6 +88,7 @@ class SampledEquations:
             tick()
             size = self.count * (2 + 3 * attempt)
             drawn = self._drawn(random, size)
+            # `constant_value` is typed for numbers, and works on whole columns too.
             known: dict[Term, Any] = dict(drawn)
             for term in walk(self.terms + [c.term for c in self.conditions]):
                 if term.op in ("==", "!=") and term not in known and "text" in (arg.op for arg in term.args):
@@ -209,7 +211,7 @@ class SampledEquations:
 
 
 def last_column_weights(matrix: Floats) -> Floats | None:
-    """The weights with which the other columns give the last, or None if they do not."""
+    """The weights with which the other columns add up to the last. None if the last is not in their span."""
     left, singular, right = np.linalg.svd(matrix[:, :-1], full_matrices=False)
     kept = singular > NEGLIGIBLE / 100
     weights = (matrix[:, -1] @ left[:, kept] / singular[kept]) @ right[kept]
