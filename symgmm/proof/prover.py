@@ -174,8 +174,8 @@ class Prover:
             names = ["model", *(self.model.hypotheses if self.texts is None else self.texts)]
             return Decision(
                 dict.fromkeys(names, self._unknown_without_levels()),
-                guarantees(self.in_force, _DEPENDS_ON_LEVELS, [], False),
-                True,
+                guarantees(self.in_force, _DEPENDS_ON_LEVELS, [], exactly_identified=False),
+                depends_on_levels=True,
             )
         decision = self._decided(self.model, subject, isinstance(subject, str))
         for other in self._other_levels:
