@@ -16,7 +16,7 @@ from symgmm.display.progress import progress
 from symgmm.errors import DataError, EstimationError, ModelError, SymgmmError, add_notes
 from symgmm.estimate.methods.estimate import reported
 from symgmm.estimate.methods.run import check_estimable
-from symgmm.inference.distributions.central import two_sided
+from symgmm.inference.fitted.derived import parameter_pvalues
 from symgmm.invariance import choices
 from symgmm.invariance.audit import Auditor, AuditSettings
 from symgmm.invariance.refits import TOLERANCE, Refit, point_of
@@ -167,12 +167,7 @@ def _estimates(refit: Refit) -> Estimates:
     estimate = refit.estimate
     if estimate is None:
         return Estimates(refit.version.label, {}, {}, {})
-    theta = reported(estimate)
-    columns = (
-        theta,
-        estimate.errors,
-        two_sided(theta / np.where(estimate.errors > 0, estimate.errors, np.nan), estimate.degrees()),
-    )
+    columns = reported(estimate), estimate.errors, parameter_pvalues(estimate)
     named = (dict(zip(estimate.evaluator.names, column.tolist(), strict=True)) for column in columns)
     return Estimates(refit.version.label, *named)
 

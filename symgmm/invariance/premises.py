@@ -8,7 +8,6 @@ import numpy as np
 
 from symgmm.algebra.symbolic import constant_value
 from symgmm.algebra.terms import Term
-from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.data.memory.frame import Frame
 from symgmm.data.memory.sample import Sample
 from symgmm.data.source import DataSource
@@ -53,9 +52,9 @@ def _same_rows(first: Version, second: Version) -> bool:
 
 def holding_for(estimate: Estimate, premises: Premises, guaranteed: Collection[str]) -> frozenset[str]:
     """The guarantees that hold for this fit, which may have fallen back to one step or dropped instruments."""
-    options, evaluator = estimate.problem.options, estimate.evaluator
+    options, evaluator = estimate.problem.options, estimate.moments
     stats = {key.partition(".")[2] for key in guaranteed if key.startswith(f"{options.method}.")}
-    if isinstance(evaluator, MomentEvaluator):
+    if evaluator is not None:
         fell_back = not estimate.criterion.efficient
         if fell_back:
             stats = {stat for stat in stats if stat == "j" or f"{_FALLBACK}.{stat}" in guaranteed}

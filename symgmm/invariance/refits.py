@@ -154,8 +154,6 @@ def refit(version: Version, options: Options, start: Mapping[str, object], seeds
 
 
 def _j(estimate: Estimate) -> Statistic | None:
-    evaluator = estimate.evaluator
-    exact = isinstance(evaluator, MomentEvaluator) and evaluator.count == len(estimate.theta)
-    if exact and estimate.problem.options.estimator.has_efficient_weight:
+    if not estimate.overid_df and estimate.problem.options.estimator.has_efficient_weight:
         return Statistic.under(None, 0.0, 0, "0, with as many moments as parameters")
     return overidentification(estimate).get("j")

@@ -270,3 +270,9 @@ def _labelled_apart(statements: list[MomentStatement]) -> tuple[MomentStatement,
         )
         for k, statement in enumerate(statements, 1)
     )
+
+
+def first_family(written: WrittenCriterion) -> WrittenCriterion:
+    """The criterion of the first fit: a negative binomial whose size is still to be estimated starts as a Poisson."""
+    unknown = family_of(written.family).shape_for and written.family.shape is None
+    return replace(written, family=FamilyChoice("poisson")) if unknown else written

@@ -89,6 +89,9 @@ METHODS: dict[str, Method] = {
     "qgpml": Method("Quasi-generalised pseudo-maximum likelihood", "mean", "QGPML ratio", reweighted=True),
 }
 
+# The tests of a hypothesis, in the order in which they are shown.
+STATISTICS = ("wald", "score", "lm", "calpha", "lr")
+
 # Estimators that other programs name, and that are a method here under some options.
 KNOWN_AS = {
     "2sls": "2SLS is `onestep`",

@@ -12,7 +12,7 @@ from symgmm.algebra.terms import ONE, Term, leaves, number, substitute, total
 from symgmm.compiler.bound.moments import lowered_moments
 from symgmm.compiler.symbolic.emit import source_of
 from symgmm.compiler.symbolic.lowering import Index, NormalForm, data_leaf, index_leaf
-from symgmm.compiler.symbolic.objectives import first_family, loss_of
+from symgmm.compiler.symbolic.objectives import loss_of
 from symgmm.compiler.symbolic.row_functions import RowFunctions, row_functions_of
 from symgmm.data.source import DataSource
 from symgmm.data.threads import numerics
@@ -22,6 +22,7 @@ from symgmm.display.result import Result
 from symgmm.display.tex import in_ascii
 from symgmm.display.tex_macros import defined
 from symgmm.errors import DataError, ModelError
+from symgmm.language.criteria import first_family
 from symgmm.language.model import CheckedModel
 from symgmm.language.options import settle
 from symgmm.language.values import PROVISIONAL_LEVELS

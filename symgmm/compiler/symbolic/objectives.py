@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from symgmm.algebra.terms import ONE, Term, call, total
 from symgmm.compiler.symbolic.loss import Loss
 from symgmm.language.criteria import family_of
-from symgmm.language.model import FamilyChoice, WrittenCriterion
+from symgmm.language.model import WrittenCriterion
 
 
 def loss_of(criterion: WrittenCriterion, shapes: Sequence[Term] = (), weights: Sequence[Term] = ()) -> Loss:
@@ -26,9 +25,3 @@ def loss_of(criterion: WrittenCriterion, shapes: Sequence[Term] = (), weights: S
     objective = total(w * family.at(family.objective, r.observed, r.mean, shape) for r, shape, w in rows)
     information = tuple((w, family.at(family.natural, r.observed, r.mean, shape), r.mean) for r, shape, w in rows)
     return Loss((-objective,), information=information)
-
-
-def first_family(written: WrittenCriterion) -> WrittenCriterion:
-    """A negative binomial whose size is still to be estimated starts as a Poisson."""
-    unknown = family_of(written.family).shape_for and written.family.shape is None
-    return replace(written, family=FamilyChoice("poisson")) if unknown else written

@@ -62,5 +62,6 @@ def newey_west(
     assert kernel.pilot_rate is not None
     lags = min(span, math.floor((3 if prewhitened else 4) * (unit_count / 100) ** kernel.pilot_rate + 1e-9))
     summed = rows.sum(axis=0)
-    spectrum, derivative = (summed @ smooth(summed, clock, lambda j, q=q: j**q, lags) for q in (0, kernel.order))  # type: ignore[misc]
+    spectrum = summed @ smooth(summed, clock, np.ones_like, lags)
+    derivative = summed @ smooth(summed, clock, lambda lag: lag**kernel.order, lags)
     return kernel.constant * ((derivative / spectrum) ** 2 * unit_count) ** (1 / (2 * kernel.order + 1))

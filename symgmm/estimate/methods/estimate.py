@@ -7,7 +7,6 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from symgmm.arrays import Floats
 from symgmm.compiler.bound.evaluator import Evaluator
@@ -32,7 +31,7 @@ class SearchSettings:
     `shift` is taken off the moments, by label, to recentre a bootstrap.
     """
 
-    start: Mapping[str, ArrayLike] = field(default_factory=dict)
+    start: Mapping[str, object] = field(default_factory=dict)
     starts: Sequence[Mapping[str, float]] = ()
     thorough: bool = True
     shift: dict[str, float] | None = None

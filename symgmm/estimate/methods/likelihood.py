@@ -13,7 +13,7 @@ from symgmm.algebra.terms import leaves
 from symgmm.arrays import Floats
 from symgmm.compiler.bound.losses import LossEvaluation, LossEvaluator
 from symgmm.compiler.symbolic.loss import Loss
-from symgmm.compiler.symbolic.objectives import first_family, loss_of
+from symgmm.compiler.symbolic.objectives import loss_of
 from symgmm.data.dataset import Dataset
 from symgmm.data.matrix import Columns
 from symgmm.estimate.covariance.base import Robust
@@ -27,7 +27,7 @@ from symgmm.estimate.methods.qgpml import as_numbers, decorrelated, reweighted, 
 from symgmm.estimate.search.multistart import locate
 from symgmm.estimate.search.starts import starts_for
 from symgmm.estimate.solver.outcome import Outcome, best, disagreement
-from symgmm.language.criteria import family_of
+from symgmm.language.criteria import family_of, first_family
 from symgmm.language.equations import linked_equations, parameters_by_equation, part_of, variance_parameters
 from symgmm.language.model import CheckedModel, Parameter, WrittenCriterion
 from symgmm.language.options import informations_for

@@ -17,7 +17,7 @@ from symgmm.arrays import Floats, is_inside
 from symgmm.compiler.symbolic.of_parameters import ParameterFunctions, numerator
 from symgmm.errors import ModelError, Span, listing
 from symgmm.estimate.criteria.base import Criterion, Expansion
-from symgmm.estimate.criteria.equation import EstimatingEquation, frame_of_root
+from symgmm.estimate.criteria.equation import frame_of_root
 from symgmm.estimate.methods.estimate import Estimate
 from symgmm.estimate.restricted.regularity import Regularity, regularity_at
 from symgmm.estimate.search.starts import other_starts
@@ -26,7 +26,6 @@ from symgmm.estimate.solver.precision import has_unlike_scales
 from symgmm.estimate.solver.surface import Surface
 from symgmm.estimate.solver.trust_region import minimise
 from symgmm.linalg import column_lengths, length
-from symgmm.options.table import Options
 
 # The solver's accuracy in standard errors. Points that are closer than this cannot be told apart.
 RESOLUTION = 1e-9
@@ -59,10 +58,11 @@ def functions_of(estimate: Estimate, terms: Sequence[Term], span: Span | None = 
     return ParameterFunctions(terms, parameters)
 
 
-class _QuadraticApproximation(Criterion):
+class _QuadraticApproximation:
     """The criterion's rise from the estimate to second order, which needs no data."""
 
     is_quadratic = True
+    max_iterations = Criterion.max_iterations
 
     def __init__(self, estimate: Estimate, at: Expansion) -> None:
         self.evaluator, self.centre, self.at = estimate.evaluator, estimate.theta, at
@@ -77,11 +77,8 @@ class _QuadraticApproximation(Criterion):
             hessian_remainder=None,
         )
 
-    def for_errors(self, theta: Floats, options: Options, held: Sequence[int]) -> EstimatingEquation:
-        raise TypeError("an approximation has no standard errors")
-
-    def for_score(self, theta: Floats) -> EstimatingEquation:
-        raise TypeError("an approximation has no score")
+    def value(self, theta: Floats) -> float:
+        return self.expand(theta, False).value
 
 
 class Restriction:

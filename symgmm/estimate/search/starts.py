@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from symgmm.arrays import Floats, is_inside
 from symgmm.compiler.bound.evaluator import Evaluator
@@ -29,7 +28,7 @@ _DECADES = (0.3, 1, 2)
 _DECADES_TO_BOUND = (0.2, 2)
 
 
-def point_from(parameters: Sequence[Parameter], given: Mapping[str, ArrayLike], role: str) -> dict[int, float]:
+def point_from(parameters: Sequence[Parameter], given: Mapping[str, object], role: str) -> dict[int, float]:
     """The values given by name, keyed by position. A vector's name sets all its elements, from one number or a list.
 
     `role` is the argument that gave them, for messages.
@@ -55,7 +54,7 @@ def point_from(parameters: Sequence[Parameter], given: Mapping[str, ArrayLike], 
 
 
 def starts_for(
-    parameters: Sequence[Parameter], given: Mapping[str, ArrayLike], extra: Sequence[Mapping[str, float]]
+    parameters: Sequence[Parameter], given: Mapping[str, object], extra: Sequence[Mapping[str, float]]
 ) -> list[Floats]:
     """Those of the `extra` starts that lie in the domains, then the usual one, which also fills in what they omit."""
     usual = _first_start(parameters, given)
@@ -64,7 +63,7 @@ def starts_for(
     return [*(theta for theta in others if is_inside(theta, low, high)), usual]
 
 
-def _first_start(parameters: Sequence[Parameter], given: Mapping[str, ArrayLike]) -> Floats:
+def _first_start(parameters: Sequence[Parameter], given: Mapping[str, object]) -> Floats:
     """The values given, or else the file's, or else 0 or a point inside the domain."""
     chosen = point_from(parameters, given, "start")
     starts = (chosen.get(k, parameter.start) for k, parameter in enumerate(parameters))

@@ -136,3 +136,8 @@ def errorless(names: Sequence[str], errors: Floats) -> tuple[str, ...]:
         f"{listing(lacking)} has no standard error: it is undefined at the estimate, it depends on a variance "
         "parameter or on one at the boundary, or its variance is not above 0, to rounding error",
     )
+
+
+def parameter_pvalues(estimate: Estimate) -> Floats:
+    """Of the two-sided Wald test that each parameter is 0. NaN where it has no standard error."""
+    return two_sided(reported(estimate) / np.where(estimate.errors > 0, estimate.errors, np.nan), estimate.degrees())

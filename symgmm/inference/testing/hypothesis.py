@@ -26,8 +26,8 @@ from symgmm.inference.testing.difference import CriterionDifference
 from symgmm.inference.testing.examination import Examination, NullPoint
 from symgmm.inference.testing.statistics import Statistic
 from symgmm.language.model import Hypothesis
+from symgmm.options.methods import STATISTICS
 
-STATISTICS = ("wald", "score", "lm", "calpha", "lr")
 # A statistic that is 0 in theory may fall this far below it.
 _ROUNDING = 1e-6
 

@@ -8,14 +8,13 @@ from typing import NamedTuple
 
 from symgmm.errors import listing
 from symgmm.language.options import informations_for
-from symgmm.options.methods import METHODS
+from symgmm.options.methods import METHODS, STATISTICS
 from symgmm.options.table import Options
 from symgmm.proof.guarantees.circumstances import Circumstances
 from symgmm.proof.guarantees.scaling import Scaling
 from symgmm.proof.transforms.consequences.restatements import Restatement
 
 SCORE_TYPE = ("score", "lm", "calpha")
-TESTS = ("wald", *SCORE_TYPE, "lr")
 NOT_REPORTED = "the method does not report it"
 REFUSED = "the method does not take these options"
 
@@ -47,7 +46,7 @@ def guarantees(
     """
     table = {}
     for method, options in in_force.items():
-        for stat in (*TESTS, "j") if METHODS[method].uses_moments else TESTS:
+        for stat in (*STATISTICS, "j") if METHODS[method].uses_moments else STATISTICS:
             if options is None:
                 guarantee = _no(REFUSED)
             elif not _is_reported(stat, options):

@@ -5,9 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from symgmm.algebra.terms import Term, total
-from symgmm.language.criteria import family_of
+from symgmm.language.criteria import family_of, first_family
 from symgmm.language.equations import linked_equations
-from symgmm.language.families import FAMILIES, Family
 from symgmm.language.model import WrittenCriterion
 
 # The operations whose second argument is an exponent.
@@ -30,14 +29,8 @@ class MeanParts(NamedTuple):
         return self.observed - self.mean
 
 
-def first_family(criterion: WrittenCriterion) -> Family:
-    """The family of the pseudo-ML fit. A negative binomial whose size comes from `variance` starts as a Poisson."""
-    choice = criterion.family
-    return FAMILIES["poisson"] if choice.name == "negbin" and choice.shape is None else family_of(choice)
-
-
 def mean_parts(criterion: WrittenCriterion) -> list[MeanParts]:
-    family = first_family(criterion)
+    family = family_of(first_family(criterion).family)
     parts = []
     for r in criterion.responses:
         implied = family.at(family.variance, r.observed, r.mean, criterion.family.shape)
@@ -53,7 +46,7 @@ def _summands(criterion: WrittenCriterion) -> list[Term]:
     if criterion.objective is not None:
         written = criterion.summands or (criterion.objective,)
         return [-term if criterion.kind == "minimize" else term for term in written]
-    family, shape = first_family(criterion), criterion.family.shape
+    family, shape = family_of(first_family(criterion).family), criterion.family.shape
     return [family.at(family.objective, r.observed, r.mean, shape) for r in criterion.responses]
 
 
