@@ -14,16 +14,16 @@ from symgmm.shipped import shipped
 if TYPE_CHECKING:
     from symgmm._fit import Fit
     from symgmm.inference.validity.approximate import Validity
-    from symgmm.proof.prover import Proof
+    from symgmm.proof.result import Proof
     from symgmm.report.comparison import Comparison
 
 
 @own_settings()
 def compare(fits: Sequence[Fit] | Mapping[str, Fit]) -> Comparison:
     """Fits side by side, as in a paper's table. The keys of a dict head the columns."""
-    from symgmm.report import comparison
+    from symgmm._fit import compare_fits
 
-    return comparison.compare(fits)
+    return compare_fits(fits)
 
 
 @own_settings()

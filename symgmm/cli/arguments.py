@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Sequence
-from typing import Any
 
-from symgmm import __version__
-from symgmm.errors import alternatives, suggestion
+from symgmm._version import VERSION
+from symgmm.errors import alternatives, did_you_mean
 from symgmm.options.table import OPTIONS
 
-_HABITS = dict.fromkeys(("--robust", "--vce"), "; write `--cov robust`, or `--cov cluster --cluster COLUMN`")
+# Advice on flags that users of Stata may try.
+_HABITS = dict.fromkeys(("--robust", "--vce"), "write `--cov robust`, or `--cov cluster --cluster COLUMN`")
 _ACTIONS: dict[str, str | type[argparse.Action]] = {
     "value": "store",
     "list": "append",
@@ -23,14 +23,14 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="symgmm", description="Estimate, test and prove an econometric model.", allow_abbrev=False
     )
-    parser.add_argument("--version", action="version", version=f"symgmm {__version__}")
+    parser.add_argument("--version", action="version", version=f"symgmm {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(
-        name: str, purpose: str, *, data: bool = True, plots: bool = False, **model: Any
+        name: str, purpose: str, *, data: bool = True, plots: bool = False, nargs: str | None = None
     ) -> argparse.ArgumentParser:
         own = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        own.add_argument("model", metavar="MODEL", help="a .model file", **model)
+        own.add_argument("model", metavar="MODEL", help="a .model file", nargs=nargs)
         _shared(own, data, plots)
         return own
 
@@ -96,9 +96,16 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
     if unknown:
         word = unknown[0].partition("=")[0]
         known = [name for action in commands.choices[flags.command]._actions for name in action.option_strings]
-        advice = _HABITS.get(word) or suggestion(word, known) if word.startswith("-") else "; data follow `--data`"
-        parser.exit(2, f"error: unexpected `{word}`{advice or f'; see `symgmm {flags.command} --help`'}\n")
+        parser.exit(2, f"error: unexpected `{word}`; {_advice_on(word, known, flags.command)}\n")
     return flags
+
+
+def _advice_on(word: str, known: Sequence[str], command: str) -> str:
+    if not word.startswith("-"):
+        return "data follow `--data`"
+    if word in _HABITS:
+        return _HABITS[word]
+    return did_you_mean(word, known) or f"see `symgmm {command} --help`"
 
 
 def _proving(parser: argparse.ArgumentParser, auto: str) -> None:
@@ -119,6 +126,7 @@ def _resampling(parser: argparse.ArgumentParser) -> None:
 
 
 def _shared(parser: argparse.ArgumentParser, data: bool, plots: bool) -> None:
+    """The flags of every command that takes a model. Without `data`, `--data` and `--start` are not in the help."""
     output = parser.add_argument_group("output")
     output.add_argument("--json", dest="format", action="store_const", const="json", help="one JSON object")
     output.add_argument("--format", choices=FORMATS, help="by default text, or what the name of --output suggests")
@@ -134,16 +142,18 @@ def _shared(parser: argparse.ArgumentParser, data: bool, plots: bool) -> None:
     if data:
         options.add_argument("--scheduler", metavar="ADDRESS", help="sweep Parquet data on a Dask cluster")
     for name, entry in OPTIONS.items():
-        words = alternatives(list(entry.values.words), len(entry.values.words), quote="")
-        text = entry.help + (words and f": {words}") + ("" if entry.default is None else f" (default {entry.default})")
+        text = entry.help
+        if words := list(entry.values.words):
+            text += f": {alternatives(words, len(words), quote='')}"
+        if entry.default is not None:
+            text += f" (default {entry.default})"
         options.add_argument(f"--{name}", help=text, action=_ACTIONS[entry.values.flag])
 
 
 def _joined(words: Sequence[str]) -> list[str]:
-    """Argparse would take the value in `--of -a/b` for a flag, and `true` in `--small true` for a file."""
-    kinds = {"--of": "value", "--hypothesis": "list"} | {
-        f"--{name}": entry.values.flag for name, entry in OPTIONS.items()
-    }
+    """Join a flag to a value that argparse would misread: `-a/b` in `--of -a/b`, or `true` in `--small true`."""
+    kinds: dict[str, str] = {f"--{name}": entry.values.flag for name, entry in OPTIONS.items()}
+    kinds |= {"--of": "value", "--hypothesis": "list"}
     joined: list[str] = []
     for word in words:
         flag = joined[-1] if joined else ""

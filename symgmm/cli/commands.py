@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -36,7 +36,7 @@ def read_piped_data(flags: Namespace) -> None:
 
 
 def idle_flags(flags: Namespace) -> list[str]:
-    """Flags that the commands share, but that this one's call has no place for."""
+    """A warning for a flag that the commands share, but that this one ignores."""
     idle = {"audit": "scheduler", "check": "scheduler", "report": "scheduler", "prove": "data", "show": "data"}
     name = idle.get(flags.command)
     return [f"`--{name}` has no effect on `{flags.command}`"] if name and getattr(flags, name) else []
@@ -46,38 +46,46 @@ def _start(flags: Namespace) -> dict[str, list[float]] | None:
     return named_lists(flags.start, "--start")
 
 
-def _fit(flags: Namespace, path: str | None = None, **options: Any) -> symgmm.Fit:
+def _fit(flags: Namespace, path: str | None = None, **options: object) -> symgmm.Fit:
     model = symgmm.load(path or flags.model)
     return model.fit(flags.data, start=_start(flags), scheduler=flags.scheduler, **_options(flags) | options)
 
 
-def _resampled(flags: Namespace, fit: symgmm.Fit, tests: Any = None) -> Result:
+def _resampled(flags: Namespace, fit: symgmm.Fit, tests: symgmm.Tests | None = None) -> Result:
+    """The tests or the fit, bootstrapped if the flags ask for that."""
     if flags.bootstrap is None:
         if (flags.seed, flags.jobs, flags.level, flags.block) != (0, 1, 0.95, None):
             raise ModelError(
                 "`--seed`, `--jobs`, `--level` and `--block` need `--bootstrap`", advice="see also `confset`"
             )
-        return tests or fit
+        return fit if tests is None else tests
     return fit.bootstrap(
         flags.bootstrap, seed=flags.seed, jobs=flags.jobs, level=flags.level, block=flags.block, tests=tests
     )
 
 
 def _compare(flags: Namespace) -> Result:
-    methods: list[Any] = items(flags.method) if flags.method else [None]
+    """A column for each model and method, headed by whichever of the two vary."""
+    methods: Sequence[str | None] = items(flags.method) if flags.method else [None]
     columns: dict[str, symgmm.Fit] = {}
     for path in flags.model:
         for method in methods:
-            name = " ".join(
-                [Path(path).stem] * (len(flags.model) > 1 or len(methods) == 1) + [method] * (len(methods) > 1)
-            )
-            columns[name if name not in columns else f"{name} ({len(columns) + 1})"] = _fit(flags, path, method=method)
+            if len(methods) == 1:
+                title = Path(path).stem
+            elif len(flags.model) == 1:
+                title = f"{method}"
+            else:
+                title = f"{Path(path).stem} {method}"
+            if title in columns:
+                title = f"{title} ({len(columns) + 1})"
+            columns[title] = _fit(flags, path, method=method)
     return symgmm.compare(columns)
 
 
 def _audit(flags: Namespace) -> Result:
     given = {name: getattr(flags, name) for name in ("auto", "data", "hypothesis", "timeout")}
-    model, values = symgmm.load(flags.model), named_lists(flags.set, "--set")
+    model = symgmm.load(flags.model)
+    values = named_lists(flags.set, "--set")
     return model.audit(flags.transform, values, start=_start(flags), **given, **_options(flags))
 
 
@@ -90,7 +98,8 @@ def _simulate(flags: Namespace) -> Result:
     if not all(size.isdecimal() for size in sizes):
         raise ModelError("`--nobs` takes whole numbers, as in 100,1000")
     given = {name: getattr(flags, name) for name in ("reps", "seed", "jobs", "level", "hypothesis", "stat")}
-    model, values = symgmm.load(flags.model), named_lists(flags.set, "--set")
+    model = symgmm.load(flags.model)
+    values = named_lists(flags.set, "--set")
     return model.simulate(flags.process, values, nobs=list(map(int, sizes)), **given, **_options(flags))
 
 

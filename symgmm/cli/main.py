@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from symgmm.display.result import Result
 
 BAD_INPUT, NO_ESTIMATE, NOT_PROVED = 2, 3, 4
+# As a shell reports a program that SIGINT or SIGPIPE has ended.
+INTERRUPTED, BROKEN_PIPE = 130, 141
 _SUFFIXES = {
     "": "text",
     ".txt": "text",
@@ -32,23 +34,25 @@ _SUFFIXES = {
 
 
 def main(words: Sequence[str]) -> int:
-    """The exit status."""
+    """Run a command line, and return its exit status."""
     flags = parse_arguments(words)
     try:
         if flags.command == "examples":
             return _examples(flags)
-        # A mistake in the output is told before the work, which may be long.
+        # A mistake in the output is reported before the work, which may be long.
         chosen = flags.format if flags.command == "report" else _format(flags)
         _protect_inputs(flags)
         read_piped_data(flags)
         result = COMMANDS[flags.command](flags)
         for warning in (*idle_flags(flags), *result.warnings):
             print(f"warning: {warning}", file=sys.stderr)
-        if flags.command != "report":
-            _write(result, flags, chosen)
-        else:
+        if flags.command == "report":
             print(result.to_json() if chosen == "json" else f"Wrote {flags.output}")
-        return 0 if flags.command != "prove" or getattr(result, "proved", True) else NOT_PROVED
+        else:
+            _write(result, flags, chosen)
+        if flags.command == "prove" and isinstance(result, symgmm.Proof) and not result.proved:
+            return NOT_PROVED
+        return 0
     except SymgmmError as error:
         print(f"error: {error}", file=sys.stderr)
         return NO_ESTIMATE if isinstance(error, EstimationError) else BAD_INPUT
@@ -77,7 +81,7 @@ def _format(flags: Namespace) -> str:
 
 
 def _protect_inputs(flags: Namespace) -> None:
-    """`symgmm fit wages.model --output wages.csv` is an easy slip."""
+    """Refuse an output that is the model or its data, as in `symgmm fit wages.model --output wages.csv`."""
     if not flags.output or not flags.model or not os.path.isfile(os.path.expanduser(flags.output)):
         return
     from symgmm.display.files import refuse_overwriting
@@ -91,17 +95,18 @@ def _protect_inputs(flags: Namespace) -> None:
     refuse_overwriting(flags.output, inputs)
 
 
-def _write(result: Result, flags: Namespace, chosen: str) -> None:
+def _write(result: Result, flags: Namespace, chosen: str | None) -> None:
     from symgmm.display.console import printable
     from symgmm.display.files import write_whole
+    from symgmm.display.result import document_of, figure_of, text_of
     from symgmm.language.environment import own_settings
 
     if getattr(flags, "plot", None):
-        result._plot(flags.plot, lambda warning: print(f"warning: {warning}", file=sys.stderr))
+        figure_of(result, flags.plot, lambda warning: print(f"warning: {warning}", file=sys.stderr))
     if chosen == "text":
         # On a terminal the warnings have just been shown.
         with own_settings():
-            text = result._rendered("text") if flags.output else printable(result._document())
+            text = text_of(result) if flags.output else printable(document_of(result))
     else:
         text = getattr(result, f"to_{chosen}")()
     if flags.output:
@@ -111,6 +116,7 @@ def _write(result: Result, flags: Namespace, chosen: str) -> None:
 
 
 def run() -> None:
+    """The entry point of the program."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace", encoding=stream.encoding if stream.isatty() else "utf-8")
@@ -118,8 +124,8 @@ def run() -> None:
         status = main(sys.argv[1:])
         sys.stdout.flush()
     except KeyboardInterrupt:
-        status = 130
+        status = INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        status = 141
+        status = BROKEN_PIPE
     sys.exit(status)

@@ -9,9 +9,13 @@ from symgmm.errors import ModelError
 
 def items(text: str) -> list[str]:
     """Split at the commas that stand outside brackets, as in `b[lag(x,2)],c`."""
-    parts, depth = [""], 0
+    parts = [""]
+    depth = 0
     for character in text:
-        depth += (character in "([") - (character in ")]")
+        if character in "([":
+            depth += 1
+        elif character in ")]":
+            depth -= 1
         if character == "," and depth == 0:
             parts.append("")
         else:
@@ -20,6 +24,7 @@ def items(text: str) -> list[str]:
 
 
 def all_items(texts: list[str] | None) -> list[str] | None:
+    """The items of a flag that may be repeated, or None if it was not given."""
     return None if texts is None else [item for text in texts for item in items(text)]
 
 

@@ -6,14 +6,15 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from symgmm.algebra.terms import Term
 from symgmm.data.dataset import Dataset
 from symgmm.data.memory.selection import select
 from symgmm.data.readers import open_table
-from symgmm.data.readers.base import reading
+from symgmm.data.readers.base import BaseTable, reading
 from symgmm.data.readers.formats.arrow import ArrowTable
+from symgmm.data.readers.formats.files import Piped
 from symgmm.data.readers.formats.frames import IN_MEMORY
 from symgmm.data.spelling import Spelling
 from symgmm.data.table import Table
@@ -21,19 +22,36 @@ from symgmm.errors import DataError
 from symgmm.language.model import CheckedModel
 from symgmm.options.table import Options
 
+if TYPE_CHECKING:
+    import dask.dataframe as dd
+    import numpy as np
+    import pandas as pd
+    import polars as pl
+    import pyarrow as pa
+    from numpy.typing import ArrayLike, NDArray
+
+# What a user may give as `data`. The last is a structured array.
+Data: TypeAlias = (
+    "str | os.PathLike[str] | pd.DataFrame | pd.Series | pl.DataFrame | pl.LazyFrame | pl.Series | dd.DataFrame"
+    " | pa.Table | pa.RecordBatch | Mapping[str, ArrayLike] | NDArray[np.void]"
+)
+
 
 @dataclass(frozen=True)
 class DataSource:
-    """A path or an object in memory, with the options for reading it. A pickle keeps a path, but not an object."""
+    """A path or an object in memory, with the options for reading it. The `data` of a stored fit are a path or None."""
 
     data: Any
     options: Options
     scheduler: str | None = None
     # A pandas frame's index as it was when given, since the frame may later be sorted or cut in place.
-    labels: Any = None
+    labels: pd.Index | None = None
 
     @staticmethod
-    def of(model: CheckedModel, options: Options, data: Any, scheduler: str | None = None) -> DataSource:
+    def of(
+        model: CheckedModel, options: Options, data: Data | Piped | None, scheduler: str | None = None
+    ) -> DataSource:
+        """The data given, or else the model's own."""
         if data is None and model.data is None:
             raise DataError(
                 f"{model.source.name} names no data", advice='add a line such as `data "FILE"`, or give `--data`'
@@ -44,9 +62,6 @@ class DataSource:
             data = Path(data).expanduser().absolute()
         index = getattr(data, "index", None)
         return DataSource(data, options, scheduler, index if hasattr(index, "to_numpy") else None)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return DataSource, (self.data if isinstance(self.data, Path) else None, self.options, self.scheduler)
 
     def table(self) -> Table:
         """All the rows, in this process."""
@@ -59,7 +74,7 @@ class DataSource:
         with default_scheduler(), reading(IN_MEMORY, "a Dask frame"):
             return self._opened(self.data.compute())
 
-    def _opened(self, data: Any) -> Any:
+    def _opened(self, data: object) -> Table:
         spelling = {field.name: getattr(self.options, field.name) for field in fields(Spelling)}
         return open_table(data, **spelling)
 
@@ -75,6 +90,7 @@ class DataSource:
             return select(model, table, self.options.cluster, changes)
         from symgmm.data.partitioned.opening import open_sample
 
+        assert isinstance(table, BaseTable)
         return open_sample(self.data, table, model, self.options, changes or {}, self.scheduler)
 
 
@@ -82,7 +98,7 @@ def _is_dask_frame(data: Any) -> bool:
     return hasattr(type(data), "to_delayed") and hasattr(type(data), "columns") and data.ndim == 2
 
 
-def _is_parquet(data: Any, table: Table) -> bool:
+def _is_parquet(data: object, table: Table) -> bool:
     """A folder, or a file that can be read in parts, as a packed file or a pipe cannot."""
     if not isinstance(data, Path) or not isinstance(table, ArrowTable):
         return False

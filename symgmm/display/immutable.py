@@ -2,31 +2,39 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from symgmm.stored import Storable
 
-class Immutable:
+T = TypeVar("T")
+
+
+class Immutable(Storable):
     """A base for frozen dataclasses. Each public field and property is copied when it is read."""
 
     # A type checker that saw this method would accept any attribute.
     if not TYPE_CHECKING:
 
-        def __getattribute__(self, name: str) -> Any:
+        def __getattribute__(self, name: str) -> object:
             value = object.__getattribute__(self, name)
-            return value if name.startswith("_") else copied(value)
+            return value if name.startswith("_") else _copy_of(value)
 
 
-def copied(value: Any) -> Any:
+def copied(value: T) -> T:
     """Containers, arrays and pandas objects are copied to any depth. Other objects must be immutable themselves."""
+    return _copy_of(value)
+
+
+def _copy_of(value: Any) -> Any:
     if type(value) is dict:
-        return {key: copied(item) for key, item in value.items()}
+        return {key: _copy_of(item) for key, item in value.items()}
     if type(value) in (list, tuple, set):
-        return type(value)(map(copied, value))
+        return type(value)(map(_copy_of, value))
     if isinstance(value, np.ndarray):
         return value.copy()
-    # Told by name, so as not to import pandas.
+    # Recognised by name, so as not to import pandas.
     if type(value).__name__ in ("Series", "DataFrame") and hasattr(value, "axes"):
         # Even a deep copy by pandas shares the labels' memory.
         table = value.copy()

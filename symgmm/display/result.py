@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from warnings import warn
 
 import numpy as np
@@ -21,17 +21,25 @@ from symgmm.display.immutable import Immutable
 from symgmm.errors import SymgmmError
 from symgmm.language.environment import with_own_settings
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 SCHEMA = 1
 
 
 @with_own_settings
 class Result(Immutable, ABC):
-    """Subclasses are frozen dataclasses, declared with repr=False, that have `options` and `warnings`."""
+    """What every result has: the `options` in force, its `warnings`, exports, and a plot where there is one.
 
+    A result is immutable, pickles, and prints as a table.
+    """
+
+    # Subclasses are frozen dataclasses, declared with repr=False, with these among their fields.
     options: Mapping[str, Any]
     warnings: Sequence[str]
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         with_own_settings(cls)
 
     @abstractmethod
@@ -69,15 +77,9 @@ class Result(Immutable, ABC):
         """The tables at full precision, with an empty row between them."""
         return _saved(self._rendered("csv"), path)
 
-    def plot(self, path: FilePath | None = None) -> Any:
+    def plot(self, path: FilePath | None = None) -> Figure:
         """The matplotlib Figure of this result, saved to `path` if given. Warns if no font has a character."""
-        return self._plot(path, partial(warn, stacklevel=5))
-
-    def _plot(self, path: FilePath | None, tell: Callable[[str], None]) -> Any:
-        drawn = self._charts()
-        if not drawn:
-            raise SymgmmError("this result has nothing to plot")
-        return charts.plot(drawn, path, tell)
+        return figure_of(self, path, partial(warn, stacklevel=5))
 
     def __repr__(self) -> str:
         return console.printable(self._with_warnings())
@@ -97,8 +99,30 @@ class Record(Immutable):
     """A part of a result, such as a statistic. Subclasses are frozen dataclasses, declared with repr=False."""
 
     def __repr__(self: Any) -> str:
-        values = ", ".join(f"{field.name}={getattr(self, field.name)!r}" for field in fields(self))
+        values = ", ".join(f"{field.name}={getattr(self, field.name)!r}" for field in fields(self) if field.repr)
         return console.escaped(f"{type(self).__name__}({values})")
+
+
+def document_of(result: Result) -> Document:
+    """What a result shows, without its warnings."""
+    return result._document()
+
+
+def charts_of(result: Result) -> Sequence[Chart]:
+    return result._charts()
+
+
+def text_of(result: Result) -> str:
+    """The result and its warnings as text for a file, which unlike `str` does not depend on the terminal."""
+    return result._rendered("text")
+
+
+def figure_of(result: Result, path: FilePath | None, tell: Callable[[str], None]) -> Figure:
+    """`tell` receives any warning about fonts."""
+    drawn = result._charts()
+    if not drawn:
+        raise SymgmmError("this result has nothing to plot")
+    return charts.plot(drawn, path, tell)
 
 
 def _saved(text: str, path: FilePath | None) -> str:
@@ -107,7 +131,8 @@ def _saved(text: str, path: FilePath | None) -> str:
     return text
 
 
-def _strict(value: Any) -> Any:
+def _strict(value: object) -> Any:
+    """The value as strict JSON has it."""
     if isinstance(value, Mapping):
         return {str(key): _strict(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):

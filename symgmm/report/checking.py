@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from symgmm.compiler.bound.moments import MomentEvaluator
-from symgmm.data.source import DataSource
+from symgmm.data.source import Data, DataSource
 from symgmm.display.document import Document, Facts, Paragraph
 from symgmm.display.result import Result
 from symgmm.errors import listing
@@ -19,13 +19,13 @@ from symgmm.language.options import settle
 from symgmm.proof.prover import Prover
 from symgmm.proof.symmetries import unidentified
 
-# What the search for parameters that are not identified may take.
+# The time allowed for the search for parameters that are not identified.
 _SECONDS = 10.0
 
 
 @dataclass(frozen=True, repr=False)
 class Check(Result):
-    """A model that has no error. What is doubtful in it is in `warnings`.
+    """Made by `Model.check`, of a model that has no error. What is doubtful in it is in `warnings`.
 
     `unidentified` lists the parameters that move along a proved curve on which the criterion is the same for all data.
     """
@@ -52,30 +52,35 @@ class Check(Result):
         ]
 
 
-def check(model: CheckedModel, data: Any, given: Mapping[str, Any]) -> Check:
+def check(model: CheckedModel, data: Data | None, given: Mapping[str, object]) -> Check:
+    """`given` are the options of the call. The data are checked too, if there are any."""
     options, warnings = settle(model, given)
-    nobs = moments = None
+    row_count = moments = None
     names: list[str] = []
     if model.criterion is not None:
         check_estimable(model)
         written = model
         if data is not None or model.data is not None:
             model, dataset = DataSource.of(model, options, data).sample(model)
-            nobs = dataset.row_count
+            row_count = dataset.row_count
             warnings += [*dataset.warnings, *spacing_warnings(options, dataset)]
             with explained(model, dataset):
-                check_estimable(model, nobs)
+                check_estimable(model, row_count)
                 if model.criterion and model.criterion.moments:
                     evaluator = MomentEvaluator(model.parameters, model.criterion.moments, dataset)
                     is_exactly_identified(model, evaluator)
-                    warnings, moments = warnings + evaluator.warnings, evaluator.count
-        # The data's own levels can show more than stand-ins do, as where a trend stands beside its dummies.
-        for candidate in (written, *([model] if written.provisional and nobs else [])):
+                    warnings += evaluator.warnings
+                    moments = evaluator.count
+        candidates = [written]
+        if written.provisional and row_count:
+            # A factor's real levels can show more than stand-ins do, as where a trend is collinear with its dummies.
+            candidates.append(model)
+        for candidate in candidates:
             prover = Prover(candidate, given, _SECONDS)
             if symmetries := prover.symmetries():
                 names = unidentified(prover.model, symmetries)
                 warnings += [symmetry.finding for symmetry in symmetries]
                 break
-    parameters = None if model.provisional and nobs is None else len(model.parameters)
-    counts = {"nobs": nobs, "parameters": parameters, "moments": moments, "hypotheses": len(model.hypotheses)}
+    parameters = None if model.provisional and row_count is None else len(model.parameters)
+    counts = {"nobs": row_count, "parameters": parameters, "moments": moments, "hypotheses": len(model.hypotheses)}
     return Check(counts, options.to_dict(), (*model.warnings, *model.doubts, *warnings), tuple(names))

@@ -57,7 +57,7 @@ _OPEN_WARNINGS = 3
 
 
 def page(title: str, lead: str, sections: Sequence[Section]) -> str:
-    """In ASCII, so that it survives any mail program."""
+    """The whole page, in ASCII so that it survives any mail program."""
     links = "".join(f'<a href="#{section.title.lower()}">{section.title}</a>' for section in sections)
     lines = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
@@ -73,6 +73,7 @@ def page(title: str, lead: str, sections: Sequence[Section]) -> str:
 
 
 def framed(text: str) -> str:
+    """A page inside a frame, for a notebook."""
     return f'<iframe sandbox srcdoc="{html.escape(text)}" style="width:100%;height:40em;border:0"></iframe>'
 
 
@@ -94,9 +95,11 @@ def _part(part: Part) -> str:
         for block in with_distinct_symbols(part.blocks)
     ]
     warnings = "\n".join(_note(f"Warning: {warning}") for warning in part.warnings)
-    many = len(part.warnings) > _OPEN_WARNINGS
-    pieces += [_folded(f"{len(part.warnings)} warnings", warnings) if many else warnings, _figures(part.charts)]
-    pieces += [_note(part.failure, "note failure")] if part.failure else []
+    if len(part.warnings) > _OPEN_WARNINGS:
+        warnings = _folded(f"{len(part.warnings)} warnings", warnings)
+    pieces += [warnings, _figures(part.charts)]
+    if part.failure:
+        pieces.append(_note(part.failure, "note failure"))
     text = "\n".join(filter(None, pieces))
     return _folded(part.folded, text) if part.folded else text
 
@@ -106,7 +109,7 @@ def _figures(drawn: Sequence[Chart]) -> str:
         figures = "\n".join(map(_figure, drawn))
     except SymgmmError as error:
         return _note(f"A plot is left out here: {error}")
-    return figures and f'<div class="charts">\n{figures}\n</div>'
+    return f'<div class="charts">\n{figures}\n</div>' if figures else ""
 
 
 def _figure(chart: Chart) -> str:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from symgmm.data.source import DataSource
+from symgmm.data.source import Data, DataSource
 from symgmm.display.document import Block, Chart, Code, Document, Facts, Heading, Paragraph
 from symgmm.display.files import FilePath, refuse_overwriting, write_whole
 from symgmm.display.result import Result
@@ -16,15 +16,15 @@ from symgmm.language.options import settle
 from symgmm.options.table import Options
 from symgmm.report import layout
 from symgmm.report.provenance import data_hash, versions
-from symgmm.report.sections import Author, Part, Section, attempt
-
-if TYPE_CHECKING:
-    from symgmm._model import Model
+from symgmm.report.sections import Author, ModelCalls, Part, Section, attempt
 
 
 @dataclass(frozen=True, repr=False)
 class Report(Result):
-    """`to_html` gives the whole page. `warnings` has those of every section, and the reason for each that failed."""
+    """A report, made by `Model.report`. `to_html` gives the whole page.
+
+    `warnings` has those of every section, and the reason for each that failed.
+    """
 
     _title: str
     _lead: str
@@ -67,24 +67,19 @@ def _blocks(section: Section) -> Iterator[Block]:
 
 
 def report(
-    model: Model,
-    checked: CheckedModel,
-    path: FilePath | None,
-    data: Any,
-    start: Mapping[str, Any] | None,
-    options: Mapping[str, Any],
+    checked: CheckedModel, calls: ModelCalls, path: FilePath | None, data: Data | None, options: Mapping[str, object]
 ) -> Report:
-    """A bad option or path raises an error. Whatever else goes wrong is told in its section."""
+    """A bad option or path raises an error. Whatever else goes wrong is reported in its section."""
     settled = settle(checked, options)[0]
     has_data = checked.criterion is not None and (data is not None or checked.data is not None)
     source = DataSource.of(checked, settled, data) if has_data else None
+    name = Path(checked.source.name).name
     if path is not None:
-        refuse_overwriting(path, [checked.folder / Path(checked.source.name).name, source and source.data])
-    sections = Author(model, checked, data, start, options).sections()
+        refuse_overwriting(path, [checked.folder / name, None if source is None else source.data])
+    sections = Author(checked, calls).sections()
     sections.append(Section("Provenance", list(_provenance(checked, settled, source))))
     parts = [part for section in sections for part in section.parts]
     warnings = tuple(text for part in parts for text in (*part.warnings, part.failure) if text)
-    name = Path(checked.source.name).name
     title = "Model report" if name == "<model>" else name
     result = Report(title, _lead(checked), tuple(sections), settled.to_dict(), warnings)
     if path is not None:
@@ -103,17 +98,22 @@ def _lead(model: CheckedModel) -> str:
 
 
 def _provenance(model: CheckedModel, options: Options, source: DataSource | None) -> Iterator[Part]:
-    found = attempt("The hash of the data", lambda: data_hash(model, source)) if source else None
-    data, software = None if isinstance(found, Part) else found, versions()
+    hashed = None if source is None else attempt("The hash of the data", lambda: data_hash(model, source))
+    data = None if isinstance(hashed, Part) else hashed
+    software = versions()
     facts = [("Options", ", ".join(_settings(options)))] if model.criterion else []
     facts.append(("Versions", ", ".join(f"{name} {number}" for name, number in software.items())))
-    facts += [("Data", f"{data['name']}; below is the SHA-256 of {data['hashed']}")] if data else []
-    yield Part([Facts(facts), *([Code(data["sha256"])] if data else [])], content={"data": data, "versions": software})
-    if isinstance(found, Part):
-        yield found
+    digest = []
+    if data:
+        facts.append(("Data", f"{data['name']}; below is the SHA-256 of {data['hashed']}"))
+        digest.append(Code(data["sha256"]))
+    yield Part([Facts(facts), *digest], content={"data": data, "versions": software})
+    if isinstance(hashed, Part):
+        yield hashed
 
 
 def _settings(options: Options) -> Iterator[str]:
+    """Each option that is set, as a model file would write it."""
     for key, value in options.to_dict().items():
         if value is not None and value is not False and value != ():
             written = f"[{', '.join(map(str, value))}]" if isinstance(value, tuple) else value

@@ -5,11 +5,12 @@ from __future__ import annotations
 import hashlib
 import platform
 from collections.abc import Iterator
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 import numpy as np
 
+from symgmm._version import VERSION
 from symgmm.data.readers.formats.files import Piped
 from symgmm.data.source import DataSource
 from symgmm.data.table import Table
@@ -17,11 +18,19 @@ from symgmm.errors import DataError
 from symgmm.language.blocks import used_columns
 from symgmm.language.model import CheckedModel
 
-_PACKAGES = ("symgmm", "numpy", "scipy", "sympy", "z3-solver")
+_LIBRARIES = ("numpy", "scipy", "sympy", "z3-solver")
 
 
 def versions() -> dict[str, str]:
-    return {**{name: version(name) for name in _PACKAGES}, "Python": platform.python_version()}
+    """Those of symgmm, of the libraries that its numbers depend on, and of Python."""
+    return {"symgmm": VERSION, **{name: _installed(name) for name in _LIBRARIES}, "Python": platform.python_version()}
+
+
+def _installed(name: str) -> str:
+    try:
+        return version(name)
+    except PackageNotFoundError:
+        return "unknown"
 
 
 def data_hash(model: CheckedModel, source: DataSource) -> dict[str, str]:
@@ -39,7 +48,8 @@ def data_hash(model: CheckedModel, source: DataSource) -> dict[str, str]:
             "hashed": "its bytes",
             "sha256": hashlib.sha256(source.data.content).hexdigest(),
         }
-    table, digest = source.table(), hashlib.sha256()
+    table = source.table()
+    digest = hashlib.sha256()
     names = {*used_columns(model), *source.options.cluster}
     for piece in _pieces(table, sorted(filter(None, map(table.find, names)))):
         digest.update(len(piece).to_bytes(8, "little") + piece)
@@ -47,6 +57,7 @@ def data_hash(model: CheckedModel, source: DataSource) -> dict[str, str]:
 
 
 def _pieces(table: Table, names: list[str]) -> Iterator[bytes]:
+    """Each column's name and values, as bytes that are the same on every machine."""
     for name, found in table.read(names).items():
         yield name.encode("utf-8", "replace")
         try:

@@ -29,6 +29,8 @@ from symgmm.language.values import PROVISIONAL_LEVELS
 
 @dataclass(frozen=True, repr=False)
 class Listing(Result):
+    """The criterion and its derivatives, as formulas or as numpy code. Made by `Model.show`."""
+
     _blocks: Sequence[Block]
     options: Mapping[str, Any] = field(default_factory=dict)
     warnings: Sequence[str] = ()
@@ -45,10 +47,10 @@ class Listing(Result):
 
 
 def show(model: CheckedModel, form: str) -> Listing:
+    """`form` is `math` or `code`. Factors have their real levels if the model's own data can be read."""
     if form not in ("math", "code"):
         raise ModelError("`show` takes `math` or `code`", advice="for LaTeX, call `to_latex()` on the result")
     if model.provisional and model.criterion is not None and model.data is not None:
-        # A model is shown without its data too.
         with suppress(DataError), numerics():
             model = DataSource.of(model, settle(model, {})[0], None).sample(model)[0]
     criterion = model.criterion
@@ -56,29 +58,34 @@ def show(model: CheckedModel, form: str) -> Listing:
         raise ModelError(f"{model.source.name} has no criterion to show")
     if criterion.kind == "moment":
         runs, normal = lowered_moments(criterion.moments)
-        kernel, letter = row_functions_of(normal, len(runs)), "u"
+        functions = row_functions_of(normal, len(runs))
+        letter = "u"
         stated = [Paragraph("The moments are E[u Z] = 0, for each residual u and its instruments Z (1 if not given).")]
-        extra = [
+        instruments = [
             formula([c.instrument for c in run.conditions], f"Z_{r}")
             for r, run in enumerate(runs, 1)
             if any(c.instrument is not ONE for c in run.conditions)
         ]
     else:
         loss = loss_of(first_family(criterion))
-        (normal, kernel), letter, extra = loss.lowered(), "u" if loss.squares else "f", []
+        normal, functions = loss.lowered()
+        letter = "u" if loss.squares else "f"
+        instruments = []
         what = "sum of squares of the residuals u" if loss.squares else "loss f"
         likelihood = "" if criterion.kind == "minimize" or loss.squares else ", minus the log-likelihood of a row"
         stated = [Paragraph(f"The estimate minimises the mean {what}{likelihood}.")]
     if any(dummy.value in PROVISIONAL_LEVELS for dummy in leaves(criterion.terms, "dummy")):
         stated.append(Paragraph("Without data, ?0, ?1 and ?2 stand for a factor's levels, however many it has."))
     if form == "code":
-        return Listing([Code(_code(normal, kernel))], warnings=model.warnings)
+        return Listing([Code(_code(normal, functions))], warnings=model.warnings)
     return Listing(
-        [Heading("The model"), *stated, *_mathematics(normal, kernel, letter, extra)], warnings=model.warnings
+        [Heading("The model"), *stated, *_mathematics(normal, functions, letter, instruments)], warnings=model.warnings
     )
 
 
 def _written(index: Index) -> Term:
+    """An index as a sum of parameters times terms of the data."""
+
     def addend(coefficient: float, feature: Term, parameter: Term) -> Term:
         term = number(abs(coefficient)) * parameter * feature
         return term if coefficient > 0 else -term
@@ -86,35 +93,35 @@ def _written(index: Index) -> Term:
     return total(addend(*parts) for parts in index.addends)
 
 
-def _mathematics(normal: NormalForm, kernel: RowFunctions, letter: str, instruments: Sequence[Block]) -> list[Block]:
+def _mathematics(normal: NormalForm, functions: RowFunctions, letter: str, instruments: Sequence[Block]) -> list[Block]:
     """A lone parameter keeps its name, and any other index is called η."""
     indices = [_written(index) for index in normal.indices]
     named = [term if not term.args else Term("param", (), f"η{k + 1}") for k, term in enumerate(indices)]
-    meanings = dict(zip(kernel.arguments, [*named, *normal.data_terms], strict=True))
-    leaves = {index_leaf(k): term for k, term in enumerate(named)} | {
-        data_leaf(j): t for j, t in enumerate(normal.data_terms)
-    }
-    values, first, second = kernel.symbolic(2)
+    meanings = dict(zip(functions.arguments, [*named, *normal.data_terms], strict=True))
+    by_leaf = {index_leaf(k): term for k, term in enumerate(named)}
+    by_leaf |= {data_leaf(j): term for j, term in enumerate(normal.data_terms)}
+    values, first, second = functions.symbolic(2)
     blocks: list[Block] = [formula(term, name) for term, name in zip(indices, named, strict=True) if term.args]
     blocks += [
-        formula(core, f"{letter}_{r}") for r, core in enumerate(substitute(normal.cores[: len(values)], leaves), 1)
+        formula(core, f"{letter}_{r}") for r, core in enumerate(substitute(normal.cores[: len(values)], by_leaf), 1)
     ]
     blocks += instruments
-    for title, table in (("First derivatives", first), ("Second derivatives", second)):
+    for title, sign, table in (("First derivatives", "∂", first), ("Second derivatives", "∂²", second)):
         blocks.append(Heading(title, 2))
         for (r, *by), expression in table.items():
             below = "".join(f"∂{named[k].value}" for k in by)
-            blocks.append(formula(from_sympy(expression, meanings), f"∂{'²' * (len(by) - 1)}{letter}_{r + 1}/{below}"))
-        blocks += [] if table else [Paragraph("All are zero.")]
+            blocks.append(formula(from_sympy(expression, meanings), f"{sign}{letter}_{r + 1}/{below}"))
+        if not table:
+            blocks.append(Paragraph("All are zero."))
     return blocks
 
 
-def _code(normal: NormalForm, kernel: RowFunctions) -> str:
+def _code(normal: NormalForm, functions: RowFunctions) -> str:
     """Users' names stand only in comments, quoted as Python strings."""
     lines = [f"# eta{k + 1} is {formula(_written(index)).text!r}" for k, index in enumerate(normal.indices)]
     lines += [f"# d{j + 1} is {formula(term).text!r}" for j, term in enumerate(normal.data_terms)]
     for order, name in enumerate(("values", "with_first_derivatives", "with_second_derivatives")):
-        keys = [key for table in kernel.symbolic(order) for key in table]
+        keys = [key for table in functions.symbolic(order) for key in table]
         outputs = ", ".join(f"f{r + 1}" + "".join(f"_eta{k + 1}" for k in by) for r, *by in keys)
-        lines += ["", "", f"# Returns {outputs}.", source_of(kernel.compiled(order), name)]
+        lines += ["", "", f"# Returns {outputs}.", source_of(functions.compiled(order), name)]
     return "\n".join(lines)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,78 +21,91 @@ from symgmm.estimate.methods.estimate import Estimate, reported
 from symgmm.inference.distributions.central import two_sided
 from symgmm.inference.fitted.derived import delta_method, derived_content, estimate_columns, estimate_rows
 from symgmm.inference.testing.overid import overidentification
+from symgmm.inference.testing.statistics import Statistic
 from symgmm.inference.testing.tests import statistic_cells
 from symgmm.language.criteria import family_of
+from symgmm.options.table import Options
 
+# The plot of implied probabilities shows so many of those furthest from equal, and names the first few.
 _MOST_POINTS = 5000
+_NAMED_POINTS = 5
 
 
+@dataclass(frozen=True, eq=False)
 class Summary:
-    """Whatever needs the data is computed at once, so that a fit does not change if they do."""
+    """Every number of a fit's table. All are computed at once, so that a fit does not change if its data do.
 
-    derived_degrees: Floats | None = None
+    `family` is that of a `mean` model. `degrees` are each parameter's degrees of freedom under `small`, and
+    `residual_df` is the least of them. `criteria` has AIC and BIC, and `multipliers` are GEL's, by moment.
+    """
 
-    def __init__(self, estimate: Estimate) -> None:
-        self.estimate, problem, evaluator = estimate, estimate.problem, estimate.evaluator
-        self.names, self.values, self.overid = evaluator.names, reported(estimate), overidentification(estimate)
-        self.pvalues = two_sided(
-            self.values / np.where(estimate.errors > 0, estimate.errors, np.nan), estimate.degrees()
-        )
-        self.loglik = (
-            None if problem.constant is None else float(evaluator.unit_count * (problem.constant - estimate.value))
-        )
-        self.criteria: dict[str, float] = {}
-        written = problem.model.criterion
-        if written and self.loglik is not None and (written.kind == "loglik" or family_of(written.family).proper):
-            penalties = {"aic": 2.0, "bic": math.log(evaluator.row_count)}
-            self.criteria = {name: each * len(self.names) - 2 * self.loglik for name, each in penalties.items()}
-        derived = problem.model.derived
-        values, errors, self.derived_degrees = delta_method(estimate, list(derived.values()))
-        self.derived = list(derived), values, errors
-        self.multipliers = None
-        if isinstance(criterion := estimate.criterion, Gel) and (dual := criterion.dual(estimate.theta)) is not None:
-            tilts = np.linalg.solve(criterion.evaluator.to_user.T, dual.multipliers[1:])
-            self.multipliers = dict(zip(criterion.evaluator.labels, tilts.tolist(), strict=True))
-        covariance = estimate.criterion.covariance
-        self.bandwidth = covariance.bandwidth if isinstance(covariance, Hac) else None
-        columns = problem.options.cluster
-        self.clusters = {name: size for name, (_, size) in zip(columns, evaluator.dataset.groupings, strict=False)}
+    options: Mapping[str, Any]
+    family: str | None
+    names: Sequence[str]
+    values: Floats
+    errors: Floats
+    pvalues: Floats
+    cov: Floats
+    degrees: Floats | None
+    residual_df: int | None
+    on_edge: Sequence[str]
+    row_count: int
+    dropped: Mapping[str, int]
+    clusters: Mapping[str, int]
+    moment_labels: Sequence[str] | None
+    loglik: float | None
+    criteria: Mapping[str, float]
+    overid: Mapping[str, Statistic]
+    derived_names: Sequence[str]
+    derived_values: Floats
+    derived_errors: Floats
+    derived_degrees: Floats | None
+    variance_params: Mapping[str, float]
+    bandwidth: float | None
+    multipliers: Mapping[str, float] | None
 
-    def content(self) -> dict[str, Any]:
-        estimate, evaluator = self.estimate, self.estimate.evaluator
+    @property
+    def in_force(self) -> Options:
+        return Options(**self.options)
+
+    def content(self) -> dict[str, object]:
         return {
-            "method": estimate.problem.options.method,
-            "nobs": evaluator.row_count,
+            "method": self.options["method"],
+            "nobs": self.row_count,
             "converged": True,
             "params": dict(zip(self.names, self.values, strict=True)),
-            "std_errors": dict(zip(self.names, estimate.errors, strict=True)),
+            "std_errors": dict(zip(self.names, self.errors, strict=True)),
             "pvalues": dict(zip(self.names, self.pvalues, strict=True)),
-            "cov": estimate.cov,
+            "cov": self.cov,
             "loglik": self.loglik,
             "aic": self.criteria.get("aic"),
             "bic": self.criteria.get("bic"),
             "overid": {name: statistic.to_dict() for name, statistic in self.overid.items()},
-            "derived": derived_content(*self.derived),
-            "variance_params": estimate.problem.variance_params,
+            "derived": derived_content(self.derived_names, self.derived_values, self.derived_errors),
+            "variance_params": self.variance_params,
             "bandwidth": self.bandwidth,
             "multipliers": self.multipliers,
-            "moments": evaluator.labels if isinstance(evaluator, MomentEvaluator) else None,
+            "moments": self.moment_labels,
             "clusters": self.clusters,
-            "residual_df": estimate.residual_df,
-            "on_edge": [self.names[k] for k in estimate.edge],
-            "dropped": evaluator.dataset.dropped,
+            "residual_df": self.residual_df,
+            "on_edge": self.on_edge,
+            "dropped": self.dropped,
         }
 
     @property
     def title(self) -> str:
-        problem = self.estimate.problem
-        method, written = problem.options.estimator, problem.model.criterion
-        family = f", {written.family.name} family" if written and written.kind == "mean" else ""
-        return method.title + family + (f", index {method.divergence:g}" if "divergence" in method.from_options else "")
+        method = self.in_force.estimator
+        parts = [method.title]
+        if self.family is not None:
+            parts.append(f"{self.family} family")
+        if "divergence" in method.from_options:
+            parts.append(f"index {method.divergence:g}")
+        return ", ".join(parts)
 
     @property
     def covariance(self) -> str:
-        options = self.estimate.problem.options
+        """The covariance estimator, in words."""
+        options = self.in_force
         lead = options.cov
         if self.clusters:
             lead = "clustered by " + " and ".join(f"{name} ({size:,})" for name, size in self.clusters.items())
@@ -106,40 +121,95 @@ class Summary:
         return ", ".join([lead, *(text for text, applies in notes if applies)])
 
     def _facts(self) -> Facts:
-        estimate, evaluator = self.estimate, self.estimate.evaluator
-        dropped = "; ".join(f"{count:,} {reason}" for reason, count in evaluator.dataset.dropped.items())
-        pairs: list[tuple[str, Cell]] = [("Rows", f"{evaluator.row_count:,}" + (dropped and f" (dropped: {dropped})"))]
-        if isinstance(evaluator, MomentEvaluator):
-            pairs.append(("Moments", f"{evaluator.count:,}, for {counted(len(self.names), 'parameter')}"))
+        rows = f"{self.row_count:,}"
+        if self.dropped:
+            rows += f" (dropped: {'; '.join(f'{count:,} {reason}' for reason, count in self.dropped.items())})"
+        pairs: list[tuple[str, Cell]] = [("Rows", rows)]
+        if self.moment_labels is not None:
+            pairs.append(("Moments", f"{len(self.moment_labels):,}, for {counted(len(self.names), 'parameter')}"))
         pairs.append(("Covariance", self.covariance))
         if self.loglik is not None:
-            label = "Log-likelihood" if estimate.problem.options.estimator.is_likelihood else "Pseudo-log-likelihood"
+            label = "Log-likelihood" if self.in_force.estimator.is_likelihood else "Pseudo-log-likelihood"
             pairs.append((label, Number(self.loglik, "statistic")))
         pairs += [(name.upper(), Number(value, "statistic")) for name, value in self.criteria.items()]
-        return Facts([*pairs, *((f"Variance parameter {k}", v) for k, v in estimate.problem.variance_params.items())])
+        pairs += [(f"Variance parameter {name}", value) for name, value in self.variance_params.items()]
+        return Facts(pairs)
 
     def document(self) -> Document:
-        estimate, df = self.estimate, self.estimate.residual_df
-        rows = estimate_rows(self.names, self.values, estimate.errors, estimate.degrees())
-        rows += estimate_rows(*self.derived, df if self.derived_degrees is None else self.derived_degrees)
-        breaks = [len(self.names)] if self.derived[0] else []
-        blocks: list[Block] = [Heading(self.title), self._facts(), Grid(estimate_columns(df), rows, breaks)]
+        derived_degrees = self.residual_df if self.derived_degrees is None else self.derived_degrees
+        rows = estimate_rows(self.names, self.values, self.errors, self.degrees)
+        rows += estimate_rows(self.derived_names, self.derived_values, self.derived_errors, derived_degrees)
+        breaks = [len(self.names)] if self.derived_names else []
+        estimates = Grid(estimate_columns(self.residual_df), rows, breaks)
+        blocks: list[Block] = [Heading(self.title), self._facts(), estimates]
         if self.overid:
             tests = [[STATISTIC_LABELS[name], *statistic_cells(statistic)] for name, statistic in self.overid.items()]
-            blocks.append(Grid(["overidentification", "statistic", "law", "p-value"], tests))
+            blocks.append(Grid(["overidentification", "statistic", "distribution", "p-value"], tests))
         return blocks
 
-    def charts(self, estimate: Estimate) -> list[Chart]:
-        """After GEL, the implied probabilities, with the rows that are bent most named."""
-        criterion, dataset = estimate.criterion, estimate.evaluator.dataset
-        if not isinstance(criterion, Gel) or (dual := criterion.dual(estimate.theta)) is None:
-            return []
-        relative = criterion.probabilities(estimate.theta, dual) * criterion.count
-        unit = "cluster" if self.clusters else "row"
-        places: Integers = np.arange(len(relative))
-        if isinstance(dataset, Sample) and not self.clusters:
-            places = dataset.positions
-        shown = np.argsort(-np.abs(relative - 1), kind="stable")[:_MOST_POINTS]
-        labels = [(k, f"{unit} {places[at] + 1}") for k, at in enumerate(shown[:5])]
-        points = Series(f"{unit}s", (places[shown] + 1).tolist(), relative[shown].tolist(), "points", labels)
-        return [Chart("Implied probabilities", unit, "multiple of an equal share", [points], [(1.0, "equal")])]
+
+def summarise(estimate: Estimate) -> Summary:
+    problem, evaluator, written = estimate.problem, estimate.evaluator, estimate.problem.model.criterion
+    assert written is not None
+    values, errors, degrees = reported(estimate), estimate.errors, estimate.degrees()
+    overid = overidentification(estimate)
+    loglik, criteria = None, {}
+    if problem.constant is not None:
+        loglik = float(evaluator.unit_count * (problem.constant - estimate.value))
+        if written.kind == "loglik" or family_of(written.family).proper:
+            penalties = {"aic": 2.0, "bic": math.log(evaluator.row_count)}
+            criteria = {name: penalty * len(values) - 2 * loglik for name, penalty in penalties.items()}
+    derived = delta_method(estimate, list(problem.model.derived.values()))
+    covariance = estimate.criterion.covariance
+    cluster_counts = zip(problem.options.cluster, evaluator.dataset.groupings, strict=False)
+    return Summary(
+        options=problem.options.to_dict(),
+        family=written.family.name if written.kind == "mean" else None,
+        names=evaluator.names,
+        values=values,
+        errors=errors,
+        pvalues=two_sided(values / np.where(errors > 0, errors, np.nan), degrees),
+        cov=estimate.cov,
+        degrees=degrees,
+        residual_df=estimate.residual_df,
+        on_edge=[evaluator.names[k] for k in estimate.edge],
+        row_count=evaluator.row_count,
+        dropped=evaluator.dataset.dropped,
+        clusters={name: grouping.size for name, grouping in cluster_counts},
+        moment_labels=evaluator.labels if isinstance(evaluator, MomentEvaluator) else None,
+        loglik=loglik,
+        criteria=criteria,
+        overid=overid,
+        derived_names=list(problem.model.derived),
+        derived_values=derived.values,
+        derived_errors=derived.errors,
+        derived_degrees=derived.degrees,
+        variance_params=problem.variance_params,
+        bandwidth=covariance.bandwidth if isinstance(covariance, Hac) else None,
+        multipliers=_multipliers(estimate),
+    )
+
+
+def _multipliers(estimate: Estimate) -> dict[str, float] | None:
+    criterion = estimate.criterion
+    if not isinstance(criterion, Gel) or (dual := criterion.dual(estimate.theta)) is None:
+        return None
+    as_written = np.linalg.solve(criterion.evaluator.to_user.T, dual.multipliers[1:])
+    return dict(zip(criterion.evaluator.labels, as_written.tolist(), strict=True))
+
+
+def probability_charts(estimate: Estimate) -> list[Chart]:
+    """After GEL, the implied probabilities, with the rows that are furthest from an equal share named."""
+    criterion, dataset = estimate.criterion, estimate.evaluator.dataset
+    if not isinstance(criterion, Gel) or (dual := criterion.dual(estimate.theta)) is None:
+        return []
+    relative = criterion.probabilities(estimate.theta, dual) * criterion.count
+    is_clustered = bool(estimate.problem.options.cluster)
+    unit = "cluster" if is_clustered else "row"
+    places: Integers = np.arange(len(relative))
+    if isinstance(dataset, Sample) and not is_clustered:
+        places = dataset.positions
+    shown = np.argsort(-np.abs(relative - 1), kind="stable")[:_MOST_POINTS]
+    labels = [(k, f"{unit} {places[at] + 1}") for k, at in enumerate(shown[:_NAMED_POINTS])]
+    points = Series(f"{unit}s", (places[shown] + 1).tolist(), relative[shown].tolist(), "points", labels)
+    return [Chart("Implied probabilities", unit, "multiple of an equal share", [points], [(1.0, "equal")])]

@@ -44,11 +44,12 @@ def slope_on(regressor):
 
 
 def test_a_new_process_keeps_its_limit_and_opens_a_deep_fit():
-    # The part that is nonlinear is compiled again as the fit is opened.
+    # The model is resolved and compiled again for the test.
     fit = symgmm.parse("param a = 0.1\nmoment 0.1 + 1e-3 * y - " + "sin(" * 20 + "a" + ")" * 20).fit(DATA)
     code = (
         "import pickle, sys, symgmm._functions, symgmm._model; print(sys.getrecursionlimit());"
-        "sys.setrecursionlimit(100); print(pickle.load(sys.stdin.buffer).nobs, sys.getrecursionlimit())"
+        "sys.setrecursionlimit(100); fit = pickle.load(sys.stdin.buffer); fit.test('a = 0.1', stat='wald');"
+        "print(fit.nobs, sys.getrecursionlimit())"
     )
     done = subprocess.run([sys.executable, "-c", code], input=pickle.dumps(fit), capture_output=True, check=True)
     assert done.stdout.split() == [b"1000", b"100", b"100"]

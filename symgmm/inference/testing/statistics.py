@@ -6,15 +6,14 @@ Equation numbers are those of Dufour, Trognon and Tuvaandorj (2015).
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from symgmm.arrays import Floats
 from symgmm.display.result import Record
 from symgmm.estimate.criteria.equation import EstimatingEquation
-from symgmm.inference.distributions.central import NullDistribution
+from symgmm.inference.distributions.central import FDistribution, NullDistribution
 from symgmm.linalg import column_lengths, spectrum
 
 # Once a matrix is scaled to unit size, a pivot below this is rounding error.
@@ -23,7 +22,11 @@ _SINGULAR = 1e-13
 
 @dataclass(frozen=True, repr=False)
 class Statistic(Record):
-    """`pvalue` is None where no law holds. `invariant` says that rewriting the hypothesis cannot change it."""
+    """A test statistic `stat`, with its degrees of freedom `df`, its `pvalue`, and the name of its formula in `form`.
+
+    `law` names its distribution under the null. Where none holds, that and `pvalue` are None. `invariant` says that
+    rewriting the hypothesis cannot change it. With `is_f`, `stat`/`df` has an F distribution.
+    """
 
     stat: float
     df: int
@@ -31,15 +34,22 @@ class Statistic(Record):
     law: str | None
     form: str
     invariant: bool = True
+    is_f: bool = field(default=False, repr=False)
 
     @staticmethod
-    def under(law: NullDistribution | None, stat: float, df: int, form: str, invariant: bool = True) -> Statistic:
-        if law is None or math.isnan(stat):
-            return Statistic(float(stat), df, None, None, form, invariant)
-        return Statistic(float(stat), df, 0.0 if stat == math.inf else law.tail(float(stat)), law.name, form, invariant)
+    def under(
+        distribution: NullDistribution | None, stat: float, df: int, form: str, invariant: bool = True
+    ) -> Statistic:
+        """The statistic with its p-value under this distribution."""
+        stat = float(stat)
+        if distribution is None or math.isnan(stat):
+            return Statistic(stat, df, None, None, form, invariant)
+        pvalue = 0.0 if stat == math.inf else distribution.tail(stat)
+        return Statistic(stat, df, pvalue, distribution.name, form, invariant, isinstance(distribution, FDistribution))
 
-    def to_dict(self) -> dict[str, Any]:
-        return dict(vars(self))
+    def to_dict(self) -> dict[str, float | str | None]:
+        """The statistic as in the JSON of a result."""
+        return {key: getattr(self, key) for key in ("stat", "df", "pvalue", "law", "form", "invariant")}
 
 
 def _in_frame(local: EstimatingEquation, slopes: Floats) -> tuple[Floats, Floats]:
@@ -88,7 +98,7 @@ def lagrange(local: EstimatingEquation, slopes: Floats, multipliers: Floats) -> 
 
 
 def difference_weights(sampling: EstimatingEquation, curvature: EstimatingEquation, slopes: Floats) -> Floats | None:
-    """The eigenvalues w of (nPVP')(PA⁻¹P')⁻¹: a difference in an inefficient criterion has the law Σ wᵢ χ²(1).
+    """The eigenvalues w of (nPVP')(PA⁻¹P')⁻¹: a difference in an inefficient criterion is Σ wᵢ χ²(1).
 
     V is the sandwich of `sampling`, and A the slope of `curvature`. None unless PVP' and A are positive definite.
     """

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, TypeAlias, overload
 
 from symgmm.display.document import Block, Cell, Document, Grid, Heading, Number, Paragraph
 from symgmm.display.labels import STATISTIC_LABELS
@@ -17,16 +17,19 @@ from symgmm.inference.testing.statistics import Statistic
 from symgmm.language.model import CheckedModel, Hypothesis
 from symgmm.language.resolve import hypothesis_from
 
+StatisticName: TypeAlias = Literal["wald", "score", "lm", "calpha", "lr", "c"]
+
 _LEGEND = (
     "The last column says whether every way of writing the hypothesis gives the same statistic. It says nothing about "
     "the units of the data; `symgmm audit --auto` checks those."
 )
+# The size at which the table remarks that Wald and the other statistics disagree.
+_SIZE = 0.05
 
 
 def statistic_cells(statistic: Statistic) -> list[Cell]:
-    """The statistic, its law and its p-value. Under an F law the statistic shown is F itself."""
-    is_f = (statistic.law or "").startswith("F(")
-    shown = statistic.stat / statistic.df if is_f else statistic.stat
+    """The statistic, its distribution and its p-value. Under an F distribution the statistic shown is F itself."""
+    shown = statistic.stat / statistic.df if statistic.is_f else statistic.stat
     pvalue = None if statistic.pvalue is None else Number(statistic.pvalue, "pvalue")
     return [Number(shown, "statistic"), statistic.law or "none", pvalue]
 
@@ -42,7 +45,7 @@ class Questions:
 
 @dataclass(frozen=True, repr=False)
 class Tests(Result):
-    """`result["flat"]["lr"]` is one statistic; with a single hypothesis, so is `result["lr"]`."""
+    """Tests of hypotheses, made by `Fit.test` or `Fit.test_moments`."""
 
     __test__ = False
 
@@ -54,16 +57,25 @@ class Tests(Result):
 
     @property
     def hypotheses(self) -> dict[str, dict[str, Statistic]]:
+        """The statistics by hypothesis, and then by name."""
         return {name: dict(tested.statistics) for name, tested in self._tested.items()}
 
-    def _by_key(self) -> dict[str, Any]:
+    def _by_key(self) -> Mapping[str, Statistic | dict[str, Statistic]]:
         found = self.hypotheses
         return {**next(iter(found.values())), **found} if len(found) == 1 else found
 
     def __contains__(self, name: str) -> bool:
+        """Whether `result[name]` exists."""
         return name in self._by_key()
 
-    def __getitem__(self, name: str) -> Any:
+    @overload
+    def __getitem__(self, name: StatisticName) -> Statistic: ...  # type: ignore[overload-overlap]
+
+    @overload
+    def __getitem__(self, name: str) -> dict[str, Statistic]: ...
+
+    def __getitem__(self, name: str) -> Statistic | dict[str, Statistic]:
+        """`result["flat"]["lr"]` is one statistic; with a single hypothesis, so is `result["lr"]`."""
         keys = self._by_key()
         if name not in keys:
             raise KeyError(f"no `{name}` here; there are {listing(list(keys), 12)}")
@@ -90,28 +102,31 @@ class Tests(Result):
             ]
             blocks += [
                 Heading(name if tested.text in name else f"{name}: {tested.text}", 2),
-                Grid(["", "statistic", "law", "p-value", "same if rewritten"], rows),
+                Grid(["", "statistic", "distribution", "p-value", "same if rewritten"], rows),
                 *_advice(tested.statistics),
             ]
         return [*blocks, Paragraph(_LEGEND)]
 
 
 def _advice(found: Mapping[str, Statistic]) -> list[Paragraph]:
-    rejects = {name: statistic.pvalue < 0.05 for name, statistic in found.items() if statistic.pvalue is not None}
+    rejects = {name: statistic.pvalue < _SIZE for name, statistic in found.items() if statistic.pvalue is not None}
     against = [STATISTIC_LABELS[name] for name, verdict in rejects.items() if verdict != rejects.get("wald", verdict)]
     if not against:
         return []
     verdict = "rejects" if rejects["wald"] else "does not reject"
     return [
         Paragraph(
-            f"At 5%, Wald {verdict}, unlike {listing(against, quote='')}. Trust the others: "
+            f"At {_SIZE:.0%}, Wald {verdict}, unlike {listing(against, quote='')}. Trust the others: "
             "Wald changes when the same hypothesis is written another way."
         )
     ]
 
 
 def chosen_hypotheses(model: CheckedModel, given: str | Sequence[str] | None) -> list[Hypothesis]:
-    texts = [given] if isinstance(given, str) else model.hypotheses if given is None else given
+    """The hypotheses given by name or as text, or else all of the file's."""
+    texts = model.hypotheses if given is None else given
+    if isinstance(texts, str):
+        texts = [texts]
     if not isinstance(texts, Collection) or not all(isinstance(text, str) for text in texts):
         raise ModelError('a hypothesis is a name or text, such as "a = 0, b = c", or a list of those')
     if not len(texts):
@@ -126,8 +141,9 @@ def test_hypotheses(
 ) -> Tests:
     hypotheses = chosen_hypotheses(estimate.problem.model, given)
     tested = {hypothesis.name: test_hypothesis(estimate, hypothesis, wanted) for hypothesis in hypotheses}
-    idle = "calpha" not in wanted.names and (wanted.at is not None or wanted.weight is not None)
-    found = [*warnings, *["`at` and `weight` have no effect without `calpha`"] * idle]
+    found = list(warnings)
+    if "calpha" not in wanted.names and (wanted.at is not None or wanted.weight is not None):
+        found.append("`at` and `weight` have no effect without `calpha`")
     found += [warning for one in tested.values() for warning in one.warnings]
     return _result(estimate, tested, found, Questions(hypotheses, wanted))
 
@@ -141,9 +157,13 @@ def _result(estimate: Estimate, tested: Mapping[str, Tested], warnings: Sequence
     return Tests(tested, estimate.problem.options.to_dict(), tuple(warnings), questions, tuple(estimate.theta.tolist()))
 
 
-def questions_of(tests: Any, estimate: Estimate) -> Questions:
-    """What was asked, once it is known to have been asked of this estimate."""
-    own = estimate.problem.options.to_dict(), tuple(estimate.theta.tolist())
-    if not isinstance(tests, Tests) or (tests.options, tests._theta) != own:
+def questions_of(tests: object, estimate: Estimate) -> Questions:
+    """What these tests asked. They must be of this estimate."""
+    # Stored tests lack the options that later versions have added.
+    if not (
+        isinstance(tests, Tests)
+        and tests.options.items() <= estimate.problem.options.to_dict().items()
+        and tests._theta == tuple(estimate.theta.tolist())
+    ):
         raise ModelError("`tests` takes what `test` or `test_moments` of this same fit returned")
     return tests._questions
