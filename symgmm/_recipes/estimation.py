@@ -164,7 +164,9 @@ class FitRecipe:
 
     def _checked(self, found: Estimation) -> Estimation:
         """Of data that are read again, the estimate and its standard errors are the fingerprint."""
-        if found.caveats and self.sample is None:
+        # Release 0.1.0 had other factors for `small`, which is no sign of other data.
+        errors_agree = found.has_same_errors or self.options["small"]
+        if self.sample is None and not (found.is_same_estimate and errors_agree):
             raise self._data_changed()
         return found
 

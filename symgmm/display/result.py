@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copyreg
 import json
 import math
 from abc import ABC, abstractmethod
@@ -14,17 +15,21 @@ from warnings import warn
 import numpy as np
 
 from symgmm.display import charts, console
-from symgmm.display.document import Chart, Document, Paragraph
+from symgmm.display.document import Chart, Document, Formula, Paragraph
 from symgmm.display.files import FilePath, write_whole
 from symgmm.display.formats import render
 from symgmm.display.immutable import Immutable
 from symgmm.errors import SymgmmError
 from symgmm.language.environment import with_own_settings
+from symgmm.stored import reduced
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SCHEMA = 1
+
+# The steps of a proof hand out formulas, which users may pickle on their own.
+copyreg.pickle(Formula, reduced)
 
 
 @with_own_settings

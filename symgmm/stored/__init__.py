@@ -7,7 +7,7 @@ open the pickles of release 0.1.0, which name its classes.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Self
+from typing import Any, Self
 
 from symgmm.errors import SymgmmError
 from symgmm.stored import old_names
@@ -28,6 +28,13 @@ def restore(version: int, state: object) -> object:
     return from_state(state)
 
 
+def reduced(thing: object) -> tuple[Callable[..., Any], tuple[int, object]]:
+    """The call that pickle writes for an object of `kinds.KINDS`."""
+    from symgmm.stored.state import StateWriter
+
+    return restore, (FORMAT, StateWriter().state_of(thing))
+
+
 class Storable:
     """A base for the frozen dataclasses that users hold. Each needs an entry in `kinds.KINDS`."""
 
@@ -35,10 +42,8 @@ class Storable:
         # An old pickle that names this class goes on to name those of its parts.
         old_names.serve_loaded_modules()
 
-    def __reduce__(self) -> tuple[Callable[[int, object], object], tuple[int, object]]:
-        from symgmm.stored.state import StateWriter
-
-        return restore, (FORMAT, StateWriter().state_of(self))
+    def __reduce__(self) -> tuple[Callable[..., Any], tuple[int, object]]:
+        return reduced(self)
 
     def __copy__(self) -> Self:
         """Unlike a pickle or a deep copy, it shares all that the original holds."""

@@ -24,7 +24,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import symgmm
 from symgmm.algebra import terms
-from symgmm.compiler.symbolic import row_functions as kernel
+from symgmm.compiler.symbolic import row_functions
 from symgmm.data.threads import numerics
 from symgmm.proof.forms.clock import OutOfTime
 
@@ -130,7 +130,11 @@ def test_a_proof_that_is_stopped_inside_sympy_restores_the_precision(monkeypatch
 
 def test_a_child_that_is_forked_during_another_threads_call_is_not_held_by_it():
     inside, leave = threading.Event(), threading.Event()
-    locks = [terms._interning, kernel._compiling, *filter(None, [getattr(kernel.Kernel._first, "lock", None)])]
+    locks = [
+        terms._interning,
+        row_functions._compiling,
+        *filter(None, [getattr(row_functions.RowFunctions._first, "lock", None)]),
+    ]
 
     def busy():
         with numerics(), ExitStack() as stack:

@@ -36,7 +36,7 @@ def test_each_number_is_its_fits_and_stands_in_its_column():
 @pytest.mark.parametrize(
     ("ratio", "small", "stars"), [(1.6, False, 0), (1.7, False, 1), (-2, False, 2), (2.6, False, 3), (2.6, True, 1)]
 )
-def test_stars_follow_the_stated_convention_and_the_fits_law(ratio, small, stars):
+def test_stars_follow_the_stated_convention_and_the_fits_distribution(ratio, small, stars):
     # The mean of these four rows has a standard error of 1, or of √(4/3) under `small`, where t has 3 degrees.
     y = ratio * (np.sqrt(4 / 3) if small else 1) + np.array([2.0, -2, 2, -2])
     text = str(symgmm.compare([symgmm.parse("param m\nmoment y - m").fit({"y": y}, small=small)]))

@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 import sys
+from importlib.metadata import PackageNotFoundError
 from pathlib import Path
 
 import pytest
@@ -115,3 +116,12 @@ def test_a_browser_sets_the_mathematics_and_the_plots(demand, tmp_path):
         ["chromium", *flags, (tmp_path / "page.html").as_uri()], capture_output=True, text=True, timeout=120
     )
     assert "<title>6 0 true true</title>" in run.stdout[:1000]
+
+
+def test_a_report_needs_no_installed_metadata(monkeypatch):
+    def missing(name):
+        raise PackageNotFoundError(name)
+
+    monkeypatch.setattr("symgmm.report.provenance.version", missing)
+    (provenance,) = symgmm.parse("param a").report().to_dict()["sections"]["provenance"]
+    assert (provenance["versions"]["symgmm"], provenance["versions"]["numpy"]) == (symgmm.__version__, "unknown")

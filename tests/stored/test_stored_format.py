@@ -51,7 +51,8 @@ def stored_things():
 def test_a_pickle_names_one_function_of_ours_and_numpy_arrays(protocol):
     fit = symgmm.parse(LINEAR).fit(frame(), start={"b": np.float32(1)})
     users_objects = fit.test("b = 1", at={"a": Fraction(1, 2), "b": np.int64(1)}, weight=frame()[["x", "y", "z"]].cov())
-    for thing in (fit, users_objects, *stored_things()):
+    steps = symgmm.equivalent("a = 1", "2 * a = 2").claims.popitem()[1].steps
+    for thing in (fit, users_objects, steps[0], steps[0].formulas, *stored_things()):
         recorder = Recorder(pickle.dumps(thing, protocol))
         recorder.load()
         assert recorder.names == {"symgmm.stored.restore"}

@@ -1,0 +1,26 @@
+# The hooks run the tools of the active environment: pip install -e '.[test,lint]' pre-commit && pre-commit install
+repos:
+  - repo: local
+    hooks:
+      - id: ruff-check
+        name: ruff check
+        entry: ruff check --fix --force-exclude
+        language: system
+        types: [python]
+      - id: ruff-format
+        name: ruff format
+        entry: ruff format --force-exclude
+        language: system
+        types: [python]
+      - id: mypy
+        name: mypy
+        entry: mypy
+        language: system
+        files: ^(symgmm/|pyproject\.toml$)
+        pass_filenames: false
+      - id: lint-imports
+        name: import contracts
+        entry: lint-imports
+        language: system
+        files: ^(symgmm/|pyproject\.toml$)
+        pass_filenames: false
