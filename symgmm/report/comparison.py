@@ -40,7 +40,7 @@ class ComparedFit:
         elif group == "params":
             tail = self.content["pvalues"][name]
         else:
-            tail = two_sided(value / error, self.content["residual_df"])
+            tail = float(two_sided(value / error, self.content["residual_df"]))
         stars = "".join("*" for level in _STARS if tail < level)
         return Number(value, pattern="{}" + stars), Number(error, pattern="({})")
 
