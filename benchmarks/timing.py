@@ -7,8 +7,8 @@ import sympy
 
 import symgmm
 from symgmm.compiler.bound.moments import lowered_moments
+from symgmm.compiler.codegen.row_functions import row_functions
 from symgmm.compiler.symbolic import lowering
-from symgmm.compiler.symbolic.row_functions import row_functions
 from symgmm.language import resolve
 
 

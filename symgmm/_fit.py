@@ -19,10 +19,10 @@ from symgmm.display.immutable import copied
 from symgmm.display.result import Result
 from symgmm.errors import EstimationError, ModelError
 from symgmm.estimate.methods.estimate import Estimate
-from symgmm.inference.distributions.central import quantile
+from symgmm.inference.distributions.central import two_sided_critical
 from symgmm.inference.fitted import rowwise
-from symgmm.inference.fitted.derived import Derived, derive, errorless
-from symgmm.inference.testing.hypothesis import Wanted, chosen_statistics
+from symgmm.inference.fitted.derived import Derived, derive, missing_error_warnings
+from symgmm.inference.testing.hypothesis import StatisticRequest, chosen_statistics
 from symgmm.inference.testing.statistics import Statistic
 from symgmm.inference.testing.tests import Tests, test_hypotheses, test_moments
 from symgmm.report.summary import Summary, probability_charts
@@ -162,7 +162,7 @@ class Fit(Result):
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """Wald intervals, with columns `lower` and `upper`."""
         summary = self._summary
-        half_width = quantile(check_level(level), summary.degrees) * summary.errors
+        half_width = two_sided_critical(check_level(level), summary.degrees) * summary.errors
         ends = np.column_stack([summary.values - half_width, summary.values + half_width])
         return self._frame(ends, ["lower", "upper"])
 
@@ -184,7 +184,7 @@ class Fit(Result):
         C(α) is taken at the point `at` of the null if one is given, and with any `weight` for the moments.
         """
         point = None if at is None else named_values(at, "at")
-        wanted = Wanted(chosen_statistics(stat), copied(point), copied(weight))
+        wanted = StatisticRequest(chosen_statistics(stat), copied(point), copied(weight))
         return self._infer(lambda estimate, fit: test_hypotheses(estimate, hypothesis, wanted, fit.warnings))
 
     def test_moments(self, labels: str | Sequence[str]) -> Tests:
@@ -270,7 +270,7 @@ class Fit(Result):
 def fit_of(estimation: Estimation, warnings: Sequence[str]) -> Fit:
     """`warnings` are those of the model, the options and the data, which come before the estimate's own."""
     summary = estimation.summary
-    own = (*estimation.estimate.warnings, *errorless(summary.derived_names, summary.derived_errors))
+    own = (*estimation.estimate.warnings, *missing_error_warnings(summary.derived_names, summary.derived_errors))
     return Fit(estimation, summary.options, (*warnings, *own))
 
 

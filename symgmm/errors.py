@@ -166,17 +166,6 @@ def did_you_mean(word: str, known: Iterable[str], quote: str = "`") -> str:
     return "" if name is None else f"did you mean {quote}{name}{quote}?"
 
 
-def finding(error: Exception) -> str:
-    """What a message says is wrong, without the advice that follows its semicolon, and without its notes."""
-    return str(error).partition("\nnote: ")[0].split(";")[0]
-
-
-def suggestion(word: str, known: Iterable[str], quote: str = "`") -> str:
-    """The tail of a message that offers the nearest known name, or nothing."""
-    advice = did_you_mean(word, known, quote)
-    return f"; {advice}" if advice else ""
-
-
 def listing(items: Sequence[object], most: int = 6, quote: str = "`", conjunction: str = "and") -> str:
     """Items as a phrase: `a`, `b` and 3 more."""
     words = [f"{quote}{item}{quote}" for item in items[:most]]

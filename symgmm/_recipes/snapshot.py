@@ -16,13 +16,12 @@ from symgmm.arrays import Floats
 from symgmm.compiler.bound.binding import Binding
 from symgmm.compiler.bound.losses import LossEvaluator
 from symgmm.compiler.bound.moments import Means, MomentEvaluator, lowered_moments
-from symgmm.compiler.symbolic.row_functions import row_functions_of
 from symgmm.data.dataset import Dataset
 from symgmm.data.memory.sample import Sample
 from symgmm.data.threads import numerics
 from symgmm.data.time.timeline import Timeline
 from symgmm.errors import DataError, ModelError, listing
-from symgmm.estimate.covariance.base import Robust
+from symgmm.estimate.covariance.independent import Robust
 from symgmm.estimate.criteria.base import Criterion
 from symgmm.estimate.criteria.equation import EstimatingEquation
 from symgmm.estimate.criteria.quadratic import Quadratic
@@ -57,8 +56,8 @@ class LinearMoments:
     @staticmethod
     def of(estimate: Estimate) -> LinearMoments | None:
         """The evaluator remembers all of these from the estimation."""
-        criterion, evaluator, theta = estimate.criterion, estimate.evaluator, estimate.theta
-        if not isinstance(evaluator, MomentEvaluator) or not evaluator.is_linear:
+        criterion, evaluator, theta = estimate.criterion, estimate.moments, estimate.theta
+        if evaluator is None or not evaluator.is_linear:
             return None
         means, covariance = evaluator.means(theta), None
         with suppress(DataError), numerics():
@@ -71,7 +70,7 @@ class LinearMoments:
             means.jacobian,
             means.spread,
             covariance,
-            criterion.weight_root if isinstance(criterion, Quadratic) else None,
+            criterion.fixed_weight_root,
             criterion.efficient,
         )
 
@@ -98,18 +97,18 @@ class Snapshot:
 
     @staticmethod
     def of(estimate: Estimate) -> Snapshot:
-        local, dataset = estimate.local, estimate.evaluator.dataset
+        equation, dataset = estimate.equation, estimate.evaluator.dataset
         return Snapshot(
             estimate.theta,
             estimate.value,
             estimate.problem.perfect,
-            local.unit_count,
+            equation.unit_count,
             estimate.factor,
-            local.frame,
-            local.signs,
-            local.gradient,
-            local.meat,
-            local.noise,
+            equation.frame,
+            equation.signs,
+            equation.gradient,
+            equation.meat,
+            equation.noise,
             dataset.timeline,
             None if isinstance(dataset, Sample) else LinearMoments.of(estimate.fresh()),
         )
@@ -145,8 +144,7 @@ class Snapshot:
 
 def _has_linear_moments(model: CheckedModel) -> bool:
     assert model.criterion is not None
-    runs, form = lowered_moments(model.criterion.moments)
-    return row_functions_of(form, len(runs)).is_linear
+    return lowered_moments(model.criterion.moments)[1].is_linear
 
 
 def _needs_data(*_: object, **__: object) -> NoReturn:
@@ -242,10 +240,18 @@ class _KnownCovariance(Robust):
         return self.matrix
 
 
-class _AbsentCriterion(_Partial, Criterion):
+class _AbsentCriterion(Criterion):
+    """Knows its evaluator, and perhaps I. All else needs the data, lest a default of `Criterion` pass for a fact."""
+
     expand = for_errors = for_score = _needs_data
 
     def __init__(self, evaluator: LossEvaluator | MomentEvaluator, covariance: _KnownCovariance | None) -> None:
-        self.evaluator = evaluator
-        if covariance is not None:
-            self.covariance = covariance
+        known = {"evaluator": evaluator, "moments": evaluator if evaluator.uses_moments else None}
+        self._known = known if covariance is None else known | {"covariance": covariance}
+
+    def __getattribute__(self, name: str) -> object:
+        if name.startswith("_"):
+            return super().__getattribute__(name)
+        if name not in self._known:
+            raise NeedsData
+        return self._known[name]

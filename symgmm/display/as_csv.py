@@ -7,7 +7,7 @@ import io
 from collections.abc import Iterable, Sequence
 
 from symgmm.display.cells import one_line, value_of
-from symgmm.display.document import Block, Cell, Code, Facts, Formula, Grid, Heading, Paragraph
+from symgmm.display.document import Cell, Code, DocumentBlock, Facts, Formula, Grid, Heading, Paragraph
 
 
 def _field(cell: Cell) -> str | int | float | None:
@@ -25,7 +25,7 @@ def _rows(rows: Iterable[Sequence[Cell]]) -> str:
     return buffer.getvalue().removesuffix("\n")
 
 
-def render_block(block: Block) -> str:
+def render_block(block: DocumentBlock) -> str:
     match block:
         case Facts():
             return _rows(block.pairs)

@@ -6,7 +6,7 @@ import html
 from collections.abc import Iterable
 
 from symgmm.display.cells import QUOTED, columns_of, formatted, one_line
-from symgmm.display.document import Block, Code, Facts, Formula, Grid, Heading, Paragraph
+from symgmm.display.document import Code, DocumentBlock, Facts, Formula, Grid, Heading, Paragraph
 
 _TABLE = "border-collapse:collapse;margin:0.8em 0;font-variant-numeric:tabular-nums"
 _RULE = ' style="border-top:1px solid"'
@@ -47,7 +47,7 @@ def _grid(block: Grid) -> str:
     return "\n".join([opening, f"<thead>{head}</thead>", "<tbody>", *rows, "</tbody>", "</table>"])
 
 
-def render_block(block: Block) -> str:
+def render_block(block: DocumentBlock) -> str:
     match block:
         case Heading():
             tag = f"h{min(block.level + 1, 6)}"

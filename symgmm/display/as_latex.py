@@ -6,7 +6,7 @@ import re
 
 from symgmm.display import latex_tables
 from symgmm.display.cells import QUOTED
-from symgmm.display.document import Block, Code, Facts, Formula, Grid, Heading, Paragraph
+from symgmm.display.document import Code, DocumentBlock, Facts, Formula, Grid, Heading, Paragraph
 from symgmm.display.tex import code_point_width, escape, in_ascii
 
 _SECTIONS = ("subsection", "subsubsection", "paragraph")
@@ -46,7 +46,7 @@ def _code(block: Code) -> str:
     return "\\begin{flushleft}\\ttfamily\\small\n" + "\\\\\n".join(lines) + "\n\\end{flushleft}"
 
 
-def render_block(block: Block) -> str:
+def render_block(block: DocumentBlock) -> str:
     match block:
         case Heading():
             return rf"\{_SECTIONS[min(block.level, 3) - 1]}*{{{escape(block.text)}}}"

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 
 from symgmm.display.cells import columns_of, formatted, is_number, one_line
-from symgmm.display.document import Block, Cell, Code, Facts, Formula, Grid, Heading, Paragraph
+from symgmm.display.document import Cell, Code, DocumentBlock, Facts, Formula, Grid, Heading, Paragraph
 
 # Inline markup, then what would start a list, then what would be turned into a link.
 _MARKUP = re.compile(r"[\\`*_\[\]<>|&$~^#@]|^[-+]|:(?=//)|(?<=www)\.")
@@ -49,7 +49,7 @@ def _code(block: Code) -> str:
     return "\n".join([fence, block.text.rstrip("\n"), fence])
 
 
-def render_block(block: Block) -> str:
+def render_block(block: DocumentBlock) -> str:
     match block:
         case Heading():
             return f"{'#' * min(block.level, 6)} {_escaped(block.text)}"

@@ -6,7 +6,7 @@ import textwrap
 import unicodedata
 
 from symgmm.display.cells import GridColumn, columns_of, formatted, one_line
-from symgmm.display.document import Block, Code, Facts, Formula, Grid, Heading, Paragraph
+from symgmm.display.document import Code, DocumentBlock, Facts, Formula, Grid, Heading, Paragraph
 
 # Text wraps at this column, but keeps at least the second width beside a long label.
 _WIDTH = 88
@@ -64,7 +64,7 @@ def _grid(block: Grid) -> str:
     return "\n".join(line.rstrip() for line in [*lines, rule])
 
 
-def render_block(block: Block) -> str:
+def render_block(block: DocumentBlock) -> str:
     match block:
         case Heading():
             return _heading(block)

@@ -97,9 +97,9 @@ class Chart:
     ticks: Sequence[tuple[float, str]] = ()
 
 
-Block: TypeAlias = Heading | Paragraph | Facts | Grid | Formula | Code
-Document: TypeAlias = Sequence[Block]
-Part = TypeVar("Part", bound=Block | Chart)
+DocumentBlock: TypeAlias = Heading | Paragraph | Facts | Grid | Formula | Code
+Document: TypeAlias = Sequence[DocumentBlock]
+Part = TypeVar("Part", bound=DocumentBlock | Chart)
 
 
 def map_texts(parts: Sequence[Part], change: Callable[[str], str]) -> list[Part]:
@@ -118,7 +118,7 @@ def map_texts(parts: Sequence[Part], change: Callable[[str], str]) -> list[Part]
     return visit(parts)
 
 
-def texts_in(parts: Sequence[Block | Chart]) -> list[str]:
+def texts_in(parts: Sequence[DocumentBlock | Chart]) -> list[str]:
     """The texts that `map_texts` would change."""
     found: list[str] = []
 

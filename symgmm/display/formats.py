@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from symgmm.display import as_csv, as_html, as_latex, as_markdown, as_text, tex_macros
 from symgmm.display.cells import one_line
-from symgmm.display.document import Block, Document
+from symgmm.display.document import Document, DocumentBlock
 from symgmm.display.lookalikes import with_distinct_letters, with_distinct_symbols
 from symgmm.errors import ModelError, did_you_mean, listing
 
@@ -15,7 +15,7 @@ from symgmm.errors import ModelError, did_you_mean, listing
 class OutputFormat(NamedTuple):
     """The document goes through each of `prepare`, its blocks through `render_block`, and the text through `finish`."""
 
-    render_block: Callable[[Block], str]
+    render_block: Callable[[DocumentBlock], str]
     prepare: Sequence[Callable[[Document], Document]] = ()
     finish: Callable[[str], str] = str
 
@@ -23,7 +23,9 @@ class OutputFormat(NamedTuple):
 FORMATS = {
     "text": OutputFormat(as_text.render_block),
     "markdown": OutputFormat(as_markdown.render_block, [with_distinct_symbols]),
-    "latex": OutputFormat(as_latex.render_block, [with_distinct_letters, with_distinct_symbols], tex_macros.defined),
+    "latex": OutputFormat(
+        as_latex.render_block, [with_distinct_letters, with_distinct_symbols], tex_macros.with_definitions
+    ),
     "html": OutputFormat(as_html.render_block, [with_distinct_symbols]),
     "csv": OutputFormat(as_csv.render_block),
 }

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from symgmm.display import tex, typeset
 from symgmm.display.cells import code_point
-from symgmm.display.document import Block, Code, Document, Facts, Formula, Grid, map_texts
+from symgmm.display.document import Code, Document, DocumentBlock, Facts, Formula, Grid, map_texts
 
 # Cyrillic, upright or italic, and Greek, with the Latin letters that they resemble; then other twins.
 _TWINS = dict(zip("АВЕКМНОРСТХІЈЅЁЇаеорсухіјѕёїипт", "ABEKMHOPCTXIJSËÏaeopcyxijsëïunm", strict=True))
@@ -36,7 +36,7 @@ def with_distinct_symbols(document: Document) -> Document:
     return _as_written(document, {name for group in _alike(names, _look_in_formula) for name in group})
 
 
-def _names(block: Block) -> Iterator[str]:
+def _names(block: DocumentBlock) -> Iterator[str]:
     if isinstance(block, Formula):
         yield from (quoted or bare for quoted, bare in _NAME.findall(block.text))
     elif isinstance(block, Grid | Facts):

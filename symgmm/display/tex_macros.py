@@ -32,7 +32,7 @@ _DEFINITIONS = {
 }
 
 
-def defined(latex: str) -> str:
+def with_definitions(latex: str) -> str:
     """The LaTeX, after the macros that it uses. Each is defined only if it is new, and is robust in headings."""
     needed: dict[str, str] = {}
     while names := [name for name in _DEFINITIONS if name not in needed and name in "".join([latex, *needed.values()])]:

@@ -30,9 +30,6 @@ class Fragment(NamedTuple):
     stacked: bool = False
 
 
-Piece = Fragment
-
-
 def sign(text: str, latex: str | None = None, shown: str | None = None) -> Fragment:
     """An operator. `text` carries its own spacing, and `shown` is its typographic form."""
     shown = shown or text.strip()

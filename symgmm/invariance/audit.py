@@ -25,7 +25,6 @@ from symgmm.language.model import CheckedModel, Reparam, Transform
 from symgmm.language.options import unused_target_options
 from symgmm.proof.decisions import Decision
 
-__all__ = ["Audit", "AuditSettings", "Auditor", "audit"]
 # P-values that agree this closely do not differ in any way that a reader would notice.
 _PVALUE_RELATIVE = 1e-3
 _PVALUE_ABSOLUTE = 1e-8

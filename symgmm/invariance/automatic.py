@@ -24,8 +24,8 @@ from symgmm.invariance.units_result import Estimates, UnitAudit, UnitsAudit
 from symgmm.invariance.versions import Version, with_hypothesis
 from symgmm.language.model import CheckedModel
 from symgmm.proof.decisions import Decision
-from symgmm.proof.survey import unit_finding
 from symgmm.proof.symmetries import unidentified
+from symgmm.proof.unit_findings import unit_finding
 from symgmm.proof.units import UnitChange, fresh_constant, numeric_leaves, transform_for, unit_changes
 
 # One factor shows whether a statistic moves. Where the model itself does, a second shows the other direction.

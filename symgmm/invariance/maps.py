@@ -50,7 +50,7 @@ class ParameterMap:
         for guess in self._guesses(point):
             guess = np.where(free, guess, held)
             if is_inside(guess, surface.low, surface.high):
-                found = surface.reach(guess, np.diag(free * np.maximum(np.abs(guess), 1.0)))
+                found = surface.project(guess, np.diag(free * np.maximum(np.abs(guess), 1.0)))
                 if found is not None:
                     return dict(zip(names, found.tolist(), strict=True))
         return None

@@ -19,7 +19,7 @@ from symgmm.estimate.methods.estimate import Estimate, SearchSettings
 from symgmm.estimate.methods.run import estimate as run
 from symgmm.estimate.restricted.restriction import Restriction
 from symgmm.estimate.search.starts import starts_for
-from symgmm.inference.testing.hypothesis import Wanted, test_hypothesis
+from symgmm.inference.testing.hypothesis import StatisticRequest, test_hypothesis
 from symgmm.inference.testing.overid import overidentification
 from symgmm.inference.testing.statistics import Statistic
 from symgmm.invariance.maps import NamedValues
@@ -147,7 +147,7 @@ def refit(version: Version, options: Options, start: Mapping[str, object], seeds
     images = [{**here, **point} for point in map(version.from_original, seeds.restricted) if point]
     starts = [np.array([image[name] for name in names]) for image in images]
     low, high = estimate.evaluator.low, estimate.evaluator.high
-    wanted = Wanted(starts=[theta for theta in starts if is_inside(theta, low, high)])
+    wanted = StatisticRequest(starts=[theta for theta in starts if is_inside(theta, low, high)])
     tested = test_hypothesis(estimate, version.hypothesis, wanted)
     restricted = {**here, **tested.restricted} if tested.restricted else None
     return Refit(version, (*estimate.warnings, *tested.warnings), estimate, {**tested.statistics, **j}, restricted)

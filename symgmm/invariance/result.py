@@ -7,7 +7,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from symgmm.display.document import Block, Cell, Chart, Document, Facts, Grid, Heading, Number, Paragraph, Series
+from symgmm.display.document import (
+    Cell,
+    Chart,
+    Document,
+    DocumentBlock,
+    Facts,
+    Grid,
+    Heading,
+    Number,
+    Paragraph,
+    Series,
+)
 from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.display.result import Result
 from symgmm.errors import listing
@@ -120,7 +131,7 @@ class Audit(Result):
         if subject.hypothesis is not None:
             stated = subject.hypothesis if "=" in subject.hypothesis else f"{subject.hypothesis}: {subject.text}"
             facts += [("Hypothesis", stated), ("Its meaning", _MEANING[subject.preserved])]
-        blocks: list[Block] = [Heading(f"Audit of {subject.transform}"), Facts(facts)]
+        blocks: list[DocumentBlock] = [Heading(f"Audit of {subject.transform}"), Facts(facts)]
         blocks += [self._table(method, titles) for method, titles in self._shown().items()]
         return [*blocks, Paragraph(" ".join([_LEGEND, *self._advice()]))]
 

@@ -7,14 +7,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from symgmm.display.document import Block, Cell, Chart, Document, Grid, Heading, Number, Paragraph
+from symgmm.display.document import Cell, Chart, Document, DocumentBlock, Grid, Heading, Number, Paragraph
 from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.display.result import Result
 from symgmm.invariance.refits import TOLERANCE
 from symgmm.invariance.result import Audit
 from symgmm.proof.decide.claims import Claim
 from symgmm.proof.guarantees.rules import Guarantee
-from symgmm.proof.survey import (
+from symgmm.proof.unit_findings import (
     Footnotes,
     UnitFinding,
     guaranteed_cell,
@@ -210,7 +210,7 @@ class UnitsAudit(Result):
         blocks = [heading, unit_table(findings, titles, lines), *reasons.notes(), legend(findings)]
         return [*blocks, *self._dependences(), *remarks(findings), *parameter_maps(findings)]
 
-    def _dependences(self) -> Iterator[Block]:
+    def _dependences(self) -> Iterator[DocumentBlock]:
         for unit in self._changes:
             if unit.finding.is_news:
                 yield Paragraph(unit.finding.sentence)

@@ -177,14 +177,14 @@ class Reparam:
 class ProcessStep:
     """One line of a process, which sets a `column`.
 
-    `law` names the distribution to draw from, with `terms` as its arguments; without one, the column is `terms[0]`.
+    The column is drawn from the `distribution`, with `terms` as its arguments. Without one, it is `terms[0]`.
     With `per`, there is one draw for each level of that column.
     """
 
     column: str
     terms: tuple[Term, ...]
     span: Span
-    law: str | None = None
+    distribution: str | None = None
     per: str | None = None
 
 

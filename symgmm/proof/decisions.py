@@ -14,8 +14,8 @@ from symgmm.language.options import informations_for
 from symgmm.options.table import Options
 from symgmm.proof.decide.claims import Argument, Claim, RefutationCause, Refuted
 from symgmm.proof.decide.steps import condition_formula, step
-from symgmm.proof.forms.clock import OutOfTime, Stuck, within
 from symgmm.proof.forms.conditions import SignCondition, on_constants_only
+from symgmm.proof.forms.limits import OutOfTime, Stuck, within
 from symgmm.proof.forms.matrices import is_diagonal
 from symgmm.proof.guarantees.circumstances import Circumstances, circumstances_of
 from symgmm.proof.guarantees.rules import Guarantee, guarantees

@@ -22,12 +22,11 @@ from symgmm.proof.guarantees.rules import Guarantee, guarantees
 from symgmm.proof.hypotheses.equivalence import domain_of, show_equivalent, statement_of
 from symgmm.proof.hypotheses.from_text import model_of_pair
 from symgmm.proof.result import Proof
-from symgmm.proof.survey import unit_finding
 from symgmm.proof.symmetries import Symmetry, symmetries_of, unidentified
 from symgmm.proof.transforms.change.levels import factors_without_levels, possible_bases, with_levels, without_stand_ins
+from symgmm.proof.unit_findings import unit_finding
 from symgmm.proof.units import UnitChange, transform_for, unit_changes
 
-__all__ = ["Claim", "Proof", "Prover", "equivalent", "prove"]
 _STAND_IN_ASSUMPTION = "Each factor has the levels that the file names, and three more that stand for any others"
 # A limit on the extra levels with which a symmetry is confirmed, since each adds parameters.
 _MOST_EXTRA_LEVELS = 12

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from symgmm.algebra.terms import Term
-from symgmm.display.document import Block, Document, Facts, Grid, Heading, Paragraph
+from symgmm.display.document import Document, DocumentBlock, Facts, Grid, Heading, Paragraph
 from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.display.result import Result
 from symgmm.errors import listing
 from symgmm.proof.decide.claims import Claim, Verdict
 from symgmm.proof.guarantees.rules import NOT_REPORTED, Guarantee
 from symgmm.proof.hypotheses.equivalence import DOMAINS
-from symgmm.proof.survey import (
+from symgmm.proof.unit_findings import (
     Footnotes,
     UnitFinding,
     guaranteed_cell,
@@ -63,6 +63,7 @@ class Proof(Result):
 
     @property
     def proved(self) -> bool:
+        """Whether every claim was proved."""
         return self.verdict == "proved"
 
     def __bool__(self) -> bool:
@@ -96,7 +97,7 @@ class Proof(Result):
             for transform, table in self.guaranteed.items()
         }
 
-    def _of_units(self) -> Iterator[Block]:
+    def _of_units(self) -> Iterator[DocumentBlock]:
         method = self.options["method"]
         reasons = Footnotes()
         tables = self._tables()
@@ -109,7 +110,7 @@ class Proof(Result):
         yield from (Paragraph(f.sentence) for f in self._units if f.is_news)
         yield from (*remarks(self._units), *parameter_maps(self._units))
 
-    def _of_written(self, claims: Mapping[str, Claim]) -> Iterator[Block]:
+    def _of_written(self, claims: Mapping[str, Claim]) -> Iterator[DocumentBlock]:
         tables = self._tables()
         yield Heading("Proofs")
         if claims:
@@ -155,7 +156,7 @@ def _labelled(assumptions: Sequence[str]) -> dict[str, str]:
     return labels
 
 
-def _grid(table: Mapping[str, Guarantee]) -> Iterator[Block]:
+def _grid(table: Mapping[str, Guarantee]) -> Iterator[DocumentBlock]:
     """Methods by statistics, each cell citing its reason. Methods whose lines are the same share one."""
     reasons = Footnotes()
     lines: dict[str, dict[str, str | None]] = {}

@@ -18,9 +18,9 @@ from symgmm.errors import listing
 from symgmm.language.model import CheckedModel, Parameter
 from symgmm.proof.decide.claims import Argument, Refuted
 from symgmm.proof.decide.points import Sampler
-from symgmm.proof.forms.clock import Stuck, set_stage, work_limit
 from symgmm.proof.forms.conditions import definedness, in_domain, involves_parameter
 from symgmm.proof.forms.derivatives import has_jumps, jacobian
+from symgmm.proof.forms.limits import Stuck, set_stage, work_limit
 from symgmm.proof.forms.normal import Algebra
 from symgmm.proof.forms.to_terms import to_smooth_term
 from symgmm.proof.guarantees.scaling import Scaling, scaling_of

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from symgmm.data.source import Data, DataSource
-from symgmm.display.document import Block, Chart, Code, Document, Facts, Heading, Paragraph
+from symgmm.display.document import Chart, Code, Document, DocumentBlock, Facts, Heading, Paragraph
 from symgmm.display.files import FilePath, refuse_overwriting, write_whole
 from symgmm.display.result import Result
 from symgmm.language.model import CheckedModel
@@ -56,7 +56,7 @@ class Report(Result):
         return [chart for section in self._sections for part in section.parts for chart in part.charts]
 
 
-def _blocks(section: Section) -> Iterator[Block]:
+def _blocks(section: Section) -> Iterator[DocumentBlock]:
     yield Heading(section.title)
     for part in section.parts:
         if part.folded and not isinstance(part.blocks[0], Heading):

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symgmm.display.document import Block, Chart, Code, Facts, Grid, Heading, Paragraph, Series
+from symgmm.display.document import Chart, Code, DocumentBlock, Facts, Grid, Heading, Paragraph, Series
 from symgmm.display.notation import formula
 from symgmm.display.result import Result, charts_of, document_of
 from symgmm.errors import SymgmmError
@@ -35,7 +35,7 @@ _SIZE = 0.05
 class Part:
     """`content` is a result's JSON. A page shows a `folded` part, under that title, when the reader opens it."""
 
-    blocks: Sequence[Block] = ()
+    blocks: Sequence[DocumentBlock] = ()
     charts: Sequence[Chart] = ()
     warnings: Sequence[str] = ()
     content: Mapping[str, Any] | None = None
@@ -191,7 +191,7 @@ class Author:
                 yield self._part(what, partial(self.calls.audit, name, values, hypothesis=hypothesis, method=methods))
 
 
-def _at_heading(blocks: Sequence[Block]) -> tuple[Sequence[Block], Sequence[Block]]:
+def _at_heading(blocks: Sequence[DocumentBlock]) -> tuple[Sequence[DocumentBlock], Sequence[DocumentBlock]]:
     """The blocks before the first heading, and the rest."""
     cut = next((k for k, block in enumerate(blocks) if isinstance(block, Heading)), len(blocks))
     return blocks[:cut], blocks[cut:]
@@ -207,7 +207,7 @@ def _with_one_legend(parts: Sequence[Part]) -> list[Part]:
     ]
 
 
-def _diagnostics(fit: Summary) -> Iterator[Block]:
+def _diagnostics(fit: Summary) -> Iterator[DocumentBlock]:
     if (j := fit.overid.get("j")) and j.pvalue is not None:
         verdict = "rejects" if j.pvalue < _SIZE else "does not reject"
         yield Paragraph(f"At {_SIZE:.0%}, J {verdict} that all the moments hold exactly.")

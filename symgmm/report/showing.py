@@ -10,17 +10,18 @@ from typing import Any
 from symgmm.algebra.symbolic import from_sympy
 from symgmm.algebra.terms import ONE, Term, leaves, number, substitute, total
 from symgmm.compiler.bound.moments import lowered_moments
-from symgmm.compiler.symbolic.emit import source_of
-from symgmm.compiler.symbolic.lowering import Index, NormalForm, data_leaf, index_leaf
+from symgmm.compiler.codegen.emit import source_of
+from symgmm.compiler.codegen.row_functions import RowFunctions, data_leaf, index_leaf
+from symgmm.compiler.stages.index import Index
+from symgmm.compiler.symbolic.lowering import NormalForm
 from symgmm.compiler.symbolic.objectives import loss_of
-from symgmm.compiler.symbolic.row_functions import RowFunctions, row_functions_of
 from symgmm.data.source import DataSource
 from symgmm.data.threads import numerics
-from symgmm.display.document import Block, Code, Document, Formula, Heading, Paragraph
+from symgmm.display.document import Code, Document, DocumentBlock, Formula, Heading, Paragraph
 from symgmm.display.notation import formula
 from symgmm.display.result import Result
 from symgmm.display.tex import in_ascii
-from symgmm.display.tex_macros import defined
+from symgmm.display.tex_macros import with_definitions
 from symgmm.errors import DataError, ModelError
 from symgmm.language.criteria import first_family
 from symgmm.language.model import CheckedModel
@@ -32,14 +33,14 @@ from symgmm.language.values import PROVISIONAL_LEVELS
 class Listing(Result):
     """The criterion and its derivatives, as formulas or as numpy code. Made by `Model.show`."""
 
-    _blocks: Sequence[Block]
+    _blocks: Sequence[DocumentBlock]
     options: Mapping[str, Any] = field(default_factory=dict)
     warnings: Sequence[str] = ()
 
     def _content(self) -> dict[str, Any]:
         formulas = [block for block in self._blocks if isinstance(block, Formula)]
         return {
-            "formulas": [{"text": each.text, "latex": defined(in_ascii(each.latex))} for each in formulas],
+            "formulas": [{"text": each.text, "latex": with_definitions(in_ascii(each.latex))} for each in formulas],
             "code": next((block.text for block in self._blocks if isinstance(block, Code)), None),
         }
 
@@ -59,7 +60,7 @@ def show(model: CheckedModel, form: str) -> Listing:
         raise ModelError(f"{model.source.name} has no criterion to show")
     if criterion.kind == "moment":
         runs, normal = lowered_moments(criterion.moments)
-        functions = row_functions_of(normal, len(runs))
+        functions = normal.functions
         letter = "u"
         stated = [Paragraph("The moments are E[u Z] = 0, for each residual u and its instruments Z (1 if not given).")]
         instruments = [
@@ -69,7 +70,8 @@ def show(model: CheckedModel, form: str) -> Listing:
         ]
     else:
         loss = loss_of(first_family(criterion))
-        normal, functions = loss.lowered()
+        normal = loss.lowered()
+        functions = normal.functions
         letter = "u" if loss.squares else "f"
         instruments = []
         what = "sum of squares of the residuals u" if loss.squares else "loss f"
@@ -94,7 +96,9 @@ def _written(index: Index) -> Term:
     return total(addend(*parts) for parts in index.addends)
 
 
-def _mathematics(normal: NormalForm, functions: RowFunctions, letter: str, instruments: Sequence[Block]) -> list[Block]:
+def _mathematics(
+    normal: NormalForm, functions: RowFunctions, letter: str, instruments: Sequence[DocumentBlock]
+) -> list[DocumentBlock]:
     """A lone parameter keeps its name, and any other index is called η."""
     indices = [_written(index) for index in normal.indices]
     named = [term if not term.args else Term("param", (), f"η{k + 1}") for k, term in enumerate(indices)]
@@ -102,7 +106,7 @@ def _mathematics(normal: NormalForm, functions: RowFunctions, letter: str, instr
     by_leaf = {index_leaf(k): term for k, term in enumerate(named)}
     by_leaf |= {data_leaf(j): term for j, term in enumerate(normal.data_terms)}
     values, first, second = functions.symbolic(2)
-    blocks: list[Block] = [formula(term, name) for term, name in zip(indices, named, strict=True) if term.args]
+    blocks: list[DocumentBlock] = [formula(term, name) for term, name in zip(indices, named, strict=True) if term.args]
     blocks += [
         formula(core, f"{letter}_{r}") for r, core in enumerate(substitute(normal.cores[: len(values)], by_leaf), 1)
     ]

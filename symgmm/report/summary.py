@@ -10,16 +10,18 @@ from typing import Any
 import numpy as np
 
 from symgmm.arrays import Floats, Integers
-from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.data.memory.sample import Sample
-from symgmm.display.document import Block, Cell, Chart, Document, Facts, Grid, Heading, Number, Series
+from symgmm.display.document import Cell, Chart, Document, DocumentBlock, Facts, Grid, Heading, Number, Series
 from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.errors import counted
-from symgmm.estimate.covariance.hac import Hac
-from symgmm.estimate.criteria.gel import Gel
 from symgmm.estimate.methods.estimate import Estimate, reported
-from symgmm.inference.distributions.central import two_sided
-from symgmm.inference.fitted.derived import delta_method, derived_content, estimate_columns, estimate_rows
+from symgmm.inference.fitted.derived import (
+    delta_method,
+    derived_content,
+    estimate_columns,
+    estimate_rows,
+    parameter_pvalues,
+)
 from symgmm.inference.testing.overid import overidentification
 from symgmm.inference.testing.statistics import Statistic
 from symgmm.inference.testing.tests import statistic_cells
@@ -141,7 +143,7 @@ class Summary:
         rows += estimate_rows(self.derived_names, self.derived_values, self.derived_errors, derived_degrees)
         breaks = [len(self.names)] if self.derived_names else []
         estimates = Grid(estimate_columns(self.residual_df), rows, breaks)
-        blocks: list[Block] = [Heading(self.title), self._facts(), estimates]
+        blocks: list[DocumentBlock] = [Heading(self.title), self._facts(), estimates]
         if self.overid:
             tests = [[STATISTIC_LABELS[name], *statistic_cells(statistic)] for name, statistic in self.overid.items()]
             blocks.append(Grid(["overidentification", "statistic", "distribution", "p-value"], tests))
@@ -168,15 +170,15 @@ def summarise(estimate: Estimate) -> Summary:
         names=evaluator.names,
         values=values,
         errors=errors,
-        pvalues=two_sided(values / np.where(errors > 0, errors, np.nan), degrees),
+        pvalues=parameter_pvalues(estimate),
         cov=estimate.cov,
         degrees=degrees,
         residual_df=estimate.residual_df,
-        on_edge=[evaluator.names[k] for k in estimate.edge],
+        on_edge=[evaluator.names[k] for k in estimate.on_boundary],
         row_count=evaluator.row_count,
         dropped=evaluator.dataset.dropped,
         clusters={name: grouping.size for name, grouping in cluster_counts},
-        moment_labels=evaluator.labels if isinstance(evaluator, MomentEvaluator) else None,
+        moment_labels=None if estimate.moments is None else estimate.moments.labels,
         loglik=loglik,
         criteria=criteria,
         overid=overid,
@@ -185,25 +187,17 @@ def summarise(estimate: Estimate) -> Summary:
         derived_errors=derived.errors,
         derived_degrees=derived.degrees,
         variance_params=problem.variance_params,
-        bandwidth=covariance.bandwidth if isinstance(covariance, Hac) else None,
-        multipliers=_multipliers(estimate),
+        bandwidth=covariance.hac_bandwidth,
+        multipliers=estimate.criterion.multipliers(estimate.theta),
     )
-
-
-def _multipliers(estimate: Estimate) -> dict[str, float] | None:
-    criterion = estimate.criterion
-    if not isinstance(criterion, Gel) or (dual := criterion.dual(estimate.theta)) is None:
-        return None
-    as_written = np.linalg.solve(criterion.evaluator.to_user.T, dual.multipliers[1:])
-    return dict(zip(criterion.evaluator.labels, as_written.tolist(), strict=True))
 
 
 def probability_charts(estimate: Estimate) -> list[Chart]:
     """After GEL, the implied probabilities, with the rows that are furthest from an equal share named."""
     criterion, dataset = estimate.criterion, estimate.evaluator.dataset
-    if not isinstance(criterion, Gel) or (dual := criterion.dual(estimate.theta)) is None:
+    if (probabilities := criterion.implied_probabilities(estimate.theta)) is None:
         return []
-    relative = criterion.probabilities(estimate.theta, dual) * criterion.count
+    relative = probabilities * len(probabilities)
     is_clustered = bool(estimate.problem.options.cluster)
     unit = "cluster" if is_clustered else "row"
     places: Integers = np.arange(len(relative))

@@ -183,7 +183,7 @@ def _warnings(estimate: Estimate, original: Replication, asked: Questions, tally
         found.append(f"{len(tally.kept):,} replications are too few for {100 * level:g}% intervals; raise `reps`")
     if fixed := list(compress(original.names, unvarying(original, tally.values))):
         found.append(f"no resample moves {listing(fixed)}, so the bootstrap gives no standard error or interval")
-    if estimate.edge:
+    if estimate.on_boundary:
         found.append(
             "the bootstrap is not consistent for an estimate on the boundary of the parameter space (Andrews 2000)"
         )

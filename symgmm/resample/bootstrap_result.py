@@ -10,7 +10,7 @@ import numpy as np
 
 from symgmm.arguments import check_level
 from symgmm.arrays import Floats, Mask
-from symgmm.display.document import Block, Cell, Chart, Document, Facts, Grid, Heading, Number
+from symgmm.display.document import Cell, Chart, Document, DocumentBlock, Facts, Grid, Heading, Number
 from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.display.result import Result
 from symgmm.errors import ModelError
@@ -168,7 +168,7 @@ class Bootstrap(Result):
         ]
         intervals = [self._intervals(kind, self._level) for kind in _KINDS]
         figures = np.column_stack([original.values, self._std_errors(), *intervals])
-        blocks: list[Block] = [
+        blocks: list[DocumentBlock] = [
             *self._shown._document(),
             Heading("Bootstrap"),
             Facts(facts),

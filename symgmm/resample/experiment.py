@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symgmm.arrays import Floats
-from symgmm.inference.distributions.central import quantile
+from symgmm.inference.distributions.central import two_sided_critical
 from symgmm.resample.replication import Tally
 
 
@@ -65,7 +65,7 @@ def summarise(
     """The accuracy of each estimate and the rejection rate of each test. `holds` says which hypotheses are true."""
     margins = tally.errors.copy()
     for row, replication in zip(margins, tally.kept, strict=True):
-        row *= quantile(level, replication.degrees)
+        row *= two_sided_critical(level, replication.degrees)
     estimates = [
         _accuracy(name, value, tally.values[:, k] - value, margins[:, k])
         for k, (name, value) in enumerate(zip(tally.names, truth, strict=True))

@@ -11,7 +11,7 @@ from symgmm.algebra.functions import FUNCTIONS
 from symgmm.algebra.terms import Term, column, leaves, walk
 from symgmm.arrays import Floats, Integers
 from symgmm.data.memory.frame import Frame
-from symgmm.data.memory.values import Values
+from symgmm.data.memory.values import TermValues
 from symgmm.data.readers import open_table
 from symgmm.data.table import Categories
 from symgmm.data.time.ordering import Ordering
@@ -49,7 +49,7 @@ def generate(
     return table.columns
 
 
-class _GrowingTable(Values):
+class _GrowingTable(TermValues):
     """The columns drawn so far. Lags follow the model's `time` or `panel`, and are 0 where there is no such period."""
 
     def __init__(self, model: CheckedModel, count: int) -> None:
@@ -59,7 +59,11 @@ class _GrowingTable(Values):
     def add(self, step: ProcessStep, random: np.random.Generator) -> None:
         """Make the column of one step. The step is kept, so that any error can point at its line."""
         self.step = step
-        values = self._computed(step.terms[0]) if step.law is None else self._drawn(_DRAWS[step.law], random)
+        values = (
+            self._computed(step.terms[0])
+            if step.distribution is None
+            else self._drawn(_DRAWS[step.distribution], random)
+        )
         if undefined := int(np.sum(~np.isfinite(values))):
             raise ModelError(f"`{step.column}` is undefined or overflows in {counted(undefined, 'row')}", step.span)
         self.columns[step.column] = np.array(values, dtype=float)
@@ -108,7 +112,9 @@ class _GrowingTable(Values):
         try:
             values = draw(random, count, *arguments)
         except (ValueError, OverflowError) as error:
-            raise ModelError(f"`{step.law}` cannot be drawn with these arguments: {error}", step.span) from None
+            raise ModelError(
+                f"`{step.distribution}` cannot be drawn with these arguments: {error}", step.span
+            ) from None
         return values if groups is None else values[groups]
 
     def _computed(self, term: Term) -> Floats:

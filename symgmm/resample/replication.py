@@ -15,7 +15,7 @@ from symgmm.arrays import Floats
 from symgmm.errors import SymgmmError
 from symgmm.estimate.methods.estimate import Estimate, reported
 from symgmm.inference.fitted.derived import delta_method
-from symgmm.inference.testing.hypothesis import Wanted, test_hypothesis
+from symgmm.inference.testing.hypothesis import StatisticRequest, test_hypothesis
 from symgmm.inference.testing.overid import overidentification, subset_test
 from symgmm.inference.testing.statistics import Statistic
 from symgmm.inference.testing.tests import Questions
@@ -87,7 +87,7 @@ def measure(estimate: Estimate, questions: Questions) -> Replication:
     return Replication([*estimate.evaluator.names, *terms], values, errors, degrees, statistics, causes)
 
 
-def _statistics(estimate: Estimate, hypothesis: Hypothesis, wanted: Wanted) -> Mapping[str, Statistic]:
+def _statistics(estimate: Estimate, hypothesis: Hypothesis, wanted: StatisticRequest) -> Mapping[str, Statistic]:
     return test_hypothesis(estimate, hypothesis, wanted).statistics
 
 

@@ -18,7 +18,7 @@ from symgmm.data.readers import open_table
 from symgmm.errors import DataError, EstimationError, ModelError, did_you_mean, listing
 from symgmm.estimate.methods.estimate import SearchSettings
 from symgmm.estimate.methods.run import check_estimable, estimate
-from symgmm.inference.testing.hypothesis import Wanted, chosen_statistics
+from symgmm.inference.testing.hypothesis import StatisticRequest, chosen_statistics
 from symgmm.inference.testing.tests import Questions, chosen_hypotheses
 from symgmm.language.model import CheckedModel, Hypothesis, Process, rewritten
 from symgmm.language.values import squeeze
@@ -113,7 +113,9 @@ def simulate(
     for size, constants in product(sizes, _grid(chosen, named_values(values, "values"))):
         model = _with_levels(checked_model, _with_constants(checked_model, chosen, constants), size, methods[0], seed)
         asked = hypothesis is not None or stat is not None or model.hypotheses
-        questions = Questions(chosen_hypotheses(model, hypothesis) if asked else (), Wanted(chosen_statistics(stat)))
+        questions = Questions(
+            chosen_hypotheses(model, hypothesis) if asked else (), StatisticRequest(chosen_statistics(stat))
+        )
         own = _with_constants(model, model.processes[chosen.name], constants)
         designs.append(_Design(model, own, size, constants, methods, questions))
     experiments = [

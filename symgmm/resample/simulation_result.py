@@ -6,7 +6,18 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from symgmm.display.document import Block, Cell, Chart, Document, Facts, Grid, Heading, Number, Paragraph, Series
+from symgmm.display.document import (
+    Cell,
+    Chart,
+    Document,
+    DocumentBlock,
+    Facts,
+    Grid,
+    Heading,
+    Number,
+    Paragraph,
+    Series,
+)
 from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.display.result import Result
 from symgmm.resample.experiment import Accuracy, Experiment, Rejection
@@ -83,7 +94,7 @@ class Simulation(Result):
         return {**settings, "experiments": experiments}
 
     def _document(self) -> Document:
-        blocks: list[Block] = [
+        blocks: list[DocumentBlock] = [
             Heading(f"Monte Carlo: {self._process}"),
             Facts([("Replications", f"{self._reps:,}"), ("Seed", f"{self._seed}")]),
         ]

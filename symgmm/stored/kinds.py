@@ -63,13 +63,13 @@ KINDS: dict[str, Kind] = {
     # Inference
     "statistic": Kind("inference.testing.statistics:Statistic", "stat df pvalue law form invariant is_f"),
     "tests": Kind("inference.testing.tests:Tests", "_tested options warnings _questions _theta"),
-    "tested": Kind("inference.testing.hypothesis:Tested", "text statistics restricted multipliers warnings"),
+    "tested": Kind("inference.testing.hypothesis:HypothesisResult", "text statistics restricted multipliers warnings"),
     "questions": Kind("inference.testing.tests:Questions", "hypotheses wanted moments"),
-    "wanted": Kind("inference.testing.hypothesis:Wanted", "names at weight thorough starts"),
+    "wanted": Kind("inference.testing.hypothesis:StatisticRequest", "names at weight thorough starts"),
     "derived": Kind("inference.fitted.derived:Derived", "_names _values _errors _residual_df options warnings"),
     "confidence_set": Kind(
         "inference.sets.confset:ConfidenceSet",
-        "of stat level estimate intervals critical_value law distribution=_law _curve options warnings",
+        "of stat level estimate intervals critical_value law distribution=_null_distribution _curve options warnings",
     ),
     "chi_square": Kind("inference.distributions.central:ChiSquare", "df"),
     "f": Kind("inference.distributions.central:FDistribution", "df denominator"),
@@ -103,7 +103,9 @@ KINDS: dict[str, Kind] = {
     "proof_step": Kind("proof.decide.steps:ProofStep", "words formulas"),
     "guarantee": Kind("proof.guarantees.rules:Guarantee", "holds reason"),
     "unit_change": Kind("proof.units:UnitChange", "column scaled through"),
-    "unit_finding": Kind("proof.survey:UnitFinding", "change verdict images hypotheses moved obstacle cause stop"),
+    "unit_finding": Kind(
+        "proof.unit_findings:UnitFinding", "change verdict images hypotheses moved obstacle cause stop"
+    ),
     "audit": Kind("invariance.result:Audit", "_subject _rows _values_given _guaranteed options warnings"),
     "audit_subject": Kind("invariance.result:Subject", "transform verdict hypothesis text preserved"),
     "audit_row": Kind("invariance.result:Row", "label values nobs statistics moved"),

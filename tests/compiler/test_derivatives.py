@@ -121,7 +121,7 @@ def assert_exact(fit):
     assert_allclose(here.gradient, slopes(lambda t: np.array(criterion.expand(t, True).value), theta), rtol=1e-6)
     if here.hessian_remainder is not None:
         hessian = slopes(lambda t: criterion.expand(t, True).gradient, theta)
-        assert_allclose(here.root.T @ here.root + here.hessian_remainder, hessian, rtol=1e-5, atol=1e-6)
+        assert_allclose(here.hessian_root.T @ here.hessian_root + here.hessian_remainder, hessian, rtol=1e-5, atol=1e-6)
 
 
 @pytest.mark.parametrize("center", [False, True])

@@ -9,7 +9,7 @@ from samples import EXPONENTIAL, LINEAR, instrumented, matrices
 
 from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.data.source import DataSource
-from symgmm.estimate.covariance.base import Robust
+from symgmm.estimate.covariance.independent import Robust
 from symgmm.language.options import settle
 from symgmm.language.resolve import parse
 

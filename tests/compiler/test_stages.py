@@ -11,11 +11,11 @@ from statsmodels.discrete.conditional_models import ConditionalLogit
 
 import symgmm
 from symgmm.algebra.terms import call
+from symgmm.compiler.codegen.row_functions import data_leaf, index_leaf, row_functions
 from symgmm.compiler.stages.base import Stage
 from symgmm.compiler.stages.design import Design
 from symgmm.compiler.stages.rows import RowStage
 from symgmm.compiler.symbolic.lowering import NormalForm, lower
-from symgmm.compiler.symbolic.row_functions import data_leaf, index_leaf, row_functions
 from symgmm.data.matrix import Columns
 
 SIZE = 4
@@ -73,7 +73,7 @@ def assert_exact(criterion, theta):
     here = criterion.expand(theta, True)
     assert_allclose(here.gradient, slopes(lambda t: np.array(criterion.expand(t, True).value), theta), rtol=1e-6)
     hessian = slopes(lambda t: criterion.expand(t, True).gradient, theta)
-    assert_allclose(here.root.T @ here.root + here.hessian_remainder, hessian, rtol=1e-5, atol=1e-7)
+    assert_allclose(here.hessian_root.T @ here.hessian_root + here.hessian_remainder, hessian, rtol=1e-5, atol=1e-7)
 
 
 def test_a_group_total_gives_the_conditional_logit(monkeypatch, choices):

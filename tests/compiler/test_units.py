@@ -18,7 +18,7 @@ from symgmm.data.source import DataSource
 from symgmm.data.threads import numerics
 from symgmm.estimate.methods.estimate import SearchSettings
 from symgmm.estimate.methods.run import estimate
-from symgmm.inference.testing.hypothesis import Wanted
+from symgmm.inference.testing.hypothesis import StatisticRequest
 from symgmm.inference.testing.hypothesis import test_hypothesis as tested
 from symgmm.inference.testing.overid import overidentification
 from symgmm.language.options import settle
@@ -58,7 +58,7 @@ def assert_same(found, fit):
     assert_allclose(found.cov, fit.cov, rtol=1e-6)
     with numerics():
         overid = overidentification(found)
-        tests = tested(found, hypothesis_from(found.problem.model, "b[w] = 0.4"), Wanted()).statistics
+        tests = tested(found, hypothesis_from(found.problem.model, "b[w] = 0.4"), StatisticRequest()).statistics
     for ours, theirs in [(overid, fit.overid), (tests, next(iter(fit.test("b[w] = 0.4").hypotheses.values())))]:
         assert {k: s.pvalue for k, s in ours.items()} == pytest.approx({k: s.pvalue for k, s in theirs.items()}, 1e-5)
 

@@ -24,9 +24,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import symgmm
 from symgmm.algebra import terms
-from symgmm.compiler.symbolic import row_functions
+from symgmm.compiler.codegen import row_functions
 from symgmm.data.threads import numerics
-from symgmm.proof.forms.clock import OutOfTime
+from symgmm.proof.forms.limits import OutOfTime
 
 MODELS = Path(__file__).parents[2] / "models"
 DEMAND = symgmm.load(MODELS / "demand.model")

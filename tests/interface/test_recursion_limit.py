@@ -14,7 +14,7 @@ from samples import instrumented
 import symgmm
 from symgmm.language import limits
 from symgmm.language.environment import own_settings
-from symgmm.proof.forms.clock import OutOfTime, tick, within
+from symgmm.proof.forms.limits import OutOfTime, tick, within
 
 DATA = instrumented(100)
 LEVELS = limits.DEPTH - 10

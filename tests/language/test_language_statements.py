@@ -66,7 +66,7 @@ def test_reparam_rewrites_the_criterion_and_the_hypotheses():
 def test_a_process_puts_true_values_into_its_steps():
     block = "simulate s {\n a = 1\n b = exp(a)\n x ~ normal(0, 1)\n y = b * x + lag(y)\n}"
     steps = parse(f"{LINE}moment u * [1, x]\n{block}").processes["s"].steps
-    assert [(step.column, step.law) for step in steps] == [("x", "normal"), ("y", None)]
+    assert [(step.column, step.distribution) for step in steps] == [("x", "normal"), ("y", None)]
     assert steps[1].terms == (call("exp", 1) * column("x") + column("y", 1),)
 
 

@@ -10,9 +10,9 @@ from symgmm.algebra.functions import FUNCTIONS
 from symgmm.algebra.symbolic import constant_value
 from symgmm.algebra.terms import call, number, param, substitute, walk
 from symgmm.proof.decide.points import ExactPoint
-from symgmm.proof.forms.clock import Stuck, work_limit
 from symgmm.proof.forms.conditions import POSITIVE, SignCondition, definedness
 from symgmm.proof.forms.derivatives import derivatives
+from symgmm.proof.forms.limits import Stuck, work_limit
 from symgmm.proof.forms.normal import Algebra
 from symgmm.proof.forms.to_terms import to_term
 

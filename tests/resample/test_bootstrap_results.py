@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import symgmm
-from symgmm.compiler.symbolic.row_functions import _kernel
+from symgmm.compiler.codegen.row_functions import _kernel
 from symgmm.resample.workers import stream
 
 MODELS = Path(__file__).parents[2] / "models"

@@ -7,7 +7,7 @@ import pytest
 from scipy import signal, stats
 
 import symgmm
-from symgmm.compiler.symbolic.row_functions import _kernel
+from symgmm.compiler.codegen.row_functions import _kernel
 from symgmm.language.resolve import parse
 from symgmm.resample.process import generate
 from symgmm.resample.workers import stream

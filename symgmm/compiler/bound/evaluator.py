@@ -63,7 +63,7 @@ class Evaluator(ABC, Generic[E]):
 
     uses_moments: ClassVar[bool] = False
     # Whether the functions of a row are residuals, as for moments and least squares, or one loss.
-    has_residuals = True
+    has_residuals: bool
 
     def __init__(self, parameters: Sequence[Parameter], form: NormalForm, binding: Binding) -> None:
         self.parameters, self.form, self.binding = parameters, form, binding
@@ -157,7 +157,7 @@ class Evaluator(ABC, Generic[E]):
 
     @cached_property
     def is_linear(self) -> bool:
-        return all(stage.is_linear for stage in self.form.stages)
+        return self.form.is_linear
 
     @property
     def has_switches(self) -> bool:

@@ -14,9 +14,9 @@ from symgmm.arrays import Floats, RowValues
 from symgmm.compiler.bound.binding import bind
 from symgmm.compiler.bound.evaluation import Evaluation
 from symgmm.compiler.bound.evaluator import Evaluator, Request
+from symgmm.compiler.codegen.row_functions import INFORMATION
 from symgmm.compiler.stages.base import ByIndex, ByPair, collected
 from symgmm.compiler.symbolic.loss import Loss
-from symgmm.compiler.symbolic.row_functions import INFORMATION
 from symgmm.data.dataset import Block, Dataset
 from symgmm.data.matrix import Columns
 from symgmm.language.model import Parameter
@@ -108,7 +108,7 @@ class LossMeans(NamedTuple):
 
 class LossEvaluator(Evaluator[LossEvaluation]):
     def __init__(self, parameters: Sequence[Parameter], loss: Loss, dataset: Dataset) -> None:
-        form = loss.lowered()[0]
+        form = loss.lowered()
         super().__init__(parameters, form, bind(form, [parameter.term for parameter in parameters], dataset))
         self.loss = loss
         self.has_residuals = loss.squares

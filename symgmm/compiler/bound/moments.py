@@ -59,6 +59,7 @@ class MomentEvaluator(Evaluator[MomentEvaluation]):
     """
 
     uses_moments = True
+    has_residuals = True
 
     def __init__(
         self,

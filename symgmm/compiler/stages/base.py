@@ -9,8 +9,8 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from symgmm.arrays import Floats, RowValues
+from symgmm.compiler.codegen.row_functions import Derivatives
 from symgmm.compiler.stages.design import Design
-from symgmm.compiler.symbolic.row_functions import Derivatives
 from symgmm.data.dataset import Block
 from symgmm.data.matrix import Columns
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from symgmm.compiler.codegen.row_functions import Derivatives, RowFunctions
 from symgmm.compiler.stages.base import Flow, Stage
-from symgmm.compiler.symbolic.row_functions import Derivatives, RowFunctions
 
 
 @dataclass(frozen=True, eq=False)

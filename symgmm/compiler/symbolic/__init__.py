@@ -1,1 +1,1 @@
-"""What needs no data: the normal form, its derivatives and their numpy code."""
+"""Lower a criterion's terms to the normal form. Nothing here needs data."""

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from symgmm.algebra.terms import Term
 from symgmm.compiler.symbolic.lowering import NormalForm, lower
-from symgmm.compiler.symbolic.row_functions import RowFunctions
 
 
 @dataclass(frozen=True)
@@ -20,6 +19,5 @@ class Loss:
     squares: bool = False
     information: tuple[tuple[Term, Term, Term], ...] = ()
 
-    def lowered(self) -> tuple[NormalForm, RowFunctions]:
-        form = lower(self.terms, tuple(term for triple in self.information for term in triple))
-        return form, form.functions
+    def lowered(self) -> NormalForm:
+        return lower(self.terms, tuple(term for triple in self.information for term in triple))

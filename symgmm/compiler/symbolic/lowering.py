@@ -8,10 +8,10 @@ from functools import lru_cache
 from symgmm.algebra.shapes import signed_parts
 from symgmm.algebra.symbolic import constant_value
 from symgmm.algebra.terms import ONE, Term, product, total
+from symgmm.compiler.codegen.row_functions import RowFunctions, data_leaf, index_leaf, row_functions
 from symgmm.compiler.stages.base import Stage
 from symgmm.compiler.stages.index import Addend, Index, IndexStage
 from symgmm.compiler.stages.rows import RowStage
-from symgmm.compiler.symbolic.row_functions import RowFunctions, data_leaf, index_leaf, row_functions
 from symgmm.errors import ModelError
 from symgmm.language.calls import check_symbolic_size
 from symgmm.language.limits import VECTOR_LENGTH
@@ -32,6 +32,10 @@ class NormalForm:
     def functions(self) -> RowFunctions:
         """Those of the last row stage: the residuals or the loss."""
         return next(stage.functions for stage in reversed(self.stages) if isinstance(stage, RowStage))
+
+    @property
+    def is_linear(self) -> bool:
+        return all(stage.is_linear for stage in self.stages)
 
     @property
     def cores(self) -> tuple[Term, ...]:

@@ -9,8 +9,8 @@ import numpy as np
 
 from symgmm.algebra.terms import ONE, Term, number, product, total
 from symgmm.arrays import Floats
+from symgmm.compiler.codegen.row_functions import Derivatives
 from symgmm.compiler.symbolic.lowering import lower
-from symgmm.compiler.symbolic.row_functions import Derivatives
 
 # A number that is given at each call, so that one compiled restriction serves a whole confidence set.
 LEVEL = Term("constant", (), "tested level")

@@ -10,7 +10,7 @@ import numpy as np
 
 from symgmm.algebra.terms import Term, column, lagged, leaves, walk
 from symgmm.arrays import Floats, Integers, Mask
-from symgmm.data.memory.values import Values, has_level, is_atom
+from symgmm.data.memory.values import TermValues, has_level, is_atom
 from symgmm.data.table import Categories, Column, Periods, Table
 from symgmm.data.time.ordering import Ordering, order_rows
 from symgmm.data.time.timeline import Timeline
@@ -66,7 +66,7 @@ def find_column(table: Table, model: CheckedModel, leaf: Term) -> str:
     raise error
 
 
-class Frame(Values):
+class Frame(TermValues):
     """Evaluates the model's `terms` over every row of a table, with lags in the order of `time` or `panel`.
 
     `changes` replaces columns by terms in the table's own columns, as a `transform` does. `count` is the number of

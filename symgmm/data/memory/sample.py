@@ -15,7 +15,7 @@ from symgmm.arrays import Floats, Integers
 from symgmm.data.dataset import Block, BoundSample, Dataset, Grouping, Layout, MatrixTerms, Units, add_up
 from symgmm.data.matrix import Columns, Dummies
 from symgmm.data.memory.screening import checksums
-from symgmm.data.memory.values import Values
+from symgmm.data.memory.values import TermValues
 from symgmm.data.table import Categories
 from symgmm.data.threads import in_order
 from symgmm.data.time.ordering import Spacing
@@ -68,7 +68,7 @@ def pilot_rows(row_count: int) -> Integers | None:
 
 
 @dataclass(eq=False, repr=False)
-class Sample(Dataset, Values):
+class Sample(Dataset, TermValues):
     """The values of a model's columns (`atoms`) and factors, at these `rows` of the table.
 
     Unit k holds the rows from `unit_bounds[k]` up to the next bound, and without bounds each row is a unit. `groups`

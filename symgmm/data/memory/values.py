@@ -23,7 +23,7 @@ def has_level(found: Categories, level: str) -> Mask:
     return found.codes == found.levels.index(level) if level in found.levels else np.zeros(len(found.codes), bool)
 
 
-class Values(ABC):
+class TermValues(ABC):
     """Evaluates terms over `count` rows, given their atoms and their factors' levels."""
 
     count: int

@@ -15,7 +15,7 @@ from symgmm.data.memory.screening import CITED_ROWS, Fault, FaultyRows, Screen, 
 from symgmm.data.memory.selection import keep_rows, lag_spacing, row_terms
 from symgmm.data.partitioned.coding import Coding, Levels
 from symgmm.data.partitioned.partitions import Cells, Origin, Partitions
-from symgmm.data.partitioned.plan import Piece, Plan
+from symgmm.data.partitioned.plan import PieceFrame, Plan
 from symgmm.data.partitioned.vocabulary import RunningUnion
 from symgmm.data.partitioned.window import Window
 from symgmm.data.time.ordering import gaps_in
@@ -23,7 +23,7 @@ from symgmm.data.time.ordering import gaps_in
 T = TypeVar("T")
 
 
-def or_fault(piece: Piece, work: Callable[[], T]) -> T | Fault:
+def or_fault(piece: PieceFrame, work: Callable[[], T]) -> T | Fault:
     """The work's result, or the fault that it finds, with the rows numbered as in the whole data."""
     try:
         return work()
@@ -76,11 +76,11 @@ class _PieceCount(NamedTuple):
 def _count(plan: Plan, place: int, cells: Cells) -> _PieceCount | Fault | None:
     if not plan.slots[place].size:
         return None
-    piece = Piece(plan, place, cells)
+    piece = PieceFrame(plan, place, cells)
     return or_fault(piece, lambda: _counted(piece))
 
 
-def _counted(piece: Piece) -> _PieceCount:
+def _counted(piece: PieceFrame) -> _PieceCount:
     plan, frame = piece.plan, piece.frame
     # With no column known to be complete, every piece lists all the reasons, and so in one order.
     screen = Screen(frame, [])

@@ -15,7 +15,7 @@ from symgmm.arrays import Floats, Integers
 from symgmm.data.memory.sample import Sample
 from symgmm.data.memory.screening import Screen, inputs
 from symgmm.data.memory.selection import keep_rows, row_terms, row_weights
-from symgmm.data.partitioned.plan import Piece, Plan
+from symgmm.data.partitioned.plan import PieceFrame, Plan
 from symgmm.data.partitioned.window import places_in
 from symgmm.data.table import Categories
 from symgmm.errors import DataError
@@ -78,7 +78,7 @@ class Coding:
         count = len(self.clusters)
         return [chosen for size in range(2, count + 1) for chosen in combinations(range(count), size)]
 
-    def kept(self, piece: Piece) -> Integers | slice:
+    def kept(self, piece: PieceFrame) -> Integers | slice:
         """The rows of the piece's frame that are in the sample."""
         if piece.slot.row_count == piece.slot.size:
             return piece.own
@@ -88,7 +88,7 @@ class Coding:
             raise self.plan.origin.changed()
         return rows
 
-    def selected(self, piece: Piece, rows: Integers | slice) -> Selected:
+    def selected(self, piece: PieceFrame, rows: Integers | slice) -> Selected:
         """These rows of the piece's frame, with codes and weights as the whole sample has them."""
         known = [*(levels.identities for levels in self.factors.values()), *self.clusters]
         coded = zip([*self.factors, *self.plan.keys], known, strict=True)

@@ -68,11 +68,6 @@ class LocalDask(Runner):
         return (value for outcome in outcomes for value in piece_values(outcome))
 
 
-class _FramePartitions(Partitions):
-    def __getstate__(self) -> dict[str, object]:
-        return {**vars(self), "partitions": None}
-
-
 def frame_partitions(frame: dd.DataFrame, origin: Origin, names: Sequence[str], scheduler: str | None) -> Partitions:
     """On a cluster the columns used are computed once and stay with the workers, which may spill them to disk."""
     import dask
@@ -84,9 +79,9 @@ def frame_partitions(frame: dd.DataFrame, origin: Origin, names: Sequence[str], 
         partitions = [wrap(piece, place) for place, piece in enumerate(used.to_delayed())]
     places = [range(place, place + 1) for place in range(len(partitions))]
     if scheduler is None and default_client() is None:
-        return _FramePartitions(origin, names, LocalDask(), partitions, places)
+        return Partitions(origin, names, LocalDask(), partitions, places)
     cluster = Cluster(scheduler or address_of(default_client()))
-    return _FramePartitions(origin, names, cluster, cluster.client.compute(partitions), places)
+    return Partitions(origin, names, cluster, cluster.client.compute(partitions), places)
 
 
 def default_scheduler() -> AbstractContextManager[object]:

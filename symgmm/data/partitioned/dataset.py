@@ -15,7 +15,7 @@ from symgmm.data.dataset import Block, BoundSample, Dataset, Grouping, Layout, a
 from symgmm.data.memory.sample import Sample
 from symgmm.data.partitioned.coding import Coding, Selected
 from symgmm.data.partitioned.partitions import Cells, Partitions
-from symgmm.data.partitioned.plan import Piece
+from symgmm.data.partitioned.plan import PieceFrame
 from symgmm.data.partitioned.window import places_in
 from symgmm.data.time.ordering import Spacing
 from symgmm.data.time.timeline import Timeline
@@ -44,7 +44,7 @@ class Recipe:
     ordered: bool
 
     def sample(self, place: int, cells: Cells) -> Sample:
-        coding, piece = self.coding, Piece(self.coding.plan, place, cells)
+        coding, piece = self.coding, PieceFrame(self.coding.plan, place, cells)
         selected, slot = coding.selected(piece, coding.kept(piece)), piece.slot
         groups = [(1, codes) for codes in coding.keys(selected)]
         for crossing, known in zip(coding.crossings, self.crossings, strict=True):

@@ -120,7 +120,7 @@ class Partitions:
     origin: Origin
     names: Sequence[str]
     runner: Runner
-    partitions: Sequence[object] | None
+    partitions: Sequence[object]
     places: Sequence[range]
     sizes: Sequence[int] | None = None
     numeric: Collection[str] = ()
@@ -132,8 +132,6 @@ class Partitions:
         self, job: Job[T], shared: object, names: Sequence[str] | None = None, wanted: Collection[int] | None = None
     ) -> Iterator[T]:
         """One pass: the job's value on each piece. Partitions that hold none of the pieces `wanted` are not read."""
-        if self.partitions is None:
-            raise DataError("a pickled fit does not keep its Dask frame", advice="fit again")
         chosen = [k for k, own in enumerate(self.places) if wanted is None or any(at in wanted for at in own)]
         piece_count = sum(len(self.places[k]) for k in chosen)
         started = time.monotonic()

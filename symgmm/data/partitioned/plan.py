@@ -66,7 +66,7 @@ class Plan:
         return next((lookup.periods.period for lookup in self.lookups.values() if lookup.periods), None)
 
 
-class Piece:
+class PieceFrame:
     """A piece as a `Frame`, between the rows of its neighbours that its lags and leads reach.
 
     `own` is the slice of the frame that the piece itself fills.

@@ -24,7 +24,7 @@ from symgmm.data.partitioned.census import Census, faultless, or_fault, sorted_u
 from symgmm.data.partitioned.coding import Coding, Selected
 from symgmm.data.partitioned.dataset import PartitionedSample, Recipe, fingerprint
 from symgmm.data.partitioned.partitions import Cells, Partitions
-from symgmm.data.partitioned.plan import Piece, Plan, Slot
+from symgmm.data.partitioned.plan import PieceFrame, Plan, Slot
 from symgmm.data.partitioned.sequence import sequenced
 from symgmm.data.partitioned.uses import Uses
 from symgmm.data.partitioned.vocabulary import read_vocabulary
@@ -143,11 +143,11 @@ def _inspect_all(
 def _inspect(inspection: _Inspection, place: int, cells: Cells) -> _Inspected | Fault | None:
     if not inspection.coding.plan.slots[place].row_count:
         return None
-    piece = Piece(inspection.coding.plan, place, cells)
+    piece = PieceFrame(inspection.coding.plan, place, cells)
     return or_fault(piece, partial(_inspected, inspection, place, piece))
 
 
-def _inspected(inspection: _Inspection, place: int, piece: Piece) -> _Inspected:
+def _inspected(inspection: _Inspection, place: int, piece: PieceFrame) -> _Inspected:
     coding, model, picked, ordered = inspection
     slot = piece.slot
     rows = coding.kept(piece)

@@ -12,7 +12,7 @@ import numpy as np
 from symgmm.arrays import Floats, Integers
 from symgmm.data.memory.frame import span_of
 from symgmm.data.partitioned.partitions import Cells, Partitions
-from symgmm.data.partitioned.plan import Calendar, Piece, Plan
+from symgmm.data.partitioned.plan import Calendar, PieceFrame, Plan
 from symgmm.data.partitioned.window import Excerpt, Window
 from symgmm.data.time.ordering import unit_stride
 from symgmm.data.time.unit_periods import Steps, periods_in, with_unit_period
@@ -45,7 +45,7 @@ def _behind(plan: Plan) -> int:
 def _ends(plan: Plan, place: int, cells: Cells) -> _Ends | None:
     if not plan.slots[place].size:
         return None
-    piece = Piece(plan, place, cells)
+    piece = PieceFrame(plan, place, cells)
     marks = within = None
     rows: Integers = np.arange(piece.slot.size)
     if plan.model.time is not None:

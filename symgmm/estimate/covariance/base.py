@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias, TypeVar
 
@@ -15,10 +15,9 @@ from symgmm.compiler.bound.evaluator import Evaluator, Request
 from symgmm.compiler.bound.losses import LossEvaluation, LossEvaluator
 from symgmm.compiler.bound.moment_evaluation import MomentEvaluation
 from symgmm.compiler.bound.moments import MeanMoments, MomentEvaluator
-from symgmm.data.dataset import Grouping, Units
+from symgmm.data.dataset import Units
 from symgmm.data.matrix import Columns
-from symgmm.estimate.covariance.group_sums import GroupSums
-from symgmm.estimate.covariance.pooling import ClusterSums, Pooling
+from symgmm.estimate.covariance.pooling import Pooling
 
 E = TypeVar("E", bound=Evaluation)
 
@@ -139,108 +138,3 @@ class ScoreParts(Request[LossEvaluator, object, object]):
 
     def answer(self, evaluator: LossEvaluator, total: object) -> object:
         return total
-
-
-@dataclass(frozen=True)
-class Robust(Covariance):
-    """K is the identity, which allows for heteroskedasticity (White 1980)."""
-
-    def _part(self, units: Units, columns: Columns) -> Floats:
-        return columns.cross(columns)
-
-    def _whole(self, parts: Floats) -> Floats:
-        return parts
-
-    def smoother(
-        self, evaluator: Evaluator[E], theta: Floats, values: Callable[[E], Floats], mean: float
-    ) -> Smoother | None:
-        return lambda units, own: own - mean if self.center else own
-
-
-@dataclass(frozen=True)
-class Clustered(Covariance):
-    """K is 1 within a cluster. Several ways combine by inclusion and exclusion (Cameron, Gelbach and Miller 2011)."""
-
-    groupings: Sequence[Grouping]
-
-    independent = "cluster"
-    is_clustered = True
-
-    @property
-    def may_cancel(self) -> bool:
-        return len(self.groupings) > 1
-
-    @property
-    def highest_rank(self) -> int:
-        return min(size for _, size in self.groupings)
-
-    def pooling(self, evaluator: MomentEvaluator) -> Pooling:
-        return ClusterSums(self.groupings[0].size)
-
-    def _part(self, units: Units, columns: Columns) -> tuple[Floats | GroupSums, ...]:
-        pairs = zip(units.groups, self.groupings, strict=True)
-        return tuple(
-            columns.cross(columns) if size == self.unit_count else GroupSums.of(codes, size, columns)
-            for codes, (_, size) in pairs
-        )
-
-    def _whole(self, parts: tuple[Floats | GroupSums, ...]) -> Floats:
-        products = (part.full().T @ part.full() if isinstance(part, GroupSums) else part for part in parts)
-        return np.sum([sign * own for (sign, _), own in zip(self.groupings, products, strict=True)], axis=0)
-
-    def smoother(self, evaluator: Evaluator[E], theta: Floats, values: Callable[[E], Floats], mean: float) -> Smoother:
-        def part(at: E) -> tuple[GroupSums, ...]:
-            own = values(at)
-            columns = Columns(np.stack([own - mean, np.ones(len(own))]) if self.center else own[None])
-            pairs = zip(at.block.units.groups, self.groupings, strict=True)
-            return tuple(GroupSums.of(codes, size, columns) for codes, (_, size) in pairs)
-
-        found = [sums.full() for sums in evaluator.sum(theta, part)]
-        signed = [sign * sums[:, 0] for (sign, _), sums in zip(self.groupings, found, strict=True)]
-        offset = 0.0
-        if self.center:
-            offset = sum(own @ sums[:, 1] for own, sums in zip(signed, found, strict=True)) / self.unit_count
-        return lambda units, own: np.sum([s[codes] for s, codes in zip(signed, units.groups, strict=True)], 0) - offset
-
-
-@dataclass(frozen=True)
-class Classical(Robust):
-    """For moments, Σ ⊗ Z'Z/n block by block, with Σ the covariance of the rows' residuals."""
-
-    is_classical = True
-
-    def moment_part(self) -> Callable[[MomentEvaluation], tuple[Floats, Floats]]:
-        def part(at: MomentEvaluation) -> tuple[Floats, Floats]:
-            residuals = np.array(at.residuals())
-            weighted = at.weighted(residuals)
-            return weighted @ residuals.T, weighted.sum(axis=1)
-
-        return part
-
-    def moment_whole(self, evaluator: MomentEvaluator, parts: tuple[Floats, Floats]) -> Floats:
-        sigma, mean = parts[0] / evaluator.row_count, parts[1] / evaluator.row_count
-        if self.center:
-            sigma = sigma - np.outer(mean, mean)
-        by_row = sigma[np.ix_(evaluator.owners, evaluator.owners)] * evaluator.instrument_products
-        return by_row * (evaluator.row_count / self.unit_count)
-
-    def smoother(self, evaluator: Evaluator[E], theta: Floats, values: Callable[[E], Floats], mean: float) -> None:
-        return None
-
-    def slope(self, evaluator: MomentEvaluator, theta: Floats, multipliers: Floats) -> Floats:
-        count = len(evaluator.instruments)
-        means = evaluator.sum(theta, self.moment_part())[1] / evaluator.row_count if self.center else np.zeros(count)
-
-        def part(at: MomentEvaluation) -> Floats:
-            """Entry (r, s) is the sum of u_s ∂u_r."""
-            sums, places = np.zeros((count, count, at.flow.width)), {r: k for k, r in enumerate(at.instruments)}
-            for (r, k), slope in at.derivatives(1).first.items():
-                if r in places:
-                    design = at.designs[k]
-                    for s, residual in enumerate(at.residuals()):
-                        sums[places[r], s, design.columns] += design.dot(at.weighted(slope, residual - means[s]))
-            return sums
-
-        slopes = evaluator.binding.chained(evaluator.sum(theta, part)) / self.unit_count
-        loads = (evaluator.instrument_products * multipliers) @ np.eye(count)[evaluator.owners]
-        return np.einsum("is,isj->ij", loads, slopes[evaluator.owners])

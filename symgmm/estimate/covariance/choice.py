@@ -10,8 +10,10 @@ from symgmm.algebra.hac_kernels import HAC_KERNELS
 from symgmm.data.dataset import Dataset
 from symgmm.errors import EstimationError
 from symgmm.estimate.covariance.bandwidth import default_lags
-from symgmm.estimate.covariance.base import Classical, Clustered, Covariance, Robust
+from symgmm.estimate.covariance.base import Covariance
+from symgmm.estimate.covariance.clustered import Clustered
 from symgmm.estimate.covariance.hac import Hac, Prewhitened
+from symgmm.estimate.covariance.independent import Classical, Robust
 from symgmm.options.table import Options
 
 

@@ -18,14 +18,14 @@ from symgmm.options.table import Options
 class Expansion:
     """A criterion to second order, in the evaluator's coordinates φ.
 
-    Its Hessian is `root`'`root` + `hessian_remainder`. Where there is a `residual`, the gradient is `root`'`residual`,
-    which keeps more digits. A step δ is `precision` |`error_metric` δ| standard errors long. Singular values of the
-    metric below `rank_tolerance` times the largest count as 0.
+    Its Hessian is R'R + `hessian_remainder`, with R the `hessian_root`. Where there is a `residual` r, the gradient is
+    R'r, which keeps more digits. A step δ is `precision` |`error_metric` δ| standard errors long. Singular values of
+    the metric below `rank_tolerance` times the largest count as 0.
     """
 
     value: float
     gradient: Floats
-    root: Floats
+    hessian_root: Floats
     error_metric: Floats
     precision: float
     rank_tolerance: float
@@ -69,6 +69,10 @@ class Criterion(ABC):
 
     def implied_probabilities(self, theta: Floats) -> Floats | None:
         """For GEL, the weight of each unit or cluster under which the moments hold at θ."""
+        return None
+
+    def multipliers(self, theta: Floats) -> dict[str, float] | None:
+        """For GEL, the Lagrange multiplier t of each moment as it was written, by label."""
         return None
 
     def multiplier_statistic(self, theta: Floats) -> float | None:

@@ -44,27 +44,27 @@ class EstimatingEquation:
         return self.signs * self.gradient
 
     @property
-    def spread(self) -> Floats:
+    def covariance(self) -> Floats:
         """The covariance of z: the sandwich (2.7) of Dufour, Trognon and Tuvaandorj (2015)."""
         return self.signs[:, None] * self.meat * self.signs / self.unit_count
 
     @property
     def variances(self) -> Floats:
         """Of the parameters."""
-        return np.vecdot(self.frame @ self.spread, self.frame)
+        return np.vecdot(self.frame @ self.covariance, self.frame)
 
     def floors(self, directions: Floats) -> Floats:
         """For each row of coefficients on z, the variance below which that of the combination is rounding error."""
-        floors = CANCELLED * directions**2 @ np.abs(self.spread.diagonal())
+        floors = CANCELLED * directions**2 @ np.abs(self.covariance.diagonal())
         return floors if self.noise is None else floors + np.vecdot(directions @ self.noise, directions)
 
     def is_singular(self, basis: Floats) -> bool:
         """Whether some combination of these orthonormal columns has no variance beyond rounding error."""
-        floor = np.diag(CANCELLED * np.abs(self.spread.diagonal()) @ basis**2)
+        floor = np.diag(CANCELLED * np.abs(self.covariance.diagonal()) @ basis**2)
         weight_root = whitener(floor if self.noise is None else floor + basis.T @ self.noise @ basis, np.inf)
         if (
             weight_root is None
-            or not np.isfinite(matrix := weight_root @ basis.T @ self.spread @ basis @ weight_root.T).all()
+            or not np.isfinite(matrix := weight_root @ basis.T @ self.covariance @ basis @ weight_root.T).all()
         ):
             return True
         return bool(np.abs(np.linalg.eigvalsh(matrix)).min() <= 1)
@@ -100,7 +100,7 @@ def frame_of_root(evaluator: Evaluator, theta: Floats, root: Floats, held: Seque
     return axes / singular
 
 
-def frame_of_square(
+def frame_of_matrix(
     evaluator: Evaluator, theta: Floats, matrix: Floats, held: Sequence[int] = ()
 ) -> tuple[Floats, Floats]:
     """The matrix T, in φ, for which T' square T is diagonal with entries ±1, and those entries."""

@@ -110,6 +110,12 @@ class Gel(MomentCriterion):
     def for_score(self, theta: Floats) -> EstimatingEquation:
         return Cue(self.evaluator, self.covariance, self.orthogonal).for_score(theta)
 
+    def multipliers(self, theta: Floats) -> dict[str, float] | None:
+        if (dual := self._dual(theta)) is None:
+            return None
+        as_written = np.linalg.solve(self.evaluator.to_user.T, dual.multipliers[1:])
+        return dict(zip(self.evaluator.labels, as_written.tolist(), strict=True))
+
     def multiplier_statistic(self, theta: Floats) -> float | None:
         """n t'It, with I the mean square of the terms that were reweighted."""
         if (dual := self._dual(theta)) is None:

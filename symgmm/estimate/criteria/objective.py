@@ -25,8 +25,8 @@ from symgmm.estimate.criteria.equation import (
     FAIRLY_CONDITIONED,
     WELL_CONDITIONED,
     EstimatingEquation,
+    frame_of_matrix,
     frame_of_root,
-    frame_of_square,
     summation_error,
     undefined,
     unidentified,
@@ -92,7 +92,7 @@ class Objective(Criterion):
             gradient = evaluator.means(theta).gradient
         else:
             _, gradient, curvature, _ = evaluator.means(theta, information == "expected")
-        frame, signs = frame_of_square(evaluator, theta, curvature, held)
+        frame, signs = frame_of_matrix(evaluator, theta, curvature, held)
         return frame, signs, gradient @ frame
 
     def _equation(self, theta: Floats, information: str, held: Sequence[int] = ()) -> EstimatingEquation:

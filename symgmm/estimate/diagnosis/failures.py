@@ -51,7 +51,7 @@ class _FailedSearch:
 
     def explained(self, ranges: Sequence[Range]) -> EstimationError:
         """Faults of the model come first, since they also make searches run away or stall."""
-        evaluator, theta, last = self.evaluator, self.theta, self.outcome.last
+        evaluator, theta, last = self.evaluator, self.theta, self.outcome.expansion
         if last is None:
             finding = f"the model is undefined at every start tried, such as {self._point()}"
             return self._error(Cause.UNDEFINED, finding, "give start values")
@@ -63,13 +63,13 @@ class _FailedSearch:
             return unidentified(evaluator, theta, always_flat)
         if not running.confirmed and (at_end := range_error(evaluator, ranges, theta, stuck=True)) is not None:
             return at_end
-        if self.is_loss and evaluator.has_switches and not last.root.any():
+        if self.is_loss and evaluator.has_switches and not last.hessian_root.any():
             return corner_error(evaluator, theta)
         if running.parameters:
             return self._runaway(running)
-        if closing := self.outcome.edge or _closing_in(evaluator, self.outcome):
+        if closing := self.outcome.on_boundary or _closing_in(evaluator, self.outcome):
             names = listing([evaluator.names[k] for k in closing])
-            finding = f"{self.lead}: the fit keeps improving towards the edge of the domain of {names}"
+            finding = f"{self.lead}: the fit keeps improving towards the boundary of the domain of {names}"
             return self._error(Cause.BOUNDARY, finding)
         if self.sought is Sought.ROOT and not evaluator.is_linear:
             finding = f"{self.lead}: from every start tried, they stay away from 0, at best at {self._point()}"
@@ -82,7 +82,8 @@ class _FailedSearch:
         if all(np.isfinite(evaluator.low[k]) or np.isfinite(evaluator.high[k]) for k in parameters):
             return self._error(
                 Cause.RUNAWAY,
-                f"{self.lead}: the fit was still improving as {names} grew towards infinity, the edge of its domain",
+                f"{self.lead}: the fit was still improving as {names} grew towards infinity, "
+                "the boundary of its domain",
                 "if it does so without end, fit the limit instead, as `poisson` is for the size of `negbin`, and "
                 "`normal` for the df of `student`",
             )

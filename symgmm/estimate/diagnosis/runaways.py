@@ -73,10 +73,10 @@ def _growing(evaluator: Evaluator, outcome: Outcome) -> list[int]:
 
 def _saturated(evaluator: Evaluator, outcome: Outcome) -> list[Floats]:
     """The part of θ that lies in the directions without curvature. A search may have leapt there in one step."""
-    if outcome.last is None:
+    if outcome.expansion is None:
         return []
     inverse, sizes = evaluator.binding.inverse_basis, nonzero(evaluator.binding.regressor_sizes)
-    root = outcome.last.root if inverse is None else outcome.last.root @ inverse
+    root = outcome.expansion.hessian_root if inverse is None else outcome.expansion.hessian_root @ inverse
     _, singular, right = np.linalg.svd(root / sizes, full_matrices=False)
     flats = (right[singular <= share * singular[0]] for share in _SATURATED)
     parts = (flat.T @ flat @ (outcome.theta * sizes) for flat in flats)

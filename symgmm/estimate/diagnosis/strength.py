@@ -19,7 +19,7 @@ _INEFFICIENT = 10.0
 _MOST_CORRELATION = 1 - 1e-16
 
 
-def weakness(evaluator: MomentEvaluator, theta: Floats) -> list[str]:
+def weak_instrument_warnings(evaluator: MomentEvaluator, theta: Floats) -> list[str]:
     """A warning for each linear equation whose instruments are weak."""
     warnings = []
     for r in evaluator.instruments:
@@ -68,7 +68,7 @@ def _cragg_donald(evaluator: MomentEvaluator, theta: Floats, r: int) -> float | 
     return (evaluator.row_count - instrument_count) / excluded * least / (1 - least)
 
 
-def poor_weight(criterion: Quadratic, theta: Floats, errors: Floats) -> list[str]:
+def poor_weight_warnings(criterion: Quadratic, theta: Floats, errors: Floats) -> list[str]:
     """A warning where these standard errors are far above the efficient ones, the roots of diag (J'I⁻¹J)⁻¹/n.
 
     The weight then all but ignores the moments that identify a parameter. There is none if I or J'I⁻¹J is singular.

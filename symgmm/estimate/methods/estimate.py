@@ -32,7 +32,7 @@ class SearchSettings:
     """
 
     start: Mapping[str, object] = field(default_factory=dict)
-    starts: Sequence[Mapping[str, float]] = ()
+    starts: Sequence[Mapping[str, object]] = ()
     thorough: bool = True
     shift: dict[str, float] | None = None
 
@@ -58,15 +58,15 @@ class Problem:
 class Estimate:
     """The minimum `theta` of a problem, the criterion's `value` there, and the covariance `cov`.
 
-    `local` is the equation behind the standard errors, and `edge` lists the parameters that lie on a bound.
+    `equation` is the equation behind the standard errors, and `on_boundary` lists the parameters that lie on a bound.
     Under `small`, `factor` multiplies each parameter's variance, and `residual_df` is the least of `residual_dfs`.
     """
 
     problem: Problem
     theta: Floats
     value: float
-    local: EstimatingEquation
-    edge: tuple[int, ...]
+    equation: EstimatingEquation
+    on_boundary: tuple[int, ...]
     factor: Floats | float
     residual_df: int | None
     cov: Floats
@@ -98,7 +98,7 @@ class Estimate:
     @property
     def sampling(self) -> EstimatingEquation:
         """The equation whose sandwich is the reported covariance, `small` included."""
-        return replace(self.local, frame=np.sqrt(np.reshape(self.factor, (-1, 1))) * self.local.frame)
+        return replace(self.equation, frame=np.sqrt(np.reshape(self.factor, (-1, 1))) * self.equation.frame)
 
     def degrees(self, involved: Floats | None = None) -> Floats | None:
         """Under `small`, each parameter's degrees of freedom. Given rows of coefficients, the least in each row."""
@@ -120,18 +120,18 @@ class Estimate:
 
 def conclude(problem: Problem, outcome: Outcome, warnings: Sequence[str] = ()) -> Estimate:
     """The estimate with its covariance, or an error where the end of the search is no valid estimate."""
-    criterion, evaluator, edge = problem.criterion, problem.criterion.evaluator, list(outcome.edge)
+    criterion, evaluator, on_boundary = problem.criterion, problem.criterion.evaluator, list(outcome.on_boundary)
     theta, value, written = outcome.theta, outcome.value, problem.model.criterion
     assert written is not None
     if error := range_error(evaluator, written.ranges, theta):
         raise error
-    local = criterion.for_errors(theta, problem.options, edge)
+    equation = criterion.for_errors(theta, problem.options, on_boundary)
     # After an efficient method, the equation behind the standard errors need not be the one that was solved.
-    solved = not (criterion.efficient or edge or problem.perfect)
-    if solved and is_rough(local):
+    solved = not (criterion.efficient or on_boundary or problem.perfect)
+    if solved and is_rough(equation):
         theta = refined(criterion, theta)
-        value, local = criterion.value(theta), criterion.for_errors(theta, problem.options, edge)
-        if left := unsolved(local, theta, edge):
+        value, equation = criterion.value(theta), criterion.for_errors(theta, problem.options, on_boundary)
+        if left := unsolved(equation, theta, on_boundary):
             raise EstimationError(
                 f"the search could not settle {listing([evaluator.names[k] for k in left])}, whose part of the "
                 "criterion is lost in the rounding of the rest",
@@ -140,10 +140,10 @@ def conclude(problem: Problem, outcome: Outcome, warnings: Sequence[str] = ()) -
                 cause=Cause.ROUNDING,
             )
     if not problem.perfect:
-        refuse_corners(evaluator, written, theta, local.frame @ local.spread @ local.frame.T)
-    local = with_rounding(criterion, problem.options, local, theta, edge, solved)
+        refuse_corners(evaluator, written, theta, equation.frame @ equation.covariance @ equation.frame.T)
+    equation = with_rounding(criterion, problem.options, equation, theta, on_boundary, solved)
     factor, degrees = small_sample(written, problem.options, evaluator)
-    cov, found = covariance_of(local, evaluator.names, edge, criterion.covariance.independent)
+    cov, found = covariance_of(equation, evaluator.names, on_boundary, criterion.covariance.independent)
     if problem.perfect:
         cov, found = (
             cov * np.nan,
@@ -153,8 +153,8 @@ def conclude(problem: Problem, outcome: Outcome, warnings: Sequence[str] = ()) -
         problem,
         theta,
         value,
-        local,
-        outcome.edge,
+        equation,
+        outcome.on_boundary,
         factor,
         None if degrees is None else int(degrees.min()),
         cov * np.sqrt(np.outer(factor, factor)),
@@ -164,8 +164,8 @@ def conclude(problem: Problem, outcome: Outcome, warnings: Sequence[str] = ()) -
 
 
 def reported(estimate: Estimate) -> Floats:
-    """The estimate with each parameter on an edge set to that bound, which the search only approaches."""
-    theta, evaluator, edge = estimate.theta.copy(), estimate.evaluator, list(estimate.edge)
-    for k in edge:
+    """The estimate with each parameter on the boundary set to that bound, which the search only approaches."""
+    theta, evaluator, on_boundary = estimate.theta.copy(), estimate.evaluator, list(estimate.on_boundary)
+    for k in on_boundary:
         theta[k] = min(evaluator.low[k], evaluator.high[k], key=lambda bound: abs(bound - theta[k]))
     return theta

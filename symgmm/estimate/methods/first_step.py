@@ -13,7 +13,7 @@ from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.compiler.symbolic.loss import Loss
 from symgmm.data.dataset import Dataset
 from symgmm.errors import Cause, EstimationError, ModelError, counted, listing
-from symgmm.estimate.covariance.base import Robust
+from symgmm.estimate.covariance.independent import Robust
 from symgmm.estimate.criteria.equation import by_name
 from symgmm.estimate.criteria.objective import LeastSquares
 from symgmm.estimate.criteria.quadratic import Quadratic
@@ -89,7 +89,7 @@ def first_step(
             )
         except EstimationError:
             return []
-        return [guide.theta] if guide.converged and not guide.edge else []
+        return [guide.theta] if guide.converged and not guide.on_boundary else []
 
     def located(starts: list[Floats]) -> list[Outcome]:
         def build(dataset: Dataset, start: Floats) -> Quadratic:
@@ -130,7 +130,7 @@ def _least_squares_start(evaluator: MomentEvaluator, start: Floats) -> list[Floa
     )
     theta = start.copy()
     theta[own] = found.theta
-    return [theta] if found.converged and not found.edge else []
+    return [theta] if found.converged and not found.on_boundary else []
 
 
 def _is_one_equation(evaluator: MomentEvaluator) -> bool:
@@ -146,11 +146,11 @@ def _balanced(evaluator: MomentEvaluator, start: Floats) -> Floats:
     return weight_root / nonzero(spread)[:, None]
 
 
-def kept(evaluator: MomentEvaluator, outcomes: Sequence[Outcome], exact: bool, gel: bool = False) -> Outcome:
+def chosen_outcome(evaluator: MomentEvaluator, outcomes: Sequence[Outcome], exact: bool, gel: bool = False) -> Outcome:
     """The first root if the model is exactly identified, and else the lowest minimum. Raises if there is none."""
     roots = [outcome for outcome in outcomes if outcome.converged and _is_root(outcome)] if exact else []
     outcome = roots[0] if roots else best(outcomes)
-    if gel and outcome.last is None:
+    if gel and outcome.expansion is None:
         raise EstimationError(
             "zero is outside the convex hull of the moments at every start, so no reweighting of the rows meets them",
             by_name(evaluator, outcome.theta),
@@ -164,19 +164,25 @@ def kept(evaluator: MomentEvaluator, outcomes: Sequence[Outcome], exact: bool, g
 
 def _is_root(outcome: Outcome) -> bool:
     """With J square and regular, the last Newton step leaves nothing of D."""
-    last = outcome.last
+    last = outcome.expansion
     assert last is not None
-    return not outcome.edge and (
+    return not outcome.on_boundary and (
         last.hessian_remainder is None or abs(outcome.value) <= _ROOT_SHARE * last.value or last.value < _NEGLIGIBLE
     )
 
 
-def several_minima(outcomes: Sequence[Outcome], kept: Outcome, exact: bool) -> list[str]:
+def several_minima(outcomes: Sequence[Outcome], chosen_outcome: Outcome, exact: bool) -> list[str]:
     if not exact:
         # Higher minima far from the start say nothing against an estimate that the start itself led to.
-        return [] if kept is outcomes[0] else disagreement([outcomes[0], kept], kept, 2.0, "the first-step criterion")
+        return (
+            []
+            if chosen_outcome is outcomes[0]
+            else disagreement([outcomes[0], chosen_outcome], chosen_outcome, 2.0, "the first-step criterion")
+        )
     roots = [
-        o.theta for o in outcomes if o.converged and _is_root(o) and not np.allclose(o.theta, kept.theta, _SAME_ROOT, 0)
+        o.theta
+        for o in outcomes
+        if o.converged and _is_root(o) and not np.allclose(o.theta, chosen_outcome.theta, _SAME_ROOT, 0)
     ]
     if not roots:
         return []

@@ -24,9 +24,9 @@ from symgmm.estimate.criteria.equation import CANCELLED, ROUNDING, by_name, summ
 from symgmm.estimate.criteria.gel import Gel
 from symgmm.estimate.criteria.quadratic import Quadratic, moment_equation
 from symgmm.estimate.criteria.weights import efficient_weight, first_weight
-from symgmm.estimate.diagnosis.strength import poor_weight, weakness
+from symgmm.estimate.diagnosis.strength import poor_weight_warnings, weak_instrument_warnings
 from symgmm.estimate.methods.estimate import Estimate, Problem, SearchSettings, conclude
-from symgmm.estimate.methods.first_step import first_step, is_exactly_identified, kept, several_minima
+from symgmm.estimate.methods.first_step import chosen_outcome, first_step, is_exactly_identified, several_minima
 from symgmm.estimate.search.explore import explore
 from symgmm.estimate.search.multistart import search
 from symgmm.estimate.search.starts import starts_for
@@ -72,7 +72,7 @@ class _Gmm:
         self.covariance = self.covariance.tuned(evaluator, first.theta, partial(_as_written, evaluator.to_user))
         matrix = self.covariance.of_moments(evaluator, first.theta)
         if evaluator.is_linear and self.settings.thorough:
-            self.warnings += weakness(evaluator, first.theta)
+            self.warnings += weak_instrument_warnings(evaluator, first.theta)
         identities = _identities(evaluator, first.theta)
         # A moment that is fitted exactly in each row or cluster where it is not 0 has a variance of mere rounding.
         cancelled = np.abs(matrix.diagonal()) <= CANCELLED * evaluator.means(first.theta).spread ** 2
@@ -101,7 +101,7 @@ class _Gmm:
         if not best(outcomes).converged and options.initial != "instruments" and options.forgets_first_weight:
             # A weight that suits the moments' units badly can defeat the search.
             outcomes = first_step(evaluator, replace(options, initial="instruments"), self.starts, self.settings)
-        first = kept(evaluator, outcomes, self.exact)
+        first = chosen_outcome(evaluator, outcomes, self.exact)
         self.warnings += several_minima(outcomes, first, self.exact)
         return first, [outcome.theta for outcome in outcomes if outcome.converged and outcome is not first]
 
@@ -115,7 +115,7 @@ class _Gmm:
         found = conclude(problem, replace(first, value=0.0) if self.exact else first)
         if self.exact or not self.settings.thorough:
             return found
-        return replace(found, warnings=(*found.warnings, *poor_weight(criterion, found.theta, found.errors)))
+        return replace(found, warnings=(*found.warnings, *poor_weight_warnings(criterion, found.theta, found.errors)))
 
     def _final_criterion(self, second: Quadratic) -> Criterion:
         orthogonal = self.options.jacobian == "orthogonal"
@@ -130,13 +130,13 @@ class _Gmm:
         outcomes = search(second, [*minima, *given], False)
         if not best(outcomes).converged:
             outcomes = search(second, self.starts, thorough)
-        outcome = kept(evaluator, outcomes, False)
+        outcome = chosen_outcome(evaluator, outcomes, False)
         if self.method.continuous:
             if thorough:
                 outcomes = explore(final, outcome.theta, standard_frame(final, outcome.theta), given)
             else:
                 outcomes = search(final, [outcome.theta], False)
-            outcome = kept(evaluator, outcomes, False, final.needs_convex_hull)
+            outcome = chosen_outcome(evaluator, outcomes, False, final.needs_convex_hull)
         elif self.method.weight_updates > 1:
             return _iterated(evaluator, self.covariance, outcome, self.method.weight_updates - 1)
         name = f"the `{self.options.method}` criterion"
@@ -180,10 +180,10 @@ def _iterated(
     last_change = np.inf
     for done in range(1, _MOST_ROUNDS + 1):
         criterion = Quadratic(evaluator, covariance, efficient_weight(evaluator, covariance, outcome.theta))
-        previous, outcome = outcome, kept(evaluator, search(criterion, [outcome.theta], False), False)
-        assert outcome.last is not None
+        previous, outcome = outcome, chosen_outcome(evaluator, search(criterion, [outcome.theta], False), False)
+        assert outcome.expansion is not None
         step = evaluator.binding.to_basis(outcome.theta - previous.theta)
-        change = length(outcome.last.error_metric @ step) * outcome.last.precision
+        change = length(outcome.expansion.error_metric @ step) * outcome.expansion.precision
         rate = change / last_change
         # At a steady rate, change / (1 - rate) standard errors are still to go.
         if done == updates or change < _SETTLED * (1 - rate) or (rate >= 1 and change < _STALLED):

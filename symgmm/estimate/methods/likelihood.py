@@ -16,8 +16,8 @@ from symgmm.compiler.symbolic.loss import Loss
 from symgmm.compiler.symbolic.objectives import loss_of
 from symgmm.data.dataset import Dataset
 from symgmm.data.matrix import Columns
-from symgmm.estimate.covariance.base import Robust
 from symgmm.estimate.covariance.choice import covariance_for
+from symgmm.estimate.covariance.independent import Robust
 from symgmm.estimate.criteria.equation import ROUNDING
 from symgmm.estimate.criteria.objective import LeastSquares, Objective
 from symgmm.estimate.diagnosis.failures import Sought, failure
@@ -87,7 +87,7 @@ class _Fitter:
         """Equations that share no parameter are solved apart, since in a sum one in large units hides the others."""
         loss, held = loss_of(written), parameters_by_equation(written)
         groups = [group for group in linked_equations(written) if held[group[0]]]
-        if len(groups) == 1 or (loss.squares and loss.lowered()[1].is_linear):
+        if len(groups) == 1 or (loss.squares and loss.lowered().is_linear):
             return self.solve(parameters, loss, starts, written)
         theta = starts[0].copy()
         for group in groups:
@@ -141,11 +141,11 @@ class _Fitter:
         return "minus twice the log-likelihood" if self.likelihood else "twice the loss"
 
     def reported(self, parameters: Sequence[Parameter], outcome: Outcome) -> dict[str, float]:
-        """The variance parameters by name. One on an edge is set to its bound, with a warning."""
+        """The variance parameters by name. One on the boundary is set to its bound, with a warning."""
         values = {parameter.name: float(value) for parameter, value in zip(parameters, outcome.theta, strict=True)}
-        for parameter in (parameters[k] for k in outcome.edge):
+        for parameter in (parameters[k] for k in outcome.on_boundary):
             values[parameter.name] = min(parameter.bounds, key=lambda bound: abs(bound - values[parameter.name]))
-            self.warnings.append(f"the variance parameter `{parameter.name}` lies on the edge of its domain")
+            self.warnings.append(f"the variance parameter `{parameter.name}` lies on the boundary of its domain")
         return values
 
 
@@ -174,7 +174,7 @@ def _scores_in_theta(evaluator: LossEvaluator) -> Callable[[LossEvaluation], Col
 
 def _is_perfect(criterion: Objective, outcome: Outcome) -> bool:
     """Whether the residuals, or the scores, are no larger than the rounding of θ would make them."""
-    evaluator, last = criterion.evaluator, outcome.last
+    evaluator, last = criterion.evaluator, outcome.expansion
     assert last is not None
     noise = 2 * evaluator.value(outcome.theta) if evaluator.loss.squares else evaluator.unit_count / last.precision**2
-    return bool(np.sqrt(noise) <= ROUNDING * length(np.abs(last.root) @ evaluator.magnitudes(outcome.theta)))
+    return bool(np.sqrt(noise) <= ROUNDING * length(np.abs(last.hessian_root) @ evaluator.magnitudes(outcome.theta)))

@@ -12,27 +12,27 @@ from symgmm.estimate.criteria.equation import EstimatingEquation
 
 
 def covariance_of(
-    equation: EstimatingEquation, names: Sequence[str], edge: Sequence[int], independent: str
+    equation: EstimatingEquation, names: Sequence[str], on_boundary: Sequence[int], independent: str
 ) -> tuple[Floats, list[str]]:
     """The sandwich, with NaN for each parameter that has no standard error, and warnings that say why.
 
     `independent` names what the covariance estimator takes to be independent, such as a row or a cluster.
     """
-    cov = equation.frame @ equation.spread @ equation.frame.T
+    cov = equation.frame @ equation.covariance @ equation.frame.T
     variances, floors = cov.diagonal(), equation.floors(equation.frame)
     cov = (cov + cov.T) / 2
     reasons: list[tuple[list[int], str]] = [
         (
-            list(edge),
-            "the estimate of {} lies on the edge of its domain, where no usual standard error holds; "
+            list(on_boundary),
+            "the estimate of {} lies on the boundary of its domain, where no usual standard error holds; "
             "the others take it as fixed there",
         ),
         (
-            [k for k in np.flatnonzero(variances < -floors).tolist() if k not in edge],
+            [k for k in np.flatnonzero(variances < -floors).tolist() if k not in on_boundary],
             "this covariance estimator gives {} a negative variance, and so no standard error",
         ),
         (
-            [k for k in np.flatnonzero(np.abs(variances) <= floors).tolist() if k not in edge],
+            [k for k in np.flatnonzero(np.abs(variances) <= floors).tolist() if k not in on_boundary],
             "this covariance estimator gives {} a variance of 0, to rounding error, and so no standard error or "
             f"p-value: the fit is exact in each {independent} that bears on it, as when there is only one",
         ),

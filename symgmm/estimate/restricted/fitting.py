@@ -18,7 +18,7 @@ from symgmm.estimate.methods.estimate import Estimate, conclude
 from symgmm.estimate.methods.gmm import standard_frame
 from symgmm.estimate.restricted.restriction import RESOLUTION, Restriction
 from symgmm.estimate.search.explore import explore
-from symgmm.estimate.search.multistart import tried, wants_more_starts
+from symgmm.estimate.search.multistart import try_start, wants_more_starts
 from symgmm.estimate.search.starts import other_starts
 from symgmm.estimate.solver.outcome import Outcome, best, disagreement
 from symgmm.estimate.solver.precision import refined
@@ -87,7 +87,7 @@ def fit_restricted(
         outcomes = _search(restriction, surface, starts, criterion, thorough)
     valid = [outcome for outcome in outcomes if restriction.holds(outcome.theta, surface.level)]
     outcome = best(valid or outcomes)
-    if outcome.last is None and criterion.needs_convex_hull:
+    if outcome.expansion is None and criterion.needs_convex_hull:
         return RestrictedFit(outcome.theta, np.inf, (), None)
 
     written = restriction.estimate.problem.model.criterion
@@ -98,7 +98,7 @@ def fit_restricted(
     if error := range_error(evaluator, ranges, outcome.theta):
         raise _in_context("under the hypothesis,", error)
 
-    if restriction.has_unlike_scales and criterion is restriction.estimate.criterion and not outcome.edge:
+    if restriction.has_unlike_scales and criterion is restriction.estimate.criterion and not outcome.on_boundary:
         outcome = replace(outcome, theta=refined(criterion, outcome.theta, surface, RESOLUTION * restriction.errors))
     at = criterion.expand(outcome.theta, False)
     warnings: list[str] = []
@@ -106,8 +106,10 @@ def fit_restricted(
         to_statistic = 2 * evaluator.unit_count / criterion.dispersion
         warnings = disagreement(valid, outcome, to_statistic, "the restricted criterion")
     if at is None:
-        return RestrictedFit(outcome.theta, outcome.value, outcome.edge, None, warnings)
-    return RestrictedFit(outcome.theta, at.value, outcome.edge, at.gradient, warnings, nonzero(column_lengths(at.root)))
+        return RestrictedFit(outcome.theta, outcome.value, outcome.on_boundary, None, warnings)
+    return RestrictedFit(
+        outcome.theta, at.value, outcome.on_boundary, at.gradient, warnings, nonzero(column_lengths(at.hessian_root))
+    )
 
 
 def _in_context(context: str, error: EstimationError) -> EstimationError:
@@ -121,7 +123,7 @@ def _search(
     """Search from each start; then by continuation if all fail, and from scattered starts if there is reason to."""
     outcomes: list[Outcome] = []
     for start in starts:
-        tried(outcomes, criterion, start, surface)
+        try_start(outcomes, criterion, start, surface)
     all_failed = not best(outcomes).converged
     if all_failed:
         outcomes.append(_by_continuation(restriction, surface, starts[0], criterion))
@@ -129,8 +131,8 @@ def _search(
         # The other parameters may do better where they were than where their correlations would take them.
         guesses = other_starts(criterion.evaluator, starts[0])
         for guess in [restriction.estimate.theta, *(next(guesses) for _ in range(_EXTRA_STARTS))]:
-            if (moved := surface.reach(guess, np.diag(restriction.errors))) is not None:
-                tried(outcomes, criterion, moved, surface, _TRIAL_ITERATIONS)
+            if (moved := surface.project(guess, np.diag(restriction.errors))) is not None:
+                try_start(outcomes, criterion, moved, surface, _TRIAL_ITERATIONS)
     return outcomes
 
 
@@ -145,7 +147,7 @@ def _by_continuation(restriction: Restriction, surface: Surface, target: Floats,
     for _ in range(_MOST_STAGES):
         share = min(1.0, done + stride)
         stage = surface.shifted((1 - share) * gap)
-        start = stage.reach(theta, restriction.frame)
+        start = stage.project(theta, restriction.frame)
         outcome = None if start is None else minimise(criterion, start, stage, max_iterations=_TRIAL_ITERATIONS)
         if outcome is None or not outcome.converged:
             stride /= 3
@@ -168,7 +170,7 @@ def _search_cue_or_gel(
     outcomes: list[Outcome] = []
     if not thorough:
         for start in starts:
-            tried(outcomes, criterion, start, surface, _WARM_ITERATIONS)
+            try_start(outcomes, criterion, start, surface, _WARM_ITERATIONS)
         if best(outcomes).converged:
             return outcomes
     weight_root = efficient_weight(evaluator, criterion.covariance, restriction.estimate.theta)
@@ -209,7 +211,7 @@ def refit_if_beaten(estimate: Estimate, restricted: RestrictedFit) -> Estimate |
 
 def _least_weight(estimate: Estimate) -> float:
     """About the least rise in an inefficient criterion over one standard error, on the scale of `Estimate.distance`."""
-    equation = estimate.criterion.for_difference(estimate.theta, estimate.local, estimate.edge)
+    equation = estimate.criterion.for_difference(estimate.theta, estimate.equation, estimate.on_boundary)
     sizes = np.vecdot(equation.frame, equation.frame)
     ratios = (estimate.errors**2 * equation.unit_count / sizes)[sizes > 0]
     return float(min(ratios[ratios > 0], default=1.0))

@@ -66,7 +66,7 @@ def regularity_at(
 
     tangents = null_space(basis.T) if independent else np.eye(len(theta))
     guess = theta + _NEARBY * errors * (tangents @ random.uniform(-1, 1, tangents.shape[1]))
-    moved = surface_of(independent).reach(guess, np.diag(errors)) if independent else guess
+    moved = surface_of(independent).project(guess, np.diag(errors)) if independent else guess
     if moved is not None and np.all(np.abs(functions.values(moved, level)) <= _STILL_HOLDS * nonzero(sizes)):
         return Regularity(independent, rank_loss=False)
     return Regularity(list(range(count)), rank_loss=True)

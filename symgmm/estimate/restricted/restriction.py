@@ -68,11 +68,11 @@ class _QuadraticApproximation:
         self.evaluator, self.centre, self.at = estimate.evaluator, estimate.theta, at
 
     def expand(self, theta: Floats, exact: bool) -> Expansion:
-        residual = self.at.root @ self.evaluator.binding.to_basis(theta - self.centre)
+        residual = self.at.hessian_root @ self.evaluator.binding.to_basis(theta - self.centre)
         return replace(
             self.at,
             value=residual @ residual / 2,
-            gradient=residual @ self.at.root,
+            gradient=residual @ self.at.hessian_root,
             residual=residual,
             hessian_remainder=None,
         )
@@ -105,15 +105,15 @@ class Restriction:
         """Whether no one scale turns the criterion into standard errors, as for equations in different units."""
         estimate = self.estimate
         pooled = not (estimate.evaluator.uses_moments or estimate.criterion.efficient)
-        return pooled and not estimate.edge and has_unlike_scales(estimate.local)
+        return pooled and not estimate.on_boundary and has_unlike_scales(estimate.equation)
 
     @cached_property
     def frame(self) -> Floats:
         """Directions in θ as columns, each about one standard error long, and orthogonal in the criterion's Hessian."""
         if self.has_unlike_scales:
-            return self.estimate.local.frame * np.sqrt(self.estimate.local.spread.diagonal())
+            return self.estimate.equation.frame * np.sqrt(self.estimate.equation.covariance.diagonal())
         estimate, at = self.estimate, self._at_estimate
-        frame = frame_of_root(estimate.evaluator, estimate.theta, at.root)
+        frame = frame_of_root(estimate.evaluator, estimate.theta, at.hessian_root)
         unit = at.precision * length((at.error_metric @ frame).ravel()) / np.sqrt(frame.shape[1])
         return estimate.evaluator.binding.from_basis(frame) / (1.0 if estimate.problem.perfect else unit)
 
@@ -188,7 +188,7 @@ class Restriction:
         for guess in self._guesses():
             start = self.estimate.theta.copy()
             start[involved] = np.clip(guess, low + margin, high - margin)[involved]
-            theta = surface.reach(start, np.diag(self.errors))
+            theta = surface.project(start, np.diag(self.errors))
             if theta is not None and self.holds(theta, surface.level):
                 points.append(theta)
         return points
@@ -207,7 +207,7 @@ class Restriction:
         """A point near the guess where the restrictions hold, or None if none is found."""
         if not is_inside(guess, surface.low, surface.high):
             return None
-        theta = surface.reach(guess, self.frame)
+        theta = surface.project(guess, self.frame)
         return theta if theta is not None and self.holds(theta, surface.level) else None
 
     def _best_branches(self, surface: Surface, points: Sequence[Floats]) -> list[Floats]:

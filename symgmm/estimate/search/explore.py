@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from symgmm.arrays import Floats, is_inside
-from symgmm.estimate.covariance.base import Robust
+from symgmm.estimate.covariance.independent import Robust
 from symgmm.estimate.criteria.base import Criterion
-from symgmm.estimate.search.multistart import tried
+from symgmm.estimate.search.multistart import try_start
 from symgmm.estimate.solver.outcome import Outcome, best
 from symgmm.estimate.solver.subproblem import curvature_along
 from symgmm.estimate.solver.surface import Surface
@@ -79,10 +79,10 @@ def _reached(
     def feasible(theta: Floats) -> Floats | None:
         if not is_inside(theta, low, high):
             return None
-        return theta if surface is None else surface.reach(theta, frame)
+        return theta if surface is None else surface.project(theta, frame)
 
     for start in (anchor, *starts):
-        tried(outcomes, criterion, start, surface, _START_ITERATIONS)
+        try_start(outcomes, criterion, start, surface, _START_ITERATIONS)
     found = best(outcomes)
     axes = _axes(frame, anchor, surface)
 
@@ -104,15 +104,15 @@ def _reached(
         if departures[k] > _NOT_QUADRATIC:
             for distance in _DISTANCES:
                 if (moved := feasible(anchor + distance * axes[k])) is not None:
-                    tried(outcomes, criterion, moved, surface, _AXIS_ITERATIONS)
+                    try_start(outcomes, criterion, moved, surface, _AXIS_ITERATIONS)
     return outcomes
 
 
 def _is_quadratic(criterion: Criterion, minimum: Outcome, direction: Floats, rises: Floats) -> bool:
     """Whether the rises on both sides are alike, and what the Hessian at the minimum predicts."""
-    assert minimum.last is not None
+    assert minimum.expansion is not None
     evaluator = criterion.evaluator
-    predicted = evaluator.unit_count * curvature_along(minimum.last, evaluator.binding.to_basis(direction))
+    predicted = evaluator.unit_count * curvature_along(minimum.expansion, evaluator.binding.to_basis(direction))
     is_symmetric = abs(rises[0] - rises[1]) < _NOT_QUADRATIC * predicted
     return bool(is_symmetric and abs(rises.mean() - predicted) < _NOT_QUADRATIC)
 

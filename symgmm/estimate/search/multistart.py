@@ -42,7 +42,7 @@ _PATIENT_FAILURES = 4
 _FEW_ITERATES = 6
 
 
-def tried(
+def try_start(
     outcomes: list[Outcome],
     criterion: Criterion,
     start: Floats,
@@ -64,15 +64,15 @@ def search(criterion: Criterion, starts: Sequence[Floats], thorough: bool = True
     outcomes: list[Outcome] = []
     # A quadratic criterion has one minimum.
     for start in starts[:1] if criterion.is_quadratic else starts:
-        tried(outcomes, criterion, start, max_iterations=_INFORMED_ITERATIONS if _has_minimum(outcomes) else None)
+        try_start(outcomes, criterion, start, max_iterations=_INFORMED_ITERATIONS if _has_minimum(outcomes) else None)
     if not thorough or criterion.is_quadratic:
         return outcomes
     if not evaluator.dataset.is_small:
         # The wider search has been made on the subsample.
         if not _has_minimum(outcomes):
             for start in islice(other_starts(evaluator, starts[-1]), _FALLBACKS_IF_LARGE):
-                tried(outcomes, criterion, start, max_iterations=_GUESS_ITERATIONS)
-    elif wants_more_starts(evaluator) or not _has_minimum(outcomes) or best(outcomes).edge:
+                try_start(outcomes, criterion, start, max_iterations=_GUESS_ITERATIONS)
+    elif wants_more_starts(evaluator) or not _has_minimum(outcomes) or best(outcomes).on_boundary:
         _widen(outcomes, criterion, starts[-1])
     return outcomes
 
@@ -99,10 +99,10 @@ def _widen(outcomes: list[Outcome], criterion: Criterion, origin: Floats) -> Non
             max_iterations = criterion.max_iterations // 3
         else:
             max_iterations = 2 * _GUESS_ITERATIONS
-        tried(outcomes, criterion, start, max_iterations=max_iterations)
+        try_start(outcomes, criterion, start, max_iterations=max_iterations)
 
     for start in scanned_starts(criterion, origin, best(outcomes).theta if _has_minimum(outcomes) else origin):
-        tried(outcomes, criterion, start, max_iterations=_INFORMED_ITERATIONS)
+        try_start(outcomes, criterion, start, max_iterations=_INFORMED_ITERATIONS)
     for start in screened_starts(criterion, origin, _SCREENED_IF_RUGGED if is_rugged else _SCREENED_OTHERWISE):
         try_guess(start)
     if is_rugged:
@@ -115,8 +115,8 @@ def _widen(outcomes: list[Outcome], criterion: Criterion, origin: Floats) -> Non
                 break
             try_guess(start)
     # A bound may be stationary whatever the data, as where a variance component is 0, so try once more away from it.
-    if (found := best(outcomes)).converged and found.edge:
-        try_guess(np.where(np.isin(np.arange(len(origin)), found.edge), origin, found.theta))
+    if (found := best(outcomes)).converged and found.on_boundary:
+        try_guess(np.where(np.isin(np.arange(len(origin)), found.on_boundary), origin, found.theta))
 
 
 def locate(

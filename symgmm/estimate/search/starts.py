@@ -54,7 +54,7 @@ def point_from(parameters: Sequence[Parameter], given: Mapping[str, object], rol
 
 
 def starts_for(
-    parameters: Sequence[Parameter], given: Mapping[str, object], extra: Sequence[Mapping[str, float]]
+    parameters: Sequence[Parameter], given: Mapping[str, object], extra: Sequence[Mapping[str, object]]
 ) -> list[Floats]:
     """Those of the `extra` starts that lie in the domains, then the usual one, which also fills in what they omit."""
     usual = _first_start(parameters, given)

@@ -131,7 +131,7 @@ class ConvergenceCheck:
             return True
         return bool(
             errors < self.negligible_errors
-            and np.all(column_lengths(state.expansion.root) > self.steady_curvature * state.scale)
+            and np.all(column_lengths(state.expansion.hessian_root) > self.steady_curvature * state.scale)
             and scaled * state.expansion.precision * state.metric_per_root() < self.negligible_scaled_errors
         )
 

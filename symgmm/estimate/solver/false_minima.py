@@ -32,8 +32,8 @@ class PoleCheck:
         beside = state.criterion.expand(nudged, False)
         if beside is None:
             return False
-        roots = column_lengths(state.expansion.root)
-        return not np.allclose(column_lengths(beside.root), roots, rtol=self.curvature_change, atol=0)
+        roots = column_lengths(state.expansion.hessian_root)
+        return not np.allclose(column_lengths(beside.hessian_root), roots, rtol=self.curvature_change, atol=0)
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class RunawayCheck:
         if not grown.any():
             return ()
         worthless = state.errors_per_unit() * sizes < self.worth_errors
-        flat = column_lengths(state.expansion.root) < self.vanished_curvature * state.scale
+        flat = column_lengths(state.expansion.hessian_root) < self.vanished_curvature * state.scale
         return tuple(np.flatnonzero(grown & worthless & flat).tolist())
 
     def flat_direction(self, state: SearchState, last_move: Floats) -> Floats | None:
@@ -89,7 +89,7 @@ class RunawayCheck:
         """The long part of the last step, then the way travelled within the faded axes, then each of those outwards."""
         striding = np.abs(last_move) > self.stride_share * state.magnitudes
         suspects = [last_move * striding] if striding.any() else []
-        root = state.expansion.root / state.scale
+        root = state.expansion.hessian_root / state.scale
         # The inverse root bounds the least singular value, which spares most searches the SVD. The ridge is too small
         # to hide a faded axis.
         inverse_root = whitener(root.T @ root + self.faded_curvature**4 * np.eye(len(state.scale)), np.inf)

@@ -24,9 +24,9 @@ class Outcome:
     value: float
     converged: bool
     # The parameters on a bound, or after a failure those that the last step held short of one.
-    edge: tuple[int, ...] = ()
+    on_boundary: tuple[int, ...] = ()
     # The expansion at the last iterate. None where the criterion is undefined.
-    last: Expansion | None = None
+    expansion: Expansion | None = None
     # After a failure: the last few iterates.
     trail: Sequence[Floats] = ()
     # How far the rounding of θ may move the fit, in the units of the expansion's root.
@@ -58,13 +58,13 @@ def best(outcomes: Sequence[Outcome]) -> Outcome:
 
 def is_lower(outcome: Outcome, other: Outcome) -> bool:
     """Whether its value is below the other's by more than the solver's error and rounding can explain."""
-    if other.last is None:
-        return outcome.last is not None
-    error_metric, root = other.last.error_metric, other.last.root
-    rise_per_error = np.sum(root * root) / np.sum(error_metric * error_metric) / other.last.precision**2
+    if other.expansion is None:
+        return outcome.expansion is not None
+    error_metric, root = other.expansion.error_metric, other.expansion.hessian_root
+    rise_per_error = np.sum(root * root) / np.sum(error_metric * error_metric) / other.expansion.precision**2
     of_solver = _SAME_PER_ERROR * rise_per_error if np.isfinite(rise_per_error) else 0.0
     # In a nearly perfect fit, the rounding of θ moves the residuals, and so the value, by more than that.
-    residual_size = 0.0 if other.last.residual is None else np.sqrt(abs(other.value))
+    residual_size = 0.0 if other.expansion.residual is None else np.sqrt(abs(other.value))
     of_theta = other.rounding * (other.rounding + residual_size)
     return outcome.value < other.value - max(of_solver, _SAME_PER_VALUE * abs(other.value), of_theta)
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from symgmm.arrays import Floats, is_inside
-from symgmm.estimate.covariance.base import Robust
+from symgmm.estimate.covariance.independent import Robust
 from symgmm.estimate.criteria.base import Criterion
 from symgmm.estimate.criteria.equation import CANCELLED, EstimatingEquation
 from symgmm.estimate.solver.feasible import FeasibleSubproblem
@@ -51,7 +51,7 @@ def refined(criterion: Minimand, theta: Floats, surface: Surface | None = None, 
     for _ in range(_MOST_STEPS):
         if (expansion := criterion.expand(theta, True)) is None:
             break
-        scale = nonzero(column_lengths(expansion.root))
+        scale = nonzero(column_lengths(expansion.hessian_root))
         step = FeasibleSubproblem(expansion, scale, theta, coordinates, surface).step(np.inf)
         change = coordinates.from_basis(step.move)
         within_one_error = length(expansion.error_metric @ step.move) * expansion.precision < 1
@@ -59,7 +59,7 @@ def refined(criterion: Minimand, theta: Floats, surface: Surface | None = None, 
         if not (step.is_newton and within_one_error and gains):
             break
         moved = theta + change
-        reached = moved if surface is None else surface.reach(moved, coordinates.from_basis(np.diag(1 / scale)))
+        reached = moved if surface is None else surface.project(moved, coordinates.from_basis(np.diag(1 / scale)))
         if reached is None or not is_inside(reached, space.low, space.high):
             break
         theta = reached
@@ -69,7 +69,7 @@ def refined(criterion: Minimand, theta: Floats, surface: Surface | None = None, 
 
 def has_unlike_scales(equation: EstimatingEquation) -> bool:
     """Whether one standard error raises the criterion far more in some directions than in others."""
-    variances = equation.spread.diagonal()
+    variances = equation.covariance.diagonal()
     above_rounding = variances > equation.floors(np.eye(len(variances)))
     return bool(above_rounding.all() and variances.max() > _UNLIKE_VARIANCES * variances.min())
 
@@ -98,7 +98,7 @@ def with_rounding(
     if criterion.covariance.may_cancel and not criterion.efficient:
         by_row = copy(criterion)
         by_row.covariance = Robust(equation.unit_count, False)
-        noise += CANCELLED * by_row.for_errors(theta, options, held).spread
+        noise += CANCELLED * by_row.for_errors(theta, options, held).covariance
     return replace(equation, noise=noise)
 
 

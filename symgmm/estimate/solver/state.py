@@ -50,7 +50,7 @@ class SearchState:
         self.theta, self.expansion = theta, expansion
         self.magnitudes = self.space.magnitudes(theta)
         # Along each coordinate, the root of the largest curvature met so far (Moré 1978), or 1 if there was none.
-        self._largest_roots = column_lengths(expansion.root)
+        self._largest_roots = column_lengths(expansion.hessian_root)
         self.scale = nonzero(self._largest_roots)
         # Every iterate, from the start.
         self.path = [theta]
@@ -66,7 +66,7 @@ class SearchState:
         """Move to the point that this step led to."""
         self.theta, self.expansion = theta, expansion
         self.magnitudes = self.space.magnitudes(theta)
-        self._largest_roots = np.maximum(self._largest_roots, column_lengths(expansion.root))
+        self._largest_roots = np.maximum(self._largest_roots, column_lengths(expansion.hessian_root))
         self.scale = nonzero(self._largest_roots)
         self.path.append(theta)
         self.previous = size if step.is_full else _UNKNOWN
@@ -84,7 +84,7 @@ class SearchState:
         errors_per_scaled = self.expansion.precision * self.metric_per_root()
         if not 0 < errors_per_scaled < np.inf:
             errors_per_scaled = 1.0
-        return self.surface.reach(theta, self.coordinates.from_basis(np.diag(1 / (self.scale * errors_per_scaled))))
+        return self.surface.project(theta, self.coordinates.from_basis(np.diag(1 / (self.scale * errors_per_scaled))))
 
     def measure(self, step: TrialStep) -> StepSize:
         scaled = length(self.scale * step.move)
@@ -108,7 +108,7 @@ class SearchState:
 
     def metric_per_root(self) -> float:
         """About |error_metric δ| / |root δ|. It is 1 unless the criterion is GMM with an inefficient weight."""
-        return length(self.expansion.error_metric.ravel()) / length(self.expansion.root.ravel())
+        return length(self.expansion.error_metric.ravel()) / length(self.expansion.hessian_root.ravel())
 
     def errors_per_unit(self) -> Floats:
         """For each parameter, the length in standard errors of a change of 1 in it alone."""

@@ -186,6 +186,11 @@ class TrustRegion:
         """The symmetric rank-one (SR1) estimate of the Hessian's remainder, for a criterion that cannot give it."""
         scale = self.state.scale
         secant = np.zeros((len(move), len(move))) if self._secant is None else self._secant
-        missed = trial.gradient - self.state.expansion.gradient - (trial.root @ move) @ trial.root - secant @ move
+        missed = (
+            trial.gradient
+            - self.state.expansion.gradient
+            - (trial.hessian_root @ move) @ trial.hessian_root
+            - secant @ move
+        )
         if abs(missed @ move) > self.rule.hessian.least_secant_cosine * length(missed / scale) * length(move * scale):
             self._secant = secant + np.outer(missed, missed) / (missed @ move)

@@ -47,10 +47,16 @@ class StoppingRule:
         theta, value = state.destination(step), expansion.value - step.predicted_reduction
         if theta is None:
             theta, value = state.theta, expansion.value
-        edge = self.boundary.on_bound(state, step, theta)
-        rounding = _END_ROUNDING * length(np.abs(expansion.root) @ state.space.magnitudes(theta))
+        on_boundary = self.boundary.on_bound(state, step, theta)
+        rounding = _END_ROUNDING * length(np.abs(expansion.hessian_root) @ state.space.magnitudes(theta))
         return Outcome(
-            theta, value, True, edge, expansion, rounding=rounding, spike=self.boundary.is_spike(state, edge)
+            theta,
+            value,
+            True,
+            on_boundary,
+            expansion,
+            rounding=rounding,
+            spike=self.boundary.is_spike(state, on_boundary),
         )
 
     def give_up(self, state: SearchState) -> Outcome:

@@ -61,7 +61,7 @@ class Subproblem:
     @cached_property
     def _newton(self) -> Floats | None:
         """-H⁻¹g, or None unless H is positive definite."""
-        root, remainder = self.expansion.root, self.expansion.hessian_remainder
+        root, remainder = self.expansion.hessian_root, self.expansion.hessian_remainder
         hessian = root.T @ root if remainder is None else root.T @ root + remainder
         inverse_root = whitener(hessian, WELL_CONDITIONED)
         if inverse_root is not None:
@@ -79,7 +79,7 @@ class Subproblem:
     def _decomposed(self, scale: Floats) -> tuple[Floats, Floats, Floats]:
         """The scaled root's singular values, with 0 for the flat ones, its axes in φ, and the gradient along them."""
         expansion = self.expansion
-        left, singular, right = np.linalg.svd(expansion.root / scale, full_matrices=False)
+        left, singular, right = np.linalg.svd(expansion.hessian_root / scale, full_matrices=False)
         if singular[-1] <= _RANK_MARGIN * expansion.rank_tolerance * singular[0]:
             flat_count = flat_directions(expansion.error_metric, expansion.rank_tolerance).shape[1]
             singular[len(singular) - flat_count :] = 0
@@ -130,16 +130,16 @@ class ConstrainedSubproblem:
             sizes = nonzero(column_lengths(scaled_rows.T))
             shortest = np.linalg.lstsq(scaled_rows / sizes[:, None], targets / sizes, rcond=RANK_TOLERANCE)[0]
             self.offset = offset = shortest / scale
-            by_root = expansion.root @ offset
+            by_root = expansion.hessian_root @ offset
             by_remainder = np.zeros(len(scale)) if remainder is None else remainder @ offset
             self.offset_reduction = -(gradient @ offset + (by_root @ by_root + by_remainder @ offset) / 2)
-            gradient = gradient + by_root @ expansion.root + by_remainder
+            gradient = gradient + by_root @ expansion.hessian_root + by_remainder
             # With a remainder, the gradient at the offset is not root'residual.
             residual = None if residual is None or remainder is not None else residual + by_root
         reduced = replace(
             expansion,
             gradient=gradient @ free,
-            root=expansion.root @ free,
+            hessian_root=expansion.hessian_root @ free,
             error_metric=expansion.error_metric @ free,
             residual=residual,
             hessian_remainder=None if remainder is None else free.T @ remainder @ free,
@@ -157,4 +157,4 @@ class ConstrainedSubproblem:
 def curvature_along(expansion: Expansion, move: Floats) -> float:
     """δ'Hδ."""
     remainder = 0.0 if expansion.hessian_remainder is None else move @ expansion.hessian_remainder @ move
-    return np.sum((expansion.root @ move) ** 2) + remainder
+    return np.sum((expansion.hessian_root @ move) ** 2) + remainder

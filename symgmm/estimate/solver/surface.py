@@ -55,7 +55,7 @@ class Surface:
     def curvature(self, theta: Floats, multipliers: Floats) -> Floats:
         return self.functions.curvature(theta, multipliers, self.level)
 
-    def reach(self, theta: Floats, metric: Floats, max_iterations: int = 200) -> Floats | None:
+    def project(self, theta: Floats, metric: Floats, max_iterations: int = 200) -> Floats | None:
         """A near point of the set, by damped Newton steps dθ = metric x with the shortest x; None if none is found."""
         values, jacobian = self.linearised(theta)
         least_sizes = _LEAST_SIZE * np.abs(theta)

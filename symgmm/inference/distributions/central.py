@@ -136,7 +136,7 @@ def two_sided(z: ArrayLike, df: ArrayLike | None = None) -> Floats:
     return 2 * (ndtr(below) if df is None else stdtr(df, below))
 
 
-def quantile(level: ArrayLike, df: ArrayLike | None = None) -> Floats:
+def two_sided_critical(level: ArrayLike, df: ArrayLike | None = None) -> Floats:
     """The two-sided critical value c with P(|Z| ≤ c) = level, elementwise, for Z as in `two_sided`."""
     from scipy.special import ndtri, stdtrit
 

@@ -15,7 +15,7 @@ from symgmm.display.result import Result
 from symgmm.errors import listing
 from symgmm.estimate.methods.estimate import Estimate, reported
 from symgmm.estimate.restricted.restriction import functions_of
-from symgmm.inference.distributions.central import quantile, two_sided
+from symgmm.inference.distributions.central import two_sided, two_sided_critical
 from symgmm.language.resolve import expression_from
 from symgmm.language.values import Vector, terms_of
 
@@ -42,11 +42,11 @@ def delta_method(estimate: Estimate, terms: Sequence[Term]) -> DerivedValues:
     fixed = {Term("param", (), name): number(value) for name, value in estimate.problem.variance_params.items()}
     values, jacobian = functions_of(estimate, substitute(terms, fixed)).linearised(reported(estimate))
     local_jacobian = jacobian @ estimate.sampling.frame
-    variances = np.vecdot(local_jacobian @ estimate.local.spread, local_jacobian)
+    variances = np.vecdot(local_jacobian @ estimate.equation.covariance, local_jacobian)
     is_constant = ~jacobian.any(axis=1)
-    errors = np.where((variances > estimate.local.floors(local_jacobian)) | is_constant, np.sqrt(variances), np.nan)
+    errors = np.where((variances > estimate.equation.floors(local_jacobian)) | is_constant, np.sqrt(variances), np.nan)
     errors[[bool(fixed.keys() & set(leaves([term], "param"))) for term in terms]] = np.nan
-    errors[jacobian[:, list(estimate.edge)].any(axis=1) | estimate.problem.perfect] = np.nan
+    errors[jacobian[:, list(estimate.on_boundary)].any(axis=1) | estimate.problem.perfect] = np.nan
     return DerivedValues(values, errors, estimate.degrees(jacobian))
 
 
@@ -62,7 +62,7 @@ def estimate_rows(
     with np.errstate(all="ignore"):
         ratios = np.where(errors > 0, values / errors, np.nan)
     pvalues = two_sided(ratios, residual_df)
-    margins = quantile(0.95, residual_df) * errors
+    margins = two_sided_critical(0.95, residual_df) * errors
     return [
         [
             name,
@@ -125,10 +125,10 @@ def derive(estimate: Estimate, text: str) -> Derived:
     value = expression_from(estimate.problem.model, text, "`derive`")
     names = value.labels() if isinstance(value, Vector) else [text]
     found = delta_method(estimate, terms_of(value))
-    return Derived(names, *found, estimate.problem.options.to_dict(), errorless(names, found.errors))
+    return Derived(names, *found, estimate.problem.options.to_dict(), missing_error_warnings(names, found.errors))
 
 
-def errorless(names: Sequence[str], errors: Floats) -> tuple[str, ...]:
+def missing_error_warnings(names: Sequence[str], errors: Floats) -> tuple[str, ...]:
     """A warning that names the values with no standard error, if there are any."""
     if not (lacking := [name for name, error in zip(names, errors, strict=True) if np.isnan(error)]):
         return ()

@@ -12,7 +12,7 @@ import numpy as np
 from symgmm.algebra.terms import Term
 from symgmm.arrays import Floats
 from symgmm.compiler.symbolic.of_parameters import LEVEL
-from symgmm.display.document import Block, Chart, Document, Facts, Heading, Paragraph, Series
+from symgmm.display.document import Chart, Document, DocumentBlock, Facts, Heading, Paragraph, Series
 from symgmm.display.result import Result
 from symgmm.errors import Cause, EstimationError, ModelError
 from symgmm.estimate.criteria.cue import Cue
@@ -64,7 +64,7 @@ class ConfidenceSet(Result):
     intervals: tuple[tuple[float, float], ...]
     critical_value: float
     law: str
-    _law: NullDistribution
+    _null_distribution: NullDistribution
     # Each value that was tested, in ascending order, with its statistic.
     _curve: Sequence[tuple[float, float]]
     options: Mapping[str, object]
@@ -90,7 +90,7 @@ class ConfidenceSet(Result):
         ]
         if searched := self._searched():
             facts.append(("Searched", f"{searched[0]:.3g} to {searched[1]:.3g}"))
-        blocks: list[Block] = [Heading(f"{100 * self.level:g}% confidence set for {self.of}"), Facts(facts)]
+        blocks: list[DocumentBlock] = [Heading(f"{100 * self.level:g}% confidence set for {self.of}"), Facts(facts)]
         if not self.intervals:
             blocks.append(Paragraph("Every value is rejected, which is evidence against the model itself."))
         if any(math.isinf(end) for piece in self.intervals for end in piece):
@@ -108,7 +108,7 @@ class ConfidenceSet(Result):
         # The root of a statistic is nearly linear between the values that were tested.
         roots = [math.sqrt(max(stat, 0.0)) for _, stat in shown]
         grid = np.union1d(tested, np.linspace(tested[0], tested[-1], _CHART_POINTS))
-        pvalues = [self._law.tail(root**2) for root in np.interp(grid, tested, roots)]
+        pvalues = [self._null_distribution.tail(root**2) for root in np.interp(grid, tested, roots)]
         chart = Chart(
             f"{100 * self.level:g}% confidence set",
             self.of,
@@ -161,7 +161,7 @@ def confidence_set(estimate: Estimate, of: str, stat: str, level: float, warning
         if not error > 0:
             # The search needs only a rough scale.
             error = length(jacobian[0] @ restriction.frame) or 1.0
-        if estimate.edge:
+        if estimate.on_boundary:
             centre = float(restriction.written.values(estimate.theta)[0])
         # Under w χ²(1) the profile divides `lr` by w, and the result shows it times the w at the estimate.
         weight = critical / ChiSquare(1).critical(level) if stat == "lr" else 1.0

@@ -199,7 +199,7 @@ class Profile:
         """Fit and test at one level, starting from the neighbouring fits, and if asked or needed from the estimate."""
         restriction = self.restriction
         surface = restriction.surface(level)
-        projected = (surface.reach(theta, restriction.frame) for theta in self._warm_starts(level))
+        projected = (surface.project(theta, restriction.frame) for theta in self._warm_starts(level))
         starts = [theta for theta in projected if theta is not None and restriction.holds(theta, level)]
         if from_estimate or not starts:
             starts += restriction.nearest(surface, scatter=False)

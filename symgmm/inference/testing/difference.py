@@ -41,7 +41,7 @@ class CriterionDifference:
     @cached_property
     def _curvature(self) -> EstimatingEquation:
         estimate = self.estimate.fresh()
-        return estimate.criterion.for_difference(estimate.theta, estimate.local, estimate.edge)
+        return estimate.criterion.for_difference(estimate.theta, estimate.equation, estimate.on_boundary)
 
     def weights(self, jacobian: Floats) -> Floats:
         """The w of the distribution Σ wᵢ χ²(1), which are 1 for an efficient criterion."""

@@ -134,7 +134,7 @@ class Examination:
 
     def check_interior(self, estimate: Estimate) -> bool:
         """Whether the tested parameters' estimates are off the boundary, as Wald and LR need but score tests do not."""
-        if estimate.edge and self.restriction.on_boundary(estimate.theta):
+        if estimate.on_boundary and self.restriction.on_boundary(estimate.theta):
             self.warn(f"the estimate of a parameter in it lies {_BOUNDARY}, so `wald` and `lr` have no χ² distribution")
             return False
         return True

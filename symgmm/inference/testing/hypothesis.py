@@ -33,7 +33,7 @@ _ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
-class Tested:
+class HypothesisResult:
     """One hypothesis: its statistics by name, and the restricted estimate with its Lagrange multipliers."""
 
     text: str
@@ -44,7 +44,7 @@ class Tested:
 
 
 @dataclass(frozen=True)
-class Wanted:
+class StatisticRequest:
     """The `names` of the statistics to compute, and how.
 
     C(α) is taken at the point `at` and under the moments' `weight`, where those are given. The restricted fit searches
@@ -69,7 +69,7 @@ def chosen_statistics(stat: str | Sequence[str] | None, known: Sequence[str] = S
     return [name for name in known if name in names]
 
 
-def test_hypothesis(estimate: Estimate, hypothesis: Hypothesis, wanted: Wanted) -> Tested:
+def test_hypothesis(estimate: Estimate, hypothesis: Hypothesis, wanted: StatisticRequest) -> HypothesisResult:
     """The wanted statistics. None depends on which others are wanted: each has its own null point and evaluator."""
     return _Test(Examination(estimate.fresh(), hypothesis, wanted.at, wanted.starts), wanted).run()
 
@@ -77,7 +77,7 @@ def test_hypothesis(estimate: Estimate, hypothesis: Hypothesis, wanted: Wanted) 
 class _Test:
     """One run of the tests. A method for a statistic returns None where it is undefined, once a warning says why."""
 
-    def __init__(self, examination: Examination, wanted: Wanted) -> None:
+    def __init__(self, examination: Examination, wanted: StatisticRequest) -> None:
         self.examination, self.wanted = examination, wanted
         self.estimate, self.restriction = examination.estimate, examination.restriction
         # Where the moments' covariance is singular, every method falls back to one step, which has a multiplier.
@@ -86,7 +86,7 @@ class _Test:
         if not self.names:
             raise ModelError("`lm` is not defined for GEL or for `jacobian = plain`", advice="use `score`")
 
-    def run(self) -> Tested:
+    def run(self) -> HypothesisResult:
         examination, names = self.examination, self.names
         found: dict[str, Statistic | None] = {}
         null = examination.point(examination.starts[0])
@@ -118,7 +118,7 @@ class _Test:
 
         for name in names:
             self._warn_of_value(name, found.get(name), null)
-        return Tested(
+        return HypothesisResult(
             examination.hypothesis.text,
             {name: found.get(name) or _undefined(own_points.get(name, null)) for name in names},
             restricted_values,

@@ -37,7 +37,7 @@ def null_points(restriction: Restriction, guesses: Sequence[Floats]) -> tuple[li
     """
     evaluator = restriction.estimate.evaluator
     surface = restriction.surface()
-    given = (surface.reach(theta, restriction.frame) for theta in guesses)
+    given = (surface.project(theta, restriction.frame) for theta in guesses)
     points = restriction.nearest(surface) + [theta for theta in given if theta is not None]
     if interior := restriction.interior(points):
         return interior, []

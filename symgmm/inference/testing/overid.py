@@ -28,7 +28,7 @@ def overidentification(estimate: Estimate) -> dict[str, Statistic]:
     df = estimate.overid_df
     if evaluator is None or not df or not criterion.efficient:
         return {}
-    distribution = None if estimate.edge else ChiSquare(df)
+    distribution = None if estimate.on_boundary else ChiSquare(df)
     minimum = 2 * evaluator.unit_count * estimate.value
     if (multiplier := criterion.multiplier_statistic(theta)) is None:
         return {"j": Statistic.under(distribution, minimum, df, "n D'WD")}

@@ -52,62 +52,62 @@ class Statistic(Record):
         return {key: getattr(self, key) for key in ("stat", "df", "pvalue", "law", "form", "invariant")}
 
 
-def _in_frame(local: EstimatingEquation, slopes: Floats) -> tuple[Floats, Floats]:
+def _in_frame(equation: EstimatingEquation, jacobian: Floats) -> tuple[Floats, Floats]:
     """P in the local coordinates, as R'U' with U orthonormal, so that its rows' scales and angles do no harm."""
-    return np.linalg.qr((slopes @ local.frame).T)
+    return np.linalg.qr((jacobian @ equation.frame).T)
 
 
-def _standardised(local: EstimatingEquation, basis: Floats, vector: Floats) -> float:
+def _standardised(equation: EstimatingEquation, basis: Floats, vector: Floats) -> float:
     """v'(U'VU)⁻¹v, or NaN where that covariance is singular."""
-    if not np.isfinite(vector.sum()) or local.is_singular(basis):
+    if not np.isfinite(vector.sum()) or equation.is_singular(basis):
         return math.nan
-    scale, values, vectors = spectrum(basis.T @ local.spread @ basis)
+    scale, values, vectors = spectrum(basis.T @ equation.covariance @ basis)
     return float(np.sum(((vector / scale) @ vectors) ** 2 / values))
 
 
-def _has_full_rank(local: EstimatingEquation, slopes: Floats) -> bool:
-    if len(slopes) > local.frame.shape[1] or not np.isfinite(slopes.sum()):
+def _has_full_rank(equation: EstimatingEquation, jacobian: Floats) -> bool:
+    if len(jacobian) > equation.frame.shape[1] or not np.isfinite(jacobian.sum()):
         return False
-    triangle = _in_frame(local, slopes)[1]
+    triangle = _in_frame(equation, jacobian)[1]
     return bool(np.all(np.abs(triangle.diagonal()) > _SINGULAR * column_lengths(triangle)))
 
 
-def wald(local: EstimatingEquation, values: Floats, slopes: Floats) -> float:
+def wald(equation: EstimatingEquation, values: Floats, jacobian: Floats) -> float:
     """ψ'(PVP')⁻¹ψ at the estimate (3.10); χ²(p₁) where P has full row rank."""
-    if not _has_full_rank(local, slopes):
+    if not _has_full_rank(equation, jacobian):
         return math.nan
-    basis, triangle = _in_frame(local, slopes)
-    return _standardised(local, basis, np.linalg.solve(triangle.T, values))
+    basis, triangle = _in_frame(equation, jacobian)
+    return _standardised(equation, basis, np.linalg.solve(triangle.T, values))
 
 
-def score(local: EstimatingEquation) -> float:
+def score(equation: EstimatingEquation) -> float:
     """n D'I⁻¹J (J'I⁻¹J)⁻¹ J'I⁻¹D at the restricted estimate (3.11), for an efficient weight."""
-    return local.unit_count * float(local.gradient @ local.gradient)
+    return equation.unit_count * float(equation.gradient @ equation.gradient)
 
 
-def calpha(local: EstimatingEquation, slopes: Floats) -> float:
+def calpha(equation: EstimatingEquation, jacobian: Floats) -> float:
     """Neyman's C(α) at any point of the null: (3.13), and (3.19) where the weight is not efficient."""
-    basis, _ = _in_frame(local, slopes)
-    return _standardised(local, basis, local.step @ basis)
+    basis, _ = _in_frame(equation, jacobian)
+    return _standardised(equation, basis, equation.step @ basis)
 
 
-def lagrange(local: EstimatingEquation, slopes: Floats, multipliers: Floats) -> float:
+def lagrange(equation: EstimatingEquation, jacobian: Floats, multipliers: Floats) -> float:
     """λ'B (PVP')⁻¹ Bλ with B = PA⁻¹P', from the multiplier λ; (3.12) under an efficient weight."""
-    basis, triangle = _in_frame(local, slopes)
-    return _standardised(local, basis, (local.signs * (basis @ (triangle @ multipliers))) @ basis)
+    basis, triangle = _in_frame(equation, jacobian)
+    return _standardised(equation, basis, (equation.signs * (basis @ (triangle @ multipliers))) @ basis)
 
 
-def difference_weights(sampling: EstimatingEquation, curvature: EstimatingEquation, slopes: Floats) -> Floats | None:
+def difference_weights(sampling: EstimatingEquation, curvature: EstimatingEquation, jacobian: Floats) -> Floats | None:
     """The eigenvalues w of (nPVP')(PA⁻¹P')⁻¹: a difference in an inefficient criterion is Σ wᵢ χ²(1).
 
     V is the sandwich of `sampling`, and A the slope of `curvature`. None unless PVP' and A are positive definite.
     """
-    if np.any(curvature.signs < 0) or not _has_full_rank(sampling, slopes):
+    if np.any(curvature.signs < 0) or not _has_full_rank(sampling, jacobian):
         return None
-    basis, triangle = _in_frame(sampling, slopes)
+    basis, triangle = _in_frame(sampling, jacobian)
     if sampling.is_singular(basis):
         return None
     sizes = column_lengths(triangle)
-    turned = np.linalg.solve((_in_frame(curvature, slopes)[1] / sizes).T, (triangle / sizes).T) @ basis.T
-    weights = np.linalg.eigvalsh(turned @ sampling.spread @ turned.T) * sampling.unit_count
-    return np.maximum(weights, 0) if spectrum(basis.T @ sampling.spread @ basis)[1][0] > 0 else None
+    turned = np.linalg.solve((_in_frame(curvature, jacobian)[1] / sizes).T, (triangle / sizes).T) @ basis.T
+    weights = np.linalg.eigvalsh(turned @ sampling.covariance @ turned.T) * sampling.unit_count
+    return np.maximum(weights, 0) if spectrum(basis.T @ sampling.covariance @ basis)[1][0] > 0 else None

@@ -6,12 +6,12 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias, overload
 
-from symgmm.display.document import Block, Cell, Document, Grid, Heading, Number, Paragraph
+from symgmm.display.document import Cell, Document, DocumentBlock, Grid, Heading, Number, Paragraph
 from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.display.result import Result
 from symgmm.errors import ModelError, listing
 from symgmm.estimate.methods.estimate import Estimate
-from symgmm.inference.testing.hypothesis import Tested, Wanted, test_hypothesis
+from symgmm.inference.testing.hypothesis import HypothesisResult, StatisticRequest, test_hypothesis
 from symgmm.inference.testing.overid import subset_test
 from symgmm.inference.testing.statistics import Statistic
 from symgmm.language.model import CheckedModel, Hypothesis
@@ -39,7 +39,7 @@ class Questions:
     """The tests asked of an estimate, which a replication asks again. `moments` are the suspects of a C test."""
 
     hypotheses: Sequence[Hypothesis] = ()
-    wanted: Wanted = field(default_factory=Wanted)
+    wanted: StatisticRequest = field(default_factory=StatisticRequest)
     moments: Sequence[str] = ()
 
 
@@ -49,7 +49,7 @@ class Tests(Result):
 
     __test__ = False
 
-    _tested: Mapping[str, Tested]
+    _tested: Mapping[str, HypothesisResult]
     options: Mapping[str, Any]
     warnings: Sequence[str]
     _questions: Questions
@@ -94,7 +94,7 @@ class Tests(Result):
         return {"hypotheses": hypotheses}
 
     def _document(self) -> Document:
-        blocks: list[Block] = []
+        blocks: list[DocumentBlock] = []
         for name, tested in self._tested.items():
             rows = [
                 [STATISTIC_LABELS[key], *statistic_cells(s), "yes" if s.invariant else "no"]
@@ -137,7 +137,7 @@ def chosen_hypotheses(model: CheckedModel, given: str | Sequence[str] | None) ->
 
 
 def test_hypotheses(
-    estimate: Estimate, given: str | Sequence[str] | None, wanted: Wanted, warnings: Sequence[str]
+    estimate: Estimate, given: str | Sequence[str] | None, wanted: StatisticRequest, warnings: Sequence[str]
 ) -> Tests:
     hypotheses = chosen_hypotheses(estimate.problem.model, given)
     tested = {hypothesis.name: test_hypothesis(estimate, hypothesis, wanted) for hypothesis in hypotheses}
@@ -149,11 +149,13 @@ def test_hypotheses(
 
 
 def test_moments(estimate: Estimate, labels: Sequence[str], warnings: Sequence[str]) -> Tests:
-    tested = Tested(f"{listing(labels, 20, '')} hold, given the others", {"c": subset_test(estimate, labels)})
+    tested = HypothesisResult(f"{listing(labels, 20, '')} hold, given the others", {"c": subset_test(estimate, labels)})
     return _result(estimate, {"moments": tested}, warnings, Questions(moments=tuple(labels)))
 
 
-def _result(estimate: Estimate, tested: Mapping[str, Tested], warnings: Sequence[str], questions: Questions) -> Tests:
+def _result(
+    estimate: Estimate, tested: Mapping[str, HypothesisResult], warnings: Sequence[str], questions: Questions
+) -> Tests:
     return Tests(tested, estimate.problem.options.to_dict(), tuple(warnings), questions, tuple(estimate.theta.tolist()))
 
 

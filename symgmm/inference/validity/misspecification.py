@@ -10,7 +10,8 @@ import numpy as np
 from symgmm.algebra.terms import ONE
 from symgmm.arguments import names_in
 from symgmm.arrays import Floats
-from symgmm.compiler.bound.moments import MomentEvaluation, MomentEvaluator
+from symgmm.compiler.bound.moment_evaluation import MomentEvaluation
+from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.errors import ModelError
 from symgmm.estimate.criteria.equation import by_name
 from symgmm.estimate.methods.estimate import Estimate, SearchSettings
@@ -45,7 +46,7 @@ def validity_of(
         warnings = [warning for warning in warnings if warning not in estimate.warnings]
         estimate = _refit_by_gel(estimate, divergence)
         warnings += estimate.warnings
-    if estimate.problem.perfect or estimate.edge:
+    if estimate.problem.perfect or estimate.on_boundary:
         raise ModelError("the test has no p-value where the model fits perfectly, or a parameter lies on the boundary")
     return approximate_validity(
         2 * evaluator.unit_count * estimate.value,

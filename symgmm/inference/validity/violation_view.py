@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symgmm.arrays import Floats
-from symgmm.display.document import Block, Cell, Chart, Grid, Heading, Paragraph, Series
+from symgmm.display.document import Cell, Chart, DocumentBlock, Grid, Heading, Paragraph, Series
 from symgmm.inference.validity.violations import Violations
 
 # Pairs multiply quickly, so only the first moments chosen are drawn. The tables cover them all.
@@ -50,9 +50,9 @@ class ViolationView:
             "correlations": None if violations.scales is None else self._numbers(np.array(violations.scales)),
         }
 
-    def blocks(self) -> list[Block]:
+    def blocks(self) -> list[DocumentBlock]:
         labels, scales = self.violations.labels, self.violations.scales
-        blocks: list[Block] = [Heading("Admissible violations", 2), self._grid("moment", np.ones(len(labels)))]
+        blocks: list[DocumentBlock] = [Heading("Admissible violations", 2), self._grid("moment", np.ones(len(labels)))]
         if scales is not None:
             blocks.append(self._grid("as a correlation", np.array(scales)))
         note = "Each bound holds on both sides of zero, with the parameters set by the moments not listed."

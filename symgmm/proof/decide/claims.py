@@ -32,6 +32,7 @@ class Claim(Record):
     counterexample: Mapping[str, float | None] | None = None
 
     def to_dict(self) -> dict[str, Any]:
+        """The claim as it stands in the JSON, with each step as text and as LaTeX."""
         steps = [{"text": step.text, "latex": step.latex} for step in self.steps]
         return {**vars(self), "steps": steps, "counterexample": self.counterexample}
 

@@ -13,9 +13,9 @@ from symgmm.proof.decide.peeling import peeled
 from symgmm.proof.decide.points import ExactPoint, Sampler
 from symgmm.proof.decide.solving import Solution, solutions
 from symgmm.proof.decide.z3_encoding import Bounds
-from symgmm.proof.forms.clock import Stuck, work_limit
 from symgmm.proof.forms.conditions import IS_ZERO, NONZERO, SignCondition, variables_of, with_definedness
 from symgmm.proof.forms.intervals import Inconclusive, IntervalEvaluator, Undefined
+from symgmm.proof.forms.limits import Stuck, work_limit
 from symgmm.proof.forms.normal import Algebra
 
 # The solutions that are taken of a system, within this budget in the units of `tick`.

@@ -17,7 +17,6 @@ from symgmm.proof.decide.rolle import identity_by_derivative, only_root
 from symgmm.proof.decide.solving import linear_parts
 from symgmm.proof.decide.steps import ProofStep, condition_formula, equations, step
 from symgmm.proof.decide.z3_encoding import Bounds, Encoding, conjunction
-from symgmm.proof.forms.clock import Stuck, work_limit
 from symgmm.proof.forms.conditions import (
     IS_ZERO,
     NONZERO,
@@ -27,6 +26,7 @@ from symgmm.proof.forms.conditions import (
     variables_of,
     with_definedness,
 )
+from symgmm.proof.forms.limits import Stuck, work_limit
 from symgmm.proof.forms.normal import Algebra
 from symgmm.proof.forms.rational import Form, constant
 from symgmm.proof.forms.to_terms import to_term

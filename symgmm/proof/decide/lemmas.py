@@ -13,9 +13,9 @@ from symgmm.display.document import Formula
 from symgmm.display.notation import formula
 from symgmm.proof.decide.z3_encoding import Encoding, conjunction
 from symgmm.proof.forms import polynomials as poly
-from symgmm.proof.forms.clock import Stuck, work_limit
 from symgmm.proof.forms.conditions import IS_ZERO, NONZERO, NOT_NEGATIVE, POSITIVE
 from symgmm.proof.forms.intervals import IntervalEvaluator, Undefined, endpoints
+from symgmm.proof.forms.limits import Stuck, work_limit
 from symgmm.proof.forms.normal import ONE, ZERO, Algebra
 from symgmm.proof.forms.polynomials import Atom
 from symgmm.proof.forms.rational import Form, constant, form_of, power_of

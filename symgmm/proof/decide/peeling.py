@@ -6,8 +6,8 @@ from contextlib import suppress
 
 from symgmm.algebra.terms import Term, call
 from symgmm.proof.decide.lemmas import two_sides
-from symgmm.proof.forms.clock import Stuck, work_limit
 from symgmm.proof.forms.conditions import NEGATIVE, NONZERO, POSITIVE
+from symgmm.proof.forms.limits import Stuck, work_limit
 from symgmm.proof.forms.normal import Algebra
 from symgmm.proof.forms.rational import Form, constant, form_of, power_of
 from symgmm.proof.forms.to_terms import to_term

@@ -12,9 +12,9 @@ from symgmm.algebra.terms import ONE, ZERO, Term, number, substitute, walk
 from symgmm.display.document import Formula
 from symgmm.display.notation import formula
 from symgmm.proof.decide.solving import linear_parts
-from symgmm.proof.forms.clock import Stuck, work_limit
 from symgmm.proof.forms.conditions import IS_ZERO, NONZERO, POSITIVE, SignCondition, variables_of
 from symgmm.proof.forms.intervals import DIGITS, Inconclusive, IntervalEvaluator, Undefined, endpoints
+from symgmm.proof.forms.limits import Stuck, work_limit
 from symgmm.proof.forms.normal import Algebra
 from symgmm.proof.forms.to_terms import to_term
 from symgmm.proof.forms.unfolding import is_level, unfolded

@@ -10,9 +10,9 @@ from symgmm.algebra.terms import ONE, PI, ZERO, Term, leaves, substitute, walk
 from symgmm.proof.decide.peeling import peeled
 from symgmm.proof.decide.solving import linear_parts, roots
 from symgmm.proof.decide.steps import ProofStep, condition_formula, equations, step
-from symgmm.proof.forms.clock import Stuck, work_limit
 from symgmm.proof.forms.conditions import IS_ZERO, NONZERO, SignCondition, definedness, substitute_in, variables_of
 from symgmm.proof.forms.derivatives import derivatives, kinks
+from symgmm.proof.forms.limits import Stuck, work_limit
 from symgmm.proof.forms.normal import Algebra
 
 # `implication.proves`, which is passed in because that module imports this one.

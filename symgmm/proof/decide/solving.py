@@ -10,8 +10,8 @@ from typing import NamedTuple
 from symgmm.algebra.terms import PI, ZERO, Term, call, substitute
 from symgmm.proof.decide.lemmas import two_sides, without_logs
 from symgmm.proof.forms import polynomials as poly
-from symgmm.proof.forms.clock import Stuck, tick
 from symgmm.proof.forms.conditions import IS_ZERO, NONZERO, NOT_NEGATIVE
+from symgmm.proof.forms.limits import Stuck, tick
 from symgmm.proof.forms.normal import Algebra
 from symgmm.proof.forms.polynomials import Atom
 from symgmm.proof.forms.rational import Form, form_of, power_of

@@ -11,7 +11,7 @@ from symgmm.display import typeset as ts
 from symgmm.display.document import Formula
 from symgmm.display.notation import formula
 from symgmm.display.result import Record
-from symgmm.display.tex_macros import defined
+from symgmm.display.tex_macros import with_definitions
 from symgmm.proof.forms.conditions import (
     IS_ZERO,
     NEGATIVE,
@@ -37,13 +37,14 @@ class ProofStep(Record):
 
     @property
     def text(self) -> str:
+        """The words and the formulas, as one line of plain text."""
         return " ".join(filter(None, [self.words, "; ".join(each.text for each in self.formulas)]))
 
     @property
     def latex(self) -> str:
         """A paragraph in text mode, with its formulas displayed."""
         displays = (rf"\[{tex.in_ascii(each.latex)}\]" for each in self.formulas)
-        return defined("\n".join([tex.escape(self.words), *displays]))
+        return with_definitions("\n".join([tex.escape(self.words), *displays]))
 
 
 def step(words: str, formulas: Iterable[Formula] = ()) -> ProofStep:
@@ -121,5 +122,5 @@ def _aligned(name: str, texts: Sequence[Sequence[str]]) -> tuple[str, ...]:
     return tuple(f"{lead if k == (len(texts) - 1) // 2 else ' ' * len(lead)}[ {line} ]" for k, line in enumerate(lines))
 
 
-def _piece(display: Formula) -> ts.Piece:
-    return ts.Piece(display.text, display.latex, display.mathml.partition(">")[2].removesuffix("</math>"))
+def _piece(display: Formula) -> ts.Fragment:
+    return ts.Fragment(display.text, display.latex, display.mathml.partition(">")[2].removesuffix("</math>"))

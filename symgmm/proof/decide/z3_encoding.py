@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from symgmm.algebra.terms import Term
 from symgmm.proof.forms import polynomials as poly
-from symgmm.proof.forms.clock import Stuck, seconds_left, tick
 from symgmm.proof.forms.conditions import (
     ANY_SIGN,
     IS_ZERO,
@@ -25,6 +24,7 @@ from symgmm.proof.forms.conditions import (
     Signs,
 )
 from symgmm.proof.forms.intervals import DIGITS
+from symgmm.proof.forms.limits import Stuck, seconds_left, tick
 from symgmm.proof.forms.polynomials import VARIABLES, Atom, Polynomial, Rational
 from symgmm.proof.forms.rational import Form, form_of
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from symgmm.algebra.terms import ONE, ZERO, Term, call, number, product, total, walk
-from symgmm.proof.forms.clock import Stuck, tick
+from symgmm.proof.forms.limits import Stuck, tick
 from symgmm.proof.forms.unfolding import log, sign, unfolded
 
 

@@ -15,7 +15,7 @@ from mpmath.ctx_mp import MPContext
 from mpmath.libmp import to_rational
 
 from symgmm.algebra.terms import Term
-from symgmm.proof.forms.clock import Stuck, tick
+from symgmm.proof.forms.limits import Stuck, tick
 from symgmm.proof.forms.unfolding import unfolded
 
 # The working precision, in decimal digits.

@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Generic, TypeAlias, TypeVar
 
 from symgmm.proof.forms import polynomials as poly
-from symgmm.proof.forms.clock import Stuck
+from symgmm.proof.forms.limits import Stuck
 from symgmm.proof.forms.normal import ONE, ZERO
 from symgmm.proof.forms.polynomials import Atom, Monomial
 from symgmm.proof.forms.rational import Form, form_of, over_one_denominator, summed

@@ -14,8 +14,8 @@ from functools import reduce
 import sympy as sp
 
 from symgmm.algebra.terms import PI, Term, call, number
-from symgmm.proof.forms.clock import Stuck, tick
 from symgmm.proof.forms.conditions import IS_ZERO, NEGATIVE, NONZERO, POSITIVE, SignCondition
+from symgmm.proof.forms.limits import Stuck, tick
 from symgmm.proof.forms.polynomials import Atom, Factor, Rational, lowest_powers
 from symgmm.proof.forms.rational import Form, NowhereDefined, constant, factor_of, form_of, lone_atom, power_of, summed
 from symgmm.proof.forms.signs import KnownSigns

@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 import sympy as sp
 
 from symgmm.algebra.terms import Term, walk
-from symgmm.proof.forms.clock import Stuck, interruptible, tick
+from symgmm.proof.forms.limits import Stuck, interruptible, tick
 
 Rational: TypeAlias = int | Fraction
 Monomial: TypeAlias = "tuple[tuple[Atom, Rational], ...]"

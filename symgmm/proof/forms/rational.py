@@ -9,7 +9,7 @@ from functools import cached_property
 
 from symgmm.algebra.terms import Term
 from symgmm.proof.forms import polynomials as poly
-from symgmm.proof.forms.clock import Stuck
+from symgmm.proof.forms.limits import Stuck
 from symgmm.proof.forms.polynomials import Atom, Factor, Monomial, Polynomial, Rational
 
 # A power is not expanded if its coefficients would be longer than this, or if it is a higher power of a sum.

@@ -12,8 +12,8 @@ from typing import TypeAlias
 from symgmm.algebra.terms import Term, leaves, total
 from symgmm.language.model import WrittenCriterion
 from symgmm.proof.decide.claims import Argument
-from symgmm.proof.forms.clock import Stuck, work_limit
 from symgmm.proof.forms.derivatives import derivatives, jacobian
+from symgmm.proof.forms.limits import Stuck, work_limit
 from symgmm.proof.forms.normal import ONE, Algebra
 from symgmm.proof.forms.rational import Form
 from symgmm.proof.forms.to_terms import to_term

@@ -11,8 +11,8 @@ from symgmm.display.notation import formula
 from symgmm.language.model import CheckedModel
 from symgmm.proof.decide.claims import Argument
 from symgmm.proof.decide.implication import proves
-from symgmm.proof.forms.clock import tick
 from symgmm.proof.forms.conditions import POSITIVE, as_conditions
+from symgmm.proof.forms.limits import tick
 from symgmm.proof.forms.matrices import data_free_ratio
 from symgmm.proof.forms.normal import Algebra
 from symgmm.proof.transforms.change.lags import relabels, time_direction

@@ -12,8 +12,8 @@ from symgmm.proof.decide.claims import Argument, Refuted, refutation
 from symgmm.proof.decide.implication import implies
 from symgmm.proof.decide.points import ExactPoint
 from symgmm.proof.decide.steps import conditions_text, equations
-from symgmm.proof.forms.clock import Stuck, set_stage
 from symgmm.proof.forms.conditions import IS_ZERO, SignCondition, in_domain, variables_of
+from symgmm.proof.forms.limits import Stuck, set_stage
 
 DOMAINS = "The parameters and constants lie in their domains"
 _SOLVED = "Once one-to-one functions and factors that are never zero are removed"

@@ -16,7 +16,6 @@ from symgmm.process import Setting
 from symgmm.proof.decide.claims import Argument, Refuted
 from symgmm.proof.decide.implication import proves
 from symgmm.proof.decide.steps import step
-from symgmm.proof.forms.clock import Stuck, interruptible
 from symgmm.proof.forms.conditions import (
     NOT_NEGATIVE,
     NOT_POSITIVE,
@@ -26,6 +25,7 @@ from symgmm.proof.forms.conditions import (
     variables_of,
 )
 from symgmm.proof.forms.derivatives import derivatives, has_jumps
+from symgmm.proof.forms.limits import Stuck, interruptible
 from symgmm.proof.hypotheses.equivalence import relevant_conditions
 from symgmm.proof.hypotheses.regions import Region
 

@@ -11,7 +11,6 @@ from symgmm.proof.decide.implication import FALSE, implies, proves
 from symgmm.proof.decide.points import ExactPoint, Sampler
 from symgmm.proof.decide.steps import condition_formula
 from symgmm.proof.forms import polynomials as poly
-from symgmm.proof.forms.clock import Stuck
 from symgmm.proof.forms.conditions import (
     IS_ZERO,
     NONZERO,
@@ -23,6 +22,7 @@ from symgmm.proof.forms.conditions import (
     with_definedness,
 )
 from symgmm.proof.forms.derivatives import derivatives, kinks
+from symgmm.proof.forms.limits import Stuck
 from symgmm.proof.forms.matrices import Matrix, eliminated
 from symgmm.proof.forms.normal import ONE, Algebra
 from symgmm.proof.forms.polynomials import VARIABLES, Factor

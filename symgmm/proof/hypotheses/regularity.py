@@ -7,9 +7,9 @@ from itertools import combinations, islice
 
 from symgmm.algebra.terms import Term, product, total
 from symgmm.proof.decide.implication import FALSE, implies, proves
-from symgmm.proof.forms.clock import Stuck, set_stage
 from symgmm.proof.forms.conditions import IS_ZERO, NONZERO, SignCondition, definedness, with_definedness
 from symgmm.proof.forms.derivatives import jacobian, kinks
+from symgmm.proof.forms.limits import Stuck, set_stage
 from symgmm.proof.forms.matrices import eliminated
 from symgmm.proof.forms.normal import Algebra
 from symgmm.proof.forms.to_terms import to_term

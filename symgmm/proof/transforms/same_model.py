@@ -11,8 +11,8 @@ from symgmm.algebra.terms import Term, leaves
 from symgmm.display.notation import formula
 from symgmm.proof.decide.claims import Argument, RefutationCause, Refuted
 from symgmm.proof.decide.steps import conditions_text, equations
-from symgmm.proof.forms.clock import Stuck
 from symgmm.proof.forms.conditions import SignCondition
+from symgmm.proof.forms.limits import Stuck
 from symgmm.proof.forms.matrices import Matrix
 from symgmm.proof.forms.normal import ONE
 from symgmm.proof.forms.rational import Form

@@ -56,13 +56,13 @@ def test_a_run_to_infinity_is_no_minimum(criterion):
 
 def test_an_undefined_start_ends_the_search():
     outcome = minimise(Squares(1, np.log, lambda t: [1 / t]), -np.ones(1))
-    assert (outcome.converged, outcome.value, outcome.last) == (False, np.inf, None)
+    assert (outcome.converged, outcome.value, outcome.expansion) == (False, np.inf, None)
 
 
 def test_a_minimum_on_a_bound_is_approached_from_inside():
     criterion = rosenbrock(high=[0.5, np.inf])
     outcome = minimise(criterion, START)
-    assert outcome.converged and outcome.edge == (0,)
+    assert outcome.converged and outcome.on_boundary == (0,)
     assert_allclose([*outcome.theta, outcome.value], [0.5, 0.25, 0.125], rtol=1e-9)
     assert max(theta[0] for theta in criterion.visited) < 0.5
 
@@ -74,7 +74,7 @@ def test_bounded_least_squares_match_scipy(seed, count):
     matrix, target = random.normal(size=(count + 4, count)), 3 * random.normal(size=count + 4)
     peer = optimize.lsq_linear(matrix, target, (0, 1), method="bvls", tol=1e-14)
     outcome = minimise(linear(matrix, target, low=0, high=1), np.full(count, 0.5))
-    assert outcome.converged and outcome.edge == tuple(np.flatnonzero(peer.active_mask))
+    assert outcome.converged and outcome.on_boundary == tuple(np.flatnonzero(peer.active_mask))
     assert_allclose(outcome.theta, peer.x, atol=1e-8)
 
 

@@ -128,10 +128,10 @@ def test_on_a_circle_the_step_is_newtons_in_the_angle():
 
 def test_a_surface_is_reached_by_projection_or_not_at_all():
     start = np.array([3.0, 4.0])
-    assert_allclose(plane([1, 1], 1).reach(start, np.eye(2)), [0, 1], atol=1e-15)
-    assert_allclose(circle().reach(start, np.eye(2)), [0.6, 0.8], rtol=1e-14)
-    assert circle(-1.0).reach(start, np.eye(2)) is None
-    assert plane([1, 1], -1, low=0.0).reach(start, np.eye(2)) is None
+    assert_allclose(plane([1, 1], 1).project(start, np.eye(2)), [0, 1], atol=1e-15)
+    assert_allclose(circle().project(start, np.eye(2)), [0.6, 0.8], rtol=1e-14)
+    assert circle(-1.0).project(start, np.eye(2)) is None
+    assert plane([1, 1], -1, low=0.0).project(start, np.eye(2)) is None
 
 
 @pytest.mark.parametrize(("ratio", "radius"), [(None, 1), (-3, 2), (0.1, 4), (0.5, 10), (0.9, 20), (np.nan, 10)])

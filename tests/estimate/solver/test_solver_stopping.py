@@ -17,7 +17,7 @@ RULE = StoppingRule()
 
 def newton_step(state, share=1.0):
     at = state.expansion
-    hessian = at.root.T @ at.root + (0 if at.hessian_remainder is None else at.hessian_remainder)
+    hessian = at.hessian_root.T @ at.hessian_root + (0 if at.hessian_remainder is None else at.hessian_remainder)
     move = -share * np.linalg.solve(hessian, at.gradient)
     return TrialStep(move, -at.gradient @ move / 2, is_full=True, is_newton=np.linalg.eigvalsh(hessian)[0] > 0)
 
@@ -57,7 +57,7 @@ def test_a_search_stops_within_its_tolerance_in_standard_errors(tolerance, mean,
     check = ConvergenceCheck(least_tolerance=tolerance, most_tolerance=tolerance)
     ruling, state, step = follow(poisson(mean), [2], check, share)
     outcome = RULE.conclude(state, step)
-    assert ruling is Convergence.REACHED and outcome.converged and not outcome.edge
+    assert ruling is Convergence.REACHED and outcome.converged and not outcome.on_boundary
     assert abs(outcome.theta[0] - np.log(mean)) * np.sqrt(100 * mean) < tolerance
     assert outcome.value == pytest.approx(mean - mean * np.log(mean), abs=1e-10)
 
@@ -144,12 +144,12 @@ def test_a_pole_is_no_minimum():
 def test_a_minimum_on_a_bound_is_marked_and_is_no_spike():
     state = state_at(distance_to([-1], low=0), [1e-12])
     outcome = RULE.conclude(state, pinned_step(state, -0.99e-12))
-    assert (outcome.converged, outcome.edge, outcome.spike) == (True, (0,), False)
+    assert (outcome.converged, outcome.on_boundary, outcome.spike) == (True, (0,), False)
 
 
 def test_an_interior_minimum_very_near_a_bound_is_not_on_it():
     _, state, step = follow(distance_to([1e-10], low=0), [1e-9])
-    assert RULE.conclude(state, step).edge == ()
+    assert RULE.conclude(state, step).on_boundary == ()
 
 
 def test_a_criterion_that_falls_without_limit_is_a_spike_and_loses_to_any_minimum():

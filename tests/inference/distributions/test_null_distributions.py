@@ -6,7 +6,7 @@ import mpmath as mp
 import pytest
 from scipy import stats
 
-from symgmm.inference.distributions.central import ChiSquare, FDistribution, Mixture, quantile, two_sided
+from symgmm.inference.distributions.central import ChiSquare, FDistribution, Mixture, two_sided, two_sided_critical
 
 
 def paired_tail(weights, x):
@@ -67,4 +67,4 @@ def test_f_is_on_the_wald_scale():
 @pytest.mark.parametrize(("df", "peer"), [(None, stats.norm), (7, stats.t(7))])
 def test_two_sided(df, peer):
     assert two_sided([-30, 1.5], df) == pytest.approx(2 * peer.sf([30, 1.5]), rel=1e-12, abs=0)
-    assert quantile(0.95, df) == pytest.approx(peer.ppf(0.975), rel=1e-10)
+    assert two_sided_critical(0.95, df) == pytest.approx(peer.ppf(0.975), rel=1e-10)

@@ -144,4 +144,4 @@ def fingerprint(estimate):
     evaluator.sum(estimate.theta, keep)
     leverages = np.sort((np.linalg.qr(np.hstack(blocks).T).Q ** 2).sum(axis=1))
     rigid = estimate.problem.options.method == "ml" or estimate.problem.variance_params
-    return np.append(leverages, [np.trace(estimate.local.meat)] if rigid else [])
+    return np.append(leverages, [np.trace(estimate.equation.meat)] if rigid else [])

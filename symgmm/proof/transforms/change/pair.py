@@ -11,8 +11,8 @@ from symgmm.errors import ModelError
 from symgmm.language.model import CheckedModel, Hypothesis, Parameter, Reparam, Transform, WrittenCriterion
 from symgmm.language.resolve import hypothesis_from
 from symgmm.proof.decide.solving import linear_parts
-from symgmm.proof.forms.clock import Stuck
 from symgmm.proof.forms.conditions import POSITIVE, SignCondition
+from symgmm.proof.forms.limits import Stuck
 from symgmm.proof.forms.normal import Algebra
 from symgmm.proof.forms.rational import form_of
 from symgmm.proof.hypotheses.equivalence import domain_of

@@ -12,8 +12,8 @@ from symgmm.algebra.terms import Term
 from symgmm.language.model import WrittenCriterion
 from symgmm.proof.decide.claims import Argument
 from symgmm.proof.decide.steps import matrix_formulas
-from symgmm.proof.forms.clock import Stuck, work_limit
 from symgmm.proof.forms.derivatives import jacobian
+from symgmm.proof.forms.limits import Stuck, work_limit
 from symgmm.proof.forms.matrices import Matrix, inverse, is_identity, multiplied, transposed
 from symgmm.proof.forms.normal import ZERO, Algebra
 from symgmm.proof.forms.rational import Form, summed

@@ -12,8 +12,8 @@ from symgmm.proof.decide.claims import Argument, Refuted, refutation
 from symgmm.proof.decide.implication import FALSE, implies, proves
 from symgmm.proof.decide.peeling import is_branching
 from symgmm.proof.decide.steps import conditions_text, equations
-from symgmm.proof.forms.clock import Stuck, set_stage
 from symgmm.proof.forms.conditions import IS_ZERO, NONZERO, SignCondition, definedness, variables_of, with_definedness
+from symgmm.proof.forms.limits import Stuck, set_stage
 from symgmm.proof.forms.normal import Algebra
 from symgmm.proof.forms.rational import form_of
 from symgmm.proof.forms.to_terms import to_term

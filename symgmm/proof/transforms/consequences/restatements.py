@@ -10,7 +10,6 @@ from symgmm.language.equations import linked_equations, parameters_by_equation
 from symgmm.language.model import CheckedModel, Hypothesis
 from symgmm.proof.decide.implication import proves
 from symgmm.proof.forms import polynomials as poly
-from symgmm.proof.forms.clock import Stuck
 from symgmm.proof.forms.conditions import (
     NONZERO,
     SignCondition,
@@ -20,6 +19,7 @@ from symgmm.proof.forms.conditions import (
     variables_of,
     with_definedness,
 )
+from symgmm.proof.forms.limits import Stuck
 from symgmm.proof.forms.matrices import LinearSpan, coefficients, eliminated, has_parameter
 from symgmm.proof.forms.normal import ZERO, Algebra
 from symgmm.proof.forms.polynomials import Monomial

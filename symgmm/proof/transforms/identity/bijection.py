@@ -16,7 +16,6 @@ from symgmm.proof.decide.claims import Argument, Refuted, refutation
 from symgmm.proof.decide.points import ExactPoint, Sampler
 from symgmm.proof.decide.solving import solutions
 from symgmm.proof.decide.steps import condition_formula, conditions_text, equations, step
-from symgmm.proof.forms.clock import Stuck, set_stage
 from symgmm.proof.forms.conditions import (
     IS_ZERO,
     NONZERO,
@@ -27,6 +26,7 @@ from symgmm.proof.forms.conditions import (
     variables_of,
 )
 from symgmm.proof.forms.derivatives import jacobian
+from symgmm.proof.forms.limits import Stuck, set_stage
 from symgmm.proof.forms.normal import ZERO, Algebra
 from symgmm.proof.forms.rational import Form
 from symgmm.proof.forms.to_terms import to_term

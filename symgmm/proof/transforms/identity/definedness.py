@@ -10,7 +10,6 @@ from symgmm.proof.decide.claims import Argument, RefutationCause, Refuted
 from symgmm.proof.decide.implication import FALSE, implies
 from symgmm.proof.decide.points import ExactPoint, Sampler
 from symgmm.proof.decide.steps import condition_formula, conditions_text
-from symgmm.proof.forms.clock import Stuck, set_stage
 from symgmm.proof.forms.conditions import (
     IS_ZERO,
     POSITIVE,
@@ -20,6 +19,7 @@ from symgmm.proof.forms.conditions import (
     involves_parameter,
     variables_of,
 )
+from symgmm.proof.forms.limits import Stuck, set_stage
 from symgmm.proof.forms.normal import ONE, Algebra
 from symgmm.proof.forms.rational import form_of
 from symgmm.proof.forms.to_terms import to_term

@@ -8,8 +8,8 @@ from symgmm.algebra.terms import Term, leaves
 from symgmm.display.notation import formula
 from symgmm.language.equations import linked_equations, variance_parameters
 from symgmm.proof.decide.claims import Argument, refutation
-from symgmm.proof.forms.clock import Stuck, set_stage
 from symgmm.proof.forms.conditions import NONZERO, SignCondition
+from symgmm.proof.forms.limits import Stuck, set_stage
 from symgmm.proof.forms.matrices import data_free_ratio
 from symgmm.proof.forms.normal import ONE
 from symgmm.proof.forms.rational import Form

@@ -11,7 +11,7 @@ from symgmm.errors import counted
 from symgmm.language.model import MomentCondition
 from symgmm.proof.decide.claims import Argument, Refuted
 from symgmm.proof.decide.steps import matrix_formulas, step
-from symgmm.proof.forms.clock import Stuck, set_stage
+from symgmm.proof.forms.limits import Stuck, set_stage
 from symgmm.proof.forms.matrices import (
     LinearSpan,
     Matrix,

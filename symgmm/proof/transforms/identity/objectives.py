@@ -12,10 +12,10 @@ from symgmm.display.notation import formula
 from symgmm.proof.decide.claims import Argument, Refuted, named_values, refutation
 from symgmm.proof.decide.implication import proves
 from symgmm.proof.decide.steps import step
-from symgmm.proof.forms.clock import Stuck, set_stage, work_limit
 from symgmm.proof.forms.conditions import NOT_POSITIVE, POSITIVE, SignCondition
 from symgmm.proof.forms.derivatives import derivatives
 from symgmm.proof.forms.intervals import Inconclusive, Undefined, endpoints
+from symgmm.proof.forms.limits import Stuck, set_stage, work_limit
 from symgmm.proof.forms.matrices import coefficients, has_data, has_parameter
 from symgmm.proof.forms.normal import ONE, ZERO
 from symgmm.proof.forms.rational import Form

@@ -11,7 +11,6 @@ from typing import TypeAlias
 from symgmm.algebra.terms import ONE, Term, call, leaves, param, substitute, walk
 from symgmm.language.model import WrittenCriterion
 from symgmm.proof.decide.solving import Solution, solutions
-from symgmm.proof.forms.clock import Stuck, set_stage, tick, work_limit
 from symgmm.proof.forms.conditions import (
     NONZERO,
     POSITIVE,
@@ -21,6 +20,7 @@ from symgmm.proof.forms.conditions import (
     variables_of,
     with_definedness,
 )
+from symgmm.proof.forms.limits import Stuck, set_stage, tick, work_limit
 from symgmm.proof.forms.matrices import Sparse, data_coefficients, has_data
 from symgmm.proof.forms.normal import ZERO, Algebra
 from symgmm.proof.forms.rational import Form, summed

@@ -12,7 +12,6 @@ from symgmm.algebra.terms import Term, substitute, total, walk
 from symgmm.proof.decide.claims import Refuted, named_values
 from symgmm.proof.decide.implication import FALSE, proves
 from symgmm.proof.decide.steps import condition_formula, step
-from symgmm.proof.forms.clock import Stuck, set_stage, work_limit
 from symgmm.proof.forms.conditions import (
     IS_ZERO,
     POSITIVE,
@@ -22,6 +21,7 @@ from symgmm.proof.forms.conditions import (
     substitute_in,
     variables_of,
 )
+from symgmm.proof.forms.limits import Stuck, set_stage, work_limit
 from symgmm.proof.forms.matrices import LinearSpan, Sparse, data_coefficients, has_data
 from symgmm.proof.forms.polynomials import Monomial
 from symgmm.proof.forms.rational import Form, form_of

@@ -14,9 +14,9 @@ from symgmm.display.notation import formula
 from symgmm.language.equations import linked_equations
 from symgmm.proof.decide.claims import Refuted, named_values
 from symgmm.proof.decide.steps import step
-from symgmm.proof.forms.clock import Stuck, set_stage
 from symgmm.proof.forms.conditions import in_domain, involves_parameter
 from symgmm.proof.forms.derivatives import jacobian
+from symgmm.proof.forms.limits import Stuck, set_stage
 from symgmm.proof.hypotheses.regions import Region
 from symgmm.proof.transforms.change.criteria import criterion_terms, has_variance, objective_of, separate_objectives
 from symgmm.proof.transforms.change.pair import Change

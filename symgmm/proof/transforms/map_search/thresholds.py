@@ -16,8 +16,8 @@ from symgmm.display.notation import formula
 from symgmm.proof.decide.claims import Refuted, named_values
 from symgmm.proof.decide.points import ExactPoint
 from symgmm.proof.decide.steps import step
-from symgmm.proof.forms.clock import set_stage
 from symgmm.proof.forms.intervals import Inconclusive, IntervalEvaluator, Undefined
+from symgmm.proof.forms.limits import set_stage
 from symgmm.proof.hypotheses.regions import Region
 from symgmm.proof.transforms.change.criteria import criterion_terms, has_variance
 from symgmm.proof.transforms.change.pair import Change

@@ -12,8 +12,8 @@ from symgmm.arrays import EPSILON, Floats
 from symgmm.proof.decide.claims import Refuted, named_values
 from symgmm.proof.decide.points import ExactPoint, Sampler
 from symgmm.proof.decide.steps import step
-from symgmm.proof.forms.clock import Stuck
 from symgmm.proof.forms.intervals import Inconclusive, Undefined, endpoints
+from symgmm.proof.forms.limits import Stuck
 from symgmm.proof.hypotheses.regions import Region
 from symgmm.proof.transforms.change.levels import is_stand_in
 

@@ -16,10 +16,10 @@ from symgmm.algebra.symbolic import constant_value
 from symgmm.algebra.terms import ZERO, Term, leaves, number, walk
 from symgmm.arrays import Floats
 from symgmm.proof.decide.points import ExactPoint
-from symgmm.proof.forms.clock import Stuck, tick
 from symgmm.proof.forms.conditions import NONZERO, SignCondition
 from symgmm.proof.forms.derivatives import kinks
 from symgmm.proof.forms.intervals import Inconclusive, Undefined
+from symgmm.proof.forms.limits import Stuck, tick
 from symgmm.proof.forms.unfolding import unfolded
 from symgmm.proof.hypotheses.regions import Region
 from symgmm.proof.transforms.sampling.independence import TINY, enclosed, has_full_column_rank, sampler_for

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from symgmm.algebra.terms import Term
-from symgmm.display.document import Block, Cell, Facts, Grid, Heading, Paragraph
+from symgmm.display.document import Cell, DocumentBlock, Facts, Grid, Heading, Paragraph
 from symgmm.display.labels import STATISTIC_LABELS
 from symgmm.display.notation import formula
 from symgmm.errors import listing
@@ -103,7 +103,7 @@ class Footnotes:
     def cite(self, reason: str) -> int:
         return self.numbers.setdefault(reason, len(self.numbers) + 1)
 
-    def notes(self) -> list[Block]:
+    def notes(self) -> list[DocumentBlock]:
         lines = [(f"[{n}]", f"{reason[0].upper()}{reason[1:]}.") for reason, n in self.numbers.items()]
         return [Facts(lines)] if lines else []
 
@@ -149,7 +149,7 @@ def legend(findings: Sequence[UnitFinding]) -> Paragraph:
     return Paragraph(_LEGEND + (" (?) marks a change under which some hypothesis was not decided." if doubt else ""))
 
 
-def remarks(findings: Sequence[UnitFinding]) -> Iterator[Block]:
+def remarks(findings: Sequence[UnitFinding]) -> Iterator[DocumentBlock]:
     """Notes on the changes that fail for a trivial reason, and on columns that may share a unit."""
 
     def columns(cause: RefutationCause) -> list[str]:
@@ -169,7 +169,7 @@ def remarks(findings: Sequence[UnitFinding]) -> Iterator[Block]:
         yield Paragraph(f"A shift can take {listing(names, 20)} to where the model is undefined, as under a logarithm.")
 
 
-def parameter_maps(findings: Sequence[UnitFinding]) -> Iterator[Block]:
+def parameter_maps(findings: Sequence[UnitFinding]) -> Iterator[DocumentBlock]:
     """The section that writes the parameters in the new units."""
     pairs = []
     for finding in findings:

@@ -16,7 +16,7 @@ from symgmm.algebra.stable import guard_products, stabilise
 from symgmm.algebra.symbolic import to_sympy
 from symgmm.algebra.terms import Term, column, param
 from symgmm.arrays import RowValues
-from symgmm.compiler.symbolic.emit import emit
+from symgmm.compiler.codegen.emit import emit
 from symgmm.language import limits
 from symgmm.language.environment import own_settings
 from symgmm.process import fork_safe
@@ -65,7 +65,7 @@ class RowFunctions:
         self._values: Table = {(r,): expression for r, expression in enumerate(stable[:count])}
         self._triples = [stable[at : at + 3] for at in range(count, len(stable), 3)]
         self._monotone: dict[int, bool] = {}
-        self._compiled: dict[int, tuple[Callable[..., list[Any]], list[list[tuple[int, ...]]]]] = {}
+        self._compiled: dict[int, tuple[Callable[..., list[RowValues]], list[list[tuple[int, ...]]]]] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
         return row_functions, self._key
@@ -134,7 +134,7 @@ class RowFunctions:
             self._monotone[order] = not any((change > 1e-9).any() and (change < -1e-9).any() for change in changes)
         return self._monotone[order]
 
-    def compiled(self, order: int) -> Callable[..., list[Any]]:
+    def compiled(self, order: int) -> Callable[..., list[RowValues]]:
         if order not in self._compiled:
             with _compiling:
                 if order not in self._compiled:
@@ -156,7 +156,3 @@ def row_functions(cores: tuple[Term, ...], indices: int, data_terms: int, count:
     # A worker that unpickles its task comes here too, outside any call of ours.
     with own_settings():
         return RowFunctions(cores, indices, data_terms, count)
-
-
-def row_functions_of(form: Any, count: int) -> RowFunctions:
-    return form.functions
