@@ -131,14 +131,14 @@ class Snapshot:
 
     def _criterion(self, model: CheckedModel, summary: Summary, dataset: Dataset) -> Criterion:
         if summary.moment_labels is None:
-            return _AbsentCriterion(_AbsentLoss(model, summary, dataset), None)
+            return _AbsentCriterion(_AbsentLoss(model, summary, dataset), summary)
         linear = self.linear
         if linear is None or not _has_linear_moments(model):
-            return _AbsentCriterion(_AbsentMoments(model, summary, dataset), None)
+            return _AbsentCriterion(_AbsentMoments(model, summary, dataset), summary)
         evaluator = _KnownMoments(model, summary, dataset, self.theta, linear)
         covariance = _KnownCovariance(self.unit_count, False, self.theta, linear.covariance)
         if linear.weight_root is None:
-            return _AbsentCriterion(evaluator, covariance)
+            return _AbsentCriterion(evaluator, summary, covariance=covariance, fixed_weight_root=None)
         return Quadratic(evaluator, covariance, linear.weight_root, linear.efficient)
 
 
@@ -184,6 +184,7 @@ class _AbsentEvaluator(_Partial):
             low=np.array([declared[name].bounds[0] for name in summary.names]),
             high=np.array([declared[name].bounds[1] for name in summary.names]),
             dataset=dataset,
+            _remembered={},
             row_count=dataset.row_count,
             unit_count=dataset.unit_count,
         )
@@ -241,13 +242,14 @@ class _KnownCovariance(Robust):
 
 
 class _AbsentCriterion(Criterion):
-    """Knows its evaluator, and perhaps I. All else needs the data, lest a default of `Criterion` pass for a fact."""
+    """Has only the members that are `known`. The rest need the data, lest a default of `Criterion` pass for a fact."""
 
     expand = for_errors = for_score = _needs_data
 
-    def __init__(self, evaluator: LossEvaluator | MomentEvaluator, covariance: _KnownCovariance | None) -> None:
-        known = {"evaluator": evaluator, "moments": evaluator if evaluator.uses_moments else None}
-        self._known = known if covariance is None else known | {"covariance": covariance}
+    def __init__(self, evaluator: LossEvaluator | MomentEvaluator, summary: Summary, **known: object) -> None:
+        self._known = {"evaluator": evaluator, "moments": evaluator if evaluator.uses_moments else None, **known}
+        if summary.multipliers is None:
+            self._known["implied_probabilities"] = lambda theta: None
 
     def __getattribute__(self, name: str) -> object:
         if name.startswith("_"):

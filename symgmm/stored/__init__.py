@@ -11,6 +11,7 @@ from typing import Any, Self
 
 from symgmm.errors import SymgmmError
 from symgmm.stored import old_names
+from symgmm.stored.kinds import HeldByUsers
 
 # Raise it with any change in what is written, and have `restore` bring each earlier state up to date.
 FORMAT = 1
@@ -35,7 +36,7 @@ def reduced(thing: object) -> tuple[Callable[..., Any], tuple[int, object]]:
     return restore, (FORMAT, StateWriter().state_of(thing))
 
 
-class Storable:
+class Storable(HeldByUsers):
     """A base for the frozen dataclasses that users hold. Each needs an entry in `kinds.KINDS`."""
 
     def __init_subclass__(cls) -> None:

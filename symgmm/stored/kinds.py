@@ -10,6 +10,10 @@ from functools import cached_property
 from pkgutil import resolve_name
 
 
+class HeldByUsers:
+    """Marks the classes that users hold, which a pickle can start with. The other kinds are their parts."""
+
+
 class Kind:
     """`home` is `module:Class` within symgmm. A field is stored under its name, less any leading underscore."""
 

@@ -12,8 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from symgmm.stored import Storable
-from symgmm.stored.kinds import KINDS, tag_of
+from symgmm.stored.kinds import KINDS, HeldByUsers, tag_of
 from symgmm.stored.state import StateWriter, from_state
 
 # Old classes that extend a builtin, which pickle fills as such.
@@ -55,7 +54,7 @@ class _Converted:
 @cache
 def stand_in(name: str, tag: str) -> type:
     """What an old class loads as. One that users hold loads as today's, whose `__setstate__` calls `migrated`."""
-    if tag and issubclass(KINDS[tag].cls, Storable):
+    if tag and issubclass(KINDS[tag].cls, HeldByUsers):
         return KINDS[tag].cls
     if name in _NAMED_TUPLES:
         return _TupleShell
@@ -93,7 +92,7 @@ class _OldWriter(StateWriter):
             return value.tag, by_place | _by_stored_name(value.tag, vars(value))
         tag = tag_of(type(value))
         # What users hold has been migrated already, and tuples and slots are filled by place.
-        if tag is None or isinstance(value, Storable) or not hasattr(value, "__dict__"):
+        if tag is None or isinstance(value, HeldByUsers) or not hasattr(value, "__dict__"):
             return super().tagged(value)
         return tag, _by_stored_name(tag, vars(value))
 
