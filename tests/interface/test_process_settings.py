@@ -100,7 +100,7 @@ def used(result):
 @pytest.mark.parametrize("name", CALLS)
 def test_a_call_gives_the_same_under_strict_settings_and_keeps_them(name):
     expected = used(CALLS[name]())
-    row_functions._kernel.cache_clear()
+    row_functions.row_functions.cache_clear()
     with strict_settings():
         before = settings()
         assert used(CALLS[name]()) == expected
@@ -144,7 +144,7 @@ def test_a_child_that_is_forked_during_another_threads_call_is_not_held_by_it():
             leave.wait()
 
     def child():
-        row_functions._kernel.cache_clear()
+        row_functions.row_functions.cache_clear()
         fit = symgmm.parse("param a\nmoment y - exp(a)").fit({"y": [1.0, 2.0, 6.0]})
         return fit.params["a"], sys.getrecursionlimit(), blas_threads()
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import symgmm
-from symgmm.compiler.codegen.row_functions import _kernel
+from symgmm.compiler.codegen.row_functions import row_functions
 from symgmm.resample.workers import stream
 
 MODELS = Path(__file__).parents[2] / "models"
@@ -112,9 +112,9 @@ def test_further_replications_compile_nothing(name):
     fit = symgmm.load(MODELS / f"{name}.model").fit()
     tests = fit.test()
     fit.bootstrap(2, tests=tests)
-    compiled = _kernel.cache_info().misses
+    compiled = row_functions.cache_info().misses
     assert not fit.bootstrap(3, seed=1, tests=tests).failures
-    assert _kernel.cache_info().misses == compiled
+    assert row_functions.cache_info().misses == compiled
 
 
 def test_failures_are_counted_with_their_cause():

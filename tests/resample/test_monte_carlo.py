@@ -7,7 +7,7 @@ import pytest
 from scipy import signal, stats
 
 import symgmm
-from symgmm.compiler.codegen.row_functions import _kernel
+from symgmm.compiler.codegen.row_functions import row_functions
 from symgmm.language.resolve import parse
 from symgmm.resample.process import generate
 from symgmm.resample.workers import stream
@@ -50,9 +50,9 @@ def test_every_figure_is_that_of_students_test_on_the_same_draws():
 def test_methods_and_sizes_compile_once_on_any_workers():
     model, arguments = symgmm.load(EXAMPLE), {"nobs": [50, 80], "reps": 3, "method": "twostep,cue"}
     study = model.simulate(**arguments)
-    compiled = _kernel.cache_info().misses
+    compiled = row_functions.cache_info().misses
     model.simulate(values={"slope": 2}, seed=1, **arguments)
-    assert _kernel.cache_info().misses == compiled
+    assert row_functions.cache_info().misses == compiled
     assert json.loads(model.simulate(jobs=2, **arguments).to_json()) == study.to_dict()
     assert len(study.estimates) == 2 * 2 * 2 and study.failures.empty
     assert str(pickle.loads(pickle.dumps(study))) == str(study)

@@ -35,7 +35,7 @@ def covariance_for(options: Options, dataset: Dataset) -> Covariance:
         return kind(
             unit_count, center, options.kernel or "bartlett", _bandwidth(options, unit_count), dataset.span, rule
         )
-    return (Classical if options.cov == "classical" else Robust)(unit_count, center)
+    return {"classical": Classical, "robust": Robust}[options.cov](unit_count, center)
 
 
 def _bandwidth(options: Options, unit_count: int) -> float:

@@ -22,7 +22,7 @@ HEAD = "let X = [1, w, x]\nparam b[X]\n"
     [
         ("param a = 1\nmoment size + a^2", {}, ["no root", "`a`"]),
         ("param a\nmoment size + exp(a)", {}, ["no root", "`a`"]),
-        ("param a in (5, 9)\nmoment y - a", {}, ["no root", "edge", "`a`"]),
+        ("param a in (5, 9)\nmoment y - a", {}, ["no root", "boundary", "`a`"]),
         ("param a = 1, b = 1, c\nmoment (y - c - a * b * x) * [1, x, w, z1]", {}, ["`a` and `b` are not identified"]),
         ("param a = 1, b = 1\nmoment (y - a * b * x) * [1, x]", {}, ["`a` and `b` are not identified"]),
         ("param a = 1, b = 1\nloglik yes ~ bernoulli(logistic(a * b * x))", {}, ["`a` and `b` are not identified"]),
@@ -51,7 +51,7 @@ HEAD = "let X = [1, w, x]\nparam b[X]\n"
         (HEAD + "minimize abs(y - X'b) + (y - X'b)^2", {}, ["corner"]),
         (HEAD + "moment (y - X'b) * (abs(y - X'b) < 1.5) * X", {}, ["jump"]),
         ("param m\nmoment (y < m) - 0.5", {}, ["`m`", "comparison"]),
-        ("param s in (0, inf)\nloglik -log(s) - s * size", {}, ["edge", "`s`"]),
+        ("param s in (0, inf)\nloglik -log(s) - s * size", {}, ["boundary", "`s`"]),
         ("param a\nmoment [y - a, size + 0 * a]", {"method": "el"}, ["convex hull"]),
         ("param a\nmoment y - log(-1 - a^2)", {}, ["undefined", "start"]),
     ],
@@ -77,7 +77,7 @@ def test_a_redundant_instrument_is_dropped_whatever_its_units():
 
 
 @pytest.mark.parametrize("criterion", ["mean y = X'b + c * z1^2", "minimize (y - X'b - c * z1^2)^2"])
-def test_an_estimate_on_an_edge_has_no_standard_error(criterion):
+def test_an_estimate_on_the_boundary_has_no_standard_error(criterion):
     free = symgmm.parse(f"{HEAD}param c\n{criterion}").fit(DATA).params["c"]
     domain = "(0, inf)" if free < 0 else "(-inf, 0)"
     fit = symgmm.parse(f"{HEAD}param c in {domain}\n{criterion}").fit(DATA)
@@ -86,7 +86,7 @@ def test_an_estimate_on_an_edge_has_no_standard_error(criterion):
     assert fit.to_dict()["std_errors"]["c"] is None
     assert_allclose(fit.params[:3], without.params, rtol=1e-8)
     assert_allclose(fit.std_errors[:3], without.std_errors, rtol=1e-8)
-    assert "edge" in fit.warnings[0]
+    assert "boundary" in fit.warnings[0]
 
 
 @pytest.mark.parametrize(

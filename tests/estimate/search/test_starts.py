@@ -72,5 +72,5 @@ def test_no_start_is_needed(name):
 
 @pytest.mark.parametrize("distribution", ["negbin(exp(a), k)", "student(k, a, 1.2)"])
 def test_a_shape_that_grows_without_end_is_no_estimate(distribution):
-    with pytest.raises(symgmm.EstimationError, match="`k` grew towards infinity, the edge of its domain"):
+    with pytest.raises(symgmm.EstimationError, match="`k` grew towards infinity, the boundary of its domain"):
         symgmm.parse(f"param a, k in (0, inf)\nloglik even ~ {distribution}").fit(DATA)

@@ -42,7 +42,7 @@ class Toy:
     def expand(self, theta, exact):
         self.visited.append(theta)
         found = self.expansion(theta, exact)
-        return found if np.isfinite(found.value + found.gradient.sum() + found.root.sum()) else None
+        return found if np.isfinite(found.value + found.gradient.sum() + found.hessian_root.sum()) else None
 
     def value(self, theta):
         found = self.expand(theta, False)

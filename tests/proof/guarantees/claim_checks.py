@@ -138,7 +138,7 @@ def fingerprint(estimate):
     evaluator, blocks = estimate.evaluator, []
 
     def keep(point):
-        blocks.append((point.rows() if isinstance(evaluator, MomentEvaluator) else point.scores()).dense())
+        blocks.append((point.moments() if isinstance(evaluator, MomentEvaluator) else point.scores()).dense())
         return 0.0
 
     evaluator.sum(estimate.theta, keep)
