@@ -10,7 +10,8 @@ import numpy as np
 
 from symgmm.arrays import Floats, Integers
 
-_SMALL_KERNEL = 1_000_000
+# OpenBLAS has a faster routine for products of up to this many multiplications.
+_SMALL_PRODUCT = 1_000_000
 
 
 class Dummies(NamedTuple):
@@ -33,7 +34,7 @@ Piece: TypeAlias = Floats | Dummies
 
 
 class Columns:
-    """A matrix with one variable to a line and one row of the data to each place in it, held in pieces."""
+    """A matrix X of the data, held as pieces side by side. A dense piece is stored transposed, variables by rows."""
 
     __slots__ = ("pieces",)
 
@@ -51,14 +52,15 @@ class Columns:
         return Columns(*merged)
 
     def dense(self) -> Floats:
+        """X'."""
         return _joined(piece.dense() if isinstance(piece, Dummies) else piece for piece in self.pieces)
 
     def scaled(self, by: Floats | float) -> Columns:
-        """Each row of the data multiplied by its own number."""
+        """diag(by) X."""
         return Columns(*[p._replace(scale=p.scale * by) if isinstance(p, Dummies) else p * by for p in self.pieces])
 
     def combined(self, coefficients: Floats) -> Floats:
-        """X b, one value a row."""
+        """Xb."""
         total: Any = None
         start = 0
         for piece in self.pieces:
@@ -88,17 +90,17 @@ def _joined(parts: Iterable[Floats], axis: int = 0) -> Floats:
 
 
 def _product(left: Floats, right: Floats) -> Floats:
-    """left right'. OpenBLAS is two to four times faster on thin matrices if they are cut to fit its small kernel."""
+    """left right'. OpenBLAS is two to four times faster on thin matrices if they are cut to fit that routine."""
     count = left.shape[1]
-    if count < 1024 or not 1 < len(left) * len(right) <= _SMALL_KERNEL // 512:
+    if count < 1024 or not 1 < len(left) * len(right) <= _SMALL_PRODUCT // 512:
         return left @ right.T
     if left is right and len(left) > 3:
-        # Numpy would call syrk, which has no such kernel. Two unequal parts skip a quarter of the products too.
+        # Numpy would call syrk, which has no such routine. Two unequal parts skip a quarter of the products too.
         half, square = (len(left) + 1) // 2, np.empty((len(left), len(left)))
         square[half:, half - 1 :], square[:half] = _product(left[half:], left[half - 1 :]), _product(left[:half], left)
         square[half:, :half] = square[:half, half:].T
         return (square + square.T) / 2
-    run = min(2048, 1 << (_SMALL_KERNEL // (len(left) * len(right))).bit_length() - 1)
+    run = min(2048, 1 << (_SMALL_PRODUCT // (len(left) * len(right))).bit_length() - 1)
     whole = count - count % run if count > run else 0
     rest = left[:, whole:] @ right[:, whole:].T
     if not whole:

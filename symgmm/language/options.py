@@ -141,8 +141,8 @@ def _check_together(
         if key not in in_force:
             raise ModelError(f"`method = {options.method}` needs a value for `{key}`", spans.get("method"))
     for key, entry in OPTIONS.items():
-        for when, finding, advice in entry.refusals if key in in_force else ():
-            if when(options):
+        for when, finding, advice in entry.refusals:
+            if key in in_force and when(options):
                 raise ModelError(finding.format(method=options.method), spans.get(key), advice=advice)
     written = model.criterion
     if options.information == "expected" and written and written.kind != "mean" and written.information is None:

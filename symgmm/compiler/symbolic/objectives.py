@@ -11,7 +11,7 @@ from symgmm.language.model import WrittenCriterion
 
 
 def loss_of(criterion: WrittenCriterion, shapes: Sequence[Term] = (), weights: Sequence[Term] = ()) -> Loss:
-    """What is minimised. QGPML gives each response a shape or a weight, row by row."""
+    """Minus the (pseudo-)log-likelihood, or the user's loss. QGPML gives each response a shape or a weight, by row."""
     if criterion.objective is not None:
         term = -criterion.objective if criterion.kind == "loglik" else criterion.objective
         return Loss((term,), information=criterion.information or ())

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -26,6 +26,9 @@ from symgmm.estimate.covariance.smoothing import smooth, weights_at
 
 # Up to this many lags, blocks pass on only their first and last rows. Beyond it, all rows are brought together.
 _EDGE_ROWS = 400
+_FULL_WEIGHT = 1 - 1e-9
+# A rule may choose 0, by which the lags could not be divided.
+_LEAST_BANDWIDTH = 1e-300
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ class Hac(Covariance):
     @property
     def may_cancel(self) -> bool:
         """With full weight at every lag, I is the square of sums that the estimate may have set to 0."""
-        return bool(self.reach == self.span and self.weight(np.array([float(self.span)]))[0] > 1 - 1e-9)
+        return bool(self.reach == self.span and self.weight(np.array([float(self.span)]))[0] > _FULL_WEIGHT)
 
     def weight(self, lags: Floats) -> Floats:
         return HAC_KERNELS[self.kernel].weight(lags / self.bandwidth)
@@ -80,9 +83,9 @@ class Hac(Covariance):
             raise EstimationError(
                 f"`bandwidth = {self.rule}` is undefined on these moments", advice="give `lags` instead"
             )
-        return replace(self, bandwidth=max(float(chosen), 1e-300), rule=None)
+        return replace(self, bandwidth=max(float(chosen), _LEAST_BANDWIDTH), rule=None)
 
-    def _part(self, units: Units, columns: Columns) -> tuple[Any, list[list[Series]]]:
+    def _part(self, units: Units, columns: Columns) -> tuple[Floats | float, list[list[Series]]]:
         """The block's own products, and its first and last rows for the products across blocks."""
         rows, clock, reach = columns.dense(), clock_of(units), self.reach
         if reach > _EDGE_ROWS:
@@ -91,7 +94,7 @@ class Hac(Covariance):
         edges = [(rows[:, end].copy(), clock[end].copy()) for end in ends]
         return rows @ smooth(rows, units.clock, self.weight, reach).T, [edges]
 
-    def _whole(self, parts: tuple[Any, list[list[Series]]]) -> Floats:
+    def _whole(self, parts: tuple[Floats | float, list[list[Series]]]) -> Floats:
         (products, pieces), reach = parts, self.reach
         if reach > _EDGE_ROWS:
             rows, clock = joined([whole for (whole,) in pieces])
@@ -99,12 +102,10 @@ class Hac(Covariance):
         elif reach:
             earlier, earlier_clock = pieces[0][1]
             for (later, later_clock), tail in pieces[1:]:
-                products = (
-                    products
-                    + 2 * earlier @ weights_at(later_clock - earlier_clock[:, None], self.weight, reach) @ later.T
-                )
+                weights = weights_at(later_clock - earlier_clock[:, None], self.weight, reach)
+                products = products + 2 * earlier @ weights @ later.T
                 earlier, earlier_clock = (part[..., -reach:] for part in joined([(earlier, earlier_clock), tail]))
-        return (products + products.T) / 2
+        return (products + np.transpose(products)) / 2
 
     def smoother(
         self, evaluator: Evaluator[E], theta: Floats, values: Callable[[E], Floats], mean: float
@@ -149,13 +150,18 @@ class Prewhitened(Hac):
     def slope(self, evaluator: MomentEvaluator, theta: Floats, multipliers: Floats) -> Floats:
         """With F the recolouring and E the residuals, C = F dA I + F dE K E'F'/n, so that dI = C + C'."""
         fitted, smoothed, products = self._fitted(evaluator.sum(theta, self.part(MomentEvaluation.moments)))
-        pull = (multipliers @ fitted.recolour) @ smoothed / self.unit_count
+        smoothed_load = (multipliers @ fitted.recolour) @ smoothed / self.unit_count
         inverse_products = fitted.projector @ fitted.projector.T
         columns = []
         for direction in evaluator.binding.chained(np.eye(evaluator.binding.width)).T:
-            moved = self._centred(gathered(evaluator, theta, partial(MomentEvaluation.along, direction=direction))[0])
-            past = moved[:, fitted.later - 1]
-            direct = moved[:, fitted.later] - fitted.coefficients @ past
-            turned = direct @ fitted.projector.T + fitted.residuals @ past.T @ inverse_products
-            columns.append(turned @ (products @ multipliers) + (direct - turned @ fitted.past) @ pull)
+            derivative = self._centred(
+                gathered(evaluator, theta, partial(MomentEvaluation.along, direction=direction))[0]
+            )
+            past = derivative[:, fitted.later - 1]
+            of_residuals = derivative[:, fitted.later] - fitted.coefficients @ past
+            of_coefficients = of_residuals @ fitted.projector.T + fitted.residuals @ past.T @ inverse_products
+            columns.append(
+                of_coefficients @ (products @ multipliers)
+                + (of_residuals - of_coefficients @ fitted.past) @ smoothed_load
+            )
         return fitted.recolour @ np.array(columns).T

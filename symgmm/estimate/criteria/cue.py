@@ -58,11 +58,13 @@ class Cue(MomentCriterion):
             return None
         weight_root, moments = found
         residual, second = weight_root @ moments, exact or self.evaluator.row_count < _MANY_ROWS
-        jacobian, mixed, rest = self._derivatives(theta, residual @ weight_root, residual @ residual, second)
+        jacobian, cross_covariance, last_terms = self._derivatives(
+            theta, residual @ weight_root, residual @ residual, second
+        )
         root, hessian_remainder = weight_root @ jacobian, None
-        if mixed is not None and rest is not None:
-            whitened = weight_root @ mixed
-            hessian_remainder = whitened.T @ whitened - root.T @ whitened - whitened.T @ root + rest
+        if cross_covariance is not None and last_terms is not None:
+            whitened = weight_root @ cross_covariance
+            hessian_remainder = whitened.T @ whitened - root.T @ whitened - whitened.T @ root + last_terms
         if not np.isfinite(np.vdot(root, root) + (0 if hessian_remainder is None else hessian_remainder.sum())):
             return None
         value, precision = residual @ residual / 2, self.evaluator.unit_count**0.5
@@ -87,13 +89,13 @@ class Cue(MomentCriterion):
             joint = covariance.part(lambda _: Columns.stack([at.moments(), contraction.gradients()]))(at)
             return at.jacobian(weights), curvature, joint
 
-        wide, *others = evaluator.sum(theta, part)
-        jacobian = binding.chained(wide) / evaluator.unit_count
+        summed, *others = evaluator.sum(theta, part)
+        jacobian = binding.chained(summed) / evaluator.unit_count
         if not second:
             return jacobian, None, None
         joint = covariance.whole(others[1])
-        rest = binding.chained_twice(others[0] / evaluator.unit_count - joint[count:, count:])
-        return jacobian, binding.chained(joint[:count, count:]), rest
+        last_terms = binding.chained_twice(others[0] / evaluator.unit_count - joint[count:, count:])
+        return jacobian, binding.chained(joint[:count, count:]), last_terms
 
     def for_errors(self, theta: Floats, options: Options, held: Sequence[int]) -> EstimatingEquation:
         return sandwich(self.evaluator, self.covariance, theta, None, held)

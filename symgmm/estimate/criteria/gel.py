@@ -20,6 +20,9 @@ from symgmm.estimate.criteria.quadratic import sandwich
 from symgmm.linalg import FLAT_JACOBIAN
 from symgmm.options.table import Options
 
+# In units of χ², a tolerance of the dual problem that is enough to compare starts.
+_ROUGHLY = 1e-2
+
 
 @dataclass(eq=False)
 class Gel(MomentCriterion):
@@ -46,15 +49,15 @@ class Gel(MomentCriterion):
     def _total(self, theta: Floats) -> Total:
         if self.pooling is None:
             return lambda function: self.evaluator.sum(theta, lambda at: function(at.moments()))
-        rows = Columns(self.pooling.pooled(self.evaluator, theta, MomentEvaluation.moments))
-        return lambda function: function(rows)
+        terms = Columns(self.pooling.pooled(self.evaluator, theta, MomentEvaluation.moments))
+        return lambda function: function(terms)
 
     def _dual(self, theta: Floats) -> Dual | None:
         return solve_dual(self._total(theta), self.count, self.conjugate, self._last_multipliers)
 
     def value(self, theta: Floats) -> float:
-        """To a hundredth of a χ² unit, which is enough to compare starts."""
-        dual = solve_dual(self._total(theta), self.count, self.conjugate, np.zeros(len(self._last_multipliers)), 1e-2)
+        start = np.zeros(len(self._last_multipliers))
+        dual = solve_dual(self._total(theta), self.count, self.conjugate, start, _ROUGHLY)
         return np.inf if dual is None else self._scale * dual.value
 
     def expand(self, theta: Floats, exact: bool) -> Expansion | None:
@@ -66,43 +69,37 @@ class Gel(MomentCriterion):
         self._last_multipliers = dual.multipliers
         normaliser, tilts = dual.multipliers[0], dual.multipliers[1:]
 
-        def of_terms(rows: Columns, slopes: Columns) -> tuple[Floats, Floats, Floats]:
-            _, weights, curvature_weights = conjugate(normaliser + rows.combined(tilts))
-            weighted = slopes.scaled(curvature_weights)
-            return weights, np.vstack([slopes.dot(curvature_weights), rows.cross(weighted)]), slopes.cross(weighted)
+        def from_terms(terms: Columns, gradients: Columns) -> tuple[Floats, Floats, Floats]:
+            """ψ' of each term, and the sums of ψ'' (1, g) a' and of ψ'' a a'."""
+            _, weights, second = conjugate(normaliser + terms.combined(tilts))
+            weighted = gradients.scaled(second)
+            return weights, np.vstack([gradients.dot(second), terms.cross(weighted)]), gradients.cross(weighted)
 
-        def of_block(at: MomentEvaluation, weights: Floats) -> tuple[Floats, Floats]:
+        def from_block(at: MomentEvaluation, weights: Floats) -> tuple[Floats, Floats]:
+            """The sums of ψ' ∂g/∂θ' and of ψ' ∂a/∂θ'."""
             curvature = at.contracted(tilts).curvature(weights)
             return at.jacobian(weights), curvature
 
-        def of_both(at: MomentEvaluation) -> tuple[Floats, ...]:
-            weights, mixed, products = of_terms(at.moments(), at.contracted(tilts).gradients())
-            return *of_block(at, weights), mixed, products
+        def from_both(at: MomentEvaluation) -> tuple[Floats, ...]:
+            weights, mixed, products = from_terms(at.moments(), at.contracted(tilts).gradients())
+            return *from_block(at, weights), mixed, products
 
         if self.pooling is None:
-            jacobian, curvature, mixed, products = evaluator.sum(theta, of_both)
+            jacobian, curvature, mixed, products = evaluator.sum(theta, from_both)
         else:
-            slopes = Columns(self.pooling.pooled(evaluator, theta, lambda at: at.contracted(tilts).gradients()))
-            weights, mixed, products = total(lambda rows: of_terms(rows, slopes))
+            gradients = Columns(self.pooling.pooled(evaluator, theta, lambda at: at.contracted(tilts).gradients()))
+            weights, mixed, products = total(lambda terms: from_terms(terms, gradients))
             transposed = self.pooling.transposed(weights)
-            jacobian, curvature = evaluator.sum(theta, lambda at: of_block(at, transposed(at.block.units)))
+            jacobian, curvature = evaluator.sum(theta, lambda at: from_block(at, transposed(at.block.units)))
         mixed[1:] += jacobian
         share = self._scale / self.count
         root = dual.weight_root @ binding.chained(mixed) * np.sqrt(self._scale) / self.count
         gradient = -share * binding.chained(tilts @ jacobian)
-        curvature_weights = -share * binding.chained_twice(products + curvature)
-        if not np.isfinite(np.vdot(root, root) + curvature_weights.sum()):
+        remainder = -share * binding.chained_twice(products + curvature)
+        if not np.isfinite(np.vdot(root, root) + remainder.sum()):
             return None
-        return Expansion(
-            self._scale * dual.value,
-            gradient,
-            root,
-            root,
-            evaluator.unit_count**0.5,
-            FLAT_JACOBIAN,
-            None,
-            curvature_weights,
-        )
+        value, precision = self._scale * dual.value, evaluator.unit_count**0.5
+        return Expansion(value, gradient, root, root, precision, FLAT_JACOBIAN, None, remainder)
 
     def for_errors(self, theta: Floats, options: Options, held: Sequence[int]) -> EstimatingEquation:
         return sandwich(self.evaluator, self.covariance, theta, None, held)
@@ -121,7 +118,7 @@ class Gel(MomentCriterion):
         if (dual := self._dual(theta)) is None:
             return None
         tilts = dual.multipliers[1:]
-        total, squares = self._total(theta)(lambda rows: ((tilt := rows.combined(tilts)).sum(), tilt @ tilt))
+        total, squares = self._total(theta)(lambda terms: ((tilt := terms.combined(tilts)).sum(), tilt @ tilt))
         if self.covariance.center:
             squares = squares - total**2 / self.count
         return squares * self._scale * self.evaluator.unit_count / self.count
@@ -130,7 +127,5 @@ class Gel(MomentCriterion):
         if (dual := self._dual(theta)) is None:
             return None
         normaliser, tilts, conjugate = dual.multipliers[0], dual.multipliers[1:], self.conjugate
-        return (
-            np.concatenate(self._total(theta)(lambda rows: [conjugate(normaliser + rows.combined(tilts))[1]]))
-            / self.count
-        )
+        parts = self._total(theta)(lambda terms: [conjugate(normaliser + terms.combined(tilts))[1]])
+        return np.concatenate(parts) / self.count
