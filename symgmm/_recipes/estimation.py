@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from symgmm._recipes.checksums import Checksums
 from symgmm._recipes.model_text import ModelText
 from symgmm._recipes.snapshot import NeedsData, Snapshot
 from symgmm.algebra.terms import Term
@@ -74,6 +75,7 @@ class Estimation:
 
     def for_storage(self) -> FitRecipe:
         model, dataset, data = self.estimate.problem.model, self.estimate.evaluator.dataset, self.source.data
+        sums = dataset.checksums() if isinstance(data, Path) else None
         return FitRecipe(
             self.summary,
             Snapshot.of(self.estimate),
@@ -85,6 +87,7 @@ class Estimation:
             str(data) if isinstance(data, Path) else None,
             self.source.scheduler,
             dataset if isinstance(dataset, Sample) else None,
+            None if sums is None else Checksums(*sums),
         )
 
 
@@ -92,7 +95,8 @@ class Estimation:
 class FitRecipe:
     """A stored fit: its numbers, and all that it takes to estimate it again, which is deterministic.
 
-    `options` are those that were asked for. Data in partitions have no `sample`, and are read again from `path`.
+    `options` are those that were asked for. Data in partitions have no `sample`, and are read again from `path` and
+    held to their `checksums`. `errors_were_corrected` marks a fit whose standard errors a later release may not repeat.
     """
 
     summary: Summary
@@ -105,6 +109,8 @@ class FitRecipe:
     path: str | None
     scheduler: str | None
     sample: Sample | None
+    checksums: Checksums | None = None
+    errors_were_corrected: bool = False
 
     @cached_property
     def source(self) -> DataSource:
@@ -143,6 +149,8 @@ class FitRecipe:
         names = {parameter.name for parameter in model.parameters}
         if dataset.row_count != self.summary.row_count or not names.issuperset(self.summary.names):
             raise self._data_changed()
+        if self.checksums is not None and not self.checksums.match(model, dataset):
+            raise self._data_changed()
         return model, dataset
 
     def _stored_start(self, model: CheckedModel) -> dict[str, float]:
@@ -163,9 +171,8 @@ class FitRecipe:
         return Estimation(self.summary, estimate, self.source, start)
 
     def _checked(self, found: Estimation) -> Estimation:
-        """Of data that are read again, the estimate and its standard errors are the fingerprint."""
-        # Release 0.1.0 had other factors for `small`, which is no sign of other data.
-        errors_agree = found.has_same_errors or self.options["small"]
+        """The checksums do not cover clusters and factors, so the estimate and its errors must be the same too."""
+        errors_agree = found.has_same_errors or self.errors_were_corrected
         if self.sample is None and not (found.is_same_estimate and errors_agree):
             raise self._data_changed()
         return found

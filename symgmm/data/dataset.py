@@ -134,6 +134,10 @@ class Dataset(ABC):
         """Whether the sample is its own pilot."""
         return self.pilot() is self
 
+    def checksums(self) -> tuple[Integers, Floats] | None:
+        """For rows that are not held: where some ranges of them start, and each range's sum of each column."""
+        return None
+
     @abstractmethod
     def verify(self) -> None:
         """Raise a DataError if the data have changed since they were read."""

@@ -40,8 +40,10 @@ KINDS: dict[str, Kind] = {
     # Fits
     "fit": Kind("_fit:Fit", "recipe=_estimation options warnings"),
     "fit_recipe": Kind(
-        "_recipes.estimation:FitRecipe", "summary snapshot model levels has_pi options start path scheduler sample"
+        "_recipes.estimation:FitRecipe",
+        "summary snapshot model levels has_pi options start path scheduler sample checksums errors_were_corrected",
     ),
+    "checksums": Kind("_recipes.checksums:Checksums", "starts sums"),
     "summary": Kind(
         "report.summary:Summary",
         "options family names values errors pvalues cov degrees residual_df on_edge row_count dropped clusters "

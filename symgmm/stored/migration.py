@@ -140,7 +140,20 @@ def _recipe(estimate: Any, summary: Any, source: Any) -> _Converted:
         path=None if source.data is None else str(source.data),
         scheduler=source.scheduler,
         sample=sample,
+        checksums=_checksums(vars(dataset)["recipe"]) if sample is None else None,
+        # The release had other factors for `small` in some models.
+        errors_were_corrected=source.options.small,
     )
+
+
+def _checksums(recipe: Any) -> _Converted:
+    """The release summed each column over a piece, or over its two halves in turn if the order mattered."""
+    starts, sums = [], []
+    for place, own in sorted(recipe.prints.items()):
+        slot = recipe.coding.plan.slots[place]
+        starts += [slot.start, slot.start + slot.nobs // 2] if recipe.ordered else [slot.start]
+        sums.append(own.reshape(-1, 2 if recipe.ordered else 1).T)
+    return _Converted("checksums", starts=np.array(starts), sums=np.concatenate(sums))
 
 
 def _summary(estimate: Any, old: Mapping[str, Any]) -> _Converted:

@@ -138,9 +138,34 @@ def test_streamed_data_are_read_only_when_needed_and_may_come_back(streaming, es
     assert stored.test("b = 1").to_dict() == fit.test("b = 1").to_dict()
 
 
-@pytest.mark.parametrize("change", [lambda rows: rows[1:], lambda rows: rows.assign(y=rows.y + (rows.index == 3))])
-def test_streamed_data_that_have_changed_are_refused(streaming, change):
-    stored = again(symgmm.parse(LINEAR).fit("firms.parquet"))
+@pytest.mark.parametrize("loaded_mib", ["0", "512"])
+@pytest.mark.parametrize("rows_a_group", [1, 7, 200])
+def test_the_same_data_are_taken_however_they_are_divided_or_loaded(streaming, monkeypatch, loaded_mib, rows_a_group):
+    fit = symgmm.parse(LINEAR).fit("firms.parquet")
+    stored, expected = again(fit), fit.test("b = 1")["calpha"].stat
+    frame().to_parquet("firms.parquet", row_group_size=rows_a_group)
+    monkeypatch.setenv("SYMGMM_LOAD_MIB", loaded_mib)
+    assert stored.test("b = 1")["calpha"].stat == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("loaded_mib", ["0", "512"])
+@pytest.mark.parametrize(
+    ("options", "change"),
+    [
+        ({}, lambda rows: rows[1:]),
+        ({}, lambda rows: rows.assign(y=rows.y + (rows.index == 3))),
+        # These two leave the estimate and its standard errors as they were.
+        ({}, lambda rows: rows.assign(w=rows.w / 100)),
+        ({"method": "el"}, lambda rows: rows[::-1]),
+        (
+            {"method": "onestep", "cov": "cluster", "cluster": "firm", "small": True},
+            lambda rows: rows.assign(firm=rows.index % 9),
+        ),
+    ],
+)
+def test_streamed_data_that_have_changed_are_refused(streaming, monkeypatch, options, change, loaded_mib):
+    stored = again(symgmm.parse(LINEAR).fit("firms.parquet", **options))
+    monkeypatch.setenv("SYMGMM_LOAD_MIB", loaded_mib)
     change(frame()).reset_index(drop=True).to_parquet("firms.parquet")
     with pytest.raises(symgmm.DataError, match="the data have changed"):
         stored.test("b = 1")

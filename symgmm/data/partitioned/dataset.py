@@ -23,12 +23,12 @@ from symgmm.data.time.timeline import Timeline
 T = TypeVar("T")
 
 
-def fingerprint(selected: Selected, ordered: bool) -> Floats:
-    """Sums that change with the values, and if `ordered` with the order of the rows."""
-    columns = [*selected.columns, *(values for values in (selected.weights,) if values is not None)]
-    halves = (slice(len(selected.positions) // 2), slice(len(selected.positions) // 2, None))
-    parts = [values[rows] for values in columns for rows in (halves if ordered else [slice(None)])]
-    return np.array([np.add.reduce(part, dtype=float) for part in parts])
+def fingerprint(selected: Selected) -> Floats:
+    """The sum of each column over the first and over the second half of the rows: 2 by the number of columns."""
+    columns = selected.columns if selected.weights is None else [*selected.columns, selected.weights]
+    middle = len(selected.positions) // 2
+    halves = slice(middle), slice(middle, None)
+    return np.array([[np.add.reduce(values[rows], dtype=float) for values in columns] for rows in halves])
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,10 @@ class Recipe:
             alone = np.arange(slot.start, slot.start + slot.row_count)
             codes = alone if known is None else places_in(known, coding.crossed(selected, crossing))
             groups.append(((-1) ** (len(crossing) + 1), codes))
-        now, then = fingerprint(selected, self.ordered), self.prints[place]
-        # Where order does not matter, Dask may shuffle a partition, which changes the rounding of its sums.
+        now, then = fingerprint(selected), self.prints[place]
+        if not self.ordered:
+            # Dask may shuffle a partition, which changes its halves and the rounding of its sums.
+            now, then = now.sum(axis=0), then.sum(axis=0)
         if not np.allclose(now, then, 1e-9, 1e-9 * slot.row_count, equal_nan=True):
             raise coding.plan.origin.changed()
         return coding.sample(selected, groups)
@@ -109,6 +111,12 @@ class PartitionedSample(Dataset):
         most_groups = max((size for _, size in self.groupings if size < self.row_count), default=0)
         job = partial(_sweep, layout, function, most_groups)
         return add_up(chain.from_iterable(self.partitions.map(job, self._shared, None, self.recipe.prints)))
+
+    def checksums(self) -> tuple[Integers, Floats]:
+        slots, prints = self.recipe.coding.plan.slots, self.recipe.prints
+        places = sorted(prints)
+        starts = [slots[k].start + half * (slots[k].row_count // 2) for k in places for half in (0, 1)]
+        return np.array(starts), np.concatenate([prints[k] for k in places])
 
     def pilot(self) -> Dataset:
         return self.subsample or self

@@ -148,7 +148,7 @@ def _inspect(inspection: _Inspection, place: int, cells: Cells) -> _Inspected | 
 
 
 def _inspected(inspection: _Inspection, place: int, piece: PieceFrame) -> _Inspected:
-    coding, model, picked, ordered = inspection
+    coding, model, picked, _ = inspection
     slot = piece.slot
     rows = coding.kept(piece)
     kept = np.zeros(piece.frame.count, bool)
@@ -167,4 +167,4 @@ def _inspected(inspection: _Inspection, place: int, piece: PieceFrame) -> _Inspe
         gaps = gaps_in(selected.clock, coding.plan.calendar.span)
         ends = selected.clock[[0, -1]].tolist()
     ranges = extremes(dict(zip(coding.atoms, selected.columns, strict=False)))
-    return _Inspected(place, fingerprint(selected, ordered), crossings, selected.take(own), gaps, ends, ranges)
+    return _Inspected(place, fingerprint(selected), crossings, selected.take(own), gaps, ends, ranges)

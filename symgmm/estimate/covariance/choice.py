@@ -8,7 +8,7 @@ import numpy as np
 
 from symgmm.algebra.hac_kernels import HAC_KERNELS
 from symgmm.data.dataset import Dataset
-from symgmm.errors import EstimationError
+from symgmm.errors import Cause, EstimationError
 from symgmm.estimate.covariance.bandwidth import default_lags
 from symgmm.estimate.covariance.base import Covariance
 from symgmm.estimate.covariance.clustered import Clustered
@@ -22,7 +22,9 @@ def covariance_for(options: Options, dataset: Dataset) -> Covariance:
     if options.cov == "cluster":
         for name, grouping in zip(options.cluster, dataset.groupings, strict=False):
             if grouping.size < 2:
-                raise EstimationError(f"`{name}` has one cluster in the sample, and a covariance needs several")
+                raise EstimationError(
+                    f"`{name}` has one cluster in the sample, and a covariance needs several", cause=Cause.DATA
+                )
         return Clustered(unit_count, center, tuple(dataset.groupings))
     if options.cov == "hac":
         spacing, rule = dataset.spacing, options.bandwidth_rule
