@@ -9,6 +9,7 @@ import symgmm
 from symgmm.compiler.bound.moments import lowered_moments
 from symgmm.compiler.codegen.row_functions import row_functions
 from symgmm.compiler.symbolic import lowering
+from symgmm.data.memory import screening
 from symgmm.language import resolve
 
 
@@ -25,6 +26,7 @@ def best_time(function, seconds=4.0, most=7, summary=min):
 def forget():
     row_functions.cache_clear()
     lowering.lower.cache_clear()
+    screening._inputs.cache_clear()
     sympy.core.cache.clear_cache()
 
 

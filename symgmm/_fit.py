@@ -46,6 +46,8 @@ class Fit(Result):
     options: Mapping[str, Any]
     warnings: Sequence[str]
 
+    _fresh = frozenset({"params", "std_errors", "pvalues", "cov"})
+
     @property
     def _summary(self) -> Summary:
         return self._estimation.summary

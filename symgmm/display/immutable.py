@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -14,12 +14,15 @@ T = TypeVar("T")
 class Immutable(Storable):
     """A base for frozen dataclasses. Each public field and property is copied when it is read."""
 
+    # Properties that build a new object at each reading, and need no second copy.
+    _fresh: ClassVar[frozenset[str]] = frozenset()
+
     # A type checker that saw this method would accept any attribute.
     if not TYPE_CHECKING:
 
         def __getattribute__(self, name: str) -> object:
             value = object.__getattribute__(self, name)
-            return value if name.startswith("_") else _copy_of(value)
+            return value if name.startswith("_") or name in type(self)._fresh else _copy_of(value)
 
 
 def copied(value: T) -> T:

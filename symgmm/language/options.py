@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -61,15 +60,17 @@ def settle(model: CheckedModel, given: Mapping[str, object]) -> tuple[Options, l
         if entry.default is not None:
             chosen.setdefault(key, entry.default)
     asked, warnings = Options(**chosen), []
-    for key in OPTIONS:
+    for key in [key for key in OPTIONS if key in chosen]:
         if (needs := _needs(key)) is not None and not needs.holds(asked):
             overruled = key not in of_call and of_call.keys() & {"cov", "method"}
-            if chosen.pop(key, False) is not False and (key in of_file or key in of_call) and not overruled:
+            if chosen.pop(key) is not False and (key in of_file or key in of_call) and not overruled:
                 place = f"{spans[key].place}: " if key in spans else ""
                 warnings.append(f"{place}the option `{key}` has no effect here: it needs {needs.text}")
+    in_force = set(chosen)
+    chosen["divergence"] = asked.estimator.divergence
     options = Options(**chosen)
-    _check_together(model, options, chosen.keys(), spans)
-    return replace(options, divergence=options.estimator.divergence), warnings
+    _check_together(model, options, in_force, spans)
+    return options, warnings
 
 
 def by_method(model: CheckedModel, given: Mapping[str, object]) -> dict[str, Options | None]:

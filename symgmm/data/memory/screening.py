@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -93,9 +94,16 @@ def reduced(columns: Sequence[Floats], *operations: np.ufunc) -> Floats:
 
 def inputs(terms: Iterable[Term]) -> tuple[list[Term], list[Term]]:
     """The atoms that these terms read as numbers, and the terms whose levels they read."""
+    atoms, factors = _inputs(tuple(terms))
+    return list(atoms), list(factors)
+
+
+@lru_cache(maxsize=64)
+def _inputs(terms: tuple[Term, ...]) -> tuple[tuple[Term, ...], tuple[Term, ...]]:
+    """Cached, since each refit of a model asks the same."""
     seen = list(walk(terms, lambda term: term.has_data and term.op != "dummy" and not is_atom(term)))
     factors = dict.fromkeys(term.args[0] for term in seen if term.op == "dummy")
-    return [term for term in seen if is_atom(term)], list(factors)
+    return tuple(term for term in seen if is_atom(term)), tuple(factors)
 
 
 class Screen:
