@@ -83,7 +83,7 @@ class Block:
     """The rows `start` to `start + size` of the sample, which make up whole `units`.
 
     `matrices` and `data_terms` are those of the layout. The sampling `weights` are constant within a unit, and have
-    mean 1 over the sample's units.
+    mean 1 over the sample's rows.
     """
 
     start: int
@@ -128,6 +128,11 @@ class Dataset(ABC):
     @abstractmethod
     def pilot(self) -> Dataset:
         """A fixed subsample in memory, with no clusters or clock, or the dataset itself where it is small."""
+
+    @property
+    def mean_unit_weight(self) -> float:
+        """The sampling weights have mean 1 over the rows, which need not make it 1 over the units."""
+        return 1.0
 
     @property
     def is_small(self) -> bool:

@@ -29,6 +29,7 @@ class Family:
     proper: bool = True
     constant: Term = ZERO
     shape_for: Callable[[Term, Term], Term] | None = None
+    is_least_squares: bool = False
 
     def at(self, term: Term, response: Term, mean: Term, shape: Term | None) -> Term:
         """One of the family's terms, with a model's own response, mean and shape put in."""
@@ -42,7 +43,7 @@ def _size_for(mean: Term, variance: Term) -> Term:
 _y, _m, _k = RESPONSE, MEAN, SHAPE
 
 FAMILIES: dict[str, Family] = {
-    "normal": Family(-((_y - _m) ** 2) / 2, _m, ONE, proper=False, constant=-log(2 * PI) / 2),
+    "normal": Family(-((_y - _m) ** 2) / 2, _m, ONE, proper=False, constant=-log(2 * PI) / 2, is_least_squares=True),
     "poisson": Family(DISTRIBUTIONS["poisson"].log_density(_y, _m), log(_m), _m, support=NOT_NEGATIVE),
     "gamma": Family(-log(_m) - _y / _m, number(-1) / _m, _m**2, support=NOT_NEGATIVE, proper=False),
     "bernoulli": Family(

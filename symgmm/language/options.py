@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from symgmm.errors import ModelError, Span, alternatives, did_you_mean, listing
+from symgmm.language.criteria import family_of
 from symgmm.language.model import CheckedModel, Transform, WrittenCriterion
 from symgmm.options.methods import KNOWN_AS, METHODS
 from symgmm.options.table import OPTIONS, Needs, Options
@@ -37,7 +38,7 @@ def methods_for(criterion: WrittenCriterion | None) -> list[str]:
     if criterion.responses[0].variance is not None:
         return sorted(names, key=lambda name: not METHODS[name].reweighted)
     # Without a `variance`, only the covariance between normal equations is left to reweight by.
-    is_normal_system = len(criterion.responses) > 1 and criterion.family.name == "normal"
+    is_normal_system = len(criterion.responses) > 1 and family_of(criterion.family).is_least_squares
     return [name for name in names if is_normal_system or not METHODS[name].reweighted]
 
 

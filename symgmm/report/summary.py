@@ -202,7 +202,7 @@ def probability_charts(estimate: Estimate) -> list[Chart]:
     unit = "cluster" if is_clustered else "row"
     places: Integers = np.arange(len(relative))
     if isinstance(dataset, Sample) and not is_clustered:
-        places = dataset.positions
+        places = dataset.unit_positions
     shown = np.argsort(-np.abs(relative - 1), kind="stable")[:_MOST_POINTS]
     labels = [(k, f"{unit} {places[at] + 1}") for k, at in enumerate(shown[:_NAMED_POINTS])]
     points = Series(f"{unit}s", (places[shown] + 1).tolist(), relative[shown].tolist(), "points", labels)

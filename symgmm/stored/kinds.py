@@ -61,7 +61,7 @@ KINDS: dict[str, Kind] = {
     "sample": Kind(
         "data.memory.sample:Sample",
         "rows atoms factors weights groups clock clock_span has_branches dropped warnings watched sums spacing "
-        "timeline",
+        "timeline unit_bounds",
     ),
     "categories": Kind("data.table:Categories", "codes levels"),
     "spacing": Kind("data.time.ordering:Spacing", "column in_panel gap closer period"),

@@ -10,6 +10,7 @@ from samples import EXPONENTIAL, LINEAR, instrumented, matrices
 from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.data.source import DataSource
 from symgmm.estimate.covariance.independent import Robust
+from symgmm.estimate.criteria.cue import Cue
 from symgmm.language.options import settle
 from symgmm.language.resolve import parse
 
@@ -65,3 +66,12 @@ def test_a_linear_model_is_swept_once(sweeps):
     for theta in (HERE, THERE):
         assert_allclose(evaluator.means(theta).moments, z.T @ (DATA.y - x @ theta) / len(DATA))
     assert len(sweeps) == 1
+
+
+def test_the_spread_is_that_of_the_point_even_where_the_covariance_was_known():
+    evaluator = evaluator_of(LINEAR)
+    evaluator.means(HERE)
+    Cue(evaluator, PLAIN).value(THERE + 3)
+    PLAIN.of_moments(evaluator, THERE + 3)
+    residuals = DATA.y - matrices(DATA)[0] @ (THERE + 3)
+    assert evaluator.means(THERE + 3).spread[0] == pytest.approx(np.sqrt(np.mean(residuals**2)))

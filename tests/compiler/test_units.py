@@ -12,15 +12,18 @@ from samples import EXPONENTIAL, LINEAR, instrumented, matrices
 
 import symgmm
 from symgmm.algebra.terms import column
+from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.data.dataset import Layout
 from symgmm.data.memory import sample as in_memory
 from symgmm.data.source import DataSource
 from symgmm.data.threads import numerics
 from symgmm.estimate.methods.estimate import SearchSettings
 from symgmm.estimate.methods.run import estimate
+from symgmm.inference.fitted.rowwise import implied_probabilities
 from symgmm.inference.testing.hypothesis import StatisticRequest
 from symgmm.inference.testing.hypothesis import test_hypothesis as tested
 from symgmm.inference.testing.overid import overidentification
+from symgmm.inference.validity.misspecification import validity_of
 from symgmm.language.options import settle
 from symgmm.language.resolve import hypothesis_from, parse
 from symgmm.resample.schemes import ByUnits
@@ -45,7 +48,9 @@ def in_units(text, frame, **given):
     model, sample = DataSource.of(model, options, frame).sample(model)
     bounds = np.append(np.flatnonzero(np.diff(frame.unit, prepend=-1)), len(frame))
     groups = [(sign, codes[bounds[:-1]]) for sign, codes in sample.groups]
-    return model, options, replace(sample, unit_bounds=bounds, groups=groups)
+    # Taking every unit puts the sample through what a pilot or a resample goes through.
+    whole = replace(sample, unit_bounds=bounds, groups=()).take(np.arange(len(bounds) - 1), [c for _, c in groups])
+    return model, options, whole
 
 
 def fitted(text, frame, shift=None, **given):
@@ -81,11 +86,42 @@ def test_robust_by_unit_is_clustered_by_unit(monkeypatch, text, method, block_ro
     [
         *((EXPONENTIAL, {"method": method, "cov": "cluster", "cluster": "region"}) for method in ("cue", "et")),
         *((text, {"cov": "classical"}) for text in (LINEAR, POISSON, SQUARES)),
-        (LINEAR, {"method": "cue", "cov": "classical", "center": True}),
+        ("weights weight\n" + LINEAR, {"method": "cue", "cov": "classical", "center": True}),
+        *(("weights weight\n" + text, {"cov": "classical", "small": True}) for text in (POISSON, SQUARES)),
     ],
 )
 def test_units_change_nothing_within_wider_clusters_or_under_classical(text, options):
     assert_same(fitted(text, UNEQUAL, **options), symgmm.parse(text).fit(UNEQUAL, **options))
+
+
+def test_small_sample_factors_count_the_units():
+    clustered = symgmm.parse(LINEAR).fit(UNEQUAL, small=True, cov="cluster", cluster="unit")
+    assert_same(fitted(LINEAR, UNEQUAL, small=True), clustered)
+
+
+def test_what_is_reported_by_unit_is_what_is_reported_by_cluster():
+    found = fitted(LINEAR, UNEQUAL, method="el")
+    fit = symgmm.parse(LINEAR).fit(UNEQUAL, method="el", cov="cluster", cluster="unit")
+    with numerics():
+        probabilities = implied_probabilities(found, DataSource(UNEQUAL, found.problem.options))
+        violations = validity_of(found, 0.1, 0.05, None, ["z2", "z3"], ()).violations
+    assert_allclose(probabilities, fit.implied_probabilities, rtol=1e-6)
+    assert_array_equal(probabilities.index, UNEQUAL.drop_duplicates("unit").index)
+    theirs = fit.validity(moments=["z2", "z3"]).violations
+    assert_allclose(*(np.divide(each.estimates, each.scales) for each in (violations, theirs)), rtol=1e-6)
+
+
+def test_recentring_takes_its_shift_off_the_weighted_mean():
+    model, _, sample = in_units("weights weight\n" + LINEAR, UNEQUAL)
+    arguments, theta = (model.parameters, model.criterion.moments, sample), np.array([1.0, 2.0, 3.0])
+    plain = MomentEvaluator(*arguments)
+    recentred = MomentEvaluator(*arguments, dict(zip(plain.labels, plain.means(theta).moments, strict=True)))
+    assert_allclose(recentred.means(theta).moments, 0, atol=1e-12)
+
+
+def test_a_pilot_goes_by_the_number_of_rows():
+    sample = in_units("param m\nmoment unit - m", households([100] * 1000))[2]
+    assert sample.pilot().row_count == pytest.approx(in_memory.PILOT_ROWS, rel=0.3)
 
 
 def test_scores_are_summed_by_unit_as_in_statsmodels():

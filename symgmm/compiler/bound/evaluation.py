@@ -32,7 +32,7 @@ class Evaluation:
 
     @property
     def arguments(self) -> list[RowValues]:
-        """Those of the row functions: the indices, then the data."""
+        """The row functions' arguments: the indices, then the data terms."""
         return [*self.flow.indices, *self.block.data_terms]
 
     def full(self, values: RowValues) -> Floats:

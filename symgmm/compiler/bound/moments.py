@@ -55,7 +55,7 @@ class MomentEvaluator(Evaluator[MomentEvaluation]):
     """`count` moments with these `labels`, once dependent instruments are dropped. `owners` has each one's residual.
 
     Ill-conditioned instruments are made orthonormal, and `to_user` turns the moments back into those written. `shift`,
-    in the moments as written and by label, is taken off every unit before its weight, to recentre a bootstrap.
+    in the moments as written and by label, is taken off D, from each unit by its weight, to recentre a bootstrap.
     """
 
     uses_moments = True
@@ -78,7 +78,9 @@ class MomentEvaluator(Evaluator[MomentEvaluation]):
         self.count = len(self.labels)
         self.owners = np.repeat(np.arange(len(self.instruments)), [len(z.sizes) for z in self.instruments.values()])
         self._sizes = np.concatenate([z.sizes for z in binding.instruments])
-        self.shift = None if shift is None else np.linalg.solve(self.to_user, [shift[k] for k in self.labels])
+        self.shift = None
+        if shift is not None:
+            self.shift = np.linalg.solve(self.to_user, [shift[k] for k in self.labels]) / dataset.mean_unit_weight
         self._products: Floats | None = None
         self._design_products: dict[int, Floats] = {}
 

@@ -18,7 +18,7 @@ def loss_of(criterion: WrittenCriterion, shapes: Sequence[Term] = (), weights: S
     family, responses = family_of(criterion.family), criterion.responses
     shapes, weights = shapes or [criterion.family.shape or ONE] * len(responses), weights or [ONE] * len(responses)
     rows = list(zip(responses, shapes, weights, strict=True))
-    if criterion.family.name == "normal":
+    if family.is_least_squares:
         return Loss(
             tuple((r.observed - r.mean) * (w if w is ONE else call("sqrt", w)) for r, _, w in rows), squares=True
         )

@@ -107,6 +107,17 @@ class Sample(Dataset, TermValues):
         """The table's rows, counted from 0."""
         return np.arange(self.rows.start, self.rows.stop) if isinstance(self.rows, slice) else self.rows
 
+    @property
+    def unit_positions(self) -> Integers:
+        """The first of each unit's rows in the table."""
+        return self.positions if self.unit_bounds is None else self.positions[self.unit_bounds[:-1]]
+
+    @property
+    def mean_unit_weight(self) -> float:
+        if self.weights is None or self.unit_bounds is None:
+            return 1.0
+        return float(self.weights[self.unit_bounds[:-1]].mean())
+
     def atom(self, term: Term) -> Floats:
         return self.atoms[term]
 
@@ -125,16 +136,13 @@ class Sample(Dataset, TermValues):
     def take(self, units: Integers, keys: Sequence[Integers] = ()) -> Sample:
         """These units, which may repeat, as a sample with no clock. `keys` are their clusters, coded from 0."""
         rows, bounds = (units, None) if self.unit_bounds is None else members(self.unit_bounds, units)
-        weights = None
-        if self.weights is not None:
-            weights = self.weights[rows]
-            weights = weights / (weights if bounds is None else weights[bounds[:-1]]).mean()
+        weights = None if self.weights is None else self.weights[rows]
         return replace(
             self,
             rows=rows + self.rows.start if isinstance(self.rows, slice) else self.rows[rows],
             atoms={term: values[rows] for term, values in self.atoms.items()},
             factors={term: Categories(found.codes[rows], found.levels) for term, found in self.factors.items()},
-            weights=weights,
+            weights=None if weights is None else weights / weights.mean(),
             unit_bounds=bounds,
             groups=clusterings(keys),
             clock=None,
@@ -145,8 +153,12 @@ class Sample(Dataset, TermValues):
 
     @cached_property
     def _pilot(self) -> Sample | None:
-        units = pilot_rows(self.unit_count)
-        return None if units is None else self.take(units)
+        rows = pilot_rows(self.row_count)
+        if rows is None or self.unit_bounds is None:
+            return None if rows is None else self.take(rows)
+        # The units that hold those rows, thinned until they have about as many.
+        units = np.unique(np.searchsorted(self.unit_bounds, rows, "right") - 1)
+        return self.take(units[:: max(1, np.diff(self.unit_bounds)[units].sum() // len(rows))])
 
     def pilot(self) -> Dataset:
         return self._pilot or self

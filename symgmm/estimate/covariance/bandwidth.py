@@ -32,10 +32,10 @@ class Autoregression:
     def __init__(self, rows: Floats, clock: Integers) -> None:
         self.later = followers(clock)
         self.clock, self.past = clock[self.later], rows[:, self.later - 1]
-        weight_root = whitener(self.past @ self.past.T) if np.isfinite(rows.sum()) else None
-        if weight_root is None:
+        inverse_root = whitener(self.past @ self.past.T) if np.isfinite(rows.sum()) else None
+        if inverse_root is None:
             raise EstimationError("`prewhite` fails: the lagged moments are collinear, or too few periods are adjacent")
-        self.projector = weight_root.T @ (weight_root @ self.past)
+        self.projector = inverse_root.T @ (inverse_root @ self.past)
         self.coefficients = rows[:, self.later] @ self.projector.T
         self.residuals = rows[:, self.later] - self.coefficients @ self.past
         if np.abs(np.linalg.eigvals(self.coefficients) - 1).min() < _UNIT_ROOT:

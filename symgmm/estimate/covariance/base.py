@@ -100,7 +100,11 @@ class Covariance(ABC):
 
     def of_moments(self, evaluator: MomentEvaluator, theta: Floats) -> Floats:
         """I for the moments. The same sweep finds D and J."""
-        return evaluator.ask(theta, MomentCovariance(self), also=[MeanMoments()])
+        matrix = evaluator.ask(theta, MomentCovariance(self), also=[MeanMoments()])
+        if evaluator.is_linear:
+            # I may have been known already, and the moments' spread does not follow from that at another θ.
+            evaluator.ask(theta, MeanMoments())
+        return matrix
 
     def smoother(
         self, evaluator: Evaluator[E], theta: Floats, values: Callable[[E], Floats], mean: float

@@ -9,7 +9,7 @@ import numpy as np
 from symgmm.arrays import Floats, Integers
 from symgmm.data.matrix import Columns, Dummies
 
-# Rows, beyond which they are counted to bound the memory.
+# Waiting rows are summed once there are this many, to bound memory.
 _MOST_WAITING = 400_000
 
 

@@ -55,7 +55,7 @@ class Dual(NamedTuple):
 
     value: float
     multipliers: Floats
-    weight_root: Floats
+    inverse_root: Floats
 
 
 def solve_dual(
@@ -91,18 +91,18 @@ def solve_dual(
     for _ in range(_MOST_STEPS):
         value, gradient, hessian, separated = found
         # Few rows may carry all the weight on the way, which makes the Hessian singular for a while.
-        weight_root = whitener(hessian)
+        inverse_root = whitener(hessian)
         damped = (
-            weight_root
-            if weight_root is not None
+            inverse_root
+            if inverse_root is not None
             else whitener(hessian + _DAMPING * np.diag(hessian.diagonal()), np.inf)
         )
         if separated or damped is None:
             return None
         whitened = damped @ gradient
         move, gain = whitened @ damped, whitened @ whitened
-        if gain * count < tolerance and weight_root is not None:
-            return Dual(value + gain / 2, point + move, weight_root)
+        if gain * count < tolerance and inverse_root is not None:
+            return Dual(value + gain / 2, point + move, inverse_root)
         share, rounding = 1.0, _ROUNDING * (1 + abs(point[0]))
         while not (found := expand(point + share * move))[0] > value + _SUFFICIENT * share * gain - rounding:
             if (share := share / 3) < _ROUNDING:

@@ -61,10 +61,10 @@ class EstimatingEquation:
     def is_singular(self, basis: Floats) -> bool:
         """Whether some combination of these orthonormal columns has no variance beyond rounding error."""
         floor = np.diag(CANCELLED * np.abs(self.covariance.diagonal()) @ basis**2)
-        weight_root = whitener(floor if self.noise is None else floor + basis.T @ self.noise @ basis, np.inf)
+        inverse_root = whitener(floor if self.noise is None else floor + basis.T @ self.noise @ basis, np.inf)
         if (
-            weight_root is None
-            or not np.isfinite(matrix := weight_root @ basis.T @ self.covariance @ basis @ weight_root.T).all()
+            inverse_root is None
+            or not np.isfinite(matrix := inverse_root @ basis.T @ self.covariance @ basis @ inverse_root.T).all()
         ):
             return True
         return bool(np.abs(np.linalg.eigvalsh(matrix)).min() <= 1)
@@ -103,7 +103,7 @@ def frame_of_root(evaluator: Evaluator, theta: Floats, root: Floats, held: Seque
 def frame_of_matrix(
     evaluator: Evaluator, theta: Floats, matrix: Floats, held: Sequence[int] = ()
 ) -> tuple[Floats, Floats]:
-    """The matrix T, in φ, for which T' square T is diagonal with entries ±1, and those entries."""
+    """The matrix T, in φ, for which T' `matrix` T is diagonal with entries ±1, and those entries."""
     free = free_directions(evaluator, held)
     matrix = matrix if free is None else free.T @ matrix @ free
     if not np.isfinite(matrix.sum()):

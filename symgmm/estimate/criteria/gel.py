@@ -93,7 +93,7 @@ class Gel(MomentCriterion):
             jacobian, curvature = evaluator.sum(theta, lambda at: from_block(at, transposed(at.block.units)))
         mixed[1:] += jacobian
         share = self._scale / self.count
-        root = dual.weight_root @ binding.chained(mixed) * np.sqrt(self._scale) / self.count
+        root = dual.inverse_root @ binding.chained(mixed) * np.sqrt(self._scale) / self.count
         gradient = -share * binding.chained(tilts @ jacobian)
         remainder = -share * binding.chained_twice(products + curvature)
         if not np.isfinite(np.vdot(root, root) + remainder.sum()):

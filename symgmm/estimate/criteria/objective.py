@@ -70,9 +70,9 @@ class Objective(Criterion):
         precision = np.sqrt(
             self.evaluator.unit_count / np.float64(max(dispersion, 1.0) if self.likelihood else dispersion)
         )
-        weight_root = whitener(hessian, FAIRLY_CONDITIONED)
-        if weight_root is not None:
-            root = weight_root @ hessian
+        inverse_root = whitener(hessian, FAIRLY_CONDITIONED)
+        if inverse_root is not None:
+            root = inverse_root @ hessian
             return Expansion(value, gradient, root, root, precision, FLAT_ROOT, None, np.zeros_like(hessian))
         # Away from a minimum, steps follow the absolute curvature, which leads downhill from a saddle too.
         scale, values, vectors = spectrum(hessian)
@@ -174,8 +174,8 @@ class LeastSquares(Objective):
             value, gradient, curvature, _ = evaluator.ask(theta, MeanLoss(True), also)
             if not np.isfinite(value + curvature.sum()):
                 return None
-            if (weight_root := whitener(curvature, WELL_CONDITIONED)) is not None:
-                return value, weight_root @ curvature, weight_root @ gradient
+            if (inverse_root := whitener(curvature, WELL_CONDITIONED)) is not None:
+                return value, inverse_root @ curvature, inverse_root @ gradient
         triangle = evaluator.ask(theta, _JacobianTriangle(), also)
         if not np.isfinite(np.vdot(triangle, triangle)):
             return None

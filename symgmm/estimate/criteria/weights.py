@@ -72,7 +72,7 @@ def _why_singular(evaluator: MomentEvaluator, covariance: Covariance, matrix: Fl
     if not np.isfinite(matrix).all():
         return "the squares of the moments overflow float64", "change their units"
     clustered, moments = covariance.is_clustered, counted(evaluator.count, "moment")
-    noun = "cluster" if clustered else "row"
+    noun = "cluster" if clustered else "row" if evaluator.unit_count == evaluator.row_count else "unit"
     if covariance.highest_rank < evaluator.count + covariance.center:
         advice = "use fewer moments, or `method = onestep`" if clustered else ""
         return f"{counted(covariance.highest_rank, noun)} are too few for {moments}", advice

@@ -142,7 +142,7 @@ def conclude(problem: Problem, outcome: Outcome, warnings: Sequence[str] = ()) -
     if not problem.perfect:
         refuse_corners(evaluator, written, theta, equation.frame @ equation.covariance @ equation.frame.T)
     equation = with_rounding(criterion, problem.options, equation, theta, on_boundary, solved)
-    factor, degrees = small_sample(written, problem.options, evaluator)
+    factor, degrees = small_sample(written, problem.options, criterion)
     cov, found = covariance_of(equation, evaluator.names, on_boundary, criterion.covariance.independent)
     if problem.perfect:
         cov, found = (

@@ -171,18 +171,12 @@ def _is_root(outcome: Outcome) -> bool:
     )
 
 
-def several_minima(outcomes: Sequence[Outcome], chosen_outcome: Outcome, exact: bool) -> list[str]:
+def several_minima(outcomes: Sequence[Outcome], kept: Outcome, exact: bool) -> list[str]:
     if not exact:
         # Higher minima far from the start say nothing against an estimate that the start itself led to.
-        return (
-            []
-            if chosen_outcome is outcomes[0]
-            else disagreement([outcomes[0], chosen_outcome], chosen_outcome, 2.0, "the first-step criterion")
-        )
+        return [] if kept is outcomes[0] else disagreement([outcomes[0], kept], kept, 2.0, "the first-step criterion")
     roots = [
-        o.theta
-        for o in outcomes
-        if o.converged and _is_root(o) and not np.allclose(o.theta, chosen_outcome.theta, _SAME_ROOT, 0)
+        o.theta for o in outcomes if o.converged and _is_root(o) and not np.allclose(o.theta, kept.theta, _SAME_ROOT, 0)
     ]
     if not roots:
         return []

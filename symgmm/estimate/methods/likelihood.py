@@ -135,7 +135,7 @@ class _Fitter:
         return criterion, outcome
 
     def _name(self, loss: Loss) -> str:
-        """That of 2n times the criterion."""
+        """What warnings call 2n times this loss."""
         if loss.squares:
             return "the sum of squares"
         return "minus twice the log-likelihood" if self.likelihood else "twice the loss"

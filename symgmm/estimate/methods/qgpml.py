@@ -66,13 +66,13 @@ def decorrelated(written: WrittenCriterion, known: Mapping[Term, Term], dataset:
     """Step 3 with no `variance`: several normal means, weighted by the inverse covariance of their residuals."""
     residuals = [r.observed - r.mean for r in written.responses]
     fitted = substitute(residuals, known)
-    weight_root = whitener(
+    inverse_root = whitener(
         _sums(dataset, [u * v for u in fitted for v in fitted]).reshape(len(fitted), -1) / dataset.row_count
     )
-    if weight_root is None:
+    if inverse_root is None:
         raise EstimationError(
             f"the residuals of {listing([r.label for r in written.responses])} are collinear",
             advice="drop one equation",
         )
-    lines = (total(number(c) * u for c, u in zip(line, residuals, strict=True) if c) for line in weight_root.tolist())
+    lines = (total(number(c) * u for c, u in zip(line, residuals, strict=True) if c) for line in inverse_root.tolist())
     return Loss(tuple(lines), squares=True)

@@ -66,7 +66,7 @@ def implied_probabilities(estimate: Estimate, source: DataSource) -> pd.Series:
         raise ModelError("implied probabilities need `method = el`, `et`, `hd` or `gel`")
     index = None
     if isinstance(sample, Sample) and not estimate.problem.options.cluster:
-        index = _row_labels(source, sample.positions)
+        index = _row_labels(source, sample.unit_positions)
     return pd.Series(probabilities, index, name="probability")
 
 

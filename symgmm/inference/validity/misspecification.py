@@ -110,4 +110,5 @@ def _correlation_scales(evaluator: MomentEvaluator, theta: Floats) -> Floats:
         for r, z in evaluator.instruments.items()
         for k in z.survey.kept
     ]
-    return np.where(varies, np.sqrt(u_variances * z_variances), np.nan)
+    rows_per_unit = evaluator.row_count / evaluator.unit_count
+    return np.where(varies, np.sqrt(u_variances * z_variances) * rows_per_unit, np.nan)
