@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import SupportsIndex, TypeAlias, TypeVar
@@ -27,12 +28,12 @@ _LARGEST_WHOLE_LABEL = 1e16
 _MOST_DAYS, _MOST_MILLISECONDS = 1e7, 1e15
 
 
-class AliasedLevels(list[str]):
+class AliasedLevels(list[str], ABC):
     """Levels that a comparison may also name by another text: `in` and `index` go through `level_for`."""
 
+    @abstractmethod
     def level_for(self, text: str) -> str:
         """The level that the text stands for, or else the text itself."""
-        raise NotImplementedError
 
     def __contains__(self, text: object) -> bool:
         return isinstance(text, str) and super().__contains__(self.level_for(text))
