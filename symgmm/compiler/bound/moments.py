@@ -118,7 +118,7 @@ class MomentEvaluator(Evaluator[MomentEvaluation]):
         """Those whose regressors depend linearly on each other."""
         flat = np.zeros(self.binding.width, bool)
         for design in self.binding.designs:
-            sizes = np.where(design.sizes > 0, design.sizes, 1.0)
+            sizes = nonzero(design.sizes)
             values, vectors = np.linalg.eigh(design.survey.gram / sizes / sizes[:, None])
             flat[design.columns] = (np.abs(vectors[:, values < 1e-13 * len(sizes)]) > 1e-5).any(axis=1)
         coefficients = self.binding.coefficients
@@ -195,9 +195,8 @@ class MeanMoments(Request[MomentEvaluator, _Sums, Means]):
 
     def answer(self, evaluator: MomentEvaluator, total: _Sums) -> Means:
         moments, summed, squares = total
-        if (known := evaluator.linear_means()) is not None:
-            return evaluator.means_from(moments, known[1].jacobian, squares)
-        jacobian = evaluator.binding.chained(np.asarray(summed)) / evaluator.unit_count
+        known = evaluator.linear_means()
+        jacobian = known[1].jacobian if known else evaluator.binding.chained(np.asarray(summed)) / evaluator.unit_count
         return evaluator.means_from(moments, jacobian, squares)
 
 

@@ -53,7 +53,6 @@ class _Inspection(NamedTuple):
     coding: Coding
     model: CheckedModel
     picked: Integers | None
-    ordered: bool
 
 
 class _Inspected(NamedTuple):
@@ -93,7 +92,7 @@ def select_in_partitions(
     else:
         picked = np.sort(census.as_stored(pilot))
     recipe, selected, gaps, ranges = _inspect_all(
-        partitions, _Inspection(coding, model, picked, request.ordered), row_count
+        partitions, _Inspection(coding, model, picked), row_count, request.ordered
     )
     spacing = spacing_of(model, gaps, coding.plan.period)
     value_warnings = sentinel_warnings(model, partitions.origin.spelling, row_terms(model), ranges)
@@ -110,7 +109,7 @@ def select_in_partitions(
 
 
 def _inspect_all(
-    partitions: Partitions, inspection: _Inspection, row_count: int
+    partitions: Partitions, inspection: _Inspection, row_count: int, ordered: bool
 ) -> tuple[Recipe, Selected, list[Counter[int]], list[Mapping[Term, Extremes]]]:
     """The last opening pass, which needs the levels: refuse invalid values, and find the intersections of clusters.
 
@@ -137,7 +136,7 @@ def _inspect_all(
     crossings = [None if len(known := union.whole()) == row_count else known for union in unions]
     if calendar := coding.plan.calendar:
         gaps += [gaps_in(np.array(border), calendar.span) for border in zip(ends[1::2], ends[2::2], strict=False)]
-    return Recipe(coding, crossings, prints, inspection.ordered), Selected.join(picked), gaps, ranges
+    return Recipe(coding, crossings, prints, ordered), Selected.join(picked), gaps, ranges
 
 
 def _inspect(inspection: _Inspection, place: int, cells: Cells) -> _Inspected | Fault | None:
@@ -148,7 +147,7 @@ def _inspect(inspection: _Inspection, place: int, cells: Cells) -> _Inspected | 
 
 
 def _inspected(inspection: _Inspection, place: int, piece: PieceFrame) -> _Inspected:
-    coding, model, picked, _ = inspection
+    coding, model, picked = inspection
     slot = piece.slot
     rows = coding.kept(piece)
     kept = np.zeros(piece.frame.count, bool)

@@ -5,12 +5,11 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, TypeAlias, TypeVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
 from symgmm.arrays import Floats
-from symgmm.compiler.bound.evaluation import Evaluation
 from symgmm.compiler.bound.evaluator import Evaluator, Request
 from symgmm.compiler.bound.losses import LossEvaluation, LossEvaluator
 from symgmm.compiler.bound.moment_evaluation import MomentEvaluation
@@ -18,8 +17,7 @@ from symgmm.compiler.bound.moments import MeanMoments, MomentEvaluator
 from symgmm.data.dataset import Units
 from symgmm.data.matrix import Columns
 from symgmm.estimate.covariance.pooling import Pooling
-
-E = TypeVar("E", bound=Evaluation)
+from symgmm.estimate.covariance.series import E
 
 # From a block's units and their values v, their part of Kv.
 Smoother: TypeAlias = Callable[[Units, Floats], Floats]

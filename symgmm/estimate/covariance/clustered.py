@@ -12,9 +12,10 @@ from symgmm.compiler.bound.evaluator import Evaluator
 from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.data.dataset import Grouping, Units
 from symgmm.data.matrix import Columns
-from symgmm.estimate.covariance.base import Covariance, E, Smoother
+from symgmm.estimate.covariance.base import Covariance, Smoother
 from symgmm.estimate.covariance.group_sums import GroupSums
 from symgmm.estimate.covariance.pooling import ClusterSums, Pooling
+from symgmm.estimate.covariance.series import E
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,9 @@ from symgmm.data.dataset import Units
 from symgmm.data.matrix import Columns
 from symgmm.errors import EstimationError
 from symgmm.estimate.covariance.bandwidth import Autoregression, andrews, newey_west
-from symgmm.estimate.covariance.base import Covariance, E, Smoother
+from symgmm.estimate.covariance.base import Covariance, Smoother
 from symgmm.estimate.covariance.pooling import MovingAverage, Pooling
-from symgmm.estimate.covariance.series import Series, clock_of, gathered, joined
+from symgmm.estimate.covariance.series import E, Series, clock_of, gathered, joined
 from symgmm.estimate.covariance.smoothing import smooth, weights_at
 
 # Up to this many lags, blocks pass on only their first and last rows. Beyond it, all rows are brought together.

@@ -13,7 +13,8 @@ from symgmm.compiler.bound.moment_evaluation import MomentEvaluation
 from symgmm.compiler.bound.moments import MomentEvaluator
 from symgmm.data.dataset import Units
 from symgmm.data.matrix import Columns
-from symgmm.estimate.covariance.base import Covariance, E, Smoother
+from symgmm.estimate.covariance.base import Covariance, Smoother
+from symgmm.estimate.covariance.series import E
 
 
 @dataclass(frozen=True)

@@ -37,33 +37,37 @@ def refuse_corners(evaluator: Evaluator, written: WrittenCriterion, theta: Float
     if evaluator.has_switches:
         _refuse_jumps(evaluator, theta, np.sqrt(np.abs(cov.diagonal())))
     if is_too_sharp(evaluator, written, theta, cov):
-        raise EstimationError(
+        raise _not_smooth(
+            evaluator,
+            theta,
             "the model bends so sharply that too few rows lie in the bend, as for a corner that is barely smoothed, so "
             "its standard errors would be wrong",
-            by_name(evaluator, theta),
-            advice="widen the smoothing",
-            cause=Cause.NOT_SMOOTH,
+            "widen the smoothing",
         )
+
+
+def _not_smooth(evaluator: Evaluator, theta: Floats, finding: str, advice: str) -> EstimationError:
+    return EstimationError(finding, by_name(evaluator, theta), advice=advice, cause=Cause.NOT_SMOOTH)
 
 
 def corner_error(evaluator: Evaluator, theta: Floats) -> EstimationError:
     """For a loss whose slope jumps."""
-    return EstimationError(
+    return _not_smooth(
+        evaluator,
+        theta,
         "the loss has no curvature at its minimum, or a corner, as `abs(u)` has for a median, so the usual standard "
         "errors would be wrong",
-        by_name(evaluator, theta),
-        advice="use a loss with a continuous slope, such as Huber's",
-        cause=Cause.NOT_SMOOTH,
+        "use a loss with a continuous slope, such as Huber's",
     )
 
 
 def _jump_error(evaluator: Evaluator, theta: Floats) -> EstimationError:
-    return EstimationError(
+    return _not_smooth(
+        evaluator,
+        theta,
         "the model jumps as the parameters change, and derivatives miss the jumps, so its standard errors would be "
         "wrong",
-        by_name(evaluator, theta),
-        advice="replace the comparison or `if` by a smooth form, such as `logistic`",
-        cause=Cause.NOT_SMOOTH,
+        "replace the comparison or `if` by a smooth form, such as `logistic`",
     )
 
 
